@@ -1,0 +1,55 @@
+"""Nonconvex, nonsmooth problems in ordinary CVXPY, solved with a certificate."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as _cvxpy
+
+from ._atoms import atan, capped_l1, convex_atom, mcp, power, sampled_product, scad, smooth_map
+from ._errors import ModelError, ModelWarning
+from ._functions import ConvexFunction, ProxJacobian
+from ._options import Options
+from ._result import Record, Result
+from ._solve import solve, solve_as_cvxpy as _solve_as_cvxpy
+from .subproblem import Accuracy, Backend, Solution, Subproblem
+
+if TYPE_CHECKING:
+    from ._completion import RobustCompletion
+
+__all__ = [
+    "Accuracy",
+    "Backend",
+    "ConvexFunction",
+    "ModelError",
+    "ModelWarning",
+    "Options",
+    "ProxJacobian",
+    "Record",
+    "Result",
+    "RobustCompletion",
+    "Solution",
+    "Subproblem",
+    "atan",
+    "capped_l1",
+    "convex_atom",
+    "mcp",
+    "power",
+    "sampled_product",
+    "scad",
+    "smooth_map",
+    "solve",
+]
+
+_ON_DEMAND = {"RobustCompletion": "._completion"}
+
+_cvxpy.Problem.register_solve("ilpa", _solve_as_cvxpy)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'dcmodel' has no attribute {name!r}")
+    return getattr(_import_module(_ON_DEMAND[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

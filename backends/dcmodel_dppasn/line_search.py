@@ -1,0 +1,48 @@
+"""A line search for convex functions that are nearly piecewise linear."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+
+class OnLine(Protocol):
+    @property
+    def length(self) -> float: ...
+    @property
+    def slope(self) -> float: ...
+    @property
+    def value(self) -> float: ...
+
+
+Spot = TypeVar("Spot", bound=OnLine)
+
+
+def search(origin: Spot, at: Callable[[float], Spot], flatness: float) -> Spot:
+    """The unit step if the function still falls there; else a length where the slope is nearly flat."""
+    low, high = origin, at(1.0)
+    if high.slope <= -flatness * origin.slope and (high.slope <= -0.01 * origin.slope or high.value <= origin.value):
+        return high
+    straight = False
+    for _ in range(40):
+        spot = at(_guess(low, high, straight))
+        if abs(spot.slope) <= -flatness * origin.slope and (spot.slope <= 0 or spot.value <= origin.value):
+            return spot
+        replaced = low if spot.slope < 0 else high
+        straight = abs(spot.slope - replaced.slope) < 0.1 * abs(replaced.slope)
+        low, high = (spot, high) if spot.slope < 0 else (low, spot)
+        if high.length - low.length <= 1e-14 * high.length:
+            break
+    return low
+
+
+def _guess(low: OnLine, high: OnLine, straight: bool) -> float:
+    """Take the slope to rise in one ramp, centred where the two tangents meet.
+
+    The ramp is as wide as fits, which is exact for a parabola, or has no width after a `straight` stretch.
+    """
+    width, rise = high.length - low.length, high.slope - low.slope
+    corner = (high.slope * width - (high.value - low.value)) / rise
+    if not 0 < corner < width:  # rounding has spoilt the values
+        corner = width / 2
+    half = 0.0 if straight else min(corner, width - corner)
+    offset = corner + half * (-2 * low.slope / rise - 1)
+    return low.length + (offset if 0 < offset < width else width / 10)

@@ -1,0 +1,125 @@
+"""The Newton system (Aᵀ W A + V) d = b, by whichever way is cheapest for its size."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from dcmodel.subproblem import BlockMatrix, LinearMap
+
+Array = NDArray[Any]
+
+_TINY = 3e6
+"""Multiply-adds below which a dense factorisation beats the overhead of any iteration."""
+
+_FORMED_UP_TO = 4_000_000
+"""The most entries, rows times columns, of a matrix that is formed although it was not stored."""
+
+
+class NewtonSystem:
+    """Conjugate gradients go first, until they have once cost more than a factorisation would."""
+
+    def __init__(self, jacobian: LinearMap, direct: bool) -> None:
+        self.jacobian = jacobian
+        rows, columns = jacobian.shape
+        self.is_tiny = (rows + columns) * columns**2 <= _TINY
+        self.can_factor = jacobian.stored or rows * columns <= _FORMED_UP_TO
+        self.direct = self.is_tiny or (direct and self.can_factor)
+
+    def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> tuple[Array, Array]:
+        """The solution, and the inverse of the matrix's diagonal."""
+        inverse = 1.0 / (self.jacobian.column_squares(outer.diagonal) + own.diagonal)
+        if not self.direct:
+            budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 300
+            solution, converged = conjugate_gradients(self._product(outer, own), right, inverse, budget)
+            self.direct = self.can_factor and not converged
+            if not self.direct:
+                return solution, inverse
+        solution = self._factor_and_solve(outer, own, right)
+        return (solution if solution @ right > 0 else inverse * right), inverse
+
+    def _product(self, outer: BlockMatrix, own: BlockMatrix) -> Callable[[Array], Array]:
+        if outer.directions:
+            return lambda v: self.jacobian.adjoint(outer.apply(self.jacobian @ v)) + own.apply(v)
+        normal = self.jacobian.normal(outer.diagonal)
+        return lambda v: normal(v) + own.apply(v)
+
+    @cached_property
+    def _matrix(self) -> Any:
+        matrix = self.jacobian.matrix()
+        return matrix.toarray() if sp.issparse(matrix) and self.is_tiny else matrix
+
+    def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
+        """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""
+        dense = isinstance(self._matrix, np.ndarray)
+        blocks, weights = [self._matrix], [outer.diagonal]
+        for matrix, through in ((outer, self._matrix), (own, None)):
+            if matrix.directions:
+                vectors, excess = matrix.low_rank(dense)
+                blocks.append(vectors if through is None else vectors @ through)
+                weights.append(excess)
+        rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
+        if not dense:
+            return _sparse(own.diagonal, rows, np.concatenate(weights), right)
+        in_dual_space = not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
+        return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)
+
+
+def conjugate_gradients(product: Callable[[Array], Array], right: Array, inverse: Array, most: int) -> tuple[Array, bool]:
+    """Preconditioned by the diagonal whose `inverse` is given, to a tenth of the first residual."""
+    solution, residual = np.zeros_like(right), right.copy()
+    direction = inverse * residual
+    size = first = float(residual @ direction)
+    for _ in range(most):
+        image = product(direction)
+        bend = float(direction @ image)
+        if not bend > 0:
+            break
+        solution += size / bend * direction
+        residual -= size / bend * image
+        scaled = inverse * residual
+        size, before = float(residual @ scaled), size
+        if size <= 1e-2 * first:
+            return solution, True
+        direction = scaled + size / before * direction
+    return solution, first == 0
+
+
+def _primal(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
+    matrix = (rows.T * weights) @ rows
+    on_diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
+    on_diagonal += diagonal
+    for ridge in (1e-15, 1e-12, 1e-9, 1e-6):  # rounding can cost a badly conditioned matrix its definiteness
+        _, solution, failed = lapack.dposv(matrix, right)
+        if not failed:
+            return solution
+        on_diagonal += ridge * (np.abs(weights) @ rows**2 + diagonal)
+    return np.zeros_like(right)
+
+
+def _dual(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
+    """By Woodbury's identity: this is the paper's system, with one unknown for each row."""
+    rows, weights = rows[weights != 0], weights[weights != 0]
+    scaled = rows / np.sqrt(diagonal)
+    matrix = scaled @ scaled.T + np.diag(1.0 / weights)
+    *_, solution, failed = lapack.dgesv(matrix, rows @ (right / diagonal))
+    return np.zeros_like(right) if failed else (right - solution @ rows) / diagonal
+
+
+def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
+    """In both spaces at once, so that neither a dense row nor a dense column fills the matrix."""
+    kept = np.flatnonzero(weights)
+    roots = 1 / np.sqrt(diagonal + rows.multiply(rows).T @ np.abs(weights))
+    scaled = sp.diags_array(np.sqrt(np.abs(weights[kept]))) @ rows[kept] @ sp.diags_array(roots)
+    corner = sp.diags_array(diagonal * roots**2 + 1e-15)
+    matrix = sp.block_array([[corner, scaled.T], [scaled, sp.diags_array(-np.sign(weights[kept]))]], format="csc")
+    try:
+        factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return np.zeros_like(right)
+    return roots * factors.solve(np.concatenate([roots * right, np.zeros(len(kept))]))[: len(right)]

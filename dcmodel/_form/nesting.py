@@ -1,0 +1,83 @@
+"""Convex majorants of arguments that have kinks of their own.
+
+Where such an argument subtracts a convex function, the function is linearised. Where it adds one, the
+function's value becomes a new variable t, held above it by an epigraph constraint.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._functions import Box, ConvexFunction, Norm2, SecondOrderCone
+from .._functions.conic_sets import Epigraph
+from .._maps.inspection import function_of, width_of
+from .._maps.linear import LinearMap, Matrix, Window, add, compose
+from .._maps.tape import Derivative, Evaluation
+from .._types import Array, Weights
+
+
+class Block(NamedTuple):
+    """Rows of F: weight · function(value + derivative · step), for each `width` rows."""
+
+    function: ConvexFunction
+    width: int
+    weight: Weights
+    value: Array
+    derivative: Derivative
+    slot: int = 0  # the step that it stands for, if any
+
+
+def majorant(evaluation: Evaluation, slot: int, add_kinks: bool = True) -> Derivative:
+    """The derivative of a step's argument, with respect to x and to the kinks that it adds.
+
+    Without `add_kinks`, all kinks are linearised.
+    """
+    waiting, result = dict(evaluation.derivative(slot)), {}
+    while top := max(waiting, default=0):
+        linearised: LinearMap | None = waiting.pop(top)
+        if add_kinks and linearised is not None:
+            matrix = linearised.matrix()
+            added = (abs(matrix) + matrix) / 2
+            if added.max() > 0:
+                result[top] = Matrix(added)
+            linearised = Matrix(matrix - added) if matrix.min() < 0 else None
+        if linearised is not None:
+            through = compose(linearised, evaluation.jacobian(top))
+            for leaf, inner in evaluation.derivative(top).items():
+                waiting[leaf] = add([compose(through, inner), *([waiting[leaf]] if leaf in waiting else [])])
+    return result | waiting
+
+
+def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:
+    """The set that holds (v, t) to function(v) ≤ t, or None if linear rows do."""
+    if function._pieces(width) is not None:
+        return None
+    return SecondOrderCone() if isinstance(function, Norm2) else Epigraph(function)
+
+
+def epigraph(evaluation: Evaluation, slot: int) -> Block:
+    """The constraint that holds a step's variables t above its function."""
+    step = evaluation.tape.steps[slot]
+    function, width, groups = function_of(step.nodes[0]), width_of(step.nodes[0]), step.size
+    region = epigraph_set(function, width)
+    if region is None:
+        of_argument = function._pieces(width)
+        of_t = -np.ones((len(of_argument), 1))
+        zeros = np.zeros((groups * len(of_argument), 1))
+        region, width = Box(zeros - np.inf, zeros), 1
+    else:
+        of_argument, of_t, width = sp.eye_array(width + 1, width), sp.eye_array(width + 1, 1, k=-width), width + 1
+    spread, lift = (Matrix(sp.kron(sp.eye_array(groups), part, "csr")) for part in (of_argument, of_t))
+    derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot).items()}
+    value = spread @ evaluation.arguments[slot] + lift @ evaluation.slots[slot]
+    return Block(region, width, 1.0, value, derivative | {slot: lift})
+
+
+def widen(block: Block, starts: dict[int, int], size: int) -> LinearMap:
+    """The block's Jacobian with respect to x and all t, which begin at `starts`."""
+    parts = [
+        compose(part, Window((part.shape[1], size), 0, starts[leaf], part.shape[1]))
+        for leaf, part in block.derivative.items()
+    ]
+    return add(parts) if parts else Matrix(sp.csr_array((len(block.value), size)))

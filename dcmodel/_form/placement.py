@@ -1,0 +1,130 @@
+"""Which terms and sets go to h: those with a prox that act on entries of x that no other one has taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._functions import Box, ConvexFunction, ConvexSet, Simplex
+from .._functions.blocks import Term
+from .._maps.affine import ENTRY, SHIFT, Affine, Graph, Node, concatenate
+from .._maps.inspection import function_of, one_each, width_of
+from .._maps.operations import Rowwise
+from .._maps.tape import reachable
+from .._types import Array
+
+
+@dataclass
+class Restrictions:
+    """A problem's constraints, by how they are kept."""
+
+    bounds: list[tuple[Array, Array, Array]] = field(default_factory=list)  # keys of entries of x, lower, upper
+    rows: list[tuple[Affine, bool]] = field(default_factory=list)  # convex rows ≤ 0, or if flagged, linear rows = 0
+    sets: list[Node] = field(default_factory=list)
+    penalties: list[Affine] = field(default_factory=list)  # each row is the amount of a violation
+    excesses: list[Affine] = field(default_factory=list)  # all that must not be above zero, in the user's units
+
+
+class Choice(NamedTuple):
+    """An argument of the form scale ∘ x[index] + shift."""
+
+    index: Array
+    scale: Array
+    shift: Array
+
+
+class Placement:
+    def __init__(self, graph: Graph, variables: Sequence[Node], objective: Affine, restrictions: Restrictions) -> None:
+        self._graph = graph
+        self._numbers = np.array([node.number for node in variables])
+        self._starts = np.cumsum([0, *(node.size for node in variables)])
+        self.lower, self.upper = np.full(self._starts[-1], -np.inf), np.full(self._starts[-1], np.inf)
+        for keys, lower, upper in restrictions.bounds:
+            np.maximum.at(self.lower, self.positions(keys), lower)
+            np.minimum.at(self.upper, self.positions(keys), upper)
+        self.chosen: dict[int, Choice] = {}  # by node number
+        self._taken = np.zeros(self._starts[-1], dtype=bool)
+        self.sets: list[Node] = []
+        self._merge([(rows, equal) for rows, equal in restrictions.rows if not (equal and self._simplex(rows))])
+        self.sets += restrictions.sets
+        self.added, weighted = _signs(objective)
+        for node in restrictions.sets:
+            self._offer(node)
+        kinks_first = sorted(reachable([objective]), key=lambda node: node.number not in self.added or not node.kinked)
+        for node in kinks_first:
+            if node.number in self.added or (node.kinked and node.number not in weighted):
+                self._offer(node)
+
+    @property
+    def box(self) -> Box | None:
+        bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        return Box(self.lower[:, None], self.upper[:, None]) if bounded else None
+
+    def positions(self, keys: Array) -> Array:
+        """Where in x these keys are, and −1 for those that name no variable."""
+        found = self._numbers.searchsorted(keys >> SHIFT).clip(max=len(self._numbers) - 1)
+        return np.where(self._numbers[found] == keys >> SHIFT, self._starts[found] + (keys & ENTRY), -1)
+
+    def term(self, nodes: Sequence[Node]) -> Term:
+        """The term of h for chosen nodes that share a function, with weight one."""
+        function, width = function_of(nodes[0]), width_of(nodes[0])
+        index, scale, shift = (np.concatenate(part) for part in zip(*(self.chosen[n.number] for n in nodes), strict=True))
+        consecutive = (np.diff(index) == 1).all()
+        term = Term(function, slice(int(index[0]), int(index[-1]) + 1) if consecutive else index.reshape(-1, width), width)
+        if shift.any() or (scale != 1).any():
+            term.scale, term.shift = scale.reshape(-1, width), shift.reshape(-1, width)
+        return term
+
+    def _offer(self, node: Node) -> bool:
+        function = function_of(node)
+        if not isinstance(function, ConvexFunction) or not function.has_prox or node.argument is None:
+            return False
+        found = one_each(node.argument) if node.level == 1 else None
+        if found is None:
+            return False
+        index, sizes = self.positions(found[0]), np.abs(found[1]).reshape(node.size, -1)
+        if self._taken[index].any() or (sizes != sizes[:, :1]).any() or not sizes.all():
+            return False
+        if len(index) > 1 and np.bincount(index - index.min()).max() > 1:
+            return False
+        beside_box = function.elementwise and not isinstance(function, ConvexSet)
+        if not beside_box and (np.isfinite(self.lower[index]) | np.isfinite(self.upper[index])).any():
+            return False
+        self._taken[index] = True
+        self.chosen[node.number] = Choice(index, found[1], node.argument.offset)
+        return True
+
+    def _simplex(self, equalities: Affine) -> bool:
+        """Take rows Σ x = total, over entries that are only bounded by x ≥ 0, as simplices."""
+        listed = equalities.listed().merged(always=True)
+        index, width = self.positions(listed.keys), len(listed.keys) // listed.size
+        if index.min() < 0 or (np.bincount(listed.rows, minlength=listed.size) != width).any():
+            return False
+        slopes, offset = listed.values.reshape(-1, width), listed.offset[:, None]
+        if (slopes != slopes[:, :1]).any() or (slopes * offset >= 0).any() or self.lower[index].any():
+            return False
+        shares = (slopes / -offset).ravel()
+        if (self.upper[index] * shares < 1).any() or self._taken[index].any() or len(set(index)) < len(index):
+            return False
+        self.lower[index], self.upper[index] = -np.inf, np.inf
+        entries = Affine(np.zeros(len(index)), np.arange(len(index)), listed.keys, shares, listed.nodes)
+        self.sets.append(self._graph.node(Rowwise(Simplex(), width), entries, listed.size))
+        return self._offer(self.sets[-1])
+
+    def _merge(self, constraints: Sequence[tuple[Affine, bool]]) -> None:
+        """One box for all linear rows, and one for those with kinks."""
+        for kinked in (False, True):
+            chosen = [(rows, equal) for rows, equal in constraints if rows.kinked == kinked]
+            if chosen:
+                lower = np.concatenate([np.full((rows.size, 1), 0.0 if equal else -np.inf) for rows, equal in chosen])
+                box, argument = Box(lower, np.zeros_like(lower)), concatenate([rows for rows, _ in chosen])
+                self.sets.append(self._graph.node(Rowwise(box, 1), argument, argument.size))
+
+
+def _signs(objective: Affine) -> tuple[set[int], set[int]]:
+    """The numbers of the nodes that the objective adds, and of all that it holds directly."""
+    merged = objective.merged(always=True)
+    added = {*(merged.keys[merged.values > 0] >> SHIFT).tolist()}
+    added |= {run.node.number for run in merged.runs if np.max(run.scale) > 0}
+    return added, {node.number for node in merged.sources}

@@ -1,0 +1,71 @@
+"""What may become of each step in some subproblem, told before any iteration."""
+
+from collections import defaultdict
+from enum import Flag, auto
+from typing import Any
+
+import numpy as np
+
+from .._functions import ConvexFunction, Square
+from .._maps.inspection import function_of, width_of
+from .._maps.linear import LinearMap, Matrix, Window
+from .._maps.tape import Step
+from .model import Model
+from .nesting import epigraph_set
+
+
+class Role(Flag):
+    ADDED = auto()  # in Φ, with a positive weight
+    SUBTRACTED = auto()
+    ADDED_INSIDE = auto()  # likewise in the argument of a function that is kept
+    SUBTRACTED_INSIDE = auto()
+
+
+_OPPOSITE = {
+    Role.ADDED: Role.SUBTRACTED,
+    Role.SUBTRACTED: Role.ADDED,
+    Role.ADDED_INSIDE: Role.SUBTRACTED_INSIDE,
+    Role.SUBTRACTED_INSIDE: Role.ADDED_INSIDE,
+}
+
+
+class Roles:
+    def __init__(self, model: Model) -> None:
+        self.functions: list[tuple[ConvexFunction, Any]] = []
+        """The functions that a backend may meet, each with the expression that it comes from."""
+        self.has_concave_kinks = False
+        self.is_exact = True
+        """Whether nothing but linear maps is linearised, so that the local model is Φ itself."""
+        roles: dict[int, set[Role]] = defaultdict(set)
+        for slot, weights in model.weights.items():
+            roles[slot] |= {role for role, sign in ((Role.ADDED, 1), (Role.SUBTRACTED, -1)) if np.max(sign * weights) > 0}
+        for slot in [*model.violations.parts, *model.set_slots]:
+            roles[slot].add(Role.ADDED)
+        for slot, step in reversed(model.tape.steps.items()):
+            passed = self._settle(step, roles[slot], np.max(model.weights.get(slot, 0.0)) > 0)
+            for source, part in step.argument.parts.items():
+                positive, negative = (True, True) if step.operation.smooth else _signs(part)
+                roles[source] |= (passed if positive else set()) | {_OPPOSITE[r] for r in passed if negative}
+
+    def _settle(self, step: Step, roles: set[Role], direct: bool) -> set[Role]:
+        """Note the step's own part, and return the roles of its argument."""
+        node, smooth = step.nodes[0], step.operation.smooth
+        function, passed = function_of(node), set(roles)
+        keeps = isinstance(function, ConvexFunction) and (not smooth or isinstance(function, Square) or direct)
+        if keeps and Role.ADDED in roles and not (smooth and step.nested):
+            self.functions.append((function, node.source))
+            passed = passed - {Role.ADDED} | {Role.ADDED_INSIDE}
+        if not smooth and Role.ADDED_INSIDE in roles:
+            region = epigraph_set(function, width_of(node))
+            self.functions += [] if region is None else [(region, node.source)]
+        subtracted = bool(roles & {Role.SUBTRACTED, Role.SUBTRACTED_INSIDE})
+        self.has_concave_kinks |= subtracted and not smooth
+        if not step.operation.linear and (subtracted or Role.ADDED in passed or (smooth and Role.ADDED_INSIDE in roles)):
+            self.is_exact = False
+        return passed
+
+
+def _signs(part: LinearMap) -> tuple[bool, bool]:
+    """Whether the map may have positive entries, and whether negative ones."""
+    entries = part.data if isinstance(part, Matrix) else np.asarray(part.scale) if isinstance(part, Window) else None
+    return (True, True) if entries is None else (bool(entries.max() > 0), bool(entries.min() < 0))

@@ -1,0 +1,89 @@
+"""The natural sizes of x and of Φ's slopes, which make every tolerance and γ free of units."""
+
+import numpy as np
+
+from .._functions import Square
+from .._maps.inspection import function_of
+from .._types import Array, Weights
+from .model import Point
+
+ROUNDING = 4e-16
+_DEAD_BAND = 10.0
+"""Variables whose slopes are within this factor of the typical one share one unit."""
+
+
+class Scales:
+    """In units of `unit`, x has the norm `length`, and the terms of Φ have slopes of norm `slope`."""
+
+    def __init__(self) -> None:
+        self.unit: Weights = 1.0
+        self.length = self.slope = self.noise = 0.0
+        self.recent_size = 0.0
+        """The size of Φ's terms of late, which stands in for `size` where every slope vanishes."""
+        self._memory: Array | None = None
+        self._first: Array | None = None  # the size of each variable at the start
+
+    @property
+    def size(self) -> float:
+        """How much Φ's terms change over a distance as long as x."""
+        return self.slope * self.length
+
+    @property
+    def gamma(self) -> float:
+        """The γ for which a step down the whole slope is as long as x."""
+        return self.slope / self.length
+
+    def norm(self, step: Array) -> float:
+        return float(np.linalg.norm(step / self.unit))
+
+    def entry_sizes(self, x: Array) -> Array:
+        """|x|, but no less than each variable's share of `length`."""
+        assert self._first is not None
+        return np.maximum(np.abs(x), self.unit * max(self.length, 0.1 * self.norm(self._first)) / np.sqrt(len(x)))
+
+    def update(self, point: Point, penalty: Array) -> None:
+        slopes, before = _slopes(point, penalty), self.size
+        if slopes.any():
+            self._set_unit(slopes, point)
+            self.slope = max(float(np.linalg.norm(slopes * self.unit)), 1e-150)
+        if self._first is None:
+            reach = point.magnitude / self.slope if self.slope and point.magnitude else 1.0
+            self._first = point.x if point.x.any() else np.ones(len(slopes)) * self.unit * reach / np.sqrt(len(slopes))
+        self.length = max(self.norm(point.x), 1e-6 * self.norm(self._first))
+        if not point.x.any() and not before:
+            self.length = self.norm(self._first)
+        self.slope = self.slope or (point.magnitude or 1.0) / self.length
+        terms = point.magnitude + float(penalty @ point.violations)
+        self.noise = ROUNDING * (terms + self.size) + 1e-200
+        self.recent_size = max(0.7 * self.recent_size, self.size, terms)
+
+    def _set_unit(self, slopes: Array, point: Point) -> None:
+        """Remember each variable's steepest slope, but let the memory shrink when all slopes do."""
+        if self._memory is not None:
+            seen = self._memory > 0
+            slopes = np.maximum(slopes, self._memory * min(1.0, (slopes[seen] / self._memory[seen]).max()))
+        self._memory = slopes
+        known = slopes[slopes > 0]
+        typical = np.sort(known[:: len(known) // 1000 + 1])
+        ratio = np.where(slopes > 0, slopes / typical[len(typical) // 2], 1.0)
+        excess = (ratio / ratio.clip(1 / _DEAD_BAND, _DEAD_BAND)).clip(1e-40, 1e40)
+        self.unit = 1.0 if (excess == 1).all() else 1 / excess
+
+
+def _slopes(point: Point, penalty: Array) -> Array:
+    """For each variable, the root sum of squares of the slopes along all paths to Φ, so that none cancel."""
+    model, evaluation = point.model, point.evaluation
+    squares: dict[int, Weights] = {slot: weights**2 for slot, weights in model.weights.items()}
+    for slot, part in model.violations.parts.items():
+        squares[slot] = squares.get(slot, 0.0) + part.column_squares(penalty**2)
+    for slot, step in reversed(model.tape.steps.items()):
+        if slot not in squares:
+            continue
+        if isinstance(function_of(step.nodes[0]), Square):  # one residual for all rows: a zero one says nothing
+            weights = np.broadcast_to(np.sqrt(squares[slot]), step.size)
+            through = 4 * weights * (weights @ evaluation.slots[slot]) / step.size
+        else:
+            through = evaluation.jacobian(slot).column_squares(squares[slot])
+        for source, part in step.argument.parts.items():
+            squares[source] = squares.get(source, 0.0) + part.column_squares(through)
+    return np.sqrt(np.nan_to_num(squares.get(0, 0.0) + np.zeros(model.size), posinf=1e300))

@@ -1,0 +1,220 @@
+"""Weighted, shifted functions summed over disjoint blocks of a vector: the form of ϑ1 and of h."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import AnyMatrix, Array, Weights
+from .base import ConvexFunction, ConvexSet
+from .box import Box
+
+
+@dataclass(slots=True)
+class Term:
+    """Σ over groups of weight · function(scale ∘ v[index] + shift)."""
+
+    function: ConvexFunction
+    index: slice | Array  # consecutive entries, or their positions with shape (groups, width)
+    width: int = 1
+    weight: Weights = 1.0  # a float, or shape (groups, 1)
+    scale: Array | None = None  # shape (groups, width), of one magnitude within a group
+    shift: Array | None = None  # given with `scale`
+    tolerance: Weights = 1e-9  # how far outside a set a group may be, shape (groups,)
+
+    def take(self, v: Array) -> Array:
+        """This term's entries of `v`, shape (groups, width)."""
+        return v[self.index].reshape(-1, self.width)
+
+    def put(self, v: Array, values: Array) -> None:
+        v[self.index] = values.reshape(-1) if isinstance(self.index, slice) else values
+
+    def positions(self) -> Array:
+        if isinstance(self.index, slice):
+            return np.arange(self.index.start, self.index.stop).reshape(-1, self.width)
+        return self.index
+
+    def argument(self, v: Array) -> Array:
+        return self.take(v) if self.scale is None else self.scale * self.take(v) + self.shift
+
+    def step(self, steps: Weights) -> Weights:
+        """The function's own prox step, from one for each entry of the whole vector."""
+        step = self.weight * (steps if isinstance(steps, float) else self.take(steps)[:, :1])
+        return step if self.scale is None else step * self.scale[:, :1] ** 2
+
+    def value(self, v: Array) -> float:
+        if isinstance(self.function, ConvexSet):
+            return 0.0 if (self.function.violation(self.argument(v)) <= self.tolerance).all() else np.inf
+        values = self.function.value(self.argument(v))
+        return float(self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0])
+
+    def select(self, groups: Array, index: Array) -> "Term":
+        """Some of the groups, at the new positions `index`."""
+        per_group = {name: getattr(self, name) for name in ("weight", "scale", "shift", "tolerance")}
+        chosen = {name: data[groups] for name, data in per_group.items() if np.ndim(data)}
+        return replace(self, function=self.function._select(groups), index=index, **chosen)
+
+
+@dataclass(slots=True)
+class BlockMatrix:
+    """A symmetric matrix by its eigenvalues: `diagonal`, but for unit vectors within groups.
+
+    Each of `directions` is (positions, unit vectors, the eigenvalue along them), with a row a group.
+    """
+
+    diagonal: Array
+    directions: list[tuple[Array, Array, Weights]]
+
+    def map(self, function: Callable[..., Array], *parameters: Weights) -> "BlockMatrix":
+        """Apply `function(eigenvalue, *parameters)`; a parameter is constant within each group."""
+        directions = []
+        for index, unit, along in self.directions:
+            local = (p if isinstance(p, float) else p[index[:, :1]] for p in parameters)
+            directions.append((index, unit, function(along, *local)))
+        return BlockMatrix(function(self.diagonal, *parameters), directions)
+
+    def apply(self, v: Array) -> Array:
+        result = self.diagonal * v
+        for index, unit, along in self.directions:
+            excess = (along - self.diagonal[index]) * unit
+            result[index] += excess * np.einsum("gk,gk->g", unit, v[index])[:, None]
+        return result
+
+    def low_rank(self, dense: bool) -> tuple[AnyMatrix, Array]:
+        """(L, s) such that the matrix is diag(diagonal) + Lᵀ diag(s) L; there must be a direction."""
+        blocks, excesses = [], []
+        for index, unit, along in self.directions:
+            groups, width = index.shape
+            if dense:
+                block = np.zeros((groups, len(self.diagonal)))
+                block[np.arange(groups)[:, None], index] = unit
+            else:
+                starts = np.arange(groups + 1) * width
+                block = sp.csr_array((unit.ravel(), index.ravel(), starts), (groups, len(self.diagonal)))
+            blocks.append(block)
+            excesses.append(((along - self.diagonal[index]) * unit * unit).sum(axis=1))
+        return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(excesses)
+
+
+@dataclass(slots=True)
+class BlockSum:
+    """A convex function of a vector: terms on disjoint entries, and a box.
+
+    The box may share entries with elementwise terms only, for then the prox is theirs, clipped.
+    A prox step is a float, or one for each entry, constant within each group.
+    """
+
+    size: int
+    terms: Sequence[Term]
+    box: Box | None = None
+
+    @property
+    def has_prox(self) -> bool:
+        return all(term.function.has_prox for term in self.terms)
+
+    @property
+    def has_sets(self) -> bool:
+        return any(isinstance(term.function, ConvexSet) for term in self.terms)
+
+    def value(self, v: Array) -> float:
+        if self.box is not None and self.box.violation(v[:, None]).any():
+            return np.inf
+        total = sum(term.value(v) for term in self.terms)
+        return np.inf if np.isnan(total) else total
+
+    def finite_part(self, v: Array) -> float:
+        """The value without the sets."""
+        return sum(term.value(v) for term in self.terms if not isinstance(term.function, ConvexSet))
+
+    def excess(self, v: Array) -> float:
+        """The largest violation of a set, as a multiple of its tolerance."""
+        sets = [(term, term.function) for term in self.terms if isinstance(term.function, ConvexSet)]
+        return max((float((s.violation(t.argument(v)) / t.tolerance).max()) for t, s in sets), default=0.0)
+
+    def subgradient(self, v: Array) -> Array:
+        result = np.zeros(self.size)
+        for term in self.terms:
+            slopes = term.weight * term.function.subgradient(term.argument(v))
+            term.put(result, slopes if term.scale is None else slopes * term.scale)
+        return result
+
+    def prox(self, v: Array, step: Weights) -> Array:
+        """argmin f(p) + Σ (p − v)²/(2 step)."""
+        result = self._prox_of_terms(v, step)
+        return result if self.box is None else self.box.prox(result[:, None], step)[:, 0]
+
+    def project(self, v: Array) -> Array:
+        """The nearest point in the box and in those sets that have a projection."""
+        sets = [term for term in self.terms if isinstance(term.function, ConvexSet) and term.function.has_prox]
+        return BlockSum(self.size, sets, self.box).prox(v, 1.0)
+
+    def prox_jacobian(self, v: Array, step: Weights) -> BlockMatrix:
+        whole = self._is_one_plain_term()
+        diagonal, directions = np.ones(0 if whole else self.size), []
+        for term in self.terms:
+            jacobian = term.function.prox_jacobian(term.argument(v), term.step(step))
+            if whole:
+                diagonal = jacobian.diagonal.reshape(-1)
+            else:
+                term.put(diagonal, jacobian.diagonal)
+            for unit, along in jacobian.directions:
+                signed = unit if term.scale is None else unit * np.sign(term.scale)
+                directions.append((term.positions(), signed, along))
+        if self.box is not None:
+            inside = self.box.prox_jacobian(self._prox_of_terms(v, step)[:, None], step)
+            diagonal = diagonal * inside.diagonal[:, 0]
+        return BlockMatrix(diagonal, directions)
+
+    def level(self, values: Weights, reduce: Callable[..., Array] = np.max) -> Weights:
+        """Make `values` constant within each group, so that they can serve as prox steps."""
+        wide = [term for term in self.terms if term.width > 1]
+        if isinstance(values, float) or not wide:
+            return values
+        values = values.copy()
+        for term in wide:
+            term.put(values, reduce(term.take(values), axis=1, keepdims=True).repeat(term.width, axis=1))
+        return values
+
+    def restrict(self, mask: Array) -> "BlockSum":
+        """The function of the entries in `mask`, which holds whole groups."""
+        position, terms = np.cumsum(mask) - 1, []
+        for term in self.terms:
+            index = term.positions()
+            groups = np.flatnonzero(mask[index[:, 0]])
+            if len(groups):
+                terms.append(term.select(groups, position[index[groups]]))
+        return BlockSum(int(mask.sum()), terms, self.box and self.box._select(mask))
+
+    def to_cvxpy(self, v: cp.Expression) -> tuple[Any, list[cp.Constraint]]:
+        """The finite part as an expression, and the sets as constraints."""
+        total: Any = 0.0
+        constraints = [] if self.box is None else self.box.constraints(cp.reshape(v, (self.size, 1), order="C"))
+        for term in self.terms:
+            index = term.positions()
+            y = cp.reshape(v[term.index if isinstance(term.index, slice) else index.ravel()], index.shape, "C")
+            if term.scale is not None:
+                y = cp.multiply(term.scale, y) + term.shift
+            if isinstance(term.function, ConvexSet):
+                constraints += term.function.constraints(y)
+            else:
+                weights = np.broadcast_to(term.weight, (len(index), 1))[:, 0]
+                total = total + weights @ cp.vec(term.function.to_cvxpy(y), order="C")
+        return total, constraints
+
+    def _is_one_plain_term(self) -> bool:
+        if len(self.terms) != 1:
+            return False
+        term = self.terms[0]
+        return term.scale is None and isinstance(term.index, slice) and term.index == slice(0, self.size)
+
+    def _prox_of_terms(self, v: Array, step: Weights) -> Array:
+        if self._is_one_plain_term():  # no copy of a long vector
+            return self.terms[0].function.prox(self.terms[0].take(v), self.terms[0].step(step)).reshape(-1)
+        result = v.copy()
+        for term in self.terms:
+            nearest = term.function.prox(term.argument(v), term.step(step))
+            term.put(result, nearest if term.scale is None else (nearest - term.shift) / term.scale)
+        return result

@@ -1,0 +1,39 @@
+"""φ(y) = max(y). The prox is min(y, level), at the level that cuts off a total of `step`."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array, Weights
+from .base import ConvexFunction, ProxJacobian, unit_rows
+
+
+@dataclass(frozen=True)
+class Maximum(ConvexFunction):
+    name = "max"
+
+    def value(self, y: Array) -> Array:
+        return y.max(axis=1)
+
+    def subgradient(self, y: Array) -> Array:
+        return (np.arange(y.shape[1]) == y.argmax(axis=1)[:, None]).astype(float)
+
+    def prox(self, y: Array, step: Weights) -> Array:
+        return np.minimum(y, cut_level(y, step))
+
+    def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
+        cut = (y > cut_level(y, step)).astype(float)
+        return ProxJacobian(1.0 - cut, [(unit_rows(cut), 1.0)])
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.max(y, axis=1)
+
+    def _pieces(self, width: int) -> Array | None:
+        return np.eye(width) if width <= 2000 else None
+
+
+def cut_level(y: Array, total: Weights) -> Array:
+    """For each row, the level with Σ (y − level)₊ = total."""
+    sums = np.sort(y, axis=1)[:, ::-1].cumsum(axis=1)
+    return ((sums - total) / np.arange(1, y.shape[1] + 1)).max(axis=1, keepdims=True)

@@ -1,0 +1,36 @@
+"""φ(y) = ‖y‖₂; summed over groups, a sum of row or column norms. The prox is (1 − step/‖y‖)₊ y."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array, Weights
+from .base import ConvexFunction, ProxJacobian, row_norms, unit_rows
+
+
+@dataclass(frozen=True)
+class Norm2(ConvexFunction):
+    name = "norm2"
+
+    def value(self, y: Array) -> Array:
+        return row_norms(y)[:, 0]
+
+    def subgradient(self, y: Array) -> Array:
+        unit = unit_rows(y)
+        unit[~y.any(axis=1), 0] = 1.0
+        return unit
+
+    def prox(self, y: Array, step: Weights) -> Array:
+        return y * _shrinkage(y, step)
+
+    def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
+        factor = _shrinkage(y, step)
+        return ProxJacobian(np.broadcast_to(factor, y.shape), [(unit_rows(y), (factor > 0) * 1.0)])
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.norm(y, 2, axis=1)
+
+
+def _shrinkage(y: Array, step: Weights) -> Array:
+    return 1.0 - step / np.maximum(np.maximum(row_norms(y), step), 1e-300)

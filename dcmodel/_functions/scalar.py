@@ -1,0 +1,68 @@
+"""Smooth convex functions of one variable, whose prox solves p + step φ′(p) = y by Newton's method."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._types import Array, Weights
+from .base import ConvexFunction, ProxJacobian
+
+EDGE = 1e-8
+"""How far below a closed end of its domain an argument still counts as being on that end."""
+
+
+class ScalarFunction(ConvexFunction):
+    smooth = True
+    elementwise = True
+    lower = -np.inf
+    """The left end of the domain."""
+
+    @abstractmethod
+    def _slope(self, y: Array) -> Array:
+        """φ′, which may be infinite at `lower`."""
+
+    @abstractmethod
+    def _curvature(self, y: Array) -> Array:
+        """φ″."""
+
+    def subgradient(self, y: Array) -> Array:
+        # An infinite slope at the end of the domain is taken from just inside it.
+        return self._slope(np.where(y <= self.lower, self.lower + 1e-14, y))
+
+    def prox(self, y: Array, step: Weights) -> Array:
+        with np.errstate(all="ignore"):
+            # The root lies between any point of the domain and that point less its residual.
+            point = np.where(y > self.lower, np.clip(y, -30.0, 30.0), self.lower + 1.0)
+            other = np.clip(y - step * self._slope(point), max(self.lower + 1e-300, -1e300), 1e300)
+            low, high = np.minimum(point, other), np.maximum(point, other)
+            moved = np.full(y.shape, np.inf)
+            for _ in range(200):
+                residual = point + step * self._slope(point) - y
+                low, high = np.where(residual <= 0, point, low), np.where(residual < 0, high, point)
+                newton = point - residual / (1.0 + step * self._curvature(point))
+                length = np.abs(newton - point)
+                done = (length <= 1e-15 * np.abs(point)) | (high - low <= 1e-15 * np.abs(point))
+                if done.all():
+                    break
+                trusted = (newton >= low) & (newton <= high) & (length <= 0.5 * moved)
+                following = np.where(done, point, np.where(trusted, newton, _middle(low, high)))
+                point, moved = following, np.abs(following - point)
+        return point
+
+    def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
+        with np.errstate(all="ignore"):
+            bend = np.nan_to_num(step * self._curvature(self.prox(y, step)))
+        return ProxJacobian(1.0 / (1.0 + bend))
+
+
+def _middle(low: Array, high: Array) -> Array:
+    """Halve a bracket, in orders of magnitude while it spans several."""
+    small, large = np.minimum(np.abs(low), np.abs(high)), np.maximum(np.abs(low), np.abs(high))
+    geometric = np.sign(low + high) * np.sqrt(np.maximum(small, 1e-300)) * np.sqrt(large)
+    middle = np.where(large > 100.0 * small, geometric, (low + high) / 2.0)
+    return np.where((low < 0) & (high > 0), 0.0, middle)
+
+
+def on_half_line(y: Array) -> Array:
+    """`y` with rounding below zero removed, and NaN where it is truly negative."""
+    return np.where(y >= -EDGE, np.maximum(y, 0.0), np.nan)

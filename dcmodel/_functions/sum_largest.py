@@ -1,0 +1,56 @@
+"""φ(y) = the sum of the `count` largest entries; a fraction counts that share of the next one.
+
+The prox is y − clip(y − level, 0, step), at the level that takes off a total of count · step.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array, Weights
+from .base import ConvexFunction, ProxJacobian, unit_rows
+
+
+@dataclass(frozen=True)
+class SumLargest(ConvexFunction):
+    count: float
+
+    name = "sum_largest"
+
+    def value(self, y: Array) -> Array:
+        return (self.subgradient(y) * y).sum(axis=1)
+
+    def subgradient(self, y: Array) -> Array:
+        rank = np.argsort(np.argsort(-y, axis=1), axis=1)
+        return (self.count - rank).clip(0.0, 1.0)
+
+    def prox(self, y: Array, step: Weights) -> Array:
+        return y - (y - self._level(y, step)).clip(0.0, step)
+
+    def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
+        above = y - self._level(y, step)
+        tied = ((above > 0) & (above < step)).astype(float)
+        return ProxJacobian(1.0 - tied, [(unit_rows(tied), 1.0)])
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.sum_largest(y, self.count, axis=1)
+
+    def _pieces(self, width: int) -> Array | None:
+        if self.count % 1 or comb(width, int(self.count)) > 500:
+            return None
+        return np.array([np.isin(range(width), s) for s in combinations(range(width), int(self.count))]) * 1.0
+
+    def _level(self, y: Array, step: Weights) -> Array:
+        """What is taken off is piecewise linear in the level: find the piece, then interpolate."""
+        knots = np.hstack([y, y - step])
+        order = np.argsort(-knots, axis=1, kind="stable")
+        knots = np.take_along_axis(knots, order, axis=1)
+        slopes = np.where(order < y.shape[1], 1.0, -1.0).cumsum(axis=1)[:, :-1]
+        gains = slopes * -np.diff(knots, axis=1)
+        missing = self.count * step - (gains.cumsum(axis=1) - gains)
+        piece = np.maximum((missing > 0).sum(axis=1, keepdims=True) - 1, 0)
+        knot, rest, slope = (np.take_along_axis(a, piece, axis=1) for a in (knots, missing, slopes))
+        return knot - rest / np.maximum(slope, 1.0)

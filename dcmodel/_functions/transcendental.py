@@ -1,0 +1,111 @@
+"""The convex functions made of exp and log: each is a value and two derivatives."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap
+from scipy.special import expit, xlogy
+
+from .._types import Array
+from .scalar import ScalarFunction, on_half_line
+
+
+@dataclass(frozen=True)
+class Exp(ScalarFunction):
+    """φ(y) = eʸ."""
+
+    name = "exp"
+
+    def value(self, y: Array) -> Array:
+        return np.exp(y[:, 0])
+
+    def _slope(self, y: Array) -> Array:
+        return np.exp(y)
+
+    def _curvature(self, y: Array) -> Array:
+        return np.exp(y)
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.exp(y)
+
+
+@dataclass(frozen=True)
+class Logistic(ScalarFunction):
+    """φ(y) = log(1 + eʸ)."""
+
+    name = "logistic"
+
+    def value(self, y: Array) -> Array:
+        return np.logaddexp(0.0, y[:, 0])
+
+    def _slope(self, y: Array) -> Array:
+        return expit(y)
+
+    def _curvature(self, y: Array) -> Array:
+        return expit(y) * expit(-y)
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.logistic(y)
+
+
+@dataclass(frozen=True)
+class NegativeLog(ScalarFunction):
+    """φ(y) = −log y on y > 0."""
+
+    name = "-log"
+    lower = 0.0
+
+    def value(self, y: Array) -> Array:
+        return -np.log(y[:, 0])
+
+    def _slope(self, y: Array) -> Array:
+        return -1.0 / y
+
+    def _curvature(self, y: Array) -> Array:
+        return 1.0 / (y * y)
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return -cp.log(y)
+
+
+@dataclass(frozen=True)
+class NegativeEntropy(ScalarFunction):
+    """φ(y) = y log y on y ≥ 0."""
+
+    name = "-entr"
+    lower = 0.0
+
+    def value(self, y: Array) -> Array:
+        inside = on_half_line(y[:, 0])
+        return xlogy(inside, inside)
+
+    def _slope(self, y: Array) -> Array:
+        return np.log(y) + 1.0
+
+    def _curvature(self, y: Array) -> Array:
+        return 1.0 / y
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return -cp.entr(y)
+
+
+@dataclass(frozen=True)
+class XExp(ScalarFunction):
+    """φ(y) = y eʸ on y ≥ 0."""
+
+    name = "xexp"
+    lower = 0.0
+
+    def value(self, y: Array) -> Array:
+        inside = on_half_line(y[:, 0])
+        return inside * np.exp(inside)
+
+    def _slope(self, y: Array) -> Array:
+        return (1.0 + y) * np.exp(y)
+
+    def _curvature(self, y: Array) -> Array:
+        return np.where(y > 1e-299, (2.0 + y) * np.exp(y), np.inf)  # the end of the domain is a wall
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.xexp(nonneg_wrap(y))

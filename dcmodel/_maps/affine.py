@@ -1,0 +1,277 @@
+"""The graph that a model is read into: nodes, and affine combinations of their entries.
+
+A node is a variable or an operation on an affine combination. All vectors are flat, row by row.
+Indexing, stacking, sums and constant factors only rearrange coefficients, so they cost nothing later.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate, count
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from .._errors import ModelError
+from .._types import Array, Weights
+from .operations import Operation
+
+LONG = 128
+"""Nodes longer than this are referred to whole, as runs, rather than entry by entry."""
+
+MAX_COEFFICIENTS = 100_000_000
+SHIFT = 40  # a key is (node number << SHIFT) | entry
+ENTRY = (1 << SHIFT) - 1
+_NO_INDEX, _NO_VALUE = np.zeros(0, dtype=np.int64), np.zeros(0)
+
+
+class Node:
+    """`operation` applied to `argument`; with neither, a variable."""
+
+    def __init__(
+        self, number: int, size: int, operation: Operation | None = None, argument: "Affine | None" = None
+    ) -> None:
+        self.number, self.size, self.operation, self.argument = number, size, operation, argument
+        self.level: int = 0 if argument is None else argument.level + 1
+        self.linear: bool = argument is None or (argument.linear and bool(operation and operation.linear))
+        self.kinked: bool = argument is not None and (argument.kinked or not (operation and operation.smooth))
+        self.source: Any = None  # the user's expression or constraint, for messages
+
+    def output(self) -> "Affine":
+        if self.size > LONG:
+            return Affine(_zeros(self.size), runs=(Run(self, 0, 1.0, False),))
+        entries = np.arange(self.size)
+        keys = entries + (self.number << SHIFT)
+        return Affine(np.zeros(self.size), entries, keys, np.ones(self.size), {self.number: self})
+
+
+class Run(NamedTuple):
+    """All of a node's entries times `scale`: placed from `row` on, or if `summed`, added into `row`."""
+
+    node: Node
+    row: int
+    scale: Weights
+    summed: bool
+
+
+class Affine:
+    """offset + Σ values · (the node entry that `keys` names), in `rows`, plus the runs. Immutable."""
+
+    def __init__(
+        self,
+        offset: Array,
+        rows: Array = _NO_INDEX,
+        keys: Array = _NO_INDEX,
+        values: Array = _NO_VALUE,
+        nodes: dict[int, Node] | None = None,
+        runs: Sequence[Run] = (),
+    ) -> None:
+        self.size, self.offset, self.rows, self.keys, self.values = len(offset), offset, rows, keys, values
+        self.nodes, self.runs = nodes or {}, runs
+
+    @property
+    def sources(self) -> list[Node]:
+        return [*self.nodes.values(), *(run.node for run in self.runs)]
+
+    @property
+    def level(self) -> int:
+        return max((node.level for node in self.sources), default=0)
+
+    @property
+    def linear(self) -> bool:
+        return all(node.linear for node in self.sources)
+
+    @property
+    def kinked(self) -> bool:
+        return any(node.kinked for node in self.sources)
+
+    @property
+    def is_constant(self) -> bool:
+        return not (self.nodes or self.runs)
+
+    def __add__(self, other: "Affine | Weights") -> "Affine":
+        if isinstance(other, Affine):
+            return total([self, other])
+        return Affine(self.offset + other, self.rows, self.keys, self.values, self.nodes, self.runs)
+
+    def __sub__(self, other: "Affine | Weights") -> "Affine":
+        return self + -other
+
+    def __neg__(self) -> "Affine":
+        return self * -1.0
+
+    def __mul__(self, factor: Weights) -> "Affine":
+        """Scale by one float, or by one for each row."""
+        if np.ndim(factor) == 0:
+            factor = float(factor)
+            runs = [run._replace(scale=run.scale * factor) for run in self.runs]
+            offset = self.offset if _is_zeros(self.offset) else self.offset * factor
+            return Affine(offset, self.rows, self.keys, self.values * factor, self.nodes, runs)
+        runs = [
+            Run(node, row, scale * (float(factor[row]) if summed else factor[row : row + node.size]), summed)
+            for node, row, scale, summed in self.runs
+        ]
+        return Affine(self.offset * factor, self.rows, self.keys, self.values * factor[self.rows], self.nodes, runs)
+
+    def sum(self) -> "Affine":
+        runs = [Run(run.node, 0, run.scale, True) for run in self.runs]
+        rows = np.zeros_like(self.rows)
+        return Affine(self.offset.sum(keepdims=True), rows, self.keys, self.values, self.nodes, runs).merged()
+
+    def take(self, indices: Array) -> "Affine":
+        """The rows `indices`, repeats allowed."""
+        if len(indices) == self.size and (indices == np.arange(self.size)).all():
+            return self
+        if len(self.runs) == 1 and not self.nodes and self.runs[0].node.size == self.size:
+            node, _, scale, summed = self.runs[0]
+            if not summed:  # the common case, without listing a long node's entries first
+                values = np.full(len(indices), scale) if isinstance(scale, float) else scale[indices]
+                keys = indices + (node.number << SHIFT)
+                return Affine(self.offset[indices], np.arange(len(indices)), keys, values, {node.number: node})
+        listed, order, starts = self._by_row
+        counts = starts[indices + 1] - starts[indices]
+        check_size(int(counts.sum()))
+        rows = np.arange(len(indices)).repeat(counts)
+        entries = order[np.arange(len(rows)) + (starts[indices] + counts - counts.cumsum())[rows]]
+        keys = listed.keys[entries]
+        return Affine(self.offset[indices], rows, keys, listed.values[entries], _used(listed.nodes, keys))
+
+    def gather(self, targets: Array, size: int) -> "Affine":
+        """Add row i into row targets[i] of `size` rows."""
+        if size == 1:
+            return self.sum()
+        listed = self.listed()
+        offset = np.bincount(targets, self.offset, size).astype(float)
+        return Affine(offset, targets[listed.rows], listed.keys, listed.values, listed.nodes).merged()
+
+    def sum_rows(self, width: int) -> "Affine":
+        """The sum of each `width` consecutive rows."""
+        return self.sum() if width == self.size else self.gather(np.arange(self.size) // width, self.size // width)
+
+    def listed(self) -> "Affine":
+        """The same combination without runs."""
+        if not self.runs:
+            return self
+        rows, keys, values, nodes = [self.rows], [self.keys], [self.values], dict(self.nodes)
+        for node, row, scale, summed in self.runs:
+            check_size(node.size)
+            entries = np.arange(node.size)
+            rows.append(np.full(node.size, row) if summed else entries + row)
+            keys.append(entries + (node.number << SHIFT))
+            values.append(np.broadcast_to(scale, node.size))
+            nodes[node.number] = node
+        return Affine(self.offset, np.concatenate(rows), np.concatenate(keys), np.concatenate(values), nodes)
+
+    def merged(self, always: bool = False) -> "Affine":
+        """With repeated coefficients added and zero ones dropped; unless `always`, only if many repeat."""
+        if not always and (len(self.keys) < 32 or len(self.keys) <= self.size * self._entries_of_nodes()):
+            return self
+        order = np.lexsort((self.keys, self.rows))
+        rows, keys = self.rows[order], self.keys[order]
+        first = np.ones(len(rows), dtype=bool)
+        first[1:] = (rows[1:] != rows[:-1]) | (keys[1:] != keys[:-1])
+        values = np.bincount(first.cumsum() - 1, self.values[order]).astype(float)
+        kept = np.flatnonzero(first)[values != 0]
+        nodes = _used(self.nodes, keys[kept])
+        return Affine(self.offset, rows[kept], keys[kept], values[values != 0], nodes, self.runs)
+
+    def only(self, mask: Array) -> "Affine":
+        """Without the listed coefficients that `mask` leaves out."""
+        keys = self.keys[mask]
+        return Affine(self.offset, self.rows[mask], keys, self.values[mask], _used(self.nodes, keys), self.runs)
+
+    def _entries_of_nodes(self) -> int:
+        return sum(node.size for node in self.nodes.values())
+
+    @cached_property
+    def _by_row(self) -> tuple["Affine", Array, Array]:
+        listed = self.listed()
+        starts = np.zeros(self.size + 1, dtype=np.int64)
+        np.bincount(listed.rows, minlength=self.size).cumsum(out=starts[1:])
+        return listed, listed.rows.argsort(kind="stable"), starts
+
+
+class Graph:
+    """Makes nodes. A small operation that is asked for twice gives the same node, so that signs cancel."""
+
+    def __init__(self) -> None:
+        self._numbers = count(1)
+        self._known: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+        self.source: Any = None  # the user's expression that is being read
+
+    def variable(self, size: int) -> Node:
+        return Node(next(self._numbers), size)
+
+    def apply(self, operation: Operation, argument: Affine, size: int) -> Affine:
+        if argument.is_constant:
+            return Affine(operation.value(argument.offset))
+        return self.node(operation, argument, size).output()
+
+    def node(self, operation: Operation, argument: Affine, size: int) -> Node:
+        key = None
+        if not argument.runs and len(argument.keys) <= LONG and argument.size <= LONG:
+            parts = (argument.offset + 0.0, argument.rows, argument.keys, argument.values)
+            key = (operation, *(part.tobytes() for part in parts))
+        node = self._known.get(key)
+        if node is None:
+            node = Node(next(self._numbers), size, operation, argument)
+            node.source = self.source
+            if key is not None:
+                self._known[key] = node
+        return node
+
+
+def total(parts: Sequence[Affine]) -> Affine:
+    """The sum of combinations of one size."""
+    offsets = [part.offset for part in parts if not _is_zeros(part.offset)] or [parts[0].offset]
+    return _join(parts, sum(offsets[1:], offsets[0]), [0] * len(parts)).merged()
+
+
+def concatenate(parts: Sequence[Affine]) -> Affine:
+    if len(parts) == 1:
+        return parts[0]
+    starts = list(accumulate((part.size for part in parts[:-1]), initial=0))
+    return _join(parts, np.concatenate([part.offset for part in parts]), starts)
+
+
+def interleave(parts: Sequence[Affine]) -> Affine:
+    """Rows (a₀, b₀, …, a₁, b₁, …) from combinations a, b, … of one size."""
+    return concatenate(parts).take(np.arange(len(parts) * parts[0].size).reshape(len(parts), -1).T.ravel())
+
+
+def check_size(coefficients: int) -> None:
+    if coefficients > MAX_COEFFICIENTS:
+        raise ModelError(
+            f"it expands to {coefficients:,} coefficients, and the limit is {MAX_COEFFICIENTS:,}. "
+            "Use a sparse constant, or dc.sampled_product for some entries of a product."
+        )
+
+
+def _join(parts: Sequence[Affine], offset: Array, starts: Sequence[int]) -> Affine:
+    nodes: dict[int, Node] = {}
+    runs: dict[tuple[int, int, bool], Run] = {}
+    for part, start in zip(parts, starts, strict=True):
+        nodes.update(part.nodes)
+        for node, row, scale, summed in part.runs:
+            place = (node.number, row + start, summed)
+            runs[place] = Run(node, row + start, scale + runs[place].scale if place in runs else scale, summed)
+    rows = np.concatenate([part.rows + start if start else part.rows for part, start in zip(parts, starts, strict=True)])
+    keys, values = np.concatenate([p.keys for p in parts]), np.concatenate([p.values for p in parts])
+    return Affine(offset, rows, keys, values, nodes, tuple(runs.values()))
+
+
+def _used(nodes: dict[int, Node], keys: Array) -> dict[int, Node]:
+    if len(nodes) == 1 and len(keys):
+        return nodes
+    numbers = keys >> SHIFT
+    distinct = numbers.tolist() if len(keys) < 200 else np.unique(numbers).tolist()
+    return {number: nodes[number] for number in distinct}
+
+
+def _zeros(size: int) -> Array:
+    """Zeros that take no memory."""
+    return np.broadcast_to(0.0, size)
+
+
+def _is_zeros(offset: Array) -> bool:
+    return offset.strides == (0,) and len(offset) > 0 and offset[0] == 0

@@ -1,0 +1,288 @@
+"""Linear maps, stored or not, and the algebra that the chain rule needs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import AnyMatrix, Array, Weights
+
+SMALL = 20_000
+"""A matrix with at most this many entries is stored dense: sparse formats cost more in overhead."""
+
+
+class LinearMap(ABC):
+    """A linear map A between flat vectors. `A @ v` and `A.adjoint(w)` never form the matrix."""
+
+    shape: tuple[int, int]
+    stored = True
+    """Whether `matrix()` is cheap."""
+
+    @abstractmethod
+    def __matmul__(self, v: Array) -> Array:
+        """A v."""
+
+    @abstractmethod
+    def adjoint(self, w: Array) -> Array:
+        """Aᵀ w."""
+
+    @abstractmethod
+    def matrix(self) -> AnyMatrix:
+        """A as a NumPy array or a SciPy CSR array."""
+
+    def normal(self, weights: Weights) -> Callable[[Array], Array]:
+        """The map v ↦ Aᵀ diag(weights) A v."""
+        return lambda v: self.adjoint(weights * (self @ v))
+
+    def column_squares(self, weights: Weights) -> Array:
+        """The diagonal of Aᵀ diag(weights) A; an estimate if the map is not stored."""
+        return np.broadcast_to(weights, self.shape[:1]) @ self._squares
+
+    def row_squares(self, weights: Weights) -> Weights:
+        """The diagonal of A diag(weights) Aᵀ; an estimate of its mean if the map is not stored."""
+        if self.stored:
+            return self._squares @ np.broadcast_to(weights, self.shape[1:])
+        image = self @ (np.sqrt(weights) * np.random.default_rng(0).standard_normal(self.shape[1]))
+        return float(image @ image) / self.shape[0]
+
+    def live_columns(self) -> Array:
+        """A mask that is false only for columns known to be zero."""
+        return np.ones(self.shape[1], dtype=bool)
+
+    def columns(self, mask: Array) -> "LinearMap":
+        """The map of the columns in `mask`."""
+        return compose(self, Matrix(selection(np.flatnonzero(mask), len(mask)).matrix().T))
+
+    @cached_property
+    def _squares(self) -> AnyMatrix:
+        return self.matrix() ** 2
+
+
+class Matrix(LinearMap):
+    """A stored matrix, dense or sparse."""
+
+    def __init__(self, data: AnyMatrix) -> None:
+        if not isinstance(data, np.ndarray):
+            entries = data.shape[0] * data.shape[1]
+            data = data.toarray() if entries <= SMALL or data.nnz > 0.3 * entries else sp.csr_array(data)
+        self.data, self.shape = data, data.shape
+
+    def __matmul__(self, v: Array) -> Array:
+        return self.data @ v
+
+    def adjoint(self, w: Array) -> Array:
+        return self._transpose @ w
+
+    def matrix(self) -> AnyMatrix:
+        return self.data
+
+    def live_columns(self) -> Array:
+        if isinstance(self.data, np.ndarray):
+            return self.data.any(axis=0)
+        return np.bincount(self.data.indices, minlength=self.shape[1]) > 0
+
+    @cached_property
+    def _transpose(self) -> AnyMatrix:
+        return self.data.T
+
+
+class Window(LinearMap):
+    """Copies `size` entries from position `column` to position `row`, times `scale`."""
+
+    def __init__(self, shape: tuple[int, int], row: int, column: int, size: int, scale: Weights = 1.0) -> None:
+        self.shape, self.scale = shape, scale
+        self.rows, self.columns = slice(row, row + size), slice(column, column + size)
+        self.is_diagonal = shape == (size, size)
+        self.is_unscaled = isinstance(scale, float) and scale == 1.0
+
+    def __matmul__(self, v: Array) -> Array:
+        return self._move(v, self.columns, self.rows, self.shape[0])
+
+    def adjoint(self, w: Array) -> Array:
+        return self._move(w, self.rows, self.columns, self.shape[1])
+
+    def matrix(self) -> AnyMatrix:
+        rows, columns = np.r_[self.rows], np.r_[self.columns]
+        return sp.csr_array((np.broadcast_to(self.scale, rows.shape), (rows, columns)), self.shape)
+
+    def column_squares(self, weights: Weights) -> Array:
+        result = self.adjoint(np.broadcast_to(weights, self.shape[:1]))
+        if not self.is_unscaled:
+            result[self.columns] *= self.scale
+        return result
+
+    def _move(self, v: Array, source: slice, target: slice, size: int) -> Array:
+        moved = v[source] if self.is_unscaled else self.scale * v[source]
+        if len(moved) == size:
+            return moved
+        result = np.zeros(size)
+        result[target] = moved
+        return result
+
+
+class RowGradients(LinearMap):
+    """The Jacobian of a function applied to each row of a (groups, width) array."""
+
+    def __init__(self, gradients: Array) -> None:
+        self.gradients, self.shape = gradients, (len(gradients), gradients.size)
+
+    def __matmul__(self, v: Array) -> Array:
+        return np.einsum("gk,gk->g", self.gradients, v.reshape(self.gradients.shape))
+
+    def adjoint(self, w: Array) -> Array:
+        return (self.gradients * w[:, None]).reshape(-1)
+
+    def matrix(self) -> AnyMatrix:
+        starts = np.arange(self.shape[0] + 1) * self.gradients.shape[1]
+        return sp.csr_array((self.gradients.flatten(), np.arange(self.shape[1]), starts), self.shape)
+
+    def column_squares(self, weights: Weights) -> Array:
+        squares = np.square(self.gradients)
+        squares *= weights if isinstance(weights, float) else weights[:, None]
+        return squares.reshape(-1)
+
+
+class Composition(LinearMap):
+    """outer ∘ inner, left unmultiplied."""
+
+    stored = False
+
+    def __init__(self, outer: LinearMap, inner: LinearMap) -> None:
+        self.outer, self.inner, self.shape = outer, inner, (outer.shape[0], inner.shape[1])
+
+    def __matmul__(self, v: Array) -> Array:
+        return self.outer @ (self.inner @ v)
+
+    def adjoint(self, w: Array) -> Array:
+        return self.inner.adjoint(self.outer.adjoint(w))
+
+    def matrix(self) -> AnyMatrix:
+        return self.outer.matrix() @ self.inner.matrix()
+
+    def normal(self, weights: Weights) -> Callable[[Array], Array]:
+        if self.outer.shape[0] == self.outer.shape[1] and isinstance(self.outer, Window | RowGradients):
+            return self.inner.normal(self.outer.column_squares(weights))
+        middle = self.outer.normal(weights)
+        return lambda v: self.inner.adjoint(middle(self.inner @ v))
+
+    def column_squares(self, weights: Weights) -> Array:
+        return self.inner.column_squares(self.outer.column_squares(weights))
+
+    def live_columns(self) -> Array:
+        return self.inner.live_columns()
+
+
+class _Parts(LinearMap):
+    def __init__(self, parts: Sequence[LinearMap], rows: int) -> None:
+        self.parts, self.shape = parts, (rows, parts[0].shape[1])
+        self.stored = all(part.stored for part in parts)
+
+    def live_columns(self) -> Array:
+        return np.logical_or.reduce([part.live_columns() for part in self.parts])
+
+
+class Sum(_Parts):
+    """A sum of maps, left unadded."""
+
+    def __init__(self, parts: Sequence[LinearMap]) -> None:
+        super().__init__(parts, parts[0].shape[0])
+
+    def __matmul__(self, v: Array) -> Array:
+        return _total([part @ v for part in self.parts])
+
+    def adjoint(self, w: Array) -> Array:
+        return _total([part.adjoint(w) for part in self.parts])
+
+    def matrix(self) -> AnyMatrix:
+        return _total([part.matrix() for part in self.parts])
+
+    def column_squares(self, weights: Weights) -> Array:
+        return _total([part.column_squares(weights) for part in self.parts])
+
+
+class Stack(_Parts):
+    """Maps on top of one another."""
+
+    def __init__(self, parts: Sequence[LinearMap]) -> None:
+        ends = np.cumsum([part.shape[0] for part in parts]).tolist()
+        super().__init__(parts, ends[-1])
+        self.slices = [slice(end - part.shape[0], end) for part, end in zip(parts, ends, strict=True)]
+
+    def __matmul__(self, v: Array) -> Array:
+        return np.concatenate([part @ v for part in self.parts])
+
+    def adjoint(self, w: Array) -> Array:
+        return _total([part.adjoint(piece) for part, piece in self._split(w)])
+
+    def matrix(self) -> AnyMatrix:
+        blocks = [part.matrix() for part in self.parts]
+        if sum(block.size for block in blocks) > 0.3 * self.shape[0] * self.shape[1]:
+            return np.concatenate([dense(block) for block in blocks])
+        return sp.vstack([sp.csr_array(block) for block in blocks], "csr")
+
+    def normal(self, weights: Weights) -> Callable[[Array], Array]:
+        normals = [part.normal(piece) for part, piece in self._split(weights)]
+        return lambda v: _total([normal(v) for normal in normals])
+
+    def column_squares(self, weights: Weights) -> Array:
+        return _total([part.column_squares(piece) for part, piece in self._split(weights)])
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return np.concatenate([np.broadcast_to(p.row_squares(weights), p.shape[:1]) for p in self.parts])
+
+    def _split(self, w: Weights) -> list[tuple[LinearMap, Weights]]:
+        pieces = (w if isinstance(w, float) else w[rows] for rows in self.slices)
+        return list(zip(self.parts, pieces, strict=True))
+
+
+def dense(matrix: AnyMatrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def _total(items: Sequence[AnyMatrix]) -> AnyMatrix:
+    return sum(items[1:], items[0])
+
+
+def selection(indices: Array, size: int) -> Matrix:
+    """The map v ↦ v[indices]."""
+    return from_entries(np.arange(len(indices)), indices, np.ones(len(indices)), (len(indices), size))
+
+
+def from_entries(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Matrix:
+    """The matrix with these entries; repeats add up."""
+    if shape[0] * shape[1] <= SMALL:
+        flat = np.bincount(rows * shape[1] + columns, values, shape[0] * shape[1])
+        return Matrix(flat.astype(float).reshape(shape))
+    return Matrix(sp.csr_array((values, (rows, columns)), shape))
+
+
+def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
+    """outer ∘ inner, multiplied out if both are stored."""
+    for one, other in ((outer, inner), (inner, outer)):
+        if isinstance(one, Window) and one.is_diagonal and one.is_unscaled:
+            return other
+    if isinstance(outer, Composition):
+        return Composition(outer.outer, compose(outer.inner, inner))
+    if not (outer.stored and inner.stored):
+        return Composition(outer, inner)
+    right = inner.matrix()
+    if isinstance(outer, RowGradients) and isinstance(right, np.ndarray):
+        return Matrix(np.einsum("gk,gkn->gn", outer.gradients, right.reshape(*outer.gradients.shape, -1)))
+    return Matrix(outer.matrix() @ right)
+
+
+def add(parts: Sequence[LinearMap]) -> LinearMap:
+    if len(parts) == 1:
+        return parts[0]
+    total = Sum(parts)
+    return Matrix(total.matrix()) if total.stored else total
+
+
+def stack(parts: Sequence[LinearMap]) -> LinearMap:
+    if len(parts) == 1:
+        return parts[0]
+    if all(isinstance(part, Matrix) and isinstance(part.data, np.ndarray) for part in parts):
+        return Matrix(np.concatenate([part.matrix() for part in parts]))
+    return Stack(parts)

@@ -1,0 +1,77 @@
+"""The steps of a tape. Each maps one flat vector to another and gives its Jacobian."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._functions import ConvexFunction, ConvexSet
+from .._types import AnyMatrix, Array
+from .linear import LinearMap, Matrix, RowGradients
+from .smooth import SmoothFunction
+
+
+class Operation(ABC):
+    linear = False
+    smooth = True
+
+    @abstractmethod
+    def value(self, argument: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, argument: Array) -> LinearMap:
+        """The Jacobian; at a kink, a limit of Jacobians."""
+
+
+@dataclass(frozen=True)
+class Rowwise(Operation):
+    """A function of each `width` consecutive entries. Equal ones on one level of a tape are fused."""
+
+    function: ConvexFunction | SmoothFunction
+    width: int
+
+    @property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return self.function.smooth
+
+    def value(self, argument: Array) -> Array:
+        rows = argument.reshape(-1, self.width)
+        return np.zeros(len(rows)) if isinstance(self.function, ConvexSet) else self.function.value(rows)
+
+    def jacobian(self, argument: Array) -> LinearMap:
+        return RowGradients(self.function.subgradient(argument.reshape(-1, self.width)))
+
+
+class ConstantProduct(Operation):
+    """X ↦ M X, with a large dense M that is better left whole than listed entry by entry."""
+
+    linear = True
+
+    def __init__(self, matrix: Array, columns: int) -> None:
+        self._map = Matrix(matrix) if columns == 1 else _ColumnwiseProduct(matrix, columns)
+
+    def value(self, argument: Array) -> Array:
+        return self._map @ argument
+
+    def jacobian(self, argument: Array) -> LinearMap:
+        return self._map
+
+
+class _ColumnwiseProduct(LinearMap):
+    def __init__(self, left: Array, columns: int) -> None:
+        self.left, self.columns = left, columns
+        self.shape = (left.shape[0] * columns, left.shape[1] * columns)
+        self.stored = left.size * columns <= 2_000_000
+
+    def __matmul__(self, v: Array) -> Array:
+        return (self.left @ v.reshape(-1, self.columns)).reshape(-1)
+
+    def adjoint(self, w: Array) -> Array:
+        return (self.left.T @ w.reshape(-1, self.columns)).reshape(-1)
+
+    def matrix(self) -> AnyMatrix:
+        return sp.csr_array(sp.kron(self.left, sp.eye_array(self.columns), "csr"))
+
+    def column_squares(self, weights: Array | float) -> Array:
+        return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.columns)).reshape(-1)

@@ -1,0 +1,75 @@
+"""A sample's index pairs, sorted by row and cut into chunks that threads run the kernels on."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._threads import run_all
+from .._types import Array, Weights
+from . import kernels
+
+
+class Pattern:
+    """Factors come packed: U on top of V, in one array whose width is a multiple of four."""
+
+    def __init__(self, shape: tuple[int, int], rows: Array, cols: Array) -> None:
+        self.shape, self.size = shape, len(rows)
+        self.starts = np.concatenate([[0], np.bincount(rows, minlength=shape[0]).cumsum()])
+        self.order = None if (rows[1:] >= rows[:-1]).all() else kernels.order_by_row(rows, self.starts)
+        self.cols = self._sorted(cols).astype(np.uint32)
+        # The chunks depend on the data alone, so that sums round alike on any number of threads.
+        count = 1 if self.size < 40_000 else 2 * int(np.clip(self.size // (400 * shape[1] + 200_000), 1, 8))
+        cuts = self.starts.searchsorted(np.linspace(0, self.size, count + 1)[1:-1]).tolist()
+        self.chunks = list(pairwise([0, *cuts, shape[0]]))
+
+    def pairs(self) -> Array:
+        """The two rows of the packed factors that each entry uses, in the user's order."""
+        rows = np.arange(self.shape[0]).repeat(np.diff(self.starts))
+        return np.column_stack([self._unsorted(rows), self._unsorted(self.cols).astype(int) + self.shape[0]])
+
+    def product(self, factors: Array) -> Array:
+        return self._entries(kernels.product, factors)
+
+    def forward(self, factors: Array, direction: Array) -> Array:
+        return self._entries(kernels.forward, factors, direction)
+
+    def backward(self, factors: Array, weights: Weights) -> Array:
+        return self._factors(kernels.backward, factors, self._weights(weights))
+
+    def normal(self, factors: Array, weights: Weights) -> Callable[[Array], Array]:
+        weights = self._weights(weights)
+        return lambda v: self._factors(kernels.normal, factors, weights, v.reshape(factors.shape))
+
+    def _entries(self, kernel: Callable[..., None], *arrays: Array) -> Array:
+        out = np.empty(self.size)
+        run_all(kernel, [(*chunk, self.starts, self.cols, *arrays, out) for chunk in self.chunks])
+        return self._unsorted(out)
+
+    def _factors(self, kernel: Callable[..., None], factors: Array, *arrays: Array) -> Array:
+        """Each chunk has its own rows of U's part of the result, and a private copy of V's."""
+        out = np.empty(factors.shape)
+        rights = np.empty((len(self.chunks), self.shape[1], factors.shape[1]))
+        jobs: list[tuple[Any, ...]] = [
+            (*chunk, self.starts, self.cols, factors, *arrays, out, right)
+            for chunk, right in zip(self.chunks, rights, strict=True)
+        ]
+        run_all(kernel, jobs)
+        rights.sum(axis=0, out=out[self.shape[0] :])
+        return out.reshape(-1)
+
+    def _weights(self, weights: Weights) -> Array:
+        if isinstance(weights, float):
+            return np.full(self.size, weights)
+        return np.require(self._sorted(weights), float, ["C", "W"])
+
+    def _sorted(self, values: Array) -> Array:
+        return values if self.order is None else values.take(self.order)
+
+    def _unsorted(self, values: Array) -> Array:
+        if self.order is None:
+            return values
+        result = np.empty_like(values)
+        result[self.order] = values
+        return result

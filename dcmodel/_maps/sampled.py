@@ -1,0 +1,83 @@
+"""The sampled product: the entries (rows, cols) of U Vᵀ, from the argument (U, V).
+
+Only the columns in which U or V is not zero reach the kernels, so a column that has died costs nothing.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import AnyMatrix, Array, Weights
+from .linear import Composition, LinearMap, Matrix
+from .operations import Operation
+
+if TYPE_CHECKING:
+    from .pattern import Pattern
+
+
+class SampledProduct(Operation):
+    """With no `rows` and `cols`, every entry: reading replaces it by a sample if the model takes one."""
+
+    def __init__(self, shape: tuple[int, int], rank: int, rows: Array | None, cols: Array | None) -> None:
+        self.shape, self.rank, self.rows, self.cols = shape, rank, rows, cols
+
+    @cached_property
+    def pattern(self) -> "Pattern":
+        from .pattern import Pattern  # imports Numba, which small models never need
+
+        if self.rows is None or self.cols is None:
+            return Pattern(self.shape, *np.divmod(np.arange(self.shape[0] * self.shape[1]), self.shape[1]))
+        return Pattern(self.shape, self.rows, self.cols)
+
+    def value(self, argument: Array) -> Array:
+        return self.pattern.product(self._pack(argument)[0])
+
+    def jacobian(self, argument: Array) -> LinearMap:
+        packed, live = self._pack(argument)
+        height, width = packed.shape
+        starts = np.zeros(packed.size + 1, dtype=np.int64)
+        np.tile(np.arange(width) < len(live), height).cumsum(out=starts[1:])
+        columns = (np.arange(height)[:, None] * self.rank + live).ravel()
+        packing = sp.csr_array((np.ones(len(columns)), columns, starts), (packed.size, len(argument)))
+        return Composition(_Jacobian(self.pattern, packed), Matrix(packing))
+
+    def _pack(self, argument: Array) -> tuple[Array, Array]:
+        """U on top of V, with the live columns only, padded with zeros to whole SIMD vectors."""
+        factors = argument.reshape(-1, self.rank)
+        live = np.flatnonzero(factors.any(axis=0))
+        packed = np.zeros((len(factors), max(4, -(-len(live) // 4) * 4)))
+        packed[:, : len(live)] = factors if len(live) == self.rank else factors[:, live]
+        return packed, live
+
+
+class _Jacobian(LinearMap):
+    """(G, H) ↦ the sampled entries of G Vᵀ + U Hᵀ, all four packed."""
+
+    stored = False
+
+    def __init__(self, pattern: "Pattern", packed: Array) -> None:
+        self.pattern, self.packed, self.shape = pattern, packed, (pattern.size, packed.size)
+
+    def __matmul__(self, v: Array) -> Array:
+        return self.pattern.forward(self.packed, v.reshape(self.packed.shape))
+
+    def adjoint(self, w: Array) -> Array:
+        return self.pattern.backward(self.packed, w)
+
+    def normal(self, weights: Weights) -> Callable[[Array], Array]:
+        return self.pattern.normal(self.packed, weights)
+
+    def column_squares(self, weights: Weights) -> Array:
+        return self.pattern.backward(self.packed**2, weights)
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return float((self.column_squares(1.0) * weights).sum()) / self.shape[0]
+
+    def matrix(self) -> AnyMatrix:
+        pairs, width = self.pattern.pairs(), self.packed.shape[1]
+        columns = pairs[:, :, None] * width + np.arange(width)
+        starts = np.arange(len(pairs) + 1) * 2 * width
+        return sp.csr_array((self.packed[pairs[:, ::-1]].ravel(), columns.ravel(), starts), self.shape)

@@ -1,0 +1,104 @@
+"""Row operations for the kernels, written as four-wide vector instructions.
+
+LLVM vectorises a loop of unknown length only from sixteen entries up, and the ranks that matter are
+smaller. Rows here have a multiple of four entries, so these loops need no remainder and no checks.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_FAST = ("contract", "reassoc")
+
+
+class _Rows:
+    """Emits code on rows of C-contiguous float64 matrices that share one width."""
+
+    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
+        """`values` alternates matrices and row numbers."""
+        self.builder, self.starts = builder, []
+        for i in range(0, len(values), 2):
+            matrix = context.make_array(kinds[i])(context, builder, values[i])
+            self.width = builder.extract_value(matrix.shape, 1)
+            row = context.cast(builder, values[i + 1], kinds[i + 1], types.intp)
+            self.starts.append(builder.gep(matrix.data, [builder.mul(row, self.width)]))
+
+    @contextmanager
+    def loop(self) -> Iterator[list[Any]]:
+        """Yield a pointer to the current four entries of each row; the body runs at least once."""
+        builder, before = self.builder, self.builder.block
+        body, after = builder.append_basic_block(), builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        index = builder.phi(self.width.type)
+        index.add_incoming(self.width.type(0), before)
+        yield [builder.bitcast(builder.gep(start, [index]), _VECTOR.as_pointer()) for start in self.starts]
+        following = builder.add(index, self.width.type(4))
+        index.add_incoming(following, builder.block)
+        branch = builder.cbranch(builder.icmp_signed("<", following, self.width), body, after)
+        _forbid_unrolling(builder.module, branch)
+        builder.position_at_end(after)
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(pointer, align=8)
+
+    def add_product(self, target: Any, left: Any, right: Any) -> None:
+        product = self.builder.fmul(left, right, flags=_FAST)
+        self.builder.store(self.builder.fadd(self.load(target), product, flags=_FAST), target, align=8)
+
+
+def _forbid_unrolling(module: Any, branch: Any) -> None:
+    """Unrolling adds a prologue that costs more than a loop of three turns."""
+    loop = ir.values.MDValue(module, [], name=str(len(module.metadata)))
+    loop.operands = (loop, module.add_metadata(["llvm.loop.unroll.disable"]))
+    branch.set_metadata("llvm.loop", loop)
+
+
+def _sum_of_dots(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    rows = _Rows(context, builder, signature.args, values)
+    sums = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * 4)) for _ in range(len(values) // 4)]
+    with rows.loop() as pointers:
+        for target, left, right in zip(sums, pointers[::2], pointers[1::2], strict=True):
+            rows.add_product(target, rows.load(left), rows.load(right))
+    vector = rows.load(sums[0])
+    for other in sums[1:]:
+        vector = builder.fadd(vector, rows.load(other))
+    for order in ([2, 3, 0, 1], [1, 0, 3, 2]):
+        swapped = builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), 4)(order))
+        vector = builder.fadd(vector, swapped)
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+@intrinsic
+def dot(typing: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
+    """a[i] · b[j]."""
+    return types.float64(a, i, b, j), _sum_of_dots
+
+
+@intrinsic
+def two_dots(typing: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: Any, d: Any, n: Any) -> Any:
+    """a[i] · b[j] + c[k] · d[n]."""
+    return types.float64(a, i, b, j, c, k, d, n), _sum_of_dots
+
+
+@intrinsic
+def two_updates(typing: Any, s: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: Any, d: Any, n: Any) -> Any:
+    """a[i] += s b[j] and c[k] += s d[n]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = _Rows(context, builder, signature.args[1:], values[1:])
+        factor = _VECTOR([0.0] * 4)
+        for lane in range(4):
+            factor = builder.insert_element(factor, values[0], ir.IntType(32)(lane))
+        with rows.loop() as pointers:
+            for target, source in zip(pointers[::2], pointers[1::2], strict=True):
+                rows.add_product(target, factor, rows.load(source))
+        return context.get_dummy_value()
+
+    return types.none(s, a, i, b, j, c, k, d, n), generate

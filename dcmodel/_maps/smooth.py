@@ -1,0 +1,93 @@
+"""Smooth functions that are neither convex nor concave, or have no cheap prox.
+
+Like a convex function, each acts on the rows of a (groups, width) array.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, ndtr, softmax
+
+from .._types import Array
+
+
+class SmoothFunction(ABC):
+    smooth = True
+    name: str
+
+    @abstractmethod
+    def value(self, y: Array) -> Array:
+        """The value for each row, NaN outside the domain."""
+
+    @abstractmethod
+    def subgradient(self, y: Array) -> Array:
+        """The gradient for each row, under the name that convex functions give it."""
+
+
+_ELEMENTARY: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
+    "sin": (np.sin, np.cos),
+    "cos": (np.cos, lambda y: -np.sin(y)),
+    "tan": (lambda y: np.where(np.abs(y) < np.pi / 2, np.tan(y), np.nan), lambda y: np.cos(y) ** -2),
+    "atan": (np.arctan, lambda y: 1 / (1 + y * y)),
+    "sinh": (np.sinh, np.cosh),
+    "tanh": (np.tanh, lambda y: 1 - np.tanh(y) ** 2),
+    "asinh": (np.arcsinh, lambda y: 1 / np.hypot(1, y)),
+    "atanh": (np.arctanh, lambda y: 1 / (1 - y * y)),
+    "normcdf": (ndtr, lambda y: np.exp(-y * y / 2) / np.sqrt(2 * np.pi)),
+}
+
+
+@dataclass(frozen=True)
+class Elementary(SmoothFunction):
+    name: str
+
+    def value(self, y: Array) -> Array:
+        return _ELEMENTARY[self.name][0](y[:, 0])
+
+    def subgradient(self, y: Array) -> Array:
+        return _ELEMENTARY[self.name][1](y)
+
+
+@dataclass(frozen=True)
+class IntegerPower(SmoothFunction):
+    """yᵖ for y of either sign."""
+
+    p: int
+    name = "power"
+
+    def value(self, y: Array) -> Array:
+        return y[:, 0] ** self.p
+
+    def subgradient(self, y: Array) -> Array:
+        return self.p * y ** (self.p - 1)
+
+
+@dataclass(frozen=True)
+class Product(SmoothFunction):
+    """The product of a row's entries."""
+
+    name = "product"
+
+    def value(self, y: Array) -> Array:
+        return y[:, 0] * y[:, 1] if y.shape[1] == 2 else y.prod(axis=1)
+
+    def subgradient(self, y: Array) -> Array:
+        if y.shape[1] == 2:
+            return y[:, ::-1]
+        others = np.ones(y.shape)  # without dividing, as an entry may be zero
+        others[:, 1:] = y[:, :-1].cumprod(axis=1)
+        others[:, :-1] *= y[:, :0:-1].cumprod(axis=1)[:, ::-1]
+        return others
+
+
+@dataclass(frozen=True)
+class LogSumExp(SmoothFunction):
+    name = "log_sum_exp"
+
+    def value(self, y: Array) -> Array:
+        return logsumexp(y, axis=1)
+
+    def subgradient(self, y: Array) -> Array:
+        return softmax(y, axis=1)

@@ -1,0 +1,181 @@
+"""A graph compiled to a short list of array operations.
+
+Slot 0 holds x, and slot i the output of step i. Equal operations on one level of the graph share a
+step, so ten thousand terms written in a loop cost as few NumPy calls as one vector expression.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, Weights
+from .affine import ENTRY, SHIFT, Affine, Node, concatenate
+from .linear import LinearMap, Matrix, Sum, Window, add, compose, from_entries
+from .operations import Operation, Rowwise
+
+_FUSED_UP_TO = 10_000
+Derivative = dict[int, LinearMap]
+"""A derivative with respect to x (key 0) and to the outputs of nonsmooth steps (their slots)."""
+
+
+@dataclass
+class Rows:
+    """An affine function of the slots."""
+
+    parts: dict[int, LinearMap]
+    offset: Array
+
+    def __call__(self, slots: Sequence[Array]) -> Array:
+        result = self.offset
+        for slot, part in self.parts.items():
+            result = result + part @ slots[slot]
+        return result
+
+
+@dataclass
+class Step:
+    operation: Operation
+    argument: Rows
+    size: int
+    nodes: list[Node]
+    nested: bool  # a nonsmooth step feeds the argument
+    linear: bool  # the argument is affine in x
+    same_as: int  # the first slot with this very argument
+
+
+class Tape:
+    def __init__(self, variables: Sequence[Node], roots: Iterable[Affine | Node], roles: Mapping[int, str]) -> None:
+        """Nodes with different `roles`, which go by node number, never share a step."""
+        fused: dict[Any, list[Node]] = defaultdict(list)
+        for node in reachable(roots):
+            if node.argument is not None:
+                small = isinstance(node.operation, Rowwise) and node.argument.size <= _FUSED_UP_TO
+                kind = (node.level, node.operation, node.argument.kinked, node.argument.linear, roles.get(node.number))
+                fused[kind if small else node.number].append(node)
+        groups = [list(variables), *sorted(fused.values(), key=lambda nodes: nodes[0].level)]
+        self.sizes = [sum(node.size for node in nodes) for nodes in groups]
+        self.place: dict[int, tuple[int, int]] = {}  # node number -> (slot, first entry)
+        for slot, nodes in enumerate(groups):
+            start = 0
+            for node in nodes:
+                self.place[node.number] = (slot, start)
+                start += node.size
+        self._table = np.array([(number, *self.place[number]) for number in sorted(self.place)]).T
+        self.steps: dict[int, Step] = {}
+        seen: dict[Affine, int] = {}
+        for slot, nodes in enumerate(groups[1:], 1):
+            argument, operation = argument_of(nodes), nodes[0].operation
+            assert operation is not None
+            first = seen.setdefault(argument, slot)
+            rows = self.compile(argument) if first == slot else self.steps[first].argument
+            self.steps[slot] = Step(operation, rows, self.sizes[slot], nodes, argument.kinked, argument.linear, first)
+        self.fixed: dict[int, Derivative] = {}  # the derivatives of affine arguments, found once
+
+    def locate(self, keys: Array) -> tuple[Array, Array]:
+        """The slot and the entry in it of each key."""
+        found = self._table[0].searchsorted(keys >> SHIFT)
+        return self._table[1][found], self._table[2][found] + (keys & ENTRY)
+
+    def compile(self, affine: Affine) -> Rows:
+        if any(run.summed for run in affine.runs):
+            affine = affine.listed()
+        parts: dict[int, list[LinearMap]] = defaultdict(list)
+        slots, entries = self.locate(affine.keys)
+        for slot in {self.place[number][0] for number in affine.nodes}:
+            mine = slots == slot
+            shape = (affine.size, self.sizes[slot])
+            parts[slot].append(from_entries(affine.rows[mine], entries[mine], affine.values[mine], shape))
+        for node, row, scale, _ in affine.runs:
+            slot, start = self.place[node.number]
+            parts[slot].append(Window((affine.size, self.sizes[slot]), row, start, node.size, scale))
+        joined = {slot: add(maps) if len(maps) <= 2 else Matrix(Sum(maps).matrix()) for slot, maps in parts.items()}
+        return Rows(joined, affine.offset)
+
+    def weights(self, scalar: Affine) -> dict[int, Weights]:
+        """The coefficients of a combination with one row, by slot: a float where all are equal."""
+        weights: dict[int, Weights] = {}
+        whole = [run for run in scalar.runs if run.node.size == self.sizes[self.place[run.node.number][0]]]
+        rest = [run for run in scalar.runs if run.node.size != self.sizes[self.place[run.node.number][0]]]
+        listed = Affine(scalar.offset, scalar.rows, scalar.keys, scalar.values, scalar.nodes, rest).listed()
+        slots, entries = self.locate(listed.keys)
+        for slot in {self.place[number][0] for number in listed.nodes}:
+            mine = slots == slot
+            weights[slot] = np.bincount(entries[mine], listed.values[mine], self.sizes[slot])
+        for run in whole:
+            slot = self.place[run.node.number][0]
+            weights[slot] = weights.get(slot, 0.0) + run.scale
+        return {slot: float(np.max(w)) if np.ptp(w) == 0 else w for slot, w in weights.items()}
+
+
+class Evaluation:
+    """A tape's values at x, and its derivatives there on demand."""
+
+    def __init__(self, tape: Tape, x: Array) -> None:
+        self.tape, self.x = tape, x
+        self.slots, self.arguments = [x], [x]
+        for slot, step in tape.steps.items():
+            argument = step.argument(self.slots) if step.same_as == slot else self.arguments[step.same_as]
+            self.arguments.append(argument)
+            self.slots.append(step.operation.value(argument))
+        self._jacobians: dict[int, LinearMap] = {}
+        self._derivatives: dict[int, Derivative] = dict(tape.fixed)
+
+    @cached_property
+    def finite(self) -> bool:
+        return all(np.isfinite(values.sum()) for values in self.slots)
+
+    def jacobian(self, slot: int) -> LinearMap:
+        """The Jacobian of one step with respect to its argument."""
+        if slot not in self._jacobians:
+            self._jacobians[slot] = self.tape.steps[slot].operation.jacobian(self.arguments[slot])
+        return self._jacobians[slot]
+
+    def derivative(self, slot: int) -> Derivative:
+        """The derivative of a step's argument, by the chain rule through the smooth steps below it."""
+        steps, needed, waiting = self.tape.steps, set(), [slot]
+        while waiting:
+            current = waiting.pop()
+            if current not in needed and current not in self._derivatives:
+                needed.add(current)
+                waiting += [s for s in steps[current].argument.parts if s and steps[s].operation.smooth]
+        for current in sorted(needed):
+            paths: dict[int, list[LinearMap]] = defaultdict(list)
+            for source, part in steps[current].argument.parts.items():
+                if source and steps[source].operation.smooth:
+                    for leaf, inner in self._derivatives[source].items():
+                        paths[leaf].append(compose(part, compose(self.jacobian(source), inner)))
+                else:
+                    paths[source].append(part)
+            self._derivatives[current] = {leaf: add(maps) for leaf, maps in paths.items()}
+            if steps[current].linear:
+                self.tape.fixed[current] = self._derivatives[current]
+        return self._derivatives[slot]
+
+    def tangents(self, direction: Array) -> list[Array]:
+        """The derivative of every step's argument along a direction in x."""
+        outputs, arguments = [direction], [direction]
+        for slot, step in self.tape.steps.items():
+            arguments.append(Rows(step.argument.parts, np.zeros(len(step.argument.offset)))(outputs))
+            outputs.append(self.jacobian(slot) @ arguments[slot])
+        return arguments
+
+
+def argument_of(nodes: Sequence[Node]) -> Affine:
+    """The arguments of fused nodes, one after another."""
+    return concatenate([node.argument for node in nodes if node.argument is not None])
+
+
+def reachable(roots: Iterable[Affine | Node]) -> list[Node]:
+    """Every node that the roots depend on, oldest first."""
+    waiting = [node for root in roots for node in ([root] if isinstance(root, Node) else root.sources)]
+    found: dict[int, Node] = {}
+    while waiting:
+        node = waiting.pop()
+        if node.number not in found:
+            found[node.number] = node
+            waiting += node.argument.sources if node.argument is not None else []
+    return [found[number] for number in sorted(found)]

@@ -1,0 +1,1 @@
+"""iLPA, and what surrounds one descent: the start, the penalty, the escape."""

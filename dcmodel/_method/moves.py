@@ -1,0 +1,56 @@
+"""Cheap moves that may follow a step. Each is kept only if Φ falls, so none can do harm."""
+
+import numpy as np
+
+from .._form import Point
+from .._types import Array
+
+
+def rebalanced(point: Point, penalty: Array) -> Point:
+    """Rewrite each product U Vᵀ with the factors of its SVD.
+
+    That changes no entry of the product, and minimises the usual penalties on the factors. Steps alone
+    would creep there along a curved valley.
+    """
+    x = point.x.copy()
+    for left, right in point.model.factors:
+        factors = x[left], x[right]
+        live = factors[0].any(axis=0) & factors[1].any(axis=0)
+        if live.any():
+            x[left], x[right] = 0.0, 0.0
+            x[left[:, live]], x[right[:, live]] = _balance(factors[0][:, live], factors[1][:, live])
+    return _better(point, x, penalty)
+
+
+def extended(origin: Point, point: Point, penalty: Array) -> Point:
+    """Go on along the step, doubling while Φ falls: where Φ is concave, the model stops short."""
+    step = point.x - origin.x
+    for factor in (1, 2, 4, 8, 16):
+        further = _better(point, point.model.clip(point.x + factor * step), penalty)
+        if further is point:
+            break
+        point = further
+    return point
+
+
+def _better(point: Point, x: Array, penalty: Array) -> Point:
+    other = point.model.at(x)
+    margin = 1e-14 * point.magnitude
+    if not -np.inf < other.value(penalty) < point.value(penalty) - margin or not other.is_inside_sets():
+        return point
+    return other if penalty @ other.violations <= penalty @ point.violations else point
+
+
+def _balance(left: Array, right: Array) -> tuple[Array, Array]:
+    roots, inverses = [], []
+    for factor in (left, right):
+        sizes = np.linalg.norm(factor, axis=0)
+        values, vectors = np.linalg.eigh((factor.T @ factor) / np.outer(sizes, sizes))
+        kept = values > 1e-13 * values[-1]
+        roots.append((vectors[:, kept] * np.sqrt(values[kept])).T * sizes)
+        inverses.append(vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None])
+    turn_left, values, turn_right = np.linalg.svd(roots[0] @ roots[1].T, full_matrices=False)
+    mixes = np.zeros((2, left.shape[1], left.shape[1]))
+    mixes[0, :, : len(values)] = inverses[0] @ turn_left * np.sqrt(values)
+    mixes[1, :, : len(values)] = inverses[1] @ turn_right.T * np.sqrt(values)
+    return left @ mixes[0], right @ mixes[1]

@@ -1,0 +1,122 @@
+"""A start inside the convex constraints and the functions' domains, from any point or from none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._form import LocalModel, Model, Point, Scales
+from .._functions import Power
+from .._maps.affine import Affine, total
+from .._maps.operations import Rowwise
+from .._maps.tape import Evaluation, Tape
+from .._options import Options
+from .._types import Array
+from ..subproblem import Accuracy, Backend
+from .ilpa import Ilpa
+from .settings import Ended, Settings, out_of_time
+
+
+class Starter:
+    def __init__(self, model: Model, positive: Sequence[Affine], settings: Settings, referee: Backend) -> None:
+        """`positive` holds the open domains, and `referee` is a backend that can prove infeasibility."""
+        self.model, self.positive, self.settings, self.referee = model, positive, settings, referee
+        self.notes: list[str] = []
+        self._sets_only: Model | None = None
+
+    def draw(self, rng: np.random.Generator, around: Array) -> Array:
+        """Uniform between two bounds; otherwise normal, as widely as `around` suggests, and off a single bound."""
+        lower, upper = self.model.placement.lower, self.model.placement.upper
+        normal = rng.standard_normal(self.model.size) * np.where(np.nan_to_num(around) == 0, 1.0, np.maximum(np.abs(around), 1.0))
+        x = np.where(normal < lower, lower + np.abs(normal), np.where(normal > upper, upper - np.abs(normal), normal))
+        return np.where(np.isfinite(upper - lower), lower + (upper - lower) * rng.random(len(x)), x)
+
+    def admit(self, x: Array, rng: np.random.Generator) -> Point:
+        point = self.project(x)
+        if (point.x != x).any():
+            self.notes.append("The start was moved to the nearest point that meets the convex constraints.")
+        if np.isfinite(point.cost):
+            return point
+        self.notes.append("The start was moved into the domain of the model's functions.")
+        for attempt in range(12):
+            point = self._into_domain(point, 0.01 ** (attempt % 4))
+            if not np.isfinite(point.cost) and (attempt % 4 == 3 or not self.positive):  # a pole, or an overflow
+                jolt = rng.standard_normal(len(x)) * 0.1 * (np.abs(x) + (x == 0))
+                point = self.project((x + jolt) / 10 ** (attempt // 2))
+            if np.isfinite(point.cost):
+                return point
+        raise Ended(
+            "numerical_error",
+            "The model is NaN or infinite at the start, and at every point tried near it. "
+            "Give the variables values at which every atom is defined.",
+        )
+
+    def project(self, x: Array) -> Point:
+        """The nearest point that meets the convex constraints, or one near to that."""
+        lower, upper = self.model.placement.lower, self.model.placement.upper
+        if (lower - upper > 1e-12 * np.abs(upper)).any():
+            raise infeasible("A lower bound is above an upper bound.")
+        point = self.model.at(self.model.clip(x))
+        if point.is_inside_sets():
+            return point
+        self._sets_only = self._sets_only or self.model.with_objective(Affine(np.zeros(1)))
+        x, backend = point.x, self.settings.backend
+        for attempt in range(4):
+            x, inside = self._nearest(self._sets_only.at(x), backend)
+            if inside:
+                return self.model.at(x)
+            if attempt == 0 and backend.name != self.referee.name:
+                self.notes.append(f"The {self.referee.name} backend judged the convex constraints: {backend.name} could not.")
+                backend = self.referee
+        raise Ended(
+            "numerical_error",
+            "No point was found that meets the convex constraints, nor a proof that none exists. "
+            "They may leave no room to spare; loosen them a little, or give a feasible start.",
+        )
+
+    def _nearest(self, point: Point, backend: Backend) -> tuple[Array, bool]:
+        """One solve of the projection, and whether its answer is inside by that answer's own tolerance."""
+        local = _without_objective(point)
+        strict = [
+            replace(term, tolerance=tolerance) for term, tolerance in zip(local.outer.terms, local.usual_tolerances, strict=True)
+        ]
+        subproblem = replace(local.subproblem(local.scales.gamma), outer=replace(local.outer, terms=strict))
+        if np.isfinite(subproblem.value(subproblem.center)):
+            return point.x, True
+        solution = backend.solve(subproblem, Accuracy(1e-9 * local.scales.size, deadline=self.settings.deadline))
+        if solution.infeasible:
+            raise infeasible("A conic solver proved that no point meets them all.")
+        if Accuracy(0.0, deadline=self.settings.deadline).seconds_left <= 0:
+            raise out_of_time()
+        x = solution.x[: len(point.x)]
+        if not np.isfinite(x).all():
+            return point.x, False
+        return x, bool(np.isfinite(solution.q))
+
+    def _into_domain(self, point: Point, margin: float) -> Point:
+        """Minimise the squared shortfall below `margin` of each argument that must be positive and has a value."""
+        model = self.model
+        for _ in range(len(self.positive)):
+            shortfalls = []
+            for rows in self.positive:
+                if Evaluation(Tape(model.variables, [rows], {}), point.x).finite:
+                    shortfalls.append(model.graph.apply(Rowwise(Power(2.0), 1), -rows + margin, rows.size).sum())
+            if not shortfalls:
+                break
+            helper = model.with_objective(total(shortfalls))
+            run = Ilpa(helper.at(point.x), replace(self.settings, options=Options(), tol=1e-4, max_iter=50), lambda *_: None)
+            run.descend()
+            point = model.at(run.point.x)
+            if np.isfinite(point.cost) or len(shortfalls) == len(self.positive) or run.steps == 0:
+                break
+        return point
+
+
+def _without_objective(point: Point) -> LocalModel:
+    scales = Scales()
+    scales.update(point, np.zeros(0))
+    return LocalModel(point, np.zeros(0), scales)
+
+
+def infeasible(reason: str) -> Ended:
+    return Ended("infeasible", f"The convex constraints clash. {reason} Drop or loosen some to find which.")

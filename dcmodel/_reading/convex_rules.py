@@ -1,0 +1,110 @@
+"""Atoms with kinks: absolute values, maxima, norms, and the penalties made of them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError
+from .._functions import Huber, Norm2, NormInf, SumLargest
+from .._functions.pnorm import PNorm
+from .._maps.affine import Affine, total
+from .._maps.linear import dense
+from . import kinks
+from .reader import Reader, rule
+from .shapes import along
+from .smooth_rules import nonnegative, power
+
+
+def _size(reader: Reader, expression: Any) -> Affine:
+    """|expression|, with no new kink if it has kinks already and its sign is known."""
+    argument = reader.flat(expression)
+    if argument.kinked and (expression.is_nonneg() or expression.is_nonpos()):
+        return argument if expression.is_nonneg() else -argument
+    return kinks.absolute(reader, argument)
+
+
+@rule("abs")
+def _abs(reader: Reader, atom: Any) -> Affine:
+    return _size(reader, atom.args[0])
+
+
+@rule("norm1")
+def _norm1(reader: Reader, atom: Any) -> Affine:
+    sizes, width = along(_size(reader, atom.args[0]), atom.args[0].shape, atom.axis)
+    return sizes.sum_rows(width)
+
+
+@rule("norm_inf", "Pnorm")
+def _norm(reader: Reader, atom: Any) -> Affine:
+    p, expression = float(getattr(atom, "p", np.inf)), atom.args[0]
+    if p < 1:
+        entries, width = along(nonnegative(reader, expression), expression.shape, atom.axis)
+        if p < 0:
+            reader.note().positive.append(entries)
+        return power(reader, power(reader, entries, p).sum_rows(width), 1 / p)
+    function = NormInf() if p == np.inf else Norm2() if p == 2 else PNorm(p)
+    entries, width = along(reader.flat(expression), expression.shape, atom.axis)
+    if entries.kinked and expression.is_nonneg():
+        return kinks.largest(reader, entries, width) if p == np.inf else reader.apply(function, entries, width)
+    return kinks.norm(reader, function, entries, width)
+
+
+@rule("maximum", "minimum")
+def _elementwise_extreme(reader: Reader, atom: Any) -> Affine:
+    sign = 1.0 if type(atom).__name__ == "maximum" else -1.0
+    return kinks.maximum(reader, [reader.flat(argument, atom.shape) * sign for argument in atom.args]) * sign
+
+
+@rule("max", "min")
+def _extreme(reader: Reader, atom: Any) -> Affine:
+    sign = 1.0 if type(atom).__name__ == "max" else -1.0
+    return kinks.largest(reader, *along(reader.flat(atom.args[0]) * sign, atom.args[0].shape, atom.axis)) * sign
+
+
+@rule("sum_largest")
+def _sum_largest(reader: Reader, atom: Any) -> Affine:
+    entries, width = along(reader.flat(atom.args[0]), atom.args[0].shape, getattr(atom, "axis", None))
+    return _top(reader, entries, width, float(atom.k))
+
+
+def _top(reader: Reader, entries: Affine, width: int, count: float) -> Affine:
+    if count >= width:
+        return entries.sum_rows(width)
+    if count <= 1:
+        return kinks.largest(reader, entries, width) * count
+    return reader.apply(SumLargest(count), entries, width)
+
+
+@rule("dotsort")
+def _dotsort(reader: Reader, atom: Any) -> Affine:
+    """Each drop between two sorted weights multiplies a sum of largest entries."""
+    entries, given = reader.flat(atom.args[0]), dense(reader.constant(atom.args[1])).ravel()
+    weights = np.sort(np.pad(given, (0, entries.size - len(given))))[::-1]
+    drops = weights - np.append(weights[1:], 0.0)
+    sums = [_top(reader, entries, entries.size, k + 1.0) * drops[k] for k in np.flatnonzero(drops)]
+    return total([Affine(np.zeros(1)), *sums])
+
+
+@rule("FoldedPenalty")
+def _folded(reader: Reader, atom: Any) -> Affine:
+    argument = reader.flat(atom.args[0])
+    size = kinks.absolute(reader, argument)
+    if atom.start == atom.end:
+        return -kinks.positive_part(reader, -size + atom.end) + atom.end
+    return size - reader.apply(Huber(atom.start, atom.end), argument)
+
+
+@rule("ConvexAtom")
+def _users_function(reader: Reader, atom: Any) -> Affine:
+    return reader.apply(atom.function, smooth_argument(reader, atom, atom.function.smooth), atom.width)
+
+
+def smooth_argument(reader: Reader, atom: Any, kinks_allowed: bool) -> Affine:
+    """The argument of an atom that is not monotone."""
+    argument = reader.flat(atom.args[0])
+    if argument.kinked and not kinks_allowed:
+        raise ModelError(
+            "it is nonsmooth and not monotone, and its argument has kinks too. "
+            "Give the argument a variable of its own, tied to it by an equality constraint."
+        )
+    return argument

@@ -1,0 +1,103 @@
+"""Reading a whole problem, once: solving again reuses the reading, or all of it that no parameter touches."""
+
+import warnings
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import cvxpy as cp
+import numpy as np
+
+from .._errors import ModelError, ModelWarning
+from .._maps.affine import Affine
+from .._form import Model
+from .._types import Array
+from .constraints import Constraints
+from .naming import describe
+from .reader import Reader
+from .unknown import Unknown
+
+
+@dataclass
+class Reading:
+    """The composite form of a problem, and the way back to its variables."""
+
+    model: Model
+    sign: float  # −1 if the problem is a maximisation
+    unknowns: list[Unknown]
+    constraints: Constraints
+    positive: list[Affine]  # the open domains of its atoms
+    reader: Reader
+
+    def load(self) -> Array:
+        """x as the variables hold it, with NaN for those that have no value."""
+        parts = [(unknown.load(), unknown.node.size) for unknown in self.unknowns]
+        return np.concatenate([np.full(size, np.nan) if part is None else part for part, size in parts])
+
+    def values(self, x: Array) -> dict[cp.Variable, Array]:
+        """Each variable's value at x."""
+        parts = np.split(x, np.cumsum([unknown.node.size for unknown in self.unknowns])[:-1])
+        return {unknown.variable: unknown.spread(part) for unknown, part in zip(self.unknowns, parts, strict=True)}
+
+    def store(self, x: Array) -> None:
+        for variable, value in self.values(x).items():
+            variable.save_value(value)
+
+
+_readings: "WeakKeyDictionary[cp.Problem, Reading]" = WeakKeyDictionary()
+
+
+def read(problem: cp.Problem, reuse: bool = True) -> Reading:
+    """With `reuse` off the reading is private to the caller, and gives no warning."""
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
+    known = _readings.get(problem) if reuse else None
+    if known is not None and known.reader.is_current():
+        return known
+    reader = Reader() if known is None else _readings.pop(problem).reader
+    reader.forget_parameters()
+    try:
+        with np.errstate(all="ignore"):
+            reading = _read(problem, reader)
+    except RecursionError:
+        raise ModelError(
+            "The model is nested too deeply for CVXPY to tell its signs and curvature. "
+            "Use variables for intermediate states, tied by equality constraints."
+        ) from None
+    if reuse:
+        _readings[problem] = reading
+        if known is None:
+            _warn_of_hidden_domain(reader)
+    return reading
+
+
+def _read(problem: cp.Problem, reader: Reader) -> Reading:
+    sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
+    objective = reader.flat(problem.objective.args[0]) * sign
+    constraints = Constraints(reader)
+    for constraint in problem.constraints:
+        constraints.add(constraint)
+    unknowns = list(reader.unknowns.values())
+    if not unknowns:
+        raise ModelError("The problem has no variable, so there is nothing to solve.")
+    for unknown in unknowns:
+        constraints.add_attributes(unknown)
+    findings = list(reader.findings.items())
+    for key, found in findings:
+        for rows, equal in [*((-rows, False) for rows in found.nonnegative), *((rows, True) for rows in found.zero)]:
+            constraints.relate(rows, f"the domain of {describe(reader.source_of(key))}", equal)
+    factors = [pair for _, found in findings for pair in found.factors]
+    model = Model(reader.graph, [unknown.node for unknown in unknowns], objective, constraints, factors)
+    positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
+    return Reading(model, sign, unknowns, constraints, positive, reader)
+
+
+def _warn_of_hidden_domain(reader: Reader) -> None:
+    atoms = [reader.source_of(key) for key, found in reader.findings.items() if found.hidden_domain]
+    if atoms:
+        base = describe(atoms[0].args[0])
+        warnings.warn(
+            f"In CVXPY, {describe(atoms[0])} also means {base} >= 0, and dcmodel keeps that meaning. "
+            f"For the power on the whole line, write dc.power({base}, {float(atoms[0].p.value):g}).",
+            ModelWarning,
+            stacklevel=4,
+        )

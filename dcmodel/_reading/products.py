@@ -1,0 +1,118 @@
+"""Products of affine combinations: entry by entry, with a constant matrix, and U Vᵀ whole or sampled."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._functions import Absolute, Norm2, PositivePart, Power, Square
+from .._maps.affine import Affine, check_size, concatenate, interleave
+from .._maps.linear import SMALL
+from .._maps.operations import ConstantProduct
+from .._maps.sampled import SampledProduct
+from .._maps.smooth import Product
+from .._types import AnyMatrix, Array
+from .reader import Reader
+from .shapes import scaled_output
+from .._maps.inspection import function_of, width_of
+
+
+def square(reader: Reader, argument: Affine) -> Affine:
+    """Each entry squared. The square of a norm has no kink, and is read without one."""
+    found = scaled_output(argument) if argument.kinked else None
+    if found is not None:
+        node, inner, scale = found
+        if isinstance(function_of(node), Absolute | Norm2):
+            return square(reader, inner).sum_rows(width_of(node)) * scale**2
+        if isinstance(function_of(node), PositivePart):
+            return reader.apply(Power(2.0), inner) * scale**2
+    return reader.apply(Square(), argument)
+
+
+def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
+    """Entry by entry."""
+    if left.is_constant:
+        left, right = right, left
+    if not right.is_constant:
+        return square(reader, left) if _same(left, right) else reader.apply(Product(), interleave([left, right]), 2)
+    factor = right.offset
+    if factor.min() == factor.max():
+        return left * factor[0]
+    if _sampled_run(left) is not None and 0 < np.count_nonzero(factor) < left.size:  # a mask
+        seen = np.flatnonzero(factor)
+        return (take(reader, left, seen) * factor[seen]).gather(seen, left.size)
+    return left * factor
+
+
+def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
+    """matrix @ X, where `right` holds X row by row."""
+    columns = right.size // matrix.shape[1]
+    size = matrix.shape[0] * columns
+    if isinstance(matrix, np.ndarray):
+        count = np.count_nonzero(matrix)
+        if len(matrix) > 1 and count * columns > SMALL // 10 and count > 0.1 * matrix.size:
+            return reader.graph.apply(ConstantProduct(matrix, columns), right, size)
+        rows, inner = matrix.nonzero()
+        values = matrix[rows, inner]
+    else:
+        entries = sp.coo_array(matrix)
+        rows, inner, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    if not len(values):
+        return Affine(np.zeros(size))
+    check_size(len(values) * columns)
+    return (take(reader, right, _rows_of(inner, columns)) * values.repeat(columns)).gather(_rows_of(rows, columns), size)
+
+
+def factor_product(
+    reader: Reader, left: Affine, right: Affine, rank: int, rows: Array | None = None, cols: Array | None = None
+) -> Affine:
+    """The entries (rows, cols) of U Vᵀ, or all of them, where `left` holds U and `right` V."""
+    shape = left.size // rank, right.size // rank
+    count = shape[0] * shape[1] if rows is None else len(rows)
+    if min(shape) > 1:
+        reader.note().factors.append((left, right, rank))
+    if count * rank > SMALL and min(shape) > 1 and not (left.is_constant or right.is_constant):
+        return reader.graph.apply(SampledProduct(shape, rank, rows, cols), concatenate([left, right]), count)
+    if rows is None or cols is None:
+        rows, cols = np.divmod(np.arange(count), shape[1])
+    check_size(count * rank)
+    return multiply(reader, left.take(_rows_of(rows, rank)), right.take(_rows_of(cols, rank))).sum_rows(rank)
+
+
+def take(reader: Reader, affine: Affine, indices: Array) -> Affine:
+    """Some rows; of a product U Vᵀ, as a sampled product, so that the rest is never computed."""
+    product = _sampled_run(affine)
+    if product is None or (product.rows is not None and len(indices) >= affine.size):
+        return affine.take(indices)
+    node, _, scale, _ = affine.runs[0]
+    assert node.argument is not None
+    if product.rows is None or product.cols is None:
+        rows, cols = np.divmod(indices, product.shape[1])
+    else:
+        rows, cols = product.rows[indices], product.cols[indices]
+    if len(indices) * product.rank > SMALL:
+        operation = SampledProduct(product.shape, product.rank, rows, cols)
+        sample = reader.graph.apply(operation, node.argument, len(indices))
+    else:
+        pairs = (node.argument.take(_rows_of(i, product.rank)) for i in (rows, cols + product.shape[0]))
+        sample = multiply(reader, *pairs).sum_rows(product.rank)
+    return sample * (scale if isinstance(scale, float) else scale[indices]) + affine.offset[indices]
+
+
+def _sampled_run(affine: Affine) -> SampledProduct | None:
+    """The product, if the combination is nothing but its entries, scaled and shifted."""
+    if len(affine.runs) != 1 or affine.nodes:
+        return None
+    node, _, _, summed = affine.runs[0]
+    whole = node.size == affine.size and not summed
+    return node.operation if whole and isinstance(node.operation, SampledProduct) else None
+
+
+def _rows_of(rows: Array, width: int) -> Array:
+    """The flat positions of some rows of a matrix."""
+    return (rows[:, None].astype(np.int64) * width + np.arange(width)).ravel()
+
+
+def _same(left: Affine, right: Affine) -> bool:
+    if left is right:
+        return True
+    parts = ("offset", "rows", "keys", "values")
+    return not (left.runs or right.runs) and all(np.array_equal(getattr(left, p), getattr(right, p)) for p in parts)

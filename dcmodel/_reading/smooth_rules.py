@@ -1,0 +1,176 @@
+"""Smooth atoms. A convex or concave one is read as a convex function, so that its curvature can be kept."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError
+from .._functions import Absolute, Exp, Huber, Logistic, NegativeEntropy, NegativeLog, Norm2, PositivePart, Power, XExp
+from .._maps.affine import Affine
+from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
+from . import kinks
+from .product_rules import reciprocal
+from .products import multiply, square
+from .reader import Reader, positions, rule
+from .._maps.inspection import function_of
+from .shapes import along, scaled_output, side_by_side, split_squares
+
+
+@rule("exp")
+def _exp(reader: Reader, atom: Any) -> Affine:
+    return reader.apply(Exp(), reader.flat(atom.args[0]))
+
+
+@rule("logistic")
+def _logistic(reader: Reader, atom: Any) -> Affine:
+    return reader.apply(Logistic(), reader.flat(atom.args[0]))
+
+
+@rule("log", "log1p")
+def _log(reader: Reader, atom: Any) -> Affine:
+    return log(reader, reader.flat(atom.args[0]) + float(type(atom).__name__ == "log1p"))
+
+
+def log(reader: Reader, argument: Affine) -> Affine:
+    reader.note().positive.append(argument)
+    return -reader.apply(NegativeLog(), argument)
+
+
+@rule("entr")
+def _entr(reader: Reader, atom: Any) -> Affine:
+    return -reader.apply(NegativeEntropy(), nonnegative(reader, atom.args[0]))
+
+
+@rule("xexp")
+def _xexp(reader: Reader, atom: Any) -> Affine:
+    return reader.apply(XExp(), nonnegative(reader, atom.args[0]))
+
+
+@rule("rel_entr", "kl_div")
+def _relative_entropy(reader: Reader, atom: Any) -> Affine:
+    x, y = nonnegative(reader, atom.args[0], atom.shape), reader.flat(atom.args[1], atom.shape)
+    if y.is_constant and (y.offset <= 0).any():
+        raise ModelError("its second argument is not positive. Leave those entries out, and fix x to 0 there.")
+    entropy = reader.apply(NegativeEntropy(), x) - multiply(reader, x, log(reader, y))
+    return entropy - x + y if type(atom).__name__ == "kl_div" else entropy
+
+
+def nonnegative(reader: Reader, expression: Any, shape: tuple[int, ...] | None = None) -> Affine:
+    """An argument that the atom's domain holds at or above zero."""
+    argument = reader.flat(expression, shape)
+    if argument.linear or not expression.is_nonneg():
+        reader.note().nonnegative.append(argument)
+    return argument
+
+
+@rule("huber")
+def _huber(reader: Reader, atom: Any) -> Affine:
+    threshold = float(atom.M.value)
+    if threshold == 0:
+        return Affine(np.zeros(atom.size))
+    return reader.apply(Huber(0.0, threshold), reader.flat(atom.args[0])) * (2 * threshold)
+
+
+@rule("Power")
+def _power(reader: Reader, atom: Any) -> Affine:
+    p, base = float(atom.p.value), atom.args[0]
+    if p in (0, 1, 2) or (p > 1 and not atom._domain()):
+        return _integer_power(reader, reader.flat(base), int(p))
+    if p < 0:
+        reader.note().positive.append(reader.flat(base))
+        return power(reader, reader.flat(base), p)
+    reader.note().hidden_domain = p > 1 and p.is_integer() and not base.is_nonneg()
+    return power(reader, nonnegative(reader, base), p)
+
+
+def power(reader: Reader, argument: Affine, p: float) -> Affine:
+    """xᵖ for x ≥ 0."""
+    if p == 1:
+        return argument
+    found = scaled_output(argument) if p > 1 and argument.kinked else None
+    if found and isinstance(function_of(found[0]), Absolute | PositivePart) and (found[2] >= 0).all():
+        return reader.apply(Power(p, isinstance(function_of(found[0]), Absolute)), found[1]) * found[2] ** p
+    squares = split_squares(argument) if p == 0.5 else None
+    if squares and squares[2].is_constant and (squares[2].offset >= 0).all():  # a norm, written out
+        entries, width, rest = squares
+        if rest.offset.any():
+            entries, width = side_by_side(entries, Affine(np.sqrt(rest.offset)), rest.size), width + 1
+        return kinks.norm(reader, Norm2(), entries, width)
+    return reader.apply(Power(p), argument) * (-1.0 if 0 < p < 1 else 1.0)
+
+
+@rule("SignedPower")
+def _signed_power(reader: Reader, atom: Any) -> Affine:
+    return _integer_power(reader, reader.flat(atom.args[0]), atom.p)
+
+
+def _integer_power(reader: Reader, argument: Affine, p: int) -> Affine:
+    if p in (0, 1):
+        return argument if p else Affine(np.ones(argument.size))
+    if p == 2:
+        return square(reader, argument)
+    return reader.apply(Power(float(p), even=True) if p > 0 and p % 2 == 0 else IntegerPower(p), argument)
+
+
+@rule("sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh", "normcdf", "Arctangent")
+def _elementary(reader: Reader, atom: Any) -> Affine:
+    name, argument = getattr(atom, "title", type(atom).__name__), reader.flat(atom.args[0])
+    if name in ("tan", "atanh"):
+        end = np.pi / 2 if name == "tan" else 1.0
+        reader.note().positive += [argument + end, -argument + end]
+    return reader.apply(Elementary(name), argument)
+
+
+@rule("log_sum_exp")
+def _log_sum_exp(reader: Reader, atom: Any) -> Affine:
+    return reader.apply(LogSumExp(), *along(reader.flat(atom.args[0]), atom.args[0].shape, atom.axis))
+
+
+@rule("GeoMean")
+def _geo_mean(reader: Reader, atom: Any) -> Affine:
+    """The weights follow the entries column by column, as in CVXPY."""
+    order = positions(atom.args[0].shape)
+    axes = tuple(range(order.ndim)) if atom.axis is None else np.atleast_1d(atom.axis).tolist()
+    order = np.moveaxis(order, axes[::-1], range(-len(axes), 0)).reshape(atom.size, -1)[:, atom._keep]
+    weights = np.array([float(weight) for weight in atom.w])
+    order, weights = order[:, weights > 0], weights[weights > 0]
+    entries = reader.flat(atom.args[0]).take(order.ravel())
+    reader.note().nonnegative.append(entries)
+    logs = (log(reader, entries) * np.tile(weights, atom.size)).sum_rows(len(weights))
+    return reader.apply(Exp(), logs)
+
+
+@rule("cumprod", "cummax")
+def _scan(reader: Reader, atom: Any) -> Affine:
+    """Combine each entry with the one 1, 2, 4, … places before it."""
+    order = positions(atom.args[0].shape)
+    order = order.ravel() if atom.axis is None or not order.ndim else np.moveaxis(order, atom.axis, -1)
+    entries = reader.flat(atom.args[0]).take(order.ravel())
+    place, distance = np.arange(entries.size) % order.shape[-1], 1
+    while distance < order.shape[-1]:
+        reaches = place >= distance
+        earlier = entries.take(np.arange(entries.size) - distance * reaches)
+        if type(atom).__name__ == "cummax":
+            entries = kinks.maximum(reader, [entries, earlier])
+        else:
+            pairs = side_by_side(entries, earlier * (reaches * 1.0) + ~reaches, entries.size)
+            entries = reader.apply(Product(), pairs, 2)
+        distance *= 2
+    return entries.take(order.ravel().argsort())
+
+
+@rule("perspective")
+def _perspective(reader: Reader, atom: Any) -> Affine:
+    """s f(x/s), for s above zero."""
+    scale = reader.flat(atom.args[0])
+    inverse = reciprocal(reader, scale, True)
+    scaled = [
+        (variable, multiply(reader, reader.flat(variable), inverse.take(np.zeros(variable.size, dtype=int))))
+        for variable in atom.f.variables()
+    ]
+    return multiply(reader, scale, reader.substituted(atom.f, scaled))
+
+
+@rule("SmoothMapAtom")
+def _smooth_map(reader: Reader, atom: Any) -> Affine:
+    return reader.graph.apply(atom.operation, reader.flat(atom.args[0]), atom.size)

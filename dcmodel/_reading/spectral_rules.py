@@ -1,0 +1,67 @@
+"""Atoms of a matrix's eigenvalues or singular values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .._functions import Absolute, ConvexFunction, Maximum, NegativeEntropy, NegativeLog, Power, SumLargest
+from .._functions.matrix_fraction import MatrixFraction
+from .._functions.spectral import Spectral
+from .._maps.affine import Affine, concatenate
+from .convex_rules import smooth_argument
+from .reader import Reader, positions, rule
+
+# The function of the spectrum, the convex CVXPY form, and the sign that makes the atom convex.
+_SMOOTH: dict[str, tuple[ConvexFunction, Callable[..., Any], float]] = {
+    "log_det": (NegativeLog(), lambda matrix: -cp.log_det(matrix), -1.0),
+    "tr_inv": (Power(-1.0), cp.tr_inv, 1.0),
+    "von_neumann_entr": (NegativeEntropy(), lambda matrix: -cp.von_neumann_entr(matrix), -1.0),
+}
+
+
+@rule("sigma_max", "normNuc")
+def _of_singular_values(reader: Reader, atom: Any) -> Affine:
+    name, shape = type(atom).__name__, (*atom.args[0].shape, 1, 1)[:2]
+    function = Spectral(name, Maximum() if name == "sigma_max" else Absolute(), type(atom), shape, False)
+    return reader.apply(function, smooth_argument(reader, atom, False), shape[0] * shape[1])
+
+
+@rule("lambda_max")
+def _of_largest_eigenvalues(reader: Reader, atom: Any) -> Affine:
+    """As in CVXPY, the atom holds its argument symmetric."""
+    argument, shape, count = smooth_argument(reader, atom, False), atom.args[0].shape, getattr(atom, "k", 1)
+    skew = (argument - argument.take(positions(shape).mT.ravel())).take(np.flatnonzero(np.triu(np.ones(shape), 1)))
+    if skew.size and skew.linear:
+        reader.note().zero.append(skew)
+    if count == 1:
+        return largest_eigenvalue(reader, argument, shape[-1])
+    function = Spectral(
+        "lambda_sum_largest", SumLargest(count), lambda matrix: cp.lambda_sum_largest(matrix, count), shape[-2:], True
+    )
+    return reader.apply(function, argument, shape[-1] ** 2)
+
+
+def largest_eigenvalue(reader: Reader, matrices: Affine, order: int) -> Affine:
+    return reader.apply(Spectral("lambda_max", Maximum(), cp.lambda_max, (order, order), True), matrices, order**2)
+
+
+@rule(*_SMOOTH)
+def _of_positive_eigenvalues(reader: Reader, atom: Any) -> Affine:
+    name, shape = type(atom).__name__, atom.args[0].shape
+    of_spectrum, form, sign = _SMOOTH[name]
+    argument = _positive_definite(reader, atom.args[0])
+    return reader.apply(Spectral(name, of_spectrum, form, shape[-2:], True), argument, shape[-1] ** 2) * sign
+
+
+@rule("MatrixFrac")
+def _matrix_frac(reader: Reader, atom: Any) -> Affine:
+    both = concatenate([reader.flat(atom.args[0]), _positive_definite(reader, atom.args[1])])
+    return reader.apply(MatrixFraction(atom.args[1].shape[0]), both, both.size)
+
+
+def _positive_definite(reader: Reader, expression: Any) -> Affine:
+    matrices = reader.flat(expression)
+    reader.note().positive.append(-largest_eigenvalue(reader, -matrices, expression.shape[-1]))
+    return matrices

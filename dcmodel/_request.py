@@ -1,0 +1,101 @@
+"""The keywords of `solve`, checked, and what they mean for one reading of a problem."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from . import _backends
+from ._form.roles import Roles
+from ._method.settings import Settings, default_tolerance
+from ._method.single import Outcome, run_start
+from ._method.run import Observer
+from ._method.start import Starter
+from ._options import Options, check_flag, check_positive, unknown
+from ._reading import Reading
+from ._result import Record
+from ._types import Array
+from .subproblem import Backend
+
+
+@dataclass(frozen=True)
+class Request:
+    backend: str | Backend = "auto"
+    tol: float | None = None
+    max_iter: int = 1000
+    time_limit: float | None = None
+    starts: int = 1
+    seed: int | None = 0
+    n_jobs: int | None = None
+    escape: bool | None = None
+    callback: Callable[[Record], Any] | None = None
+    verbose: bool = False
+    options: Options | None = None
+
+    def __post_init__(self) -> None:
+        if self.tol is not None:
+            check_positive("tol", self.tol)
+        if self.time_limit not in (None, 0, np.inf):
+            check_positive("time_limit", self.time_limit)
+        for name, least in (("max_iter", 0), ("starts", 1), ("seed", 0), ("n_jobs", -np.inf)):
+            value = getattr(self, name)
+            if value is None and name in ("seed", "n_jobs"):
+                continue
+            if isinstance(value, bool) or not isinstance(value, Integral) or value < least or (name, value) == ("n_jobs", 0):
+                wanted = "other than 0" if name == "n_jobs" else f"of at least {least}"
+                raise ValueError(f"{name} must be an integer {wanted}, not {value!r}.")
+        if self.escape is not None:
+            check_flag("escape", self.escape)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function of one record, not {self.callback!r}.")
+        if self.options is not None and not isinstance(self.options, Options):
+            raise TypeError(f"options must be a dc.Options, not {type(self.options).__name__}.")
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> "Request":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            if name in Options.__dataclass_fields__:
+                raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
+            if name == "solver":
+                raise TypeError("Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?")
+            raise TypeError(unknown("keyword", name, known))
+        return cls(**keywords)
+
+
+class Plan:
+    """A request applied to a reading. It can run any of the starts."""
+
+    def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
+        """`given` is the user's start, with NaN where there is none; the solve began `elapsed` seconds ago."""
+        self.request, self.given = request, given
+        self.roles = Roles(reading.model)
+        self.choice = _backends.choose(request.backend, self.roles)
+        backend, conic = self.choice.backend, _backends.load("conic")
+        began = time.perf_counter() - elapsed
+        self.settings = Settings(
+            backend,
+            request.options or Options(),
+            request.tol or default_tolerance(reading.model.extent),
+            request.max_iter,
+            conic if request.backend == "auto" and backend.name != conic.name and reading.model.extent <= 50_000 else None,
+            began,
+            np.inf if request.time_limit is None else began + request.time_limit,
+        )
+        self.starter = Starter(reading.model, reading.positive, self.settings, conic)
+
+    def run(self, number: int, observe: Observer | None = None) -> Outcome:
+        """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
+        seed, escape = self.request.seed, self.request.escape
+        rng, x = np.random.default_rng(None if seed is None else [seed, number]), self.given
+        if number or np.isnan(x).any():
+            drawn = self.starter.draw(rng, x)
+            x = drawn if number else np.where(np.isnan(x), drawn, x)
+        if escape is None and (self.settings.options.printed or self.roles.is_exact):
+            escape = False
+        elif escape is None and self.roles.has_concave_kinks:
+            escape = True
+        return run_start(self.starter, x, rng, escape, observe)

@@ -1,0 +1,73 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import cvxpy as cp
+
+from ._types import Array
+
+Status = Literal[
+    "stationary",
+    "iteration_limit",
+    "time_limit",
+    "interrupted",
+    "infeasible",
+    "locally_infeasible",
+    "unbounded",
+    "numerical_error",
+]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One accepted step. The values are in the sign of the minimisation, penalties included."""
+
+    objective: float
+    """Φ after the step."""
+    q: float
+    """The subproblem's value at the point that the backend returned."""
+    q_lb: float
+    """A dual lower bound on that subproblem, not on Φ."""
+    gamma: float
+    step: float
+    """The Euclidean length of the step."""
+    violation: float
+    """The largest violation of a nonconvex constraint."""
+    time: float
+    """Seconds since the solve began."""
+    iterations: int = 0
+    """The backend's iterations for this step, those of rejected trials included."""
+    exact_bound: bool = True
+    """False if `q_lb` is a conic solver's own dual objective, good to that solver's tolerance."""
+    escaped: bool = False
+    """Whether `escape` found this point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    status: Status
+    message: str
+    """Why the run ended, and what to try."""
+    value: float
+    """The objective at the returned point, in the problem's own sign and without penalties."""
+    violation: float
+    """The largest violation of any constraint there, in the constraint's own units."""
+    certificate: float
+    """Φ − q_lb of the last subproblem: the most that its convex model could still gain. NaN if there was none."""
+    gamma: float
+    """The γ of that subproblem."""
+    backend: str
+    backend_reason: str
+    time: float
+    notes: tuple[str, ...] = ()
+    """Whatever was done besides plain steps: a moved start, a raised penalty, a fallback."""
+    history: list[Record] = field(default_factory=list, repr=False)
+    point: dict[cp.Variable, Array] = field(default_factory=dict, repr=False)
+    """The value of each variable; empty if no point was found."""
+    runs: list["Result"] = field(default_factory=list, repr=False)
+    """With `starts`, the outcome of each start, in order."""
+
+    def __str__(self) -> str:
+        summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"
+        return "\n".join([summary, self.message, *self.notes])

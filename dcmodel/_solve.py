@@ -1,0 +1,132 @@
+"""`dc.solve`, and `problem.solve(method="ilpa")`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from itertools import count
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from . import _convex, _table
+from ._maps.sampled import SampledProduct
+from ._method.run import Observer
+from ._method.settings import interrupted
+from ._method.single import Outcome
+from ._method.start import infeasible
+from ._reading import Reading, read
+from ._reading.naming import describe
+from ._request import Plan, Request
+from ._result import Record, Result
+from ._starts import best_of, run_starts
+from ._threads import one_blas_thread
+from ._types import Array
+
+_CVXPY_STATUS = {
+    "stationary": cp.OPTIMAL,
+    "iteration_limit": cp.USER_LIMIT,
+    "time_limit": cp.USER_LIMIT,
+    "interrupted": cp.USER_LIMIT,
+    "infeasible": cp.INFEASIBLE,
+    "locally_infeasible": cp.INFEASIBLE_INACCURATE,
+    "unbounded": cp.UNBOUNDED,
+    "numerical_error": cp.SOLVER_ERROR,
+}
+
+
+def solve(problem: cp.Problem, **keywords: Any) -> Result:
+    """Solve a CVXPY problem by iLPA, from the values that its variables hold, and leave the answer in them.
+
+    Keywords:
+        backend: "auto" (the default), "dppasn", "conic", "conic:SCS" and the like, or a `dc.Backend`.
+        tol: the relative certificate at which a point is stationary; 1e-9, and 1e-7 for large models.
+        max_iter: the most steps of each start; 1000.
+        time_limit: seconds for the whole solve.
+        starts: how many starts to run, the first being the variables' values; 1.
+        seed: for drawn starts and for `escape`; 0. None gives other ones each time.
+        n_jobs: the processes that run the starts, as in joblib.
+        escape: whether to probe for a better point at the end; by default, where ϑ2 has kinks.
+        callback: called with each step's `Record` while the variables hold its point. Returning True stops.
+        verbose: print a table of the steps.
+        options: the method's parameters, a `dc.Options`.
+    """
+    began, request = time.perf_counter(), Request.of(keywords)
+    reading = read(problem)
+    with np.errstate(all="ignore"), _values_kept_on_error(reading):
+        plan = Plan(reading, request, reading.load(), time.perf_counter() - began)
+        if request.verbose:
+            backend, reason = plan.choice
+            _table.opening(reading.model.size, len(problem.constraints), backend.name, reason, request.starts)
+        outcomes = _run(problem, reading, plan)
+    runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
+    result = _result(best_of(outcomes) if runs else outcomes[0], reading, plan, runs)
+    for variable, value in result.point.items():
+        variable.save_value(value.copy())
+    problem._status, problem._value = _CVXPY_STATUS[result.status], result.value
+    if request.verbose:
+        _table.closing(result)
+    return result
+
+
+def solve_as_cvxpy(problem: cp.Problem, **keywords: Any) -> float:
+    return solve(problem, **keywords).value
+
+
+def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
+    if reading.constraints.clash is not None:
+        ending = infeasible(f"No point meets {describe(reading.constraints.clash)}.")
+        return [Outcome(ending.status, ending.message)] * plan.request.starts
+    observe = _observer(reading, plan.request)
+    if plan.request.starts > 1:
+        return run_starts(problem, plan, observe)
+    if _convex.suits(problem, reading, plan):
+        return [_convex.solve_convex(problem, reading, plan, observe)]
+    threaded = any(isinstance(step.operation, SampledProduct) for step in reading.model.tape.steps.values())
+    with one_blas_thread() if threaded else nullcontext():
+        return [plan.run(0, observe)]
+
+
+def _observer(reading: Reading, request: Request) -> Observer:
+    numbers = count(1)
+
+    def observe(record: Record, x: Array) -> None:
+        if request.verbose and request.starts == 1:
+            _table.row(next(numbers), record)
+        if request.callback is not None:
+            reading.store(x)
+            answer = request.callback(record)
+            if isinstance(answer, bool | np.bool_) and answer:
+                raise interrupted("the callback")
+
+    return observe
+
+
+@contextmanager
+def _values_kept_on_error(reading: Reading) -> Iterator[None]:
+    values = [(unknown.variable, unknown.variable._value) for unknown in reading.unknowns]
+    try:
+        yield
+    except Exception:
+        for variable, value in values:
+            variable._value = value
+        raise
+
+
+def _result(outcome: Outcome, reading: Reading, plan: Plan, runs: list[Result] | None = None) -> Result:
+    value = {"infeasible": np.inf, "unbounded": -np.inf}.get(outcome.status, outcome.value)
+    return Result(
+        outcome.status,
+        outcome.message,
+        reading.sign * value + 0.0,
+        outcome.violation,
+        outcome.certificate,
+        outcome.gamma,
+        plan.choice.backend.name,
+        plan.choice.reason,
+        time.perf_counter() - plan.settings.began,
+        tuple(outcome.notes),
+        outcome.history,
+        {} if outcome.x is None else reading.values(outcome.x),
+        runs or [],
+    )

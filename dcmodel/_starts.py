@@ -1,0 +1,74 @@
+"""Many starts, here or through joblib, and the best of them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from ._method.run import Observer
+from ._method.settings import interrupted, out_of_time
+from ._method.single import Outcome
+from ._reading import read
+from ._request import Plan, Request
+from ._threads import one_blas_thread
+from ._types import Array
+
+
+def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> list[Outcome]:
+    """The outcome of every start. One that Ctrl-C or the clock forestalled says so."""
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    request, outcomes = plan.request, []
+    jobs = min(effective_n_jobs(request.n_jobs), request.starts)
+    try:
+        if jobs == 1:
+            outcomes = _run_some(plan, range(request.starts), observe)
+        else:
+            if request.callback is not None:
+                raise ValueError("A callback cannot follow starts in other processes: leave n_jobs at 1.")
+            epoch = time.time() - (time.perf_counter() - plan.settings.began)
+            shares = np.array_split(np.arange(request.starts), min(4 * jobs, request.starts))
+            tasks = (delayed(_read_and_run)(problem, request, plan.given, epoch, s.tolist()) for s in shares)
+            for finished in Parallel(request.n_jobs, return_as="generator")(tasks):
+                outcomes += finished
+    except KeyboardInterrupt:
+        pass
+    ending = interrupted("Ctrl-C or the callback")
+    return outcomes + [Outcome(ending.status, ending.message)] * (request.starts - len(outcomes))
+
+
+def best_of(outcomes: Sequence[Outcome]) -> Outcome:
+    """The lowest feasible one, a stationary one among near ties; failing that, the least infeasible."""
+    feasible = [outcome for outcome in outcomes if outcome.feasible]
+    if feasible:
+        lowest = min(outcome.value for outcome in feasible)
+        ties = [outcome for outcome in feasible if not outcome.value > lowest + 1e-9 * abs(lowest)]
+        best = min(ties, key=lambda outcome: (outcome.status != "stationary", outcome.value))
+    else:
+        best = min(outcomes, key=lambda outcome: (outcome.violation, outcome.status != "infeasible"))
+    cut = [outcome for outcome in outcomes if outcome.status in ("interrupted", "time_limit")]
+    if not cut or best.status in ("infeasible", "unbounded"):
+        return best
+    note = f"{len(cut)} of the {len(outcomes)} starts did not finish. The best one ended {best.status}."
+    return replace(best, status=cut[0].status, message=cut[0].message, notes=[*best.notes, note])
+
+
+def _read_and_run(problem: cp.Problem, request: Request, given: Array, epoch: float, numbers: list[int]) -> list[Outcome]:
+    """In a worker. The clock goes by `epoch`, the `time.time()` at which the solve began."""
+    with np.errstate(all="ignore"):
+        return _run_some(Plan(read(problem, reuse=False), request, given, time.time() - epoch), numbers, None)
+
+
+def _run_some(plan: Plan, numbers: Sequence[int], observe: Observer | None) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    with one_blas_thread():  # so that sums round alike in every process
+        for number in numbers:
+            if number and time.perf_counter() >= plan.settings.deadline:
+                outcomes.append(Outcome("time_limit", out_of_time().message))
+            elif outcomes and outcomes[-1].status in ("infeasible", "interrupted"):
+                outcomes.append(Outcome(outcomes[-1].status, outcomes[-1].message))
+            else:
+                outcomes.append(plan.run(number, observe))
+    return outcomes
