@@ -1,0 +1,176 @@
+"""The public estimator."""
+
+import difflib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .model import Model, fit_model
+from .observations import as_values, column_names, from_matrix, from_pairs, split_pairs
+from .parameters import check_parameters
+from .storage import load_model, save_model
+
+
+class NotFittedError(ValueError, AttributeError):
+    """The estimator was used before `fit`. Where scikit-learn is in use, its own error is raised instead."""
+
+
+class RobustCompletion:
+    """Complete a low-rank matrix from some of its entries, of which some may be grossly wrong.
+
+    Entry (i, j) is center_ + row_offsets_[i] + col_offsets_[j] + row_factors_[i]·col_factors_[j].
+
+    Parameters
+    ----------
+    loss : "scad", "mcp", "capped_l1" or "l1"
+    lam : the weight λ of the penalty on rank; None chooses it on held-out entries
+    max_rank : an upper limit on the rank; None chooses one from the data's size
+    offsets : whether to fit row and column offsets; "auto" does where they help
+    clip : the range of predictions: "auto" for the scale of ratings and none for other data, True for the
+        observed range, False for none, or (low, high)
+    seed : seeds every random choice
+    backend : as in `dcmodel.solve`
+
+    Attributes
+    ----------
+    row_labels_, col_labels_ : pandas.Index, in the order of the factors and offsets
+    row_factors_, col_factors_, rank_ : the low-rank part
+    center_, row_offsets_, col_offsets_ : the additive part
+    outliers_ : DataFrame of row, column, value, prediction and residual, worst first, indexed by the
+        position among the observations
+    pair_names_ : the names of the two columns, if the pairs came in a DataFrame that names them
+    outlier_threshold_, scale_, lam_, clip_ : the values in use
+    result_ : the `dcmodel.Result` of the final solve; None after `load`
+    """
+
+    _model: Model
+
+    def __init__(
+        self,
+        *,
+        loss: str = "scad",
+        lam: float | None = None,
+        max_rank: int | None = None,
+        offsets: bool | str = "auto",
+        clip: bool | str | tuple[float, float] = "auto",
+        seed: int = 0,
+        backend: str = "auto",
+    ) -> None:
+        self.loss = loss
+        self.lam = lam
+        self.max_rank = max_rank
+        self.offsets = offsets
+        self.clip = clip
+        self.seed = seed
+        self.backend = backend
+
+    def fit(self, X: Any, y: Any = None, *, progress: Callable[[str], None] | None = None) -> Self:
+        """Fit (m, 2) pairs of labels `X` to the values `y` or, without `y`, the matrix `X`.
+
+        A matrix is a SciPy sparse one, whose stored zeros are data, or an array, masked array or DataFrame
+        with gaps. A repeated pair is a repeated measurement. `progress` is called with a line of status.
+        """
+        parameters = self.get_params()
+        check_parameters(parameters)
+        data = from_matrix(X) if y is None else from_pairs(X, y)
+        if len(data.values) == 0:
+            raise ValueError("there are no observations to fit")
+        if not isinstance(self.offsets, str):
+            parameters["offsets"] = bool(self.offsets)
+        return self._adopt(fit_model(data, progress=progress, **parameters))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict (m, 2) pairs of labels. A pair with an unseen label gets the offsets' prediction."""
+        model = self._fitted()
+        if model.names and column_names(X) == model.names[::-1]:
+            X = X[list(model.names)]
+        rows, cols = split_pairs(X)
+        return model.predict(model.row_labels.lookup(rows, "row"), model.col_labels.lookup(cols, "column"))
+
+    def score(self, X: Any, y: Any) -> float:
+        """The negative mean absolute error: higher is better, and outliers sway it less than they do R²."""
+        predictions = self.predict(X)
+        if len(predictions) == 0:
+            raise ValueError("there are no observations to score")
+        return -float(np.abs(predictions - as_values(y, len(predictions))).mean())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to exactly `path`, atomically, as an .npz without pickle."""
+        check_parameters(self.get_params())
+        save_model(path, self._fitted(), self.get_params())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model that `save` or `dcmodel complete --save` wrote."""
+        model, parameters = load_model(path)
+        return cls().set_params(**parameters)._adopt(model)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **parameters: Any) -> Self:
+        known = list(self.get_params())
+        for name in parameters:
+            if name not in known:
+                nearest = difflib.get_close_matches(name, known, n=1)
+                advice = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+                raise ValueError(f"{type(self).__name__} has no parameter {name!r}; {advice}")
+        vars(self).update(parameters)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = inspect.signature(type(self)).parameters
+        changed = (
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(defaults[name].default)
+        )
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_"):
+            self._fitted()
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __sklearn_tags__(self) -> Any:
+        """Only scikit-learn calls this, so the import adds no dependency."""
+        from sklearn.utils import InputTags, RegressorTags, Tags, TargetTags
+
+        return Tags(
+            estimator_type="regressor",
+            target_tags=TargetTags(required=False),
+            regressor_tags=RegressorTags(),
+            input_tags=InputTags(sparse=True, categorical=True, string=True, allow_nan=True),
+        )
+
+    def _fitted(self) -> Model:
+        if "_model" not in vars(self):
+            error = getattr(sys.modules.get("sklearn.exceptions"), "NotFittedError", NotFittedError)
+            raise error(f"this {type(self).__name__} is not fitted yet; call fit first")
+        return self._model
+
+    def _adopt(self, model: Model) -> Self:
+        fit, outliers = model.fit, model.outliers
+        self._model = model
+        self.row_labels_, self.col_labels_ = model.row_labels.index, model.col_labels.index
+        self.row_factors_, self.col_factors_, self.rank_ = fit.left, fit.right, fit.rank
+        self.center_, self.row_offsets_, self.col_offsets_ = fit.center, fit.row_offsets, fit.col_offsets
+        self.scale_, self.lam_, self.outlier_threshold_ = fit.scale, fit.lam, fit.outlier_threshold
+        self.clip_, self.pair_names_, self.result_ = model.clip, model.names, fit.result
+        predictions = model.predict(outliers.rows, outliers.cols)
+        columns = {
+            "row": self.row_labels_[outliers.rows],
+            "column": self.col_labels_[outliers.cols],
+            "value": outliers.values,
+            "prediction": predictions,
+            "residual": outliers.values - predictions,
+        }
+        self.outliers_ = pd.DataFrame(
+            columns, index=pd.Index(outliers.positions, name="position"), copy=False
+        )
+        return self

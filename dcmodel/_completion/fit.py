@@ -1,0 +1,47 @@
+"""The outcome of the numerical fit, in integer codes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_CHUNK_NUMBERS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Entry (i, j) is predicted as center + row_offsets[i] + col_offsets[j] + left[i]·right[j].
+
+    `left` is n1 × rank and `right` is n2 × rank. `scale` is the robust scale of the data, and an entry is
+    an outlier if the size of its residual exceeds `outlier_threshold`; both are in the data's units.
+    `result` is the `dc.Result` of the final solve, and None after loading.
+    """
+
+    left: np.ndarray
+    right: np.ndarray
+    center: float
+    row_offsets: np.ndarray
+    col_offsets: np.ndarray
+    scale: float
+    lam: float
+    outlier_threshold: float
+    result: Any = None
+
+    @property
+    def rank(self) -> int:
+        return self.left.shape[1]
+
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Predict in chunks. The code −1 is an unseen label, which has neither offset nor factor."""
+        predictions = np.empty(len(rows))
+        step = _CHUNK_NUMBERS // max(self.rank, 4)
+        for start in range(0, len(rows), step):
+            row, col = rows[start : start + step], cols[start : start + step]
+            row_seen, col_seen = row >= 0, col >= 0
+            predictions[start : start + step] = (
+                self.center
+                + self.row_offsets[row] * row_seen
+                + self.col_offsets[col] * col_seen
+                + np.einsum("kr,kr->k", self.left[row], self.right[col]) * (row_seen & col_seen)
+            )
+        return predictions

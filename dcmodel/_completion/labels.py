@@ -1,0 +1,83 @@
+"""Row and column labels of any hashable type, and their integer codes."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_CHUNK = 1 << 20
+
+
+class Labels:
+    """The distinct labels of one axis; a label's code is its position."""
+
+    def __init__(self, values: Sequence[Hashable]) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        uniform = set(map(type, self.values)) in ({int}, {float}, {str})
+        return pd.Index(self.values, dtype=None if uniform else object, tupleize_cols=False)
+
+    @cached_property
+    def _codes(self) -> dict[Hashable, int]:
+        return {label: code for code, label in enumerate(self.values)}
+
+    def lookup(self, column: Any, kind: str) -> np.ndarray:
+        """The code of each label in `column`, or −1 for one that was never seen."""
+        codes, distinct = _factorize(column, kind)
+        found = np.array([self._codes.get(label, -1) for label in distinct], np.intp)
+        if len(found) and found.max() < 0:
+            self._warn_of_other_type(distinct, kind)
+        return _recode(codes, found)
+
+    def _warn_of_other_type(self, unseen: list[Any], kind: str) -> None:
+        by_text = {str(label): label for label in self.values}
+        for label in unseen:
+            if str(label) in by_text:
+                message = f"the {kind} label {label!r} is unseen, but {by_text[str(label)]!r} was fitted"
+                warnings.warn(f"{message}; give labels the type that they had in fit", stacklevel=4)
+                return
+
+
+def encode(column: Any, kind: str, sort: bool = True) -> tuple[np.ndarray, Labels]:
+    """Number the labels in sorted order or, if they cannot be compared, in order of appearance."""
+    codes, distinct = _factorize(column, kind)
+    if not sort:
+        return codes, Labels(distinct)
+    try:
+        order = sorted(range(len(distinct)), key=distinct.__getitem__)
+    except TypeError:
+        return codes, Labels(distinct)
+    return _recode(codes, np.argsort(order)), Labels([distinct[position] for position in order])
+
+
+def _factorize(column: Any, kind: str) -> tuple[np.ndarray, list[Any]]:
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(f"{kind} labels must be hashable, like strings, numbers or tuples: {error}") from None
+    if len(codes) and codes.min() < 0:
+        raise ValueError(f"the {kind} label at position {codes.argmin()} is missing (None or NaN)")
+    return codes, [_plain(label) for label in distinct]
+
+
+def _recode(codes: np.ndarray, new_codes: np.ndarray) -> np.ndarray:
+    for start in range(0, len(codes), _CHUNK):
+        codes[start : start + _CHUNK] = new_codes[codes[start : start + _CHUNK]]
+    return codes
+
+
+def _plain(label: Any) -> Any:
+    """One type for a label, whichever container it came in."""
+    if isinstance(label, np.datetime64):
+        return pd.Timestamp(label)
+    if isinstance(label, np.timedelta64):
+        return pd.Timedelta(label)
+    return label.item() if isinstance(label, np.generic) else label

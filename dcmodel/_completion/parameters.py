@@ -1,0 +1,46 @@
+"""Checks on the estimator's parameters."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+LOSSES = ("scad", "mcp", "capped_l1", "l1")
+
+
+def check_parameters(parameters: dict[str, Any]) -> None:
+    rules = {
+        "loss": (lambda loss: isinstance(loss, str) and loss in LOSSES, f"one of {', '.join(LOSSES)}"),
+        "lam": (
+            lambda lam: lam is None or (_is(lam, Real) and 0 < lam < math.inf),
+            "None or a positive number",
+        ),
+        "max_rank": (
+            lambda rank: rank is None or (_is(rank, Integral) and rank > 0),
+            "None or a positive integer",
+        ),
+        "offsets": (_is_switch, 'True, False or "auto"'),
+        "clip": (
+            lambda clip: _is_switch(clip) or _is_range(clip),
+            'True, False, "auto" or (low, high), low < high',
+        ),
+        "seed": (lambda seed: _is(seed, Integral) and seed >= 0, "a non-negative integer"),
+        "backend": (lambda backend: isinstance(backend, str), "the name of a backend"),
+    }
+    for name, (accepts, wanted) in rules.items():
+        if not accepts(parameters[name]):
+            raise ValueError(f"{name} must be {wanted}; got {parameters[name]!r}")
+
+
+def _is(value: Any, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+def _is_switch(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_) or (isinstance(value, str) and value == "auto")
+
+
+def _is_range(value: Any) -> bool:
+    pair = isinstance(value, tuple | list) and len(value) == 2
+    return pair and all(_is(end, Real) for end in value) and value[0] < value[1]

@@ -1,0 +1,99 @@
+"""The model file: an .npz of plain arrays, with everything else as JSON in the array `metadata`."""
+
+import json
+import os
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .._tables.atomic import write_atomically
+from .fit import Fit
+from .label_json import from_json, to_json
+from .labels import Labels
+from .model import Model, Outliers
+from .parameters import check_parameters
+
+FORMAT_VERSION = 1
+
+_ARRAYS = ("left", "right", "row_offsets", "col_offsets")
+_SCALARS = ("center", "scale", "lam", "outlier_threshold")
+_OUTLIERS = ("positions", "rows", "cols", "values")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+_MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError)
+
+
+def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str, Any]) -> None:
+    metadata = {
+        "parameters": parameters,
+        "row_labels": [to_json(label) for label in model.row_labels.values],
+        "col_labels": [to_json(label) for label in model.col_labels.values],
+        "names": model.names,
+        "clip": model.clip,
+        **{name: float(getattr(model.fit, name)) for name in _SCALARS},
+    }
+    text = json.dumps(metadata, default=lambda number: number.item())
+    arrays: dict[str, Any] = {
+        "format_version": np.array(FORMAT_VERSION),
+        "metadata": np.frombuffer(text.encode(), np.uint8),
+        **{name: np.asarray(getattr(model.fit, name), float) for name in _ARRAYS},
+        **{f"outlier_{name}": getattr(model.outliers, name) for name in _OUTLIERS},
+    }
+    with write_atomically(path) as stream:
+        np.savez(stream, **arrays)
+
+
+def load_model(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
+    with open(path, "rb") as stream:
+        if stream.read(2) != b"PK":
+            raise ValueError(f"{path} is not a dcmodel model file")
+        stream.seek(0)
+        try:
+            with np.load(stream, allow_pickle=False) as archive:
+                version = int(archive["format_version"]) if "format_version" in archive else None
+                if version == FORMAT_VERSION:
+                    return _unpack(archive)
+        except (*_DAMAGE, *_MALFORMED) as error:
+            raise ValueError(f"{path} is damaged, and cannot be read as a model: {error}") from None
+    if version is None or version < FORMAT_VERSION:
+        raise ValueError(f"{path} is not a dcmodel model file")
+    raise ValueError(
+        f"{path} has format version {version}, newer than {FORMAT_VERSION}; upgrade dcmodel to read it"
+    )
+
+
+def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
+    metadata = json.loads(archive["metadata"].tobytes())
+    fields = {name: archive[name] for name in _ARRAYS} | {name: float(metadata[name]) for name in _SCALARS}
+    clip = metadata["clip"]
+    model = Model(
+        Fit(**fields),
+        Labels([from_json(entry) for entry in metadata["row_labels"]]),
+        Labels([from_json(entry) for entry in metadata["col_labels"]]),
+        tuple(metadata["names"]),
+        None if clip is None else (float(clip[0]), float(clip[1])),
+        Outliers(*(archive[f"outlier_{name}"] for name in _OUTLIERS)),
+    )
+    _check_consistent(model)
+    parameters = metadata["parameters"]
+    check_parameters(parameters)
+    if isinstance(parameters["clip"], list):
+        parameters["clip"] = tuple(parameters["clip"])
+    return model, parameters
+
+
+def _check_consistent(model: Model) -> None:
+    fit, outliers = model.fit, model.outliers
+    for labels, factors, offsets, codes in (
+        (model.row_labels, fit.left, fit.row_offsets, outliers.rows),
+        (model.col_labels, fit.right, fit.col_offsets, outliers.cols),
+    ):
+        size = len(set(labels.values))
+        if not 0 < size == len(labels) or factors.shape != (size, fit.rank) or offsets.shape != (size,):
+            raise ValueError("its labels, factors and offsets differ in size")
+        if not all(np.isfinite(numbers).all() for numbers in (factors, offsets, fit.center)):
+            raise ValueError("it holds numbers that are not finite")
+        same_length = codes.shape == outliers.values.shape == outliers.positions.shape
+        if not same_length or codes.dtype.kind != "i" or ((codes < 0) | (codes >= size)).any():
+            raise ValueError("its outliers lie outside the matrix")
