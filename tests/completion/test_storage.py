@@ -1,0 +1,99 @@
+import datetime as dt
+import json
+from decimal import Decimal
+from uuid import UUID
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dcmodel._completion import RobustCompletion
+
+# Format version 1, spelled out without the writer. Files like this exist, so this must never change.
+METADATA = """{
+  "parameters": {"loss": "mcp", "lam": null, "max_rank": 4, "offsets": "auto", "clip": [1, 5],
+                 "seed": 0, "backend": "auto"},
+  "row_labels": ["007", 7], "col_labels": [["tuple", ["a", 1]], ["date", "2024-03-01"]],
+  "names": ["user", "item"], "clip": [1.0, 5.0],
+  "center": 3.0, "scale": 1.5, "lam": 0.25, "outlier_threshold": 2.0
+}"""
+VERSION_1 = {
+    "format_version": np.array(1),
+    "metadata": np.frombuffer(METADATA.encode(), np.uint8),
+    "left": np.array([[1.0], [2.0]]),
+    "right": np.array([[0.5], [2.0]]),
+    "row_offsets": np.array([0.25, -0.25]),
+    "col_offsets": np.array([-1.0, 0.0]),
+    "outlier_positions": np.array([3]),
+    "outlier_rows": np.array([1]),
+    "outlier_cols": np.array([0]),
+    "outlier_values": np.array([30.0]),
+}
+
+
+def test_a_version_1_file_opens(tmp_path):
+    np.savez(tmp_path / "old.npz", **VERSION_1)
+    model = RobustCompletion.load(tmp_path / "old.npz")
+    pairs = [("007", ("a", 1)), (7, dt.date(2024, 3, 1)), (7, "new")]
+    assert model.predict(pairs).tolist() == [2.75, 5.0, 2.75]
+    assert (model.loss, model.clip, model.lam_, model.rank_, model.result_) == ("mcp", (1, 5), 0.25, 1, None)
+    assert model.outliers_.loc[3].tolist() == [7, ("a", 1), 30.0, 2.75, 27.25]
+
+
+def test_the_writer_writes_version_1_without_pickle(tmp_path):
+    np.savez(tmp_path / "old.npz", **VERSION_1)
+    RobustCompletion.load(tmp_path / "old.npz").save(tmp_path / "new")
+    with np.load(tmp_path / "new", allow_pickle=False) as archive:
+        assert set(archive) == set(VERSION_1)
+        assert json.loads(archive["metadata"].tobytes()) == json.loads(METADATA)
+        assert all(np.array_equal(archive[name], VERSION_1[name]) for name in set(archive) - {"metadata"})
+
+
+def test_labels_keep_their_types(double, tmp_path):
+    labels = [
+        *("007", "Zoë\0", 7, 10**30, 2.5, True, b"\xff", ("a", (1, None)), Decimal("1.10"), UUID(int=5)),
+        *(dt.date(2024, 1, 2), dt.time(3, 4), dt.datetime(2024, 1, 3, 4), dt.timedelta(1, 2)),
+        *(pd.Timestamp("2024-01-05", tz="UTC"), pd.Timedelta(3), pd.Period("2024-01"), pd.Interval(0, 1)),
+    ]
+    pairs = [(label, col) for label in labels for col in range(3)]
+    model = RobustCompletion(max_rank=np.int64(2)).fit(pairs, np.r_[1e3, 1 : len(pairs)])
+    model.save(tmp_path / "model.npz")
+    loaded = RobustCompletion.load(tmp_path / "model.npz")
+    assert [(type(label), label) for label in loaded.row_labels_] == [(type(x), x) for x in labels]
+    assert np.array_equal(loaded.predict(pairs), model.predict(pairs))
+    assert loaded.get_params() == model.get_params()
+    assert len(model.outliers_) and loaded.outliers_.equals(model.outliers_)
+
+
+def test_a_label_that_would_need_pickle_is_refused(double, tmp_path):
+    with pytest.raises(TypeError, match="cannot be saved"):
+        RobustCompletion().fit([(frozenset(), 1)], [1]).save(tmp_path / "model.npz")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"format_version": np.array(2)}, "upgrade dcmodel"),
+        ({"format_version": None}, "not a dcmodel model"),
+        ({"left": None}, "damaged"),
+        ({"left": np.array([[{}], [{}]])}, "damaged.*allow_pickle"),
+        ({"left": np.ones((3, 1))}, "differ in size"),
+        ({"left": np.full((2, 1), np.nan)}, "not finite"),
+        ({"outlier_rows": np.array([9])}, "outside the matrix"),
+        ({"metadata": np.frombuffer(b"[]", np.uint8)}, "damaged"),
+    ],
+)
+def test_other_archives_are_refused(tmp_path, change, message):
+    arrays = {name: array for name, array in (VERSION_1 | change).items() if array is not None}
+    np.savez(tmp_path / "model.npz", **arrays)
+    with pytest.raises(ValueError, match=message):
+        RobustCompletion.load(tmp_path / "model.npz")
+
+
+def test_a_truncated_file_is_refused(tmp_path):
+    path = tmp_path / "model.npz"
+    np.savez(path, **VERSION_1)
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(ValueError, match="damaged"):
+        RobustCompletion.load(path)
