@@ -10,7 +10,8 @@ from ._errors import ModelError, ModelWarning
 from ._functions import ConvexFunction, ProxJacobian
 from ._options import Options
 from ._result import Record, Result
-from ._solve import solve, solve_as_cvxpy as _solve_as_cvxpy
+from ._solve import solve
+from ._solve import solve_as_cvxpy as _solve_as_cvxpy
 from .subproblem import Accuracy, Backend, Solution, Subproblem
 
 if TYPE_CHECKING:

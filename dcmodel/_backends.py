@@ -53,7 +53,9 @@ def choose(backend: str | Backend, roles: Roles) -> Choice:
     chosen = load("dppasn" if automatic else backend)
     reason = refusal(chosen, roles)
     if reason is None:
-        return Choice(chosen, "every term has a prox, and it is the faster one" if automatic else "it was asked for")
+        return Choice(
+            chosen, "every term has a prox, and it is the faster one" if automatic else "it was asked for"
+        )
     if automatic:
         return Choice(load("conic"), reason)
     raise ModelError(f'The backend {reason}. Use backend="conic" or "auto".')

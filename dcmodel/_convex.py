@@ -6,12 +6,12 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from ._method.run import Observer
 from ._method.settings import SMALL_MODEL
 from ._method.single import Outcome
 from ._method.start import infeasible
 from ._reading import Reading
 from ._request import Plan
-from ._method.run import Observer
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
@@ -19,7 +19,11 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
     request = plan.request
     if request.backend not in ("auto", "conic") or request.options is not None or request.max_iter == 0:
         return False
-    if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > SMALL_MODEL // 10:
+    if (
+        plan.choice.backend.name != "conic"
+        and plan.roles.is_exact
+        and reading.model.extent > SMALL_MODEL // 10
+    ):
         return False
     try:
         return request.starts == 1 and not plan.roles.has_concave_kinks and problem.is_dcp()
@@ -30,29 +34,44 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
     status, x = _ask_cvxpy(problem, reading, plan.request.time_limit)
     if status == cp.INFEASIBLE:
-        return Outcome("infeasible", infeasible("A conic solver proved that no point meets them all.").message)
+        return Outcome(
+            "infeasible", infeasible("A conic solver proved that no point meets them all.").message
+        )
     if x is None:
         outcome = plan.run(0, observe)
-        outcome.notes.insert(0, f"The problem is convex, but CVXPY's own solve ended {status}, so iLPA solved it.")
+        outcome.notes.insert(
+            0, f"The problem is convex, but CVXPY's own solve ended {status}, so iLPA solved it."
+        )
         if status == cp.UNBOUNDED and outcome.status in ("stationary", "iteration_limit", "numerical_error"):
-            return replace(outcome, status="unbounded", message="A conic solver proved the problem unbounded.")
+            return replace(
+                outcome, status="unbounded", message="A conic solver proved the problem unbounded."
+            )
         return outcome
     plan.given, plan.request = x, replace(plan.request, escape=False)
     outcome = plan.run(0, observe)
     outcome.notes.insert(0, "The problem is convex, so the start was CVXPY's own answer.")
     if status == cp.OPTIMAL and outcome.status in ("stationary", "numerical_error") and outcome.feasible:
-        return replace(outcome, status="stationary", message="The problem is convex, and this is its global optimum.")
+        return replace(
+            outcome, status="stationary", message="The problem is convex, and this is its global optimum."
+        )
     return outcome
 
 
-def _ask_cvxpy(problem: cp.Problem, reading: Reading, time_limit: float | None) -> tuple[str, np.ndarray | None]:
+def _ask_cvxpy(
+    problem: cp.Problem, reading: Reading, time_limit: float | None
+) -> tuple[str, np.ndarray | None]:
     """The user's values are put back; the constraints keep their dual values."""
     variables = [unknown.variable for unknown in reading.unknowns]
-    values, copy = [variable._value for variable in variables], cp.Problem(problem.objective, problem.constraints)
+    values, copy = (
+        [variable._value for variable in variables],
+        cp.Problem(problem.objective, problem.constraints),
+    )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            copy.solve(cp.CLARABEL, ignore_dpp=True, time_limit=np.inf if time_limit is None else float(time_limit))
+            copy.solve(
+                cp.CLARABEL, ignore_dpp=True, time_limit=np.inf if time_limit is None else float(time_limit)
+            )
         return copy.status, reading.load() if copy.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
     except (cp.SolverError, RecursionError, ValueError):
         return cp.SOLVER_ERROR, None

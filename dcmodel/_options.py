@@ -56,7 +56,11 @@ class Options:
 def unknown(kind: str, name: object, known: list[str]) -> str:
     """A message for a name that is not one of `known`."""
     nearest = get_close_matches(str(name).lower(), known, 1, 0.5)
-    return f"Unknown {kind} {name!r}." + (f" Did you mean {nearest[0]!r}?" if nearest else "") + f" Known: {', '.join(known)}."
+    return (
+        f"Unknown {kind} {name!r}."
+        + (f" Did you mean {nearest[0]!r}?" if nearest else "")
+        + f" Known: {', '.join(known)}."
+    )
 
 
 def check_positive(name: str, value: Any, bound: float = 0.0) -> None:

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from . import _backends
-from ._form.roles import Roles
+from ._method.run import Observer
 from ._method.settings import Settings, default_tolerance
 from ._method.single import Outcome, run_start
-from ._method.run import Observer
 from ._method.start import Starter
 from ._options import Options, check_flag, check_positive, unknown
 from ._reading import Reading
@@ -44,7 +43,12 @@ class Request:
             value = getattr(self, name)
             if value is None and name in ("seed", "n_jobs"):
                 continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or value < least or (name, value) == ("n_jobs", 0):
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Integral)
+                or value < least
+                or (name, value) == ("n_jobs", 0)
+            ):
                 wanted = "other than 0" if name == "n_jobs" else f"of at least {least}"
                 raise ValueError(f"{name} must be an integer {wanted}, not {value!r}.")
         if self.escape is not None:
@@ -61,7 +65,9 @@ class Request:
             if name in Options.__dataclass_fields__:
                 raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
             if name == "solver":
-                raise TypeError("Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?")
+                raise TypeError(
+                    "Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?"
+                )
             raise TypeError(unknown("keyword", name, known))
         return cls(**keywords)
 
@@ -72,7 +78,7 @@ class Plan:
     def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
         """`given` is the user's start, with NaN where there is none; the solve began `elapsed` seconds ago."""
         self.request, self.given = request, given
-        self.roles = Roles(reading.model)
+        self.roles = reading.model.roles
         self.choice = _backends.choose(request.backend, self.roles)
         backend, conic = self.choice.backend, _backends.load("conic")
         began = time.perf_counter() - elapsed
@@ -81,7 +87,9 @@ class Plan:
             request.options or Options(),
             request.tol or default_tolerance(reading.model.extent),
             request.max_iter,
-            conic if request.backend == "auto" and backend.name != conic.name and reading.model.extent <= 50_000 else None,
+            conic
+            if request.backend == "auto" and backend.name != conic.name and reading.model.extent <= 50_000
+            else None,
             began,
             np.inf if request.time_limit is None else began + request.time_limit,
         )

@@ -55,7 +55,9 @@ def best_of(outcomes: Sequence[Outcome]) -> Outcome:
     return replace(best, status=cut[0].status, message=cut[0].message, notes=[*best.notes, note])
 
 
-def _read_and_run(problem: cp.Problem, request: Request, given: Array, epoch: float, numbers: list[int]) -> list[Outcome]:
+def _read_and_run(
+    problem: cp.Problem, request: Request, given: Array, epoch: float, numbers: list[int]
+) -> list[Outcome]:
     """In a worker. The clock goes by `epoch`, the `time.time()` at which the solve began."""
     with np.errstate(all="ignore"):
         return _run_some(Plan(read(problem, reuse=False), request, given, time.time() - epoch), numbers, None)

@@ -28,7 +28,14 @@ def row(number: int, record: Record) -> None:
 
 def closing(result: Result) -> None:
     for number, run in enumerate(result.runs if len(result.runs) > 1 else [], 1):
-        print(f"{number:>5}  {run.status:<19}{run.value:>17.8e}  violation {run.violation:.1e}, {len(run.history)} steps")
+        print(
+            f"{number:>5}  {run.status:<19}{run.value:>17.8e}  violation {run.violation:.1e}, {len(run.history)} steps"
+        )
     heading("Summary")
-    print(f"Status: {result.status}", f"Value: {result.value:.9e}", f"Violation: {result.violation:.1e}", sep="\n")
+    print(
+        f"Status: {result.status}",
+        f"Value: {result.value:.9e}",
+        f"Violation: {result.violation:.1e}",
+        sep="\n",
+    )
     print(result.message, *result.notes, f"Time: {result.time:.3g} seconds", sep="\n")

@@ -21,7 +21,9 @@ def run_all(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> li
     count = min(len(jobs), numba.get_num_threads()) if len(jobs) > 1 else 1
 
     def share(thread: int) -> list[Any]:
-        return [function(*job) for job in jobs[thread * len(jobs) // count : (thread + 1) * len(jobs) // count]]
+        return [
+            function(*job) for job in jobs[thread * len(jobs) // count : (thread + 1) * len(jobs) // count]
+        ]
 
     others = [_pool(os.getpid()).submit(share, thread) for thread in range(1, count)]
     return share(0) + [result for other in others for result in other.result()]

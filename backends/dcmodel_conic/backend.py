@@ -15,7 +15,12 @@ _TIGHT: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iter": 20_000},
     "ECOS": {"abstol": 1e-10, "reltol": 1e-10, "feastol": 1e-10},
 }
-_TIME_LIMIT = {"CLARABEL": "time_limit", "SCS": "time_limit_secs", "OSQP": "time_limit", "HIGHS": "time_limit"}
+_TIME_LIMIT = {
+    "CLARABEL": "time_limit",
+    "SCS": "time_limit_secs",
+    "OSQP": "time_limit",
+    "HIGHS": "time_limit",
+}
 
 
 class ConicBackend(Backend):
@@ -24,13 +29,17 @@ class ConicBackend(Backend):
     def __init__(self, solver: str = "CLARABEL", **options: Any) -> None:
         self.solver = solver.upper()
         if self.solver != "CLARABEL" and self.solver not in cp.installed_solvers():
-            raise ValueError(f"The solver {solver!r} is not installed. CVXPY has: {', '.join(cp.installed_solvers())}.")
+            raise ValueError(
+                f"The solver {solver!r} is not installed. CVXPY has: {', '.join(cp.installed_solvers())}."
+            )
         self.name = "conic" if self.solver == "CLARABEL" else f"conic:{self.solver}"
         self.options = _TIGHT.get(self.solver, {}) | options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
         plain, scale = subproblem.to_cvxpy(), _scale(subproblem)
-        problem = cp.Problem(cp.Minimize((plain.objective.expr - subproblem.constant) / scale), plain.constraints)
+        problem = cp.Problem(
+            cp.Minimize((plain.objective.expr - subproblem.constant) / scale), plain.constraints
+        )
         raw = self._run(problem, accuracy)
         step = problem.var_dict["d"].value
         if step is None or not np.isfinite(step).all():
@@ -65,7 +74,10 @@ class ConicBackend(Backend):
 
 def _scale(subproblem: Subproblem) -> float:
     """The size of the objective's slopes: solvers' absolute tolerances assume it is about one."""
-    outer, regularizer = subproblem.outer.subgradient(subproblem.inner), subproblem.regularizer.subgradient(subproblem.center)
+    outer, regularizer = (
+        subproblem.outer.subgradient(subproblem.inner),
+        subproblem.regularizer.subgradient(subproblem.center),
+    )
     slopes = [subproblem.slope, subproblem.jacobian.adjoint(outer), regularizer]
     size = max(float(np.abs(slope).max()) for slope in slopes)
     return 1.0 if not np.isfinite(size) or size == 0 or 1e-2 < size < 1e2 else size

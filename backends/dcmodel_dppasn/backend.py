@@ -14,15 +14,16 @@ from dcmodel import Accuracy, Backend, ConvexFunction, Solution, Subproblem
 
 from .newton import Newton
 from .reduction import Reduction
+from .smoothing import Smoothing
 
 _ROUNDS = 60
-_PATIENCE = 6
+_PATIENCE = 10
 
 
 class Warm(NamedTuple):
     outer: NDArray[Any]  # ζ
     regularizer: NDArray[Any]  # η
-    softness: float  # τ, for a row of unit length
+    gain: float  # Φ − q_lb of the last subproblem
     direct: bool  # conjugate gradients have proved slower than a factorisation
 
 
@@ -41,22 +42,26 @@ class DppasnBackend(Backend):
         with np.errstate(all="ignore"):
             if not len(subproblem.inner):
                 return _without_rows(subproblem, warm)
-            sizes = len(subproblem.inner), len(subproblem.center)
-            if warm is None or (len(warm.outer), len(warm.regularizer)) != sizes:
-                warm = Warm(np.zeros(sizes[0]), np.zeros(sizes[1]), np.inf, False)
+            rows, columns = subproblem.jacobian.shape
+            if warm is None or len(warm.regularizer) != columns:
+                warm = Warm(np.zeros(rows), np.zeros(columns), np.inf, False)
+            elif len(warm.outer) != rows:  # rows come and go at the end
+                warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
             reduction = Reduction(subproblem)
-            found = self._iterate(reduction.subproblem, accuracy, warm._replace(regularizer=reduction.take(warm.regularizer)))
+            found = self._iterate(
+                reduction.subproblem, accuracy, warm._replace(regularizer=reduction.take(warm.regularizer))
+            )
             warm = found.warm._replace(regularizer=reduction.expand(found.warm.regularizer, 0.0))
             return replace(found, x=reduction.expand(found.x, reduction.settled), warm=warm)
 
     def _iterate(self, subproblem: Subproblem, accuracy: Accuracy, warm: Warm) -> Solution:
-        typical = float(np.median(subproblem.gamma))
-        theta = min(1.0, 10 * warm.softness * typical)
-        newton = Newton(subproblem, warm.outer, warm.regularizer, theta, warm.direct)
+        smoothing = Smoothing(subproblem, accuracy.gap)
+        theta = smoothing.first_theta(warm.gain, warm.outer, warm.regularizer)
+        newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
         x, q, q_lb, multiplier = subproblem.center, np.inf, -np.inf, None
         idle, least_gap = 0, np.inf
         for _ in range(_ROUNDS):
-            steps = newton.minimise(min(self.max_iter - newton.steps, 30), accuracy)
+            factor = newton.minimise(min(self.max_iter - newton.steps, 30), accuracy)
             candidate = newton.candidate()
             if candidate.q <= q or (np.isfinite(candidate.q) and candidate.excess is not None):
                 x, q = candidate.x, candidate.q
@@ -66,15 +71,20 @@ class DppasnBackend(Backend):
                 break
             gap = abs(q - q_lb)
             idle, least_gap = (0, gap) if gap < 0.8 * least_gap or gap == np.inf else (idle + 1, least_gap)
-            if idle >= _PATIENCE + (theta > 1e-12) * _PATIENCE or newton.steps >= self.max_iter or accuracy.seconds_left <= 0:
+            if idle >= _PATIENCE or newton.steps >= self.max_iter or accuracy.seconds_left <= 0:
                 break
-            theta *= 1.0 if newton.is_at_rounding() else 0.1 if steps <= 2 else 0.3 if steps <= 6 else 1.0
+            theta = min(factor * theta, 1.0)
             newton.advance(theta)
-        state = Warm(*newton.multipliers(), theta / typical, newton.system.direct)
+        gain = abs(accuracy.objective - q_lb)
+        state = Warm(
+            *newton.multipliers(), gain if accuracy.objective < np.inf else np.inf, newton.system.direct
+        )
         return Solution(x if np.isfinite(q) else candidate.x, q, q_lb, multiplier, state, newton.steps)
 
 
 def _without_rows(subproblem: Subproblem, warm: Any) -> Solution:
     """With no ϑ1 the solution is one prox of h."""
-    x = subproblem.regularizer.prox(subproblem.center - subproblem.slope / subproblem.gamma, 1.0 / subproblem.gamma)
+    x = subproblem.regularizer.prox(
+        subproblem.center - subproblem.slope / subproblem.gamma, 1.0 / subproblem.gamma
+    )
     return Solution(x, subproblem.value(x), subproblem.dual(np.zeros(0)), np.zeros(0), warm)

@@ -3,7 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from dcmodel.subproblem import BlockMatrix, BlockSum
@@ -29,12 +28,10 @@ class Envelope:
     def hessian(self, shift: Any) -> BlockMatrix:
         """A generalised Hessian, plus the diagonal `shift`."""
         jacobian = self.function.prox_jacobian(self.v, self.step)
-        return jacobian.map(lambda eigenvalue, step, shift: (1.0 - eigenvalue) / step + shift, self.step, shift)
+        return jacobian.map(
+            lambda eigenvalue, step, shift: (1.0 - eigenvalue) / step + shift, self.step, shift
+        )
 
 
 def weighted_square(v: NDArray[Any], weights: Any) -> float:
     return float(weights * (v @ v) if isinstance(weights, float) else (weights * v) @ v)
-
-
-def is_rounding(difference: NDArray[Any], of: NDArray[Any]) -> bool:
-    return bool(np.abs(difference).max() <= 1e-15 * np.abs(of).max())

@@ -19,7 +19,9 @@ Spot = TypeVar("Spot", bound=OnLine)
 def search(origin: Spot, at: Callable[[float], Spot], flatness: float) -> Spot:
     """The unit step if the function still falls there; else a length where the slope is nearly flat."""
     low, high = origin, at(1.0)
-    if high.slope <= -flatness * origin.slope and (high.slope <= -0.01 * origin.slope or high.value <= origin.value):
+    if high.slope <= -flatness * origin.slope and (
+        high.slope <= -0.01 * origin.slope or high.value <= origin.value
+    ):
         return high
     straight = False
     for _ in range(40):

@@ -1,6 +1,6 @@
 """Algorithm A.1: semismooth Newton steps on the smoothed subproblem.
 
-    φ(d) = envelope of ϑ1 at c + A d + τζ  +  envelope of h at xᵏ + d + ρη  +  ⟨u, d⟩ + γ/2 ‖d‖² + α/2 ‖A d‖²
+φ(d) = envelope of ϑ1 at c + A d + τζ  +  envelope of h at xᵏ + d + ρη  +  ⟨u, d⟩ + γ/2 ‖d‖² + α/2 ‖A d‖²
 """
 
 from dataclasses import dataclass
@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcmodel import Accuracy, Subproblem
+from dcmodel import Accuracy
 
-from .envelope import Envelope, is_rounding, weighted_square
+from .envelope import Envelope, weighted_square
 from .line_search import search
+from .smoothing import Smoothing
 from .systems import NewtonSystem
 
 Array = NDArray[Any]
@@ -43,12 +44,9 @@ class Spot:
 
 
 class Newton:
-    def __init__(self, subproblem: Subproblem, zeta: Array, eta: Array, theta: float, direct: bool) -> None:
-        """τ and ρ are `theta` times the diagonal of the dual Hessian, A γ⁻¹ Aᵀ and γ⁻¹."""
-        self.subproblem, self.system, self.steps = subproblem, NewtonSystem(subproblem.jacobian, direct), 0
-        rows = subproblem.outer.level(subproblem.jacobian.row_squares(1.0 / subproblem.gamma))
-        self._tau = rows + 1e-9 / subproblem.alpha * (rows <= 0)
-        self._rho = 1.0 / (subproblem.gamma * max(1.0, len(zeta) / len(eta)))
+    def __init__(self, smoothing: Smoothing, zeta: Array, eta: Array, theta: float, direct: bool) -> None:
+        self.subproblem, self.smoothing, self.steps = smoothing.subproblem, smoothing, 0
+        self.system = NewtonSystem(self.subproblem.jacobian, direct)
         self.step, self.image = np.zeros(len(eta)), np.zeros(len(zeta))
         self._smooth(zeta, eta, theta)
 
@@ -59,37 +57,39 @@ class Newton:
         """The proximal step on the dual."""
         self._smooth(*self.multipliers(), theta)
 
-    def minimise(self, most: int, accuracy: Accuracy) -> int:
-        """Step until φ's own error is small beside the multipliers' change, and return the count."""
+    def minimise(self, most: int, accuracy: Accuracy) -> float:
+        """Step until φ's own error is small beside the multipliers' change. Returns the advised factor for τ."""
+        gamma = self.subproblem.gamma
+        error = weighted_square(self.gradient, 1.0 / gamma)  # twice what it costs the bound
         for count in range(1, most + 1):
-            hessians = self.outer.hessian(self.subproblem.alpha), self.regularizer.hessian(self.subproblem.gamma)
-            direction, weights = self.system.solve(*hessians, -self.gradient)
+            hessians = self.outer.hessian(self.subproblem.alpha), self.regularizer.hessian(gamma)
+            direction = self.system.solve(*hessians, -self.gradient)
             slope = float(self.gradient @ direction)
             self.steps += 1
             if not -np.inf < slope < 0 or not self._search(direction, slope):
-                return count
+                return 0.1 if error <= accuracy.gap else 10.0
             change = weighted_square(self.outer.gradient - self._zeta, self.outer.step)
             change += weighted_square(self.regularizer.gradient - self._eta, self.regularizer.step)
-            if weighted_square(self.gradient, weights) <= max(change, 0.1 * accuracy.gap) or -slope <= 1e-3 * accuracy.gap:
-                return count
+            error, before = weighted_square(self.gradient, 1.0 / gamma), error
+            if error <= max(change, 0.3 * accuracy.gap):
+                return 0.1 if count <= 3 else 0.3 if count <= 8 else 1.0
+            if error > before / 2 and error <= 100 * self.smoothing.rounding(self.outer, self.regularizer):
+                return 10.0
             if accuracy.seconds_left <= 0:
                 break
-        return most
+        return 3.0
 
     def candidate(self) -> Candidate:
         subproblem, x = self.subproblem, self.regularizer.nearest
         excess = None
         if subproblem.outer.has_sets:
             excess = subproblem.outer.excess(subproblem.inner + subproblem.jacobian @ (x - subproblem.center))
-        return Candidate(x, subproblem.value(x), subproblem.dual(self._multiplier, self._adjoint), self._multiplier, excess)
-
-    def is_at_rounding(self) -> bool:
-        """Whether a smaller τ would only magnify the rounding in the multipliers."""
-        pairs = (self.outer, self._zeta), (self.regularizer, self._eta)
-        return all(is_rounding(part.step * (part.gradient - old), part.v) for part, old in pairs)
+        return Candidate(
+            x, subproblem.value(x), subproblem.dual(self._multiplier, self._adjoint), self._multiplier, excess
+        )
 
     def _smooth(self, zeta: Array, eta: Array, theta: float) -> None:
-        subproblem, tau, rho = self.subproblem, theta * self._tau, theta * self._rho
+        subproblem, (tau, rho) = self.subproblem, self.smoothing.steps(theta)
         self._zeta, self._eta = zeta, eta
         self.outer = Envelope(subproblem.outer, tau, subproblem.inner + self.image + tau * zeta)
         self.regularizer = Envelope(subproblem.regularizer, rho, subproblem.center + self.step + rho * eta)
@@ -99,7 +99,9 @@ class Newton:
         subproblem = self.subproblem
         self._multiplier = self.outer.gradient + subproblem.alpha * self.image
         self._adjoint = subproblem.jacobian.adjoint(self._multiplier)
-        self.gradient = self._adjoint + self.regularizer.gradient + subproblem.slope + subproblem.gamma * self.step
+        self.gradient = (
+            self._adjoint + self.regularizer.gradient + subproblem.slope + subproblem.gamma * self.step
+        )
 
     def _search(self, direction: Array, slope: float) -> bool:
         subproblem, image = self.subproblem, self.subproblem.jacobian @ direction
@@ -112,7 +114,9 @@ class Newton:
             slope = float(outer.gradient @ image + regularizer.gradient @ direction) + linear + length * bend
             return Spot(length, slope, outer, regularizer, length * (linear + length * bend / 2))
 
-        spot = search(Spot(0.0, slope, self.outer, self.regularizer, 0.0), at, 0.1 if self.system.is_tiny else 0.4)
+        spot = search(
+            Spot(0.0, slope, self.outer, self.regularizer, 0.0), at, 0.1 if self.system.is_tiny else 0.4
+        )
         if spot.length == 0:
             return False
         self.outer, self.regularizer = spot.outer, spot.regularizer

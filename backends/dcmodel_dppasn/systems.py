@@ -31,17 +31,20 @@ class NewtonSystem:
         self.can_factor = jacobian.stored or rows * columns <= _FORMED_UP_TO
         self.direct = self.is_tiny or (direct and self.can_factor)
 
-    def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> tuple[Array, Array]:
-        """The solution, and the inverse of the matrix's diagonal."""
-        inverse = 1.0 / (self.jacobian.column_squares(outer.diagonal) + own.diagonal)
+    def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         if not self.direct:
             budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 300
-            solution, converged = conjugate_gradients(self._product(outer, own), right, inverse, budget)
+            solution, converged = conjugate_gradients(
+                self._product(outer, own), right, self._diagonal(outer, own), budget
+            )
             self.direct = self.can_factor and not converged
             if not self.direct:
-                return solution, inverse
+                return solution
         solution = self._factor_and_solve(outer, own, right)
-        return (solution if solution @ right > 0 else inverse * right), inverse
+        return solution if solution @ right > 0 else right / self._diagonal(outer, own)
+
+    def _diagonal(self, outer: BlockMatrix, own: BlockMatrix) -> Array:
+        return self.jacobian.column_squares(outer.diagonal) + own.diagonal
 
     def _product(self, outer: BlockMatrix, own: BlockMatrix) -> Callable[[Array], Array]:
         if outer.directions:
@@ -63,17 +66,21 @@ class NewtonSystem:
                 vectors, excess = matrix.low_rank(dense)
                 blocks.append(vectors if through is None else vectors @ through)
                 weights.append(excess)
-        rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
+        rows = (
+            blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
+        )
         if not dense:
             return _sparse(own.diagonal, rows, np.concatenate(weights), right)
         in_dual_space = not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
         return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)
 
 
-def conjugate_gradients(product: Callable[[Array], Array], right: Array, inverse: Array, most: int) -> tuple[Array, bool]:
-    """Preconditioned by the diagonal whose `inverse` is given, to a tenth of the first residual."""
+def conjugate_gradients(
+    product: Callable[[Array], Array], right: Array, diagonal: Array, most: int
+) -> tuple[Array, bool]:
+    """Preconditioned by the diagonal, to a tenth of the first residual."""
     solution, residual = np.zeros_like(right), right.copy()
-    direction = inverse * residual
+    direction = residual / diagonal
     size = first = float(residual @ direction)
     for _ in range(most):
         image = product(direction)
@@ -82,7 +89,7 @@ def conjugate_gradients(product: Callable[[Array], Array], right: Array, inverse
             break
         solution += size / bend * direction
         residual -= size / bend * image
-        scaled = inverse * residual
+        scaled = residual / diagonal
         size, before = float(residual @ scaled), size
         if size <= 1e-2 * first:
             return solution, True
@@ -117,7 +124,9 @@ def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
     roots = 1 / np.sqrt(diagonal + rows.multiply(rows).T @ np.abs(weights))
     scaled = sp.diags_array(np.sqrt(np.abs(weights[kept]))) @ rows[kept] @ sp.diags_array(roots)
     corner = sp.diags_array(diagonal * roots**2 + 1e-15)
-    matrix = sp.block_array([[corner, scaled.T], [scaled, sp.diags_array(-np.sign(weights[kept]))]], format="csc")
+    matrix = sp.block_array(
+        [[corner, scaled.T], [scaled, sp.diags_array(-np.sign(weights[kept]))]], format="csc"
+    )
     try:
         factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:

@@ -46,7 +46,9 @@ class ConvexAtom(DcAtom):
 
     @DcAtom.numpy_numeric
     def numeric(self, values: list[Array]) -> Array:
-        return self.function.value(np.asarray(values[0], dtype=float).reshape(-1, self.width)).reshape(self.shape)
+        return self.function.value(np.asarray(values[0], dtype=float).reshape(-1, self.width)).reshape(
+            self.shape
+        )
 
 
 def smooth_map(
@@ -67,7 +69,9 @@ def smooth_map(
     if not callable(f) or isinstance(f, cp.Expression):
         raise ModelError("dc.smooth_map takes the function first, then the expression that it is applied to.")
     if not (callable(jacobian) or (callable(jvp) and callable(vjp))):
-        raise ModelError("dc.smooth_map needs the function jacobian=, or both of the functions jvp= and vjp=.")
+        raise ModelError(
+            "dc.smooth_map needs the function jacobian=, or both of the functions jvp= and vjp=."
+        )
     x = as_expression(x)
     if shape is None:
         with np.errstate(all="ignore"):

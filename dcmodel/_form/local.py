@@ -42,27 +42,38 @@ class LocalModel:
         self._unit_squares = self.regularizer.level(self._units(starts) ** 2)
         self.outer = BlockSum(len(self.inner), self._terms())
         self._row_squares = self._squares_of_rows()
-        self.constant = self.objective - self.outer.finite_part(self.inner) - self.regularizer.finite_part(self.center)
+        self.constant = (
+            self.objective - self.outer.finite_part(self.inner) - self.regularizer.finite_part(self.center)
+        )
 
     @property
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.constant + self.slope.sum() + np.sum(self._row_squares)))
 
-    def subproblem(self, gamma: float, alpha: float | None = None, curvature: Array | None = None) -> Subproblem:
+    def subproblem(
+        self, gamma: float, alpha: float | None = None, curvature: Array | None = None
+    ) -> Subproblem:
         """With `curvature` R, the term ½‖R d‖² is added, as further rows of A."""
         inner, jacobian, outer, rows = self.inner, self.jacobian, self.outer, self._row_squares
         if curvature is not None:
             extra = np.zeros((len(curvature), len(self.center)))
             extra[:, : curvature.shape[1]] = curvature
-            rows = np.concatenate([np.broadcast_to(rows, len(inner)), (extra**2 * self._unit_squares).sum(axis=1)])
+            rows = np.concatenate(
+                [np.broadcast_to(rows, len(inner)), (extra**2 * self._unit_squares).sum(axis=1)]
+            )
             term = Term(Square(), slice(len(inner), len(rows)), weight=0.5)
-            inner, outer = np.concatenate([inner, np.zeros(len(extra))]), BlockSum(len(rows), [*outer.terms, term])
+            inner, outer = (
+                np.concatenate([inner, np.zeros(len(extra))]),
+                BlockSum(len(rows), [*outer.terms, term]),
+            )
             jacobian = stack([jacobian, Matrix(extra)])
         # α only has to make the dual smooth: its term is a small share of γ's.
         share = 1e-3 * max(gamma, 1e-3 * self.scales.gamma) / max(1.0, len(inner) / len(self.center))
         alphas = share / rows if alpha is None else alpha
         gammas = gamma / self._unit_squares
-        return Subproblem(self.center, inner, jacobian, outer, self.regularizer, self.slope, gammas, alphas, self.constant)
+        return Subproblem(
+            self.center, inner, jacobian, outer, self.regularizer, self.slope, gammas, alphas, self.constant
+        )
 
     def point_of(self, x: Array) -> Point:
         """The model's point for a solution of the subproblem."""
@@ -158,7 +169,9 @@ class LocalModel:
         units = {0: self.scales.unit + np.zeros(self.point.model.size)}
         for slot in sorted(self._epigraphs):
             block, groups = self._epigraphs[slot], self.point.model.tape.sizes[slot]
-            inner = (part.row_squares(units[leaf] ** 2) for leaf, part in block.derivative.items() if leaf != slot)
+            inner = (
+                part.row_squares(units[leaf] ** 2) for leaf, part in block.derivative.items() if leaf != slot
+            )
             reach = np.sqrt(sum(inner, np.zeros(len(block.value))).reshape(groups, -1).max(axis=1))
             units[slot] = 10 * np.where(reach > 0, reach, reach.max() or 1.0)
         return np.concatenate([units[slot] for slot in starts])
@@ -176,7 +189,9 @@ class LocalModel:
 
     def _tolerance(self, block: Block, part: LinearMap) -> Array:
         assert isinstance(block.function, ConvexSet)
-        sizes = (np.sqrt(part.row_squares(self._entry_sizes() ** 2)) + np.abs(block.value)).reshape(-1, block.width)
+        sizes = (np.sqrt(part.row_squares(self._entry_sizes() ** 2)) + np.abs(block.value)).reshape(
+            -1, block.width
+        )
         usual = SET_TOLERANCE * (1.0 if block.function.has_prox else 10.0) * sizes.max(axis=1) + 1e-300
         self.usual_tolerances.append(usual)
         return np.maximum(usual, block.function.violation(block.value.reshape(-1, block.width)))
@@ -192,7 +207,11 @@ class LocalModel:
         if not len(self.inner):
             return 1.0
         squares = self.outer.level(self.jacobian.row_squares(self._unit_squares))
-        return (squares or 1.0) if isinstance(squares, float) else np.where(squares > 1e-200, squares, squares.max() + 1.0)
+        return (
+            (squares or 1.0)
+            if isinstance(squares, float)
+            else np.where(squares > 1e-200, squares, squares.max() + 1.0)
+        )
 
 
 def _joined(parts: list[Array]) -> Array:

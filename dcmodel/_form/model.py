@@ -12,6 +12,7 @@ from .._maps.inspection import function_of
 from .._maps.tape import Evaluation, Tape
 from .._types import Array, Weights
 from .placement import Placement, Restrictions
+from .roles import Roles
 
 
 class Model:
@@ -29,7 +30,9 @@ class Model:
         self.placement = placement = Placement(graph, variables, objective, restrictions)
         self.offset, self.box = float(objective.offset[0]), placement.box
         violations = concatenate([Affine(np.zeros(0)), *restrictions.penalties])
-        roles = {node.number: "penalty" for node in violations.sources} | dict.fromkeys(placement.added, "added")
+        roles = {node.number: "penalty" for node in violations.sources} | dict.fromkeys(
+            placement.added, "added"
+        )
         roles |= dict.fromkeys(placement.chosen, "h")
         self.tape = tape = Tape(variables, [objective, violations, *placement.sets], roles)
         self.size = tape.sizes[0]
@@ -39,11 +42,22 @@ class Model:
         self.violations = tape.compile(violations)
         self.set_slots = {tape.place[node.number][0] for node in placement.sets}
         self.regularizers: dict[int, Term] = {
-            slot: placement.term(step.nodes) for slot, step in tape.steps.items() if step.nodes[0].number in placement.chosen
+            slot: placement.term(step.nodes)
+            for slot, step in tape.steps.items()
+            if step.nodes[0].number in placement.chosen
         }
         pairs = (self._free_columns(*pair) for pair in factors)
         self.factors = [pair for pair in pairs if pair[0].shape[1]]
         """For each product U Vᵀ, where in x the columns are that are plain variables in both factors."""
+
+    @cached_property
+    def roles(self) -> Roles:
+        return Roles(self)
+
+    @property
+    def learns_curvature(self) -> bool:
+        """Whether linearising drops curvature that matters, in few enough variables for a dense matrix."""
+        return self.size <= 300 and not self.roles.is_majorised
 
     def at(self, x: Array) -> "Point":
         return Point(self, x)
@@ -64,7 +78,9 @@ class Model:
         evaluation = Evaluation(tape, x)
         amounts = [tape.compile(excesses)(evaluation.slots)]
         for node in conic:
-            amounts.append(function_of(node).violation(evaluation.arguments[tape.place[node.number][0]][None]))
+            amounts.append(
+                function_of(node).violation(evaluation.arguments[tape.place[node.number][0]][None])
+            )
         return float(np.nan_to_num(np.concatenate(amounts).max(), nan=np.inf, posinf=np.inf))
 
     @cached_property

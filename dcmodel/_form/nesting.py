@@ -67,7 +67,11 @@ def epigraph(evaluation: Evaluation, slot: int) -> Block:
         zeros = np.zeros((groups * len(of_argument), 1))
         region, width = Box(zeros - np.inf, zeros), 1
     else:
-        of_argument, of_t, width = sp.eye_array(width + 1, width), sp.eye_array(width + 1, 1, k=-width), width + 1
+        of_argument, of_t, width = (
+            sp.eye_array(width + 1, width),
+            sp.eye_array(width + 1, 1, k=-width),
+            width + 1,
+        )
     spread, lift = (Matrix(sp.kron(sp.eye_array(groups), part, "csr")) for part in (of_argument, of_t))
     derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot).items()}
     value = spread @ evaluation.arguments[slot] + lift @ evaluation.slots[slot]

@@ -19,11 +19,17 @@ from .._types import Array
 class Restrictions:
     """A problem's constraints, by how they are kept."""
 
-    bounds: list[tuple[Array, Array, Array]] = field(default_factory=list)  # keys of entries of x, lower, upper
-    rows: list[tuple[Affine, bool]] = field(default_factory=list)  # convex rows ≤ 0, or if flagged, linear rows = 0
+    bounds: list[tuple[Array, Array, Array]] = field(
+        default_factory=list
+    )  # keys of entries of x, lower, upper
+    rows: list[tuple[Affine, bool]] = field(
+        default_factory=list
+    )  # convex rows ≤ 0, or if flagged, linear rows = 0
     sets: list[Node] = field(default_factory=list)
     penalties: list[Affine] = field(default_factory=list)  # each row is the amount of a violation
-    excesses: list[Affine] = field(default_factory=list)  # all that must not be above zero, in the user's units
+    excesses: list[Affine] = field(
+        default_factory=list
+    )  # all that must not be above zero, in the user's units
 
 
 class Choice(NamedTuple):
@@ -35,7 +41,9 @@ class Choice(NamedTuple):
 
 
 class Placement:
-    def __init__(self, graph: Graph, variables: Sequence[Node], objective: Affine, restrictions: Restrictions) -> None:
+    def __init__(
+        self, graph: Graph, variables: Sequence[Node], objective: Affine, restrictions: Restrictions
+    ) -> None:
         self._graph = graph
         self._numbers = np.array([node.number for node in variables])
         self._starts = np.cumsum([0, *(node.size for node in variables)])
@@ -46,12 +54,16 @@ class Placement:
         self.chosen: dict[int, Choice] = {}  # by node number
         self._taken = np.zeros(self._starts[-1], dtype=bool)
         self.sets: list[Node] = []
-        self._merge([(rows, equal) for rows, equal in restrictions.rows if not (equal and self._simplex(rows))])
+        self._merge(
+            [(rows, equal) for rows, equal in restrictions.rows if not (equal and self._simplex(rows))]
+        )
         self.sets += restrictions.sets
         self.added, weighted = _signs(objective)
         for node in restrictions.sets:
             self._offer(node)
-        kinks_first = sorted(reachable([objective]), key=lambda node: node.number not in self.added or not node.kinked)
+        kinks_first = sorted(
+            reachable([objective]), key=lambda node: node.number not in self.added or not node.kinked
+        )
         for node in kinks_first:
             if node.number in self.added or (node.kinked and node.number not in weighted):
                 self._offer(node)
@@ -69,9 +81,15 @@ class Placement:
     def term(self, nodes: Sequence[Node]) -> Term:
         """The term of h for chosen nodes that share a function, with weight one."""
         function, width = function_of(nodes[0]), width_of(nodes[0])
-        index, scale, shift = (np.concatenate(part) for part in zip(*(self.chosen[n.number] for n in nodes), strict=True))
+        index, scale, shift = (
+            np.concatenate(part) for part in zip(*(self.chosen[n.number] for n in nodes), strict=True)
+        )
         consecutive = (np.diff(index) == 1).all()
-        term = Term(function, slice(int(index[0]), int(index[-1]) + 1) if consecutive else index.reshape(-1, width), width)
+        term = Term(
+            function,
+            slice(int(index[0]), int(index[-1]) + 1) if consecutive else index.reshape(-1, width),
+            width,
+        )
         if shift.any() or (scale != 1).any():
             term.scale, term.shift = scale.reshape(-1, width), shift.reshape(-1, width)
         return term
@@ -117,7 +135,9 @@ class Placement:
         for kinked in (False, True):
             chosen = [(rows, equal) for rows, equal in constraints if rows.kinked == kinked]
             if chosen:
-                lower = np.concatenate([np.full((rows.size, 1), 0.0 if equal else -np.inf) for rows, equal in chosen])
+                lower = np.concatenate(
+                    [np.full((rows.size, 1), 0.0 if equal else -np.inf) for rows, equal in chosen]
+                )
                 box, argument = Box(lower, np.zeros_like(lower)), concatenate([rows for rows, _ in chosen])
                 self.sets.append(self._graph.node(Rowwise(box, 1), argument, argument.size))
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from enum import Flag, auto
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from .._functions import ConvexFunction, Square
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
 from .._maps.tape import Step
-from .model import Model
 from .nesting import epigraph_set
+
+if TYPE_CHECKING:
+    from .model import Model
 
 
 class Role(Flag):
@@ -30,15 +32,19 @@ _OPPOSITE = {
 
 
 class Roles:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: "Model") -> None:
         self.functions: list[tuple[ConvexFunction, Any]] = []
         """The functions that a backend may meet, each with the expression that it comes from."""
         self.has_concave_kinks = False
         self.is_exact = True
         """Whether nothing but linear maps is linearised, so that the local model is Φ itself."""
+        self.is_majorised = True
+        """Whether only concave terms are linearised besides, so that the local model lies above Φ."""
         roles: dict[int, set[Role]] = defaultdict(set)
         for slot, weights in model.weights.items():
-            roles[slot] |= {role for role, sign in ((Role.ADDED, 1), (Role.SUBTRACTED, -1)) if np.max(sign * weights) > 0}
+            roles[slot] |= {
+                role for role, sign in ((Role.ADDED, 1), (Role.SUBTRACTED, -1)) if np.max(sign * weights) > 0
+            }
         for slot in [*model.violations.parts, *model.set_slots]:
             roles[slot].add(Role.ADDED)
         for slot, step in reversed(model.tape.steps.items()):
@@ -51,7 +57,9 @@ class Roles:
         """Note the step's own part, and return the roles of its argument."""
         node, smooth = step.nodes[0], step.operation.smooth
         function, passed = function_of(node), set(roles)
-        keeps = isinstance(function, ConvexFunction) and (not smooth or isinstance(function, Square) or direct)
+        keeps = isinstance(function, ConvexFunction) and (
+            not smooth or isinstance(function, Square) or direct
+        )
         if keeps and Role.ADDED in roles and not (smooth and step.nested):
             self.functions.append((function, node.source))
             passed = passed - {Role.ADDED} | {Role.ADDED_INSIDE}
@@ -60,12 +68,20 @@ class Roles:
             self.functions += [] if region is None else [(region, node.source)]
         subtracted = bool(roles & {Role.SUBTRACTED, Role.SUBTRACTED_INSIDE})
         self.has_concave_kinks |= subtracted and not smooth
-        if not step.operation.linear and (subtracted or Role.ADDED in passed or (smooth and Role.ADDED_INSIDE in roles)):
-            self.is_exact = False
+        if not step.operation.linear:
+            cut = Role.ADDED in passed or Role.ADDED_INSIDE in roles  # a tangent of something that is added
+            self.is_exact &= not (subtracted or (smooth and cut))
+            self.is_majorised &= not smooth or (isinstance(function, ConvexFunction) and not cut)
         return passed
 
 
 def _signs(part: LinearMap) -> tuple[bool, bool]:
     """Whether the map may have positive entries, and whether negative ones."""
-    entries = part.data if isinstance(part, Matrix) else np.asarray(part.scale) if isinstance(part, Window) else None
+    entries = (
+        part.data
+        if isinstance(part, Matrix)
+        else np.asarray(part.scale)
+        if isinstance(part, Window)
+        else None
+    )
     return (True, True) if entries is None else (bool(entries.max() > 0), bool(entries.min() < 0))

@@ -9,7 +9,7 @@ from .model import Point
 
 ROUNDING = 4e-16
 _DEAD_BAND = 10.0
-"""Variables whose slopes are within this factor of the typical one share one unit."""
+"""In large or piecewise-linear models, variables whose slopes are within this factor share one unit."""
 
 
 class Scales:
@@ -22,6 +22,7 @@ class Scales:
         """The size of Φ's terms of late, which stands in for `size` where every slope vanishes."""
         self._memory: Array | None = None
         self._first: Array | None = None  # the size of each variable at the start
+        self._recent: Array  # and of late, so that passing by the origin does not upset the scales
 
     @property
     def size(self) -> float:
@@ -38,24 +39,30 @@ class Scales:
 
     def entry_sizes(self, x: Array) -> Array:
         """|x|, but no less than each variable's share of `length`."""
-        assert self._first is not None
-        return np.maximum(np.abs(x), self.unit * max(self.length, 0.1 * self.norm(self._first)) / np.sqrt(len(x)))
+        return np.maximum(np.abs(x), self.unit * self.length / np.sqrt(len(x)))
 
     def update(self, point: Point, penalty: Array) -> None:
-        slopes, before = _slopes(point, penalty), self.size
+        slopes = _slopes(point, penalty)
         if slopes.any():
             self._set_unit(slopes, point)
             self.slope = max(float(np.linalg.norm(slopes * self.unit)), 1e-150)
-        if self._first is None:
-            reach = point.magnitude / self.slope if self.slope and point.magnitude else 1.0
-            self._first = point.x if point.x.any() else np.ones(len(slopes)) * self.unit * reach / np.sqrt(len(slopes))
-        self.length = max(self.norm(point.x), 1e-6 * self.norm(self._first))
-        if not point.x.any() and not before:
-            self.length = self.norm(self._first)
+        self._set_length(point)
         self.slope = self.slope or (point.magnitude or 1.0) / self.length
         terms = point.magnitude + float(penalty @ point.violations)
         self.noise = ROUNDING * (terms + self.size) + 1e-200
         self.recent_size = max(0.7 * self.recent_size, self.size, terms)
+
+    def _set_length(self, point: Point) -> None:
+        sizes = np.abs(point.x)
+        if self._first is None:
+            reach = point.magnitude / self.slope if self.slope and point.magnitude else 1.0
+            self._first = (
+                sizes if sizes.any() else np.ones(len(sizes)) * self.unit * reach / np.sqrt(len(sizes))
+            )
+            self._recent = 10 * self._first
+        self._recent = np.maximum(np.maximum(0.1 * self._recent, 1e-6 * self._first), sizes)
+        all_shrunk = not ((sizes == self._recent) & (sizes > 0)).any()
+        self.length = self.norm(self._recent if all_shrunk else sizes)
 
     def _set_unit(self, slopes: Array, point: Point) -> None:
         """Remember each variable's steepest slope, but let the memory shrink when all slopes do."""
@@ -63,10 +70,11 @@ class Scales:
             seen = self._memory > 0
             slopes = np.maximum(slopes, self._memory * min(1.0, (slopes[seen] / self._memory[seen]).max()))
         self._memory = slopes
+        band = 1.0 if point.model.learns_curvature else _DEAD_BAND
         known = slopes[slopes > 0]
         typical = np.sort(known[:: len(known) // 1000 + 1])
         ratio = np.where(slopes > 0, slopes / typical[len(typical) // 2], 1.0)
-        excess = (ratio / ratio.clip(1 / _DEAD_BAND, _DEAD_BAND)).clip(1e-40, 1e40)
+        excess = (ratio / ratio.clip(1 / band, band)).clip(1e-40, 1e40)
         self.unit = 1.0 if (excess == 1).all() else 1 / excess
 
 
@@ -79,7 +87,9 @@ def _slopes(point: Point, penalty: Array) -> Array:
     for slot, step in reversed(model.tape.steps.items()):
         if slot not in squares:
             continue
-        if isinstance(function_of(step.nodes[0]), Square):  # one residual for all rows: a zero one says nothing
+        if isinstance(
+            function_of(step.nodes[0]), Square
+        ):  # one residual for all rows: a zero one says nothing
             weights = np.broadcast_to(np.sqrt(squares[slot]), step.size)
             through = 4 * weights * (weights @ evaluation.slots[slot]) / step.size
         else:

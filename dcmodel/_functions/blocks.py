@@ -49,7 +49,9 @@ class Term:
         if isinstance(self.function, ConvexSet):
             return 0.0 if (self.function.violation(self.argument(v)) <= self.tolerance).all() else np.inf
         values = self.function.value(self.argument(v))
-        return float(self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0])
+        return float(
+            self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0]
+        )
 
     def select(self, groups: Array, index: Array) -> "Term":
         """Some of the groups, at the new positions `index`."""
@@ -148,7 +150,9 @@ class BlockSum:
 
     def project(self, v: Array) -> Array:
         """The nearest point in the box and in those sets that have a projection."""
-        sets = [term for term in self.terms if isinstance(term.function, ConvexSet) and term.function.has_prox]
+        sets = [
+            term for term in self.terms if isinstance(term.function, ConvexSet) and term.function.has_prox
+        ]
         return BlockSum(self.size, sets, self.box).prox(v, 1.0)
 
     def prox_jacobian(self, v: Array, step: Weights) -> BlockMatrix:
@@ -191,10 +195,14 @@ class BlockSum:
     def to_cvxpy(self, v: cp.Expression) -> tuple[Any, list[cp.Constraint]]:
         """The finite part as an expression, and the sets as constraints."""
         total: Any = 0.0
-        constraints = [] if self.box is None else self.box.constraints(cp.reshape(v, (self.size, 1), order="C"))
+        constraints = (
+            [] if self.box is None else self.box.constraints(cp.reshape(v, (self.size, 1), order="C"))
+        )
         for term in self.terms:
             index = term.positions()
-            y = cp.reshape(v[term.index if isinstance(term.index, slice) else index.ravel()], index.shape, "C")
+            y = cp.reshape(
+                v[term.index if isinstance(term.index, slice) else index.ravel()], index.shape, "C"
+            )
             if term.scale is not None:
                 y = cp.multiply(term.scale, y) + term.shift
             if isinstance(term.function, ConvexSet):

@@ -48,7 +48,9 @@ class ConstraintSet(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         parts = []
-        for part, shape, (nonneg, nonpos) in zip(self._split(y[0]), self._shapes, self._attributes, strict=True):
+        for part, shape, (nonneg, nonpos) in zip(
+            self._split(y[0]), self._shapes, self._attributes, strict=True
+        ):
             part = cp.reshape(part, shape, order="C")
             parts.append(nonneg_wrap(part) if nonneg else nonpos_wrap(part) if nonpos else part)
         return [_substitute(self._constraint, self._variables, parts)]

@@ -111,7 +111,9 @@ class Affine:
             Run(node, row, scale * (float(factor[row]) if summed else factor[row : row + node.size]), summed)
             for node, row, scale, summed in self.runs
         ]
-        return Affine(self.offset * factor, self.rows, self.keys, self.values * factor[self.rows], self.nodes, runs)
+        return Affine(
+            self.offset * factor, self.rows, self.keys, self.values * factor[self.rows], self.nodes, runs
+        )
 
     def sum(self) -> "Affine":
         runs = [Run(run.node, 0, run.scale, True) for run in self.runs]
@@ -127,7 +129,9 @@ class Affine:
             if not summed:  # the common case, without listing a long node's entries first
                 values = np.full(len(indices), scale) if isinstance(scale, float) else scale[indices]
                 keys = indices + (node.number << SHIFT)
-                return Affine(self.offset[indices], np.arange(len(indices)), keys, values, {node.number: node})
+                return Affine(
+                    self.offset[indices], np.arange(len(indices)), keys, values, {node.number: node}
+                )
         listed, order, starts = self._by_row
         counts = starts[indices + 1] - starts[indices]
         check_size(int(counts.sum()))
@@ -146,7 +150,11 @@ class Affine:
 
     def sum_rows(self, width: int) -> "Affine":
         """The sum of each `width` consecutive rows."""
-        return self.sum() if width == self.size else self.gather(np.arange(self.size) // width, self.size // width)
+        return (
+            self.sum()
+            if width == self.size
+            else self.gather(np.arange(self.size) // width, self.size // width)
+        )
 
     def listed(self) -> "Affine":
         """The same combination without runs."""
@@ -178,7 +186,9 @@ class Affine:
     def only(self, mask: Array) -> "Affine":
         """Without the listed coefficients that `mask` leaves out."""
         keys = self.keys[mask]
-        return Affine(self.offset, self.rows[mask], keys, self.values[mask], _used(self.nodes, keys), self.runs)
+        return Affine(
+            self.offset, self.rows[mask], keys, self.values[mask], _used(self.nodes, keys), self.runs
+        )
 
     def _entries_of_nodes(self) -> int:
         return sum(node.size for node in self.nodes.values())
@@ -254,8 +264,12 @@ def _join(parts: Sequence[Affine], offset: Array, starts: Sequence[int]) -> Affi
         nodes.update(part.nodes)
         for node, row, scale, summed in part.runs:
             place = (node.number, row + start, summed)
-            runs[place] = Run(node, row + start, scale + runs[place].scale if place in runs else scale, summed)
-    rows = np.concatenate([part.rows + start if start else part.rows for part, start in zip(parts, starts, strict=True)])
+            runs[place] = Run(
+                node, row + start, scale + runs[place].scale if place in runs else scale, summed
+            )
+    rows = np.concatenate(
+        [part.rows + start if start else part.rows for part, start in zip(parts, starts, strict=True)]
+    )
     keys, values = np.concatenate([p.keys for p in parts]), np.concatenate([p.values for p in parts])
     return Affine(offset, rows, keys, values, nodes, tuple(runs.values()))
 

@@ -32,7 +32,9 @@ def forward(first: int, last: int, starts: Array, cols: Array, x: Array, d: Arra
 
 
 @kernel
-def backward(first: int, last: int, starts: Array, cols: Array, x: Array, w: Array, left: Array, right: Array) -> None:
+def backward(
+    first: int, last: int, starts: Array, cols: Array, x: Array, w: Array, left: Array, right: Array
+) -> None:
     """(left, right) = Jᵀ w = (W V, Wᵀ U)."""
     top = len(starts) - 1
     left[first:last] = 0.0

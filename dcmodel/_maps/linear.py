@@ -91,7 +91,9 @@ class Matrix(LinearMap):
 class Window(LinearMap):
     """Copies `size` entries from position `column` to position `row`, times `scale`."""
 
-    def __init__(self, shape: tuple[int, int], row: int, column: int, size: int, scale: Weights = 1.0) -> None:
+    def __init__(
+        self, shape: tuple[int, int], row: int, column: int, size: int, scale: Weights = 1.0
+    ) -> None:
         self.shape, self.scale = shape, scale
         self.rows, self.columns = slice(row, row + size), slice(column, column + size)
         self.is_diagonal = shape == (size, size)

@@ -74,4 +74,6 @@ class _ColumnwiseProduct(LinearMap):
         return sp.csr_array(sp.kron(self.left, sp.eye_array(self.columns), "csr"))
 
     def column_squares(self, weights: Array | float) -> Array:
-        return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.columns)).reshape(-1)
+        return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.columns)).reshape(
+            -1
+        )

@@ -48,13 +48,21 @@ class Step:
 
 
 class Tape:
-    def __init__(self, variables: Sequence[Node], roots: Iterable[Affine | Node], roles: Mapping[int, str]) -> None:
+    def __init__(
+        self, variables: Sequence[Node], roots: Iterable[Affine | Node], roles: Mapping[int, str]
+    ) -> None:
         """Nodes with different `roles`, which go by node number, never share a step."""
         fused: dict[Any, list[Node]] = defaultdict(list)
         for node in reachable(roots):
             if node.argument is not None:
                 small = isinstance(node.operation, Rowwise) and node.argument.size <= _FUSED_UP_TO
-                kind = (node.level, node.operation, node.argument.kinked, node.argument.linear, roles.get(node.number))
+                kind = (
+                    node.level,
+                    node.operation,
+                    node.argument.kinked,
+                    node.argument.linear,
+                    roles.get(node.number),
+                )
                 fused[kind if small else node.number].append(node)
         groups = [list(variables), *sorted(fused.values(), key=lambda nodes: nodes[0].level)]
         self.sizes = [sum(node.size for node in nodes) for nodes in groups]
@@ -72,7 +80,9 @@ class Tape:
             assert operation is not None
             first = seen.setdefault(argument, slot)
             rows = self.compile(argument) if first == slot else self.steps[first].argument
-            self.steps[slot] = Step(operation, rows, self.sizes[slot], nodes, argument.kinked, argument.linear, first)
+            self.steps[slot] = Step(
+                operation, rows, self.sizes[slot], nodes, argument.kinked, argument.linear, first
+            )
         self.fixed: dict[int, Derivative] = {}  # the derivatives of affine arguments, found once
 
     def locate(self, keys: Array) -> tuple[Array, Array]:
@@ -92,7 +102,9 @@ class Tape:
         for node, row, scale, _ in affine.runs:
             slot, start = self.place[node.number]
             parts[slot].append(Window((affine.size, self.sizes[slot]), row, start, node.size, scale))
-        joined = {slot: add(maps) if len(maps) <= 2 else Matrix(Sum(maps).matrix()) for slot, maps in parts.items()}
+        joined = {
+            slot: add(maps) if len(maps) <= 2 else Matrix(Sum(maps).matrix()) for slot, maps in parts.items()
+        }
         return Rows(joined, affine.offset)
 
     def weights(self, scalar: Affine) -> dict[int, Weights]:

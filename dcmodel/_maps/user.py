@@ -41,7 +41,9 @@ class UserMap(Operation):
             [n for n in self.sizes if n > 1],
             [n for n in self.shape + self.argument_shape if n > 1],
         ):
-            raise ModelError(f"The jacobian of {self.name} has shape {matrix.shape}; it must be {self.sizes}.")
+            raise ModelError(
+                f"The jacobian of {self.name} has shape {matrix.shape}; it must be {self.sizes}."
+            )
         return Matrix(matrix.reshape(self.sizes))
 
     def shaped(self, argument: Array) -> Array:
@@ -50,7 +52,9 @@ class UserMap(Operation):
     def checked(self, result: Any, size: int, role: str) -> Array:
         flat = np.array(result, dtype=float).reshape(-1)
         if flat.size != size:
-            raise ModelError(f"The {role} of {self.name} returned {flat.size} entries; it must return {size}.")
+            raise ModelError(
+                f"The {role} of {self.name} returned {flat.size} entries; it must return {size}."
+            )
         return flat
 
 

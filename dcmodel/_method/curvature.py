@@ -9,8 +9,6 @@ from .._form import LocalModel
 from .._functions import ConvexSet
 from .._types import Array
 
-LEARNT_UP_TO = 300
-
 
 class Curvature:
     def __init__(self, size: int) -> None:
@@ -49,7 +47,10 @@ def _gradient_change(old: LocalModel, new: LocalModel, multiplier: Array) -> Arr
         return None
     if len(old.center) != len(new.center) or len(old.inner) != len(new.inner):
         return None
-    if any(np.abs(new.choices[slot] - before).max() > 0.5 * np.abs(before).max() for slot, before in old.choices.items()):
+    if any(
+        np.abs(new.choices[slot] - before).max() > 0.5 * np.abs(before).max()
+        for slot, before in old.choices.items()
+    ):
         return None
     before, after = multiplier[: len(old.inner)].copy(), multiplier[: len(old.inner)].copy()
     for was, now in zip(old.outer.terms, new.outer.terms, strict=True):
@@ -58,7 +59,10 @@ def _gradient_change(old: LocalModel, new: LocalModel, multiplier: Array) -> Arr
             was.put(before, was.weight * slopes)
             now.put(after, now.weight * slopes)
         elif not isinstance(now.function, ConvexSet):
-            now.put(after, now.take(after) * np.where(was.weight > 0, now.weight / np.maximum(was.weight, 1e-300), 0.0))
+            now.put(
+                after,
+                now.take(after) * np.where(was.weight > 0, now.weight / np.maximum(was.weight, 1e-300), 0.0),
+            )
     change = new.jacobian.adjoint(after) - old.jacobian.adjoint(before) + new.slope - old.slope
     if new.regularizers:
         change += new.regularizer.subgradient(new.center) - old.regularizer.subgradient(new.center)

@@ -44,7 +44,11 @@ class Escape:
 
     def _probe(self, run: Run, x: Array) -> tuple[Run, Record] | None:
         home, settings = run.point, run.settings
-        target = home.cost - 10 * settings.tol * run.scales.size - 100 * run.scales.noise if run.is_feasible else np.inf
+        target = (
+            home.cost - 10 * settings.tol * run.scales.size - 100 * run.scales.noise
+            if run.is_feasible
+            else np.inf
+        )
         distance, below = run.scales.norm(x - home.x), []
 
         def watch(record: Record, x: Array) -> None:
@@ -71,5 +75,10 @@ class Escape:
             below.append(probe.record(probe.point.value(probe.penalty.weights), *probe.last, 0.0))
         if not below:
             return None
-        probe.settings, probe.observe, probe.steps, probe.notes = settings, run.observe, run.steps + 1, run.notes
+        probe.settings, probe.observe, probe.steps, probe.notes = (
+            settings,
+            run.observe,
+            run.steps + 1,
+            run.notes,
+        )
         return probe, replace(below[0], step=float(np.linalg.norm(probe.point.x - home.x)), escaped=True)

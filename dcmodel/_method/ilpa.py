@@ -8,7 +8,7 @@ import numpy as np
 from .._form import LocalModel, Point
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import moves
-from .curvature import LEARNT_UP_TO, Curvature
+from .curvature import Curvature
 from .run import Observer, Run, unbounded
 from .settings import SMALL_MODEL, Ended, Settings
 
@@ -31,7 +31,9 @@ class Ilpa(Run):
         self.is_small = model.extent <= SMALL_MODEL
         self.kappa = self.options.kappa or (0.1 if self.is_small else 3.0)
         self.gamma = self.options.gamma or 0.0
-        learns = self.options.accelerate and model.size <= LEARNT_UP_TO
+        self._negligible = settings.tol * (1.0 if self.is_small else 1e3)
+        self.is_majorised = model.roles.is_majorised
+        learns = self.options.accelerate and model.learns_curvature
         self.curvature = Curvature(model.size if learns else 0)
         self._previous: tuple[LocalModel, Solution] | None = None
         self._polishing = self._crawling = self._restarts = 0
@@ -48,20 +50,23 @@ class Ilpa(Run):
         self._previous = local, trial.solution
         self.accept(self._moved(trial), trial.q, trial.solution, self.gamma)
         short = self.scales.norm(self.point.x - local.point.x) <= self.settings.tol * self.scales.length
-        self._polishing = self._polishing + 1 if certified else 0
+        slow = local.objective - self.point.value(local.penalty) <= self._negligible * self.point.magnitude
+        self._polishing = self._polishing + 1 if certified and slow else 0
         self._crawling = self._crawling + 1 if short else 0
-        if certified and (short or self._polishing > (30 if self.is_small else 0)):
+        if certified and (short or self._polishing > (10 if self.is_small else 0)):
             self._end()
         self._relax(trial)
 
     def _prepare(self) -> LocalModel:
-        natural = self.scales.gamma if self.scales.length else 0.0
         self.scales.update(self.point, self.penalty.weights)
         local = self.linearize()
-        self.gamma = self.gamma or self.scales.gamma
-        if natural and not 0.1 < self.scales.gamma / natural < 10:  # the units have changed under γ
-            self.gamma = min(self.gamma, 10 * self.gamma * self.scales.gamma / natural)
-        if self._previous and self.curvature.size and self.steps >= 3 and self._previous[0].penalty is local.penalty:
+        self.gamma = self.gamma or self.scales.gamma * (1e-3 if self.is_small and self.is_majorised else 1.0)
+        if (
+            self._previous
+            and self.curvature.size
+            and self.steps >= 3
+            and self._previous[0].penalty is local.penalty
+        ):
             self.curvature.learn(self._previous[0], local, self._previous[1].multiplier)
         self._previous = None
         return local
@@ -78,17 +83,26 @@ class Ilpa(Run):
                 failures, may_lower = self._failed(failures), False
                 continue
             if not solved or local.objective - solution.q <= self.scales.noise:
-                if not may_lower or 1e4 * self._natural(self.certificate) <= self.settings.tol * self.scales.size:
+                if (
+                    not may_lower
+                    or 1e4 * self._natural(self.certificate) <= self.settings.tol * self.scales.size
+                ):
                     return None
                 self.gamma, may_lower = 1e-3 * self.gamma, False  # was it only γ that held the step back?
                 continue
-            if self.penalty.steer(local, solution.x, solution.q - solution.q_lb, self._natural(self.certificate)):
+            if self.penalty.steer(
+                local, solution.x, solution.q - solution.q_lb, self._natural(self.certificate)
+            ):
                 return None
             trial = self._try(local, subproblem, solution)
             if trial.point.value(local.penalty) <= trial.q + self.scales.noise:
                 return trial if trial.point.value(local.penalty) < local.objective else None
             may_lower = False
-            self.gamma = float(np.clip(np.nan_to_num(trial.needed, nan=np.inf), self.options.growth * self.gamma, 10 * self.gamma))
+            self.gamma = float(
+                np.clip(
+                    np.nan_to_num(trial.needed, nan=np.inf), self.options.growth * self.gamma, 10 * self.gamma
+                )
+            )
         return None
 
     def _try(self, local: LocalModel, subproblem: Subproblem, solution: Solution) -> Trial:
@@ -101,14 +115,20 @@ class Ilpa(Run):
         if self.options.accelerate and value - solution.q > 0.5 * gain:
             point = self._corrected(local, subproblem, solution, point)
             value = point.value(local.penalty)
-        trial = Trial(point, solution, solution.q, self.gamma * (1 + (value - solution.q) / proximal), proximal / gain)
+        trial = Trial(
+            point, solution, solution.q, self.gamma * (1 + (value - solution.q) / proximal), proximal / gain
+        )
         # The point also solves, less exactly, the subproblem with the γ that it needs, and q_lb bounds that too.
-        if value > solution.q and value - solution.q_lb <= (self.options.kappa or 3.0) * (local.objective - value):
+        if value > solution.q and value - solution.q_lb <= (self.options.kappa or 3.0) * (
+            local.objective - value
+        ):
             self.gamma = trial.needed
             return trial._replace(q=value)
         return trial
 
-    def _corrected(self, local: LocalModel, subproblem: Subproblem, solution: Solution, point: Point) -> Point:
+    def _corrected(
+        self, local: LocalModel, subproblem: Subproblem, solution: Solution, point: Point
+    ) -> Point:
         """A second-order correction: solve again, with F's error at the trial point added to c."""
         if not self.is_small or not np.isfinite(point.cost):
             return point
@@ -122,7 +142,9 @@ class Ilpa(Run):
             return point
         accuracy = Accuracy(0.1 * (local.objective - solution.q), deadline=self.settings.deadline)
         second = self.settings.backend.solve(replace(subproblem, inner=inner), accuracy, solution.warm)
-        near = self.scales.norm((second.x - solution.x)[: len(point.x)]) <= self.scales.norm(point.x - local.point.x)
+        near = self.scales.norm((second.x - solution.x)[: len(point.x)]) <= self.scales.norm(
+            point.x - local.point.x
+        )
         if not np.isfinite(second.q) or not near:
             return point
         other = local.point_of(second.x)
@@ -151,9 +173,11 @@ class Ilpa(Run):
         return certificate * max(1.0, (self.gamma + self.curvature.largest) / self.scales.gamma)
 
     def _accuracy(self, local: LocalModel) -> Accuracy:
-        enough = 0.0 if self.is_small else 0.3 * self.settings.tol * self.scales.size / self._natural(1.0)
+        enough = (1e-4 if self.is_small else 0.3) * self.settings.tol * self.scales.size / self._natural(1.0)
         mu = self.options.mu / (self.steps + 1)
-        return Accuracy(max(enough, 4 * self.scales.noise), local.objective, self.kappa, mu, self.settings.deadline)
+        return Accuracy(
+            max(enough, 4 * self.scales.noise), local.objective, self.kappa, mu, self.settings.deadline
+        )
 
     def _failed(self, failures: int) -> int:
         """A subproblem that was not solved is never used. A larger γ makes it easier."""

@@ -38,8 +38,8 @@ class Penalty:
     def raise_on(self, rows: Array) -> bool:
         """Raise the weights of some rows tenfold, and say whether any could still rise."""
         rows = rows & (self.raises < _MOST_RAISES)
-        self.weights = np.where(rows, 10 * self.weights, self.weights)
-        self.raises += rows
+        if rows.any():
+            self.weights, self.raises = np.where(rows, 10 * self.weights, self.weights), self.raises + rows
         return bool(rows.any())
 
     def steer(self, local: LocalModel, x: Array, gap: float, gain: float) -> bool:
@@ -51,6 +51,6 @@ class Penalty:
             return False
         now, predicted = local.point.violations, local.predicted_violations(x)
         broken = predicted > self.tolerance
-        if self.weights @ (predicted - now) > 2 * gap:
+        if self.weights @ (predicted - now) > 2 * abs(gap):
             return self.raise_on(broken & (predicted > now))
         return gain < 0.02 * (self.weights @ now) and self.raise_on(broken)

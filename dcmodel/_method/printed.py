@@ -31,7 +31,9 @@ class PrintedIlpa(Run):
             solution = self.solve(subproblem, accuracy, gamma)
             if accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb):
                 point = local.point_of(solution.x)
-                if point.value(local.penalty) <= solution.q - _concave_gain(local, point) + accuracy.gap:  # step 6
+                if (
+                    point.value(local.penalty) <= solution.q - _concave_gain(local, point) + accuracy.gap
+                ):  # step 6
                     break
             elif abs(self.certificate) <= _LOOSEST * self.scales.recent_size:
                 return self._stop(gamma)
@@ -54,7 +56,9 @@ class PrintedIlpa(Run):
         report = f"The paper's stopping rule was met, with the certificate {self.certificate:.2g} at γ = {gamma:.2g}."
         if relative <= max(self.settings.tol, self.options.stall_tol or _LOOSEST):
             raise Ended("stationary", report)
-        raise Ended("iteration_limit", f"{report} That is not stationary: solve again with the default options.")
+        raise Ended(
+            "iteration_limit", f"{report} That is not stationary: solve again with the default options."
+        )
 
 
 def _concave_gain(local: LocalModel, point: Point) -> float:
@@ -63,7 +67,15 @@ def _concave_gain(local: LocalModel, point: Point) -> float:
     tangents, gain = evaluation.tangents(point.x - local.point.x), 0.0
     for slot, weights in model.weights.items():
         step = model.tape.steps.get(slot)
-        if step and not step.nested and isinstance(function_of(step.nodes[0]), ConvexFunction) and np.min(weights) < 0:
+        if (
+            step
+            and not step.nested
+            and isinstance(function_of(step.nodes[0]), ConvexFunction)
+            and np.min(weights) < 0
+        ):
             tangent = evaluation.slots[slot] + evaluation.jacobian(slot) @ tangents[slot]
-            gain += np.sum(np.maximum(-weights, 0.0) * (step.operation.value(evaluation.arguments[slot] + tangents[slot]) - tangent))
+            gain += np.sum(
+                np.maximum(-weights, 0.0)
+                * (step.operation.value(evaluation.arguments[slot] + tangents[slot]) - tangent)
+            )
     return float(gain)

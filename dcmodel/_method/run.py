@@ -66,7 +66,9 @@ class Run(ABC):
         self._first = self._first or (self.scales.length, abs(self.point.cost) + self.scales.size)
         return local
 
-    def solve(self, subproblem: Subproblem, accuracy: Accuracy, gamma: float, fallback: bool = False) -> Solution:
+    def solve(
+        self, subproblem: Subproblem, accuracy: Accuracy, gamma: float, fallback: bool = False
+    ) -> Solution:
         if accuracy.seconds_left <= 0:
             raise out_of_time()
         if fallback and self.settings.fallback is not None:
@@ -75,7 +77,9 @@ class Run(ABC):
             solution = self.settings.backend.solve(subproblem, accuracy, self._warm)
             self._warm = solution.warm if np.isfinite(solution.q + solution.q_lb) else None
         self._iterations += solution.iterations
-        if accuracy.seconds_left <= 0 and not accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb):
+        if accuracy.seconds_left <= 0 and not accuracy.is_met(
+            subproblem, solution.x, solution.q, solution.q_lb
+        ):
             raise out_of_time()
         self.last, self.certificate = (solution, gamma), accuracy.objective - solution.q_lb
         return solution
@@ -103,7 +107,11 @@ class Run(ABC):
 
     def alpha(self) -> float | None:
         alpha = self.options.alpha
-        return max(alpha / 1.2 ** min(self.steps // 3, 999), 1e-3) if alpha and self.options.alpha_decay else alpha
+        return (
+            max(alpha / 1.2 ** min(self.steps // 3, 999), 1e-3)
+            if alpha and self.options.alpha_decay
+            else alpha
+        )
 
     def note(self, text: str) -> None:
         if text not in self.notes:

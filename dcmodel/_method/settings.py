@@ -37,8 +37,12 @@ class Ended(Exception):
 
 
 def out_of_time() -> Ended:
-    return Ended("time_limit", "Time ran out. The variables hold the best point so far: solve again to go on.")
+    return Ended(
+        "time_limit", "Time ran out. The variables hold the best point so far: solve again to go on."
+    )
 
 
 def interrupted(by: str) -> Ended:
-    return Ended("interrupted", f"Stopped by {by}. The variables hold the best point so far: solve again to go on.")
+    return Ended(
+        "interrupted", f"Stopped by {by}. The variables hold the best point so far: solve again to go on."
+    )

@@ -51,7 +51,11 @@ def run_start(
         ending = run.descend()
         search = Escape(starter, rng, RADII if escape or not run.is_feasible else (1e-3, 0.3))
         wanted = escape or (escape is None and (run.steps == 0 or not run.is_feasible))
-        while wanted and ending.status in ("stationary", "locally_infeasible") and run.steps < run.settings.max_iter:
+        while (
+            wanted
+            and ending.status in ("stationary", "locally_infeasible")
+            and run.steps < run.settings.max_iter
+        ):
             found = search.search(run)
             if found is None:
                 break
@@ -70,7 +74,9 @@ def run_start(
 
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
     if run.penalty.raises.any():
-        run.note(f"The penalty on the nonconvex constraints was raised, by up to 1e{run.penalty.raises.max()} times.")
+        run.note(
+            f"The penalty on the nonconvex constraints was raised, by up to 1e{run.penalty.raises.max()} times."
+        )
     if not run.is_feasible and run.best_feasible is not None and ending.status != "locally_infeasible":
         run.point = run.best_feasible
         run.note("The last point was infeasible, so the best feasible one was kept.")

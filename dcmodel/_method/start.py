@@ -18,7 +18,9 @@ from .settings import Ended, Settings, out_of_time
 
 
 class Starter:
-    def __init__(self, model: Model, positive: Sequence[Affine], settings: Settings, referee: Backend) -> None:
+    def __init__(
+        self, model: Model, positive: Sequence[Affine], settings: Settings, referee: Backend
+    ) -> None:
         """`positive` holds the open domains, and `referee` is a backend that can prove infeasibility."""
         self.model, self.positive, self.settings, self.referee = model, positive, settings, referee
         self.notes: list[str] = []
@@ -27,8 +29,12 @@ class Starter:
     def draw(self, rng: np.random.Generator, around: Array) -> Array:
         """Uniform between two bounds; otherwise normal, as widely as `around` suggests, and off a single bound."""
         lower, upper = self.model.placement.lower, self.model.placement.upper
-        normal = rng.standard_normal(self.model.size) * np.where(np.nan_to_num(around) == 0, 1.0, np.maximum(np.abs(around), 1.0))
-        x = np.where(normal < lower, lower + np.abs(normal), np.where(normal > upper, upper - np.abs(normal), normal))
+        normal = rng.standard_normal(self.model.size) * np.where(
+            np.nan_to_num(around) == 0, 1.0, np.maximum(np.abs(around), 1.0)
+        )
+        x = np.where(
+            normal < lower, lower + np.abs(normal), np.where(normal > upper, upper - np.abs(normal), normal)
+        )
         return np.where(np.isfinite(upper - lower), lower + (upper - lower) * rng.random(len(x)), x)
 
     def admit(self, x: Array, rng: np.random.Generator) -> Point:
@@ -40,7 +46,9 @@ class Starter:
         self.notes.append("The start was moved into the domain of the model's functions.")
         for attempt in range(12):
             point = self._into_domain(point, 0.01 ** (attempt % 4))
-            if not np.isfinite(point.cost) and (attempt % 4 == 3 or not self.positive):  # a pole, or an overflow
+            if not np.isfinite(point.cost) and (
+                attempt % 4 == 3 or not self.positive
+            ):  # a pole, or an overflow
                 jolt = rng.standard_normal(len(x)) * 0.1 * (np.abs(x) + (x == 0))
                 point = self.project((x + jolt) / 10 ** (attempt // 2))
             if np.isfinite(point.cost):
@@ -66,7 +74,9 @@ class Starter:
             if inside:
                 return self.model.at(x)
             if attempt == 0 and backend.name != self.referee.name:
-                self.notes.append(f"The {self.referee.name} backend judged the convex constraints: {backend.name} could not.")
+                self.notes.append(
+                    f"The {self.referee.name} backend judged the convex constraints: {backend.name} could not."
+                )
                 backend = self.referee
         raise Ended(
             "numerical_error",
@@ -78,12 +88,15 @@ class Starter:
         """One solve of the projection, and whether its answer is inside by that answer's own tolerance."""
         local = _without_objective(point)
         strict = [
-            replace(term, tolerance=tolerance) for term, tolerance in zip(local.outer.terms, local.usual_tolerances, strict=True)
+            replace(term, tolerance=tolerance)
+            for term, tolerance in zip(local.outer.terms, local.usual_tolerances, strict=True)
         ]
         subproblem = replace(local.subproblem(local.scales.gamma), outer=replace(local.outer, terms=strict))
         if np.isfinite(subproblem.value(subproblem.center)):
             return point.x, True
-        solution = backend.solve(subproblem, Accuracy(1e-9 * local.scales.size, deadline=self.settings.deadline))
+        solution = backend.solve(
+            subproblem, Accuracy(1e-9 * local.scales.size, deadline=self.settings.deadline)
+        )
         if solution.infeasible:
             raise infeasible("A conic solver proved that no point meets them all.")
         if Accuracy(0.0, deadline=self.settings.deadline).seconds_left <= 0:
@@ -100,11 +113,17 @@ class Starter:
             shortfalls = []
             for rows in self.positive:
                 if Evaluation(Tape(model.variables, [rows], {}), point.x).finite:
-                    shortfalls.append(model.graph.apply(Rowwise(Power(2.0), 1), -rows + margin, rows.size).sum())
+                    shortfalls.append(
+                        model.graph.apply(Rowwise(Power(2.0), 1), -rows + margin, rows.size).sum()
+                    )
             if not shortfalls:
                 break
             helper = model.with_objective(total(shortfalls))
-            run = Ilpa(helper.at(point.x), replace(self.settings, options=Options(), tol=1e-4, max_iter=50), lambda *_: None)
+            run = Ilpa(
+                helper.at(point.x),
+                replace(self.settings, options=Options(), tol=1e-4, max_iter=50),
+                lambda *_: None,
+            )
             run.descend()
             point = model.at(run.point.x)
             if np.isfinite(point.cost) or len(shortfalls) == len(self.positive) or run.steps == 0:

@@ -46,7 +46,9 @@ def _index(reader: Reader, atom: Any) -> Affine:
 def _rearrange(reader: Reader, atom: Any) -> Affine:
     check_size(atom.size)
     starts = np.cumsum([1, *(argument.size for argument in atom.args)])
-    numbered = [positions(argument.shape) + start for argument, start in zip(atom.args, starts[:-1], strict=True)]
+    numbered = [
+        positions(argument.shape) + start for argument, start in zip(atom.args, starts[:-1], strict=True)
+    ]
     numbers = np.asarray(atom.numeric(numbered)).astype(np.int64).ravel()  # 0 stands for a zero entry
     entries = concatenate([reader.flat(argument) for argument in atom.args])
     if numbers.all():

@@ -7,19 +7,18 @@ import numpy as np
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
 
 from .._errors import ModelError
-from .._functions import Ball, Box, ConvexFunction, ConvexSet, Norm2, SecondOrderCone
+from .._form import Restrictions
+from .._functions import Ball, ConvexFunction, ConvexSet, Norm2, SecondOrderCone
 from .._functions.conic_sets import ConstraintSet
-from .._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
+from .._maps.affine import ENTRY, SHIFT, Affine, concatenate
+from .._maps.inspection import function_of, one_each, width_of
 from .._maps.linear import dense
 from .._maps.operations import Rowwise
 from .._maps.tape import reachable
-from .._types import Array
 from . import kinks
 from .naming import describe
 from .reader import Reader
 from .shapes import along, arguments_at, side_by_side, split_squares
-from .._maps.inspection import function_of, one_each, width_of
-from .._form import Restrictions
 from .spectral_rules import largest_eigenvalue
 from .unknown import Unknown
 
@@ -42,11 +41,15 @@ class Constraints(Restrictions):
                 sign = -1.0 if isinstance(constraint, NonNeg) else 1.0
                 self.relate(reader.flat(sides[0]) * sign, constraint, equal=isinstance(constraint, Zero))
             elif isinstance(constraint, SOC):
-                vectors = along(reader.flat(sides[1]), sides[1].shape, constraint.axis if sides[1].ndim > 1 else None)
+                vectors = along(
+                    reader.flat(sides[1]), sides[1].shape, constraint.axis if sides[1].ndim > 1 else None
+                )
                 self.relate(kinks.norm(reader, Norm2(), *vectors) - reader.flat(sides[0]), constraint)
             elif any([not reader.flat(side).linear for side in sides]) and isinstance(constraint, PSD):  # noqa: C419
                 reader.graph.source = constraint
-                self.relate(largest_eigenvalue(reader, -reader.flat(sides[0]), sides[0].shape[-1]), constraint)
+                self.relate(
+                    largest_eigenvalue(reader, -reader.flat(sides[0]), sides[0].shape[-1]), constraint
+                )
             elif type(constraint).__name__ != "FiniteSet" and constraint.is_dcp():
                 self.treatments.append((constraint, self._conic(constraint)))
             else:
@@ -95,7 +98,10 @@ class Constraints(Restrictions):
         if single.any():
             slopes = listed.values[single]
             ends = -excess.offset[listed.rows[single]] / slopes + 0.0
-            lower, upper = np.where(equal | (slopes < 0), ends, -np.inf), np.where(equal | (slopes > 0), ends, np.inf)
+            lower, upper = (
+                np.where(equal | (slopes < 0), ends, -np.inf),
+                np.where(equal | (slopes > 0), ends, np.inf),
+            )
             self.bounds.append((listed.keys[single], lower, upper))
             counts[listed.rows[single]] = 0
         if not counts.any():

@@ -45,7 +45,9 @@ def _norm(reader: Reader, atom: Any) -> Affine:
     function = NormInf() if p == np.inf else Norm2() if p == 2 else PNorm(p)
     entries, width = along(reader.flat(expression), expression.shape, atom.axis)
     if entries.kinked and expression.is_nonneg():
-        return kinks.largest(reader, entries, width) if p == np.inf else reader.apply(function, entries, width)
+        return (
+            kinks.largest(reader, entries, width) if p == np.inf else reader.apply(function, entries, width)
+        )
     return kinks.norm(reader, function, entries, width)
 
 
@@ -58,7 +60,9 @@ def _elementwise_extreme(reader: Reader, atom: Any) -> Affine:
 @rule("max", "min")
 def _extreme(reader: Reader, atom: Any) -> Affine:
     sign = 1.0 if type(atom).__name__ == "max" else -1.0
-    return kinks.largest(reader, *along(reader.flat(atom.args[0]) * sign, atom.args[0].shape, atom.axis)) * sign
+    return (
+        kinks.largest(reader, *along(reader.flat(atom.args[0]) * sign, atom.args[0].shape, atom.axis)) * sign
+    )
 
 
 @rule("sum_largest")

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._functions import Absolute, ConvexFunction, Maximum, NormInf, PositivePart
 from .._maps.affine import ENTRY, SHIFT, Affine, Node, interleave, total
+from .._maps.inspection import function_of, width_of
 from .._types import Array
 from .reader import Reader
 from .shapes import arguments_at
-from .._maps.inspection import function_of, width_of
 
 _MOST_PIECES = 16
 _MOST_ROWS = 1_000_000
@@ -91,11 +91,16 @@ def _expand_one(piece: Affine, most: int) -> list[Affine] | None:
         targets = rows.repeat(width_of(node))
         scales = (np.outer(listed.values[chosen], row).ravel() for row in matrix)
         return [
-            total([rest, (arguments * scale).gather(targets, piece.size)]).merged(always=True) for scale in scales
+            total([rest, (arguments * scale).gather(targets, piece.size)]).merged(always=True)
+            for scale in scales
         ]
     return None
 
 
 def _pieces_of(node: Node, most: int) -> Array | None:
     function = function_of(node)
-    return function._pieces(width_of(node)) if isinstance(function, ConvexFunction) and width_of(node) <= most else None
+    return (
+        function._pieces(width_of(node))
+        if isinstance(function, ConvexFunction) and width_of(node) <= most
+        else None
+    )

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._errors import ModelError, ModelWarning
-from .._maps.affine import Affine
 from .._form import Model
+from .._maps.affine import Affine
 from .._types import Array
 from .constraints import Constraints
 from .naming import describe
@@ -36,7 +36,9 @@ class Reading:
     def values(self, x: Array) -> dict[cp.Variable, Array]:
         """Each variable's value at x."""
         parts = np.split(x, np.cumsum([unknown.node.size for unknown in self.unknowns])[:-1])
-        return {unknown.variable: unknown.spread(part) for unknown, part in zip(self.unknowns, parts, strict=True)}
+        return {
+            unknown.variable: unknown.spread(part) for unknown, part in zip(self.unknowns, parts, strict=True)
+        }
 
     def store(self, x: Array) -> None:
         for variable, value in self.values(x).items():
@@ -83,7 +85,10 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
         constraints.add_attributes(unknown)
     findings = list(reader.findings.items())
     for key, found in findings:
-        for rows, equal in [*((-rows, False) for rows in found.nonnegative), *((rows, True) for rows in found.zero)]:
+        for rows, equal in [
+            *((-rows, False) for rows in found.nonnegative),
+            *((rows, True) for rows in found.zero),
+        ]:
             constraints.relate(rows, f"the domain of {describe(reader.source_of(key))}", equal)
     factors = [pair for _, found in findings for pair in found.factors]
     model = Model(reader.graph, [unknown.node for unknown in unknowns], objective, constraints, factors)

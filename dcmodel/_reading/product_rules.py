@@ -55,7 +55,9 @@ def _matmul(reader: Reader, atom: Any) -> Affine:
     if left is not None:
         return constant_times(reader, left.reshape(height, inner), reader.flat(second))
     if right is not None:
-        product = constant_times(reader, right.reshape(inner, width).T, _transposed(reader.flat(first), height))
+        product = constant_times(
+            reader, right.reshape(inner, width).T, _transposed(reader.flat(first), height)
+        )
         return _transposed(product, width)
     return factor_product(reader, reader.flat(first), _transposed(reader.flat(second), inner), inner)
 
@@ -65,7 +67,9 @@ def _batched(reader: Reader, first: Any, second: Any) -> Affine:
     right = positions(second.shape if second.ndim > 1 else (second.size, 1)).mT[..., None, :, :]
     left, right = np.broadcast_arrays(left, right)
     check_size(left.size)
-    products = multiply(reader, reader.flat(first).take(left.ravel()), reader.flat(second).take(right.ravel()))
+    products = multiply(
+        reader, reader.flat(first).take(left.ravel()), reader.flat(second).take(right.ravel())
+    )
     return products.sum_rows(left.shape[-1])
 
 
@@ -117,7 +121,9 @@ def _quad_form(reader: Reader, atom: Any) -> Affine:
     # Split the matrix with a unit diagonal, so that badly scaled variables lose no digits.
     symmetric = dense(matrix + matrix.T) / 2
     diagonal = np.abs(symmetric.diagonal())
-    unit = np.sqrt(diagonal) if (symmetric**2 <= 1e4 * np.outer(diagonal, diagonal)).all() else np.ones(x.size)
+    unit = (
+        np.sqrt(diagonal) if (symmetric**2 <= 1e4 * np.outer(diagonal, diagonal)).all() else np.ones(x.size)
+    )
     unit[unit == 0] = 1.0
     values, vectors = np.linalg.eigh(symmetric / np.outer(unit, unit))
     kept = np.abs(values) > 1e-14 * np.abs(values).max()

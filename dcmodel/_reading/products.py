@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from .._functions import Absolute, Norm2, PositivePart, Power, Square
 from .._maps.affine import Affine, check_size, concatenate, interleave
+from .._maps.inspection import function_of, width_of
 from .._maps.linear import SMALL
 from .._maps.operations import ConstantProduct
 from .._maps.sampled import SampledProduct
@@ -12,7 +13,6 @@ from .._maps.smooth import Product
 from .._types import AnyMatrix, Array
 from .reader import Reader
 from .shapes import scaled_output
-from .._maps.inspection import function_of, width_of
 
 
 def square(reader: Reader, argument: Affine) -> Affine:
@@ -32,7 +32,11 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
     if left.is_constant:
         left, right = right, left
     if not right.is_constant:
-        return square(reader, left) if _same(left, right) else reader.apply(Product(), interleave([left, right]), 2)
+        return (
+            square(reader, left)
+            if _same(left, right)
+            else reader.apply(Product(), interleave([left, right]), 2)
+        )
     factor = right.offset
     if factor.min() == factor.max():
         return left * factor[0]
@@ -58,11 +62,18 @@ def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
     if not len(values):
         return Affine(np.zeros(size))
     check_size(len(values) * columns)
-    return (take(reader, right, _rows_of(inner, columns)) * values.repeat(columns)).gather(_rows_of(rows, columns), size)
+    return (take(reader, right, _rows_of(inner, columns)) * values.repeat(columns)).gather(
+        _rows_of(rows, columns), size
+    )
 
 
 def factor_product(
-    reader: Reader, left: Affine, right: Affine, rank: int, rows: Array | None = None, cols: Array | None = None
+    reader: Reader,
+    left: Affine,
+    right: Affine,
+    rank: int,
+    rows: Array | None = None,
+    cols: Array | None = None,
 ) -> Affine:
     """The entries (rows, cols) of U Vᵀ, or all of them, where `left` holds U and `right` V."""
     shape = left.size // rank, right.size // rank
@@ -115,4 +126,6 @@ def _same(left: Affine, right: Affine) -> bool:
     if left is right:
         return True
     parts = ("offset", "rows", "keys", "values")
-    return not (left.runs or right.runs) and all(np.array_equal(getattr(left, p), getattr(right, p)) for p in parts)
+    return not (left.runs or right.runs) and all(
+        np.array_equal(getattr(left, p), getattr(right, p)) for p in parts
+    )

@@ -186,7 +186,9 @@ def _arguments(expression: Any) -> Iterator[Any]:
     if not _is_atom(expression):
         return iter(())
     held = (vars(expression).get(name) for name in ("p", "M", "f"))
-    return iter([*expression.args, *(p for e in held if isinstance(e, cp.Expression) for p in e.parameters())])
+    return iter(
+        [*expression.args, *(p for e in held if isinstance(e, cp.Expression) for p in e.parameters())]
+    )
 
 
 def _rule_for(kind: type) -> Rule:

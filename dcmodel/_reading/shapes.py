@@ -37,7 +37,9 @@ def split_squares(affine: Affine) -> tuple[Affine, int, Affine] | None:
         return None
     nodes = sorted({node.number: node for node in nodes}.values(), key=lambda node: node.number)
     starts = np.cumsum([0, *(node.size for node in nodes)])
-    entries = starts[np.searchsorted([node.number for node in nodes], numbers[mine])] + (listed.keys[mine] & ENTRY)
+    entries = starts[np.searchsorted([node.number for node in nodes], numbers[mine])] + (
+        listed.keys[mine] & ENTRY
+    )
     roots = concatenate([node.argument for node in nodes if node.argument is not None]).take(entries)
     rows = listed.rows[mine]  # sorted, by `merged`
     places = np.arange(len(rows)) - rows.searchsorted(rows)
@@ -48,7 +50,9 @@ def split_squares(affine: Affine) -> tuple[Affine, int, Affine] | None:
 
 def side_by_side(left: Affine, right: Affine, groups: int) -> Affine:
     """Each group of `left` followed by the same group of `right`."""
-    order = np.hstack([positions((groups, left.size // groups)), left.size + positions((groups, right.size // groups))])
+    order = np.hstack(
+        [positions((groups, left.size // groups)), left.size + positions((groups, right.size // groups))]
+    )
     return concatenate([left, right]).take(order.ravel())
 
 

@@ -5,14 +5,25 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError
-from .._functions import Absolute, Exp, Huber, Logistic, NegativeEntropy, NegativeLog, Norm2, PositivePart, Power, XExp
+from .._functions import (
+    Absolute,
+    Exp,
+    Huber,
+    Logistic,
+    NegativeEntropy,
+    NegativeLog,
+    Norm2,
+    PositivePart,
+    Power,
+    XExp,
+)
 from .._maps.affine import Affine
+from .._maps.inspection import function_of
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
 from . import kinks
 from .product_rules import reciprocal
 from .products import multiply, square
 from .reader import Reader, positions, rule
-from .._maps.inspection import function_of
 from .shapes import along, scaled_output, side_by_side, split_squares
 
 
@@ -50,7 +61,9 @@ def _xexp(reader: Reader, atom: Any) -> Affine:
 def _relative_entropy(reader: Reader, atom: Any) -> Affine:
     x, y = nonnegative(reader, atom.args[0], atom.shape), reader.flat(atom.args[1], atom.shape)
     if y.is_constant and (y.offset <= 0).any():
-        raise ModelError("its second argument is not positive. Leave those entries out, and fix x to 0 there.")
+        raise ModelError(
+            "its second argument is not positive. Leave those entries out, and fix x to 0 there."
+        )
     entropy = reader.apply(NegativeEntropy(), x) - multiply(reader, x, log(reader, y))
     return entropy - x + y if type(atom).__name__ == "kl_div" else entropy
 

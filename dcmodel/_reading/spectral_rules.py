@@ -32,19 +32,27 @@ def _of_singular_values(reader: Reader, atom: Any) -> Affine:
 def _of_largest_eigenvalues(reader: Reader, atom: Any) -> Affine:
     """As in CVXPY, the atom holds its argument symmetric."""
     argument, shape, count = smooth_argument(reader, atom, False), atom.args[0].shape, getattr(atom, "k", 1)
-    skew = (argument - argument.take(positions(shape).mT.ravel())).take(np.flatnonzero(np.triu(np.ones(shape), 1)))
+    skew = (argument - argument.take(positions(shape).mT.ravel())).take(
+        np.flatnonzero(np.triu(np.ones(shape), 1))
+    )
     if skew.size and skew.linear:
         reader.note().zero.append(skew)
     if count == 1:
         return largest_eigenvalue(reader, argument, shape[-1])
     function = Spectral(
-        "lambda_sum_largest", SumLargest(count), lambda matrix: cp.lambda_sum_largest(matrix, count), shape[-2:], True
+        "lambda_sum_largest",
+        SumLargest(count),
+        lambda matrix: cp.lambda_sum_largest(matrix, count),
+        shape[-2:],
+        True,
     )
     return reader.apply(function, argument, shape[-1] ** 2)
 
 
 def largest_eigenvalue(reader: Reader, matrices: Affine, order: int) -> Affine:
-    return reader.apply(Spectral("lambda_max", Maximum(), cp.lambda_max, (order, order), True), matrices, order**2)
+    return reader.apply(
+        Spectral("lambda_max", Maximum(), cp.lambda_max, (order, order), True), matrices, order**2
+    )
 
 
 @rule(*_SMOOTH)

@@ -51,12 +51,16 @@ class Unknown:
             return None
         value = np.asarray(dense(value) if sp.issparse(value) else value, dtype=float)
         name = self.variable.name()
-        packed = self.variable.sparse_idx is not None  # CVXPY holds just the free entries of a sparse variable
+        packed = (
+            self.variable.sparse_idx is not None
+        )  # CVXPY holds just the free entries of a sparse variable
         shape = (self.node.size,) if packed else self.variable.shape
         if value.shape != shape:
             raise ModelError(f"The start of {name} has shape {value.shape}, and it must be {shape}.")
         if not np.isfinite(value).all():
-            raise ModelError(f"The start of {name} holds NaN or infinite entries. Give it finite ones, or None.")
+            raise ModelError(
+                f"The start of {name} holds NaN or infinite entries. Give it finite ones, or None."
+            )
         return value.ravel() if self._free is None or packed else value.ravel()[self._free]
 
     def spread(self, entries: Array) -> Array:

@@ -1,0 +1,72 @@
+"""The proximal parameters of the dual: τ for the multiplier of ϑ1, and ρ for that of h."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcmodel import Subproblem
+from dcmodel.subproblem import BlockSum
+
+from .envelope import Envelope, weighted_square
+
+Array = NDArray[Any]
+
+_ROUNDING = 2e-16
+
+
+class Smoothing:
+    """Both are θ times the diagonal of the dual Hessian, A γ⁻¹ Aᵀ and γ⁻¹, so θ has no units.
+
+    A multiplier is a difference divided by τ, so τ also stays large enough for rounding to spare the gap.
+    """
+
+    def __init__(self, subproblem: Subproblem, gap: float) -> None:
+        self.subproblem = subproblem
+        rows, columns = subproblem.jacobian.shape
+        squares = subproblem.outer.level(subproblem.jacobian.row_squares(1.0 / subproblem.gamma))
+        self._rows, self._columns = squares + 1e-3 / subproblem.alpha * (squares <= 0), 1.0 / subproblem.gamma
+        self._tau, self._rho = self._rows * 1.0, self._columns / max(1.0, rows / columns)
+        self._most_tau = _smooth_enough(subproblem.outer, subproblem.inner, self._tau)
+        self._most_rho = _smooth_enough(subproblem.regularizer, subproblem.center, self._rho)
+        share = _ROUNDING * np.sqrt(30 * (rows + columns) / max(gap, 1e-300))
+        self._least_tau = _floor(share, self._rows, subproblem.outer, subproblem.inner)
+        self._least_rho = _floor(share, self._columns, subproblem.regularizer, subproblem.center)
+
+    def first_theta(self, gain: float, zeta: Array, eta: Array) -> float:
+        """Smoothing shifts the objective by about Σ τζ² + Σ ρη²: match that to the gain expected."""
+        shift = weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
+        return float(np.clip(gain / shift, 1e-20, 1.0)) if shift > 0 else 1.0
+
+    def steps(self, theta: float) -> tuple[Any, Any]:
+        tau, rho = (
+            np.minimum(theta * self._tau, self._most_tau),
+            np.minimum(theta * self._rho, self._most_rho),
+        )
+        return np.maximum(tau, self._least_tau), np.maximum(rho, self._least_rho)
+
+    def rounding(self, outer: Envelope, regularizer: Envelope) -> float:
+        """About how large rounding alone makes Σ (φ's gradient)² / γ."""
+        parts = (outer, self._rows), (regularizer, self._columns)
+        return _ROUNDING**2 * sum(weighted_square(part.v, weights / part.step**2) for part, weights in parts)
+
+
+def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
+    """A term that is smooth already keeps a step so short that its envelope is all but itself."""
+    smooth = [term for term in function.terms if term.function.smooth]
+    if not smooth or function.box is not None:
+        return np.inf
+    most = np.full(function.size, np.inf)
+    for term in smooth:
+        shrunk = term.function.prox_jacobian(term.argument(argument), term.step(steps)).diagonal
+        step = steps if isinstance(steps, float) else term.take(steps)
+        term.put(most, 1e-6 * step * np.maximum(shrunk, 1e-300) / (1.0 - shrunk))
+    return function.level(most, np.min)
+
+
+def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> Any:
+    if isinstance(diagonal, float):  # one step for all keeps the long vectors' arithmetic short
+        size = np.sqrt(argument @ argument / len(argument))
+    else:
+        size = function.level(np.abs(argument))
+    return np.minimum(share * size * np.sqrt(diagonal), 1e-3 * diagonal)
