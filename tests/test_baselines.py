@@ -51,7 +51,7 @@ def test_pam_subproblem_agrees_with_clarabel() -> None:
     proximal = gamma * cp.sum_squares(U - centre) + alpha * cp.sum_squares(after - before)
     model = loss_slopes(before) @ cp.abs(after) + weight * cp.sum(cp.norm(U, 2, axis=0)) + proximal / 2
     cp.Problem(cp.Minimize(model)).solve(solver=cp.CLARABEL)
-    found = solve_subproblem(side, centre, other, np.zeros_like(before), weight, alpha, gamma, 1e-8)
+    found = solve_subproblem(side, centre, other, np.zeros_like(before), weight, alpha, gamma, 1e-8, 0.3)
     np.testing.assert_allclose(found, U.value, atol=2e-3)
 
 

@@ -16,11 +16,16 @@ from benchmarks.synthetic import CompletionInstance
 
 
 def pam(
-    instance: CompletionInstance, weight: float, start: Factors, watch: Watch | None = None, **rule: float
+    instance: CompletionInstance,
+    weight: float,
+    start: Factors,
+    watch: Watch | None = None,
+    softness: float = 2.0,
+    **rule: float,
 ) -> Factors:
     """Minimise the paper's model with λ = `weight`; the factors returned have only the live columns.
 
-    `rule` overrides fields of `PaperStop`.
+    `softness` is ADMM's, and its default is ours. `rule` overrides fields of `PaperStop`.
     """
     by_row, by_column = both_sides(instance)
     row_dual, column_dual = np.zeros((2, instance.values.size))
@@ -30,10 +35,10 @@ def pam(
     for k in count(1):
         tol = accuracy * (1 + stop.data_norm)
         U, V, step_U = _without_dead(
-            U, solve_subproblem(by_row, U, V, row_dual, weight, alpha, gamma, tol), V
+            U, solve_subproblem(by_row, U, V, row_dual, weight, alpha, gamma, tol, softness), V
         )
         V, U, step_V = _without_dead(
-            V, solve_subproblem(by_column, V, U, column_dual, weight, alpha, gamma, tol), U
+            V, solve_subproblem(by_column, V, U, column_dual, weight, alpha, gamma, tol, softness), U
         )
         value = objective(residuals(by_row, U, V), U, V, weight)
         if (watch and watch(U, V)) or stop(value, np.hypot(step_U, step_V)):

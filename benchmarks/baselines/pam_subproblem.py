@@ -13,7 +13,6 @@ from benchmarks.baselines.small_systems import factor_gram, gather_columns, solv
 
 _PASSES_PER_TEST = 3
 _MAX_TESTS = 30
-_SMALLEST_SCALE = 0.3  # of the residuals; a stiffer penalty on z = F(U) freezes the rows that lag behind
 _COPY_STIFFNESS = 0.3  # the penalty on W = U, as a share of the typical curvature in each column
 
 
@@ -26,11 +25,15 @@ def solve_subproblem(
     alpha: float,
     gamma: float,
     tol: float,
+    softness: float,
 ) -> np.ndarray:
-    """The next value of the factor `centre`, to a KKT residual of `tol`. `dual` is updated in place."""
+    """The next value of the factor `centre`, to a KKT residual of `tol`. `dual` is updated in place.
+
+    The penalty on z = F(U) is at most 1 / `softness`: a stiff one freezes the rows that lag behind.
+    """
     before = residuals(side, centre, other)
     slopes = loss_slopes(before)
-    sigma = 1 / max(float(np.median(np.abs(before[:: 1 + before.size // 2000]))), _SMALLEST_SCALE)
+    sigma = 1 / max(float(np.median(np.abs(before[:: 1 + before.size // 2000]))), softness)
     curvature = (alpha + sigma) * np.median(np.diff(side.starts)) * np.mean(other**2, axis=0)
     tau = _COPY_STIFFNESS * curvature + gamma
     lower = _factor_rows(side, other, (gamma + tau) / (alpha + sigma))

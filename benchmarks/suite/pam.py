@@ -2,7 +2,8 @@
 
 The instance, model and start are those of `als`, and so is the target, RE ≤ 7.5e-5. PAM has the paper's
 parameters, with ADMM for its subproblems; its tests for a short step and for a stall are off, so that they
-cannot end it early. Goal: 3 times faster than PAM.
+cannot end it early. ADMM's penalty is the quickest of those tried on this instance.
+Goal: 3 times faster than PAM.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,9 @@ def run(settings: Settings) -> Iterator[str]:
 
     def alternate(watch: Watch) -> Factors:
         weight = paper_weight(instance, 0.07)
-        return pam(instance, weight, svd_start(instance), watch, step_tol=0, stall_tol=0, max_steps=100)
+        return pam(
+            instance, weight, svd_start(instance), watch, softness=0.3, step_tol=0, stall_tol=0, max_steps=100
+        )
 
     methods = {
         "dcmodel": partial(dcmodel_lap, instance, scad_from_svd, TARGET),

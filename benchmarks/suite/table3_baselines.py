@@ -1,7 +1,8 @@
 """The paper's Table 3 at n = 1000, rank 10: PAM and the Polyak subgradient method.
 
 The instances and starts are those of `table3`, with the paper's c_λ for each method and its stopping rule.
-Our PAM solves its subproblems by ADMM, where the paper's uses dPPASN.
+Our PAM solves its subproblems by ADMM, where the paper's uses dPPASN. On these instances it can stall at
+twice the true rank, which the paper's does not: such rows speak of our PAM, not of the method.
 """
 
 from collections.abc import Iterator
