@@ -201,7 +201,10 @@ class LocalModel:
         return np.concatenate([self.scales.entry_sizes(x), np.abs(self.center[len(x) :])])
 
     def _row_sizes(self) -> Array:
-        return np.sqrt(self.jacobian.row_squares(self._entry_sizes() ** 2)) + np.abs(self.inner)
+        changes = np.sqrt(self.jacobian.row_squares(self._entry_sizes() ** 2))
+        return changes + np.where(
+            changes > 0, np.minimum(np.abs(self.inner), 100 * changes), np.abs(self.inner)
+        )
 
     def _squares_of_rows(self) -> Weights:
         if not len(self.inner):

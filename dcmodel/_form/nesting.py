@@ -11,10 +11,11 @@ import scipy.sparse as sp
 
 from .._functions import Box, ConvexFunction, Norm2, SecondOrderCone
 from .._functions.conic_sets import Epigraph
+from .._functions.pnorm import PNorm
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window, add, compose
 from .._maps.tape import Derivative, Evaluation
-from .._types import Array, Weights
+from .._types import AnyMatrix, Array, Weights
 
 
 class Block(NamedTuple):
@@ -35,18 +36,31 @@ def majorant(evaluation: Evaluation, slot: int, add_kinks: bool = True) -> Deriv
     """
     waiting, result = dict(evaluation.derivative(slot)), {}
     while top := max(waiting, default=0):
-        linearised: LinearMap | None = waiting.pop(top)
-        if add_kinks and linearised is not None:
-            matrix = linearised.matrix()
+        part = waiting.pop(top)
+        if add_kinks and not _is_smooth_here(evaluation, top, matrix := part.matrix()):
             added = (abs(matrix) + matrix) / 2
             if added.max() > 0:
                 result[top] = Matrix(added)
-            linearised = Matrix(matrix - added) if matrix.min() < 0 else None
-        if linearised is not None:
-            through = compose(linearised, evaluation.jacobian(top))
-            for leaf, inner in evaluation.derivative(top).items():
-                waiting[leaf] = add([compose(through, inner), *([waiting[leaf]] if leaf in waiting else [])])
+            if matrix.min() >= 0:
+                continue
+            part = Matrix(matrix - added)
+        through = compose(part, evaluation.jacobian(top))
+        for leaf, inner in evaluation.derivative(top).items():
+            waiting[leaf] = add([compose(through, inner), *([waiting[leaf]] if leaf in waiting else [])])
     return result | waiting
+
+
+def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) -> bool:
+    """Whether it is a norm, far from its kink, that counts with both signs, as in ‖x‖ = 1.
+
+    Its epigraph and its tangent would leave the model no room along the sphere.
+    """
+    if not isinstance(function_of(evaluation.tape.steps[slot].nodes[0]), Norm2 | PNorm):
+        return False
+    total, net = abs(coefficients).sum(axis=0), coefficients.sum(axis=0)
+    used, norms = total > 0, evaluation.slots[slot]
+    offsets = np.abs(evaluation.tape.steps[slot].argument.offset).reshape(len(norms), -1).max(axis=1)
+    return bool((np.abs(net) < total)[used].all() and (norms > 1e-6 * offsets)[used].all())
 
 
 def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._functions import ConvexFunction, Square
+from .._functions import ConvexFunction, Norm2, Square
+from .._functions.pnorm import PNorm
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
 from .._maps.tape import Step
@@ -72,6 +73,9 @@ class Roles:
             cut = Role.ADDED in passed or Role.ADDED_INSIDE in roles  # a tangent of something that is added
             self.is_exact &= not (subtracted or (smooth and cut))
             self.is_majorised &= not smooth or (isinstance(function, ConvexFunction) and not cut)
+        self.is_majorised &= not {Role.ADDED_INSIDE, Role.SUBTRACTED_INSIDE} <= roles or not isinstance(
+            function, Norm2 | PNorm
+        )
         return passed
 
 

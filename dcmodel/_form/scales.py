@@ -41,6 +41,11 @@ class Scales:
         """|x|, but no less than each variable's share of `length`."""
         return np.maximum(np.abs(x), self.unit * self.length / np.sqrt(len(x)))
 
+    def ranges(self, x: Array) -> Array:
+        """How far each variable may sensibly be moved: its size, but no less than a tenth of its first."""
+        assert self._first is not None
+        return np.maximum(self.entry_sizes(x), 0.1 * self._first)
+
     def update(self, point: Point, penalty: Array) -> None:
         slopes = _slopes(point, penalty)
         if slopes.any():

@@ -33,7 +33,7 @@ class Escape:
     def search(self, run: Run) -> tuple[Run, Record] | None:
         """A probe that has got below `run`'s point, and the step with which it did."""
         x = run.point.x
-        sizes = run.scales.entry_sizes(x)
+        sizes = run.scales.ranges(x)
         for radius in self.radii:
             direction = radius * sizes * self.rng.standard_normal(len(x))
             for moved in (x + direction, x - direction):

@@ -35,8 +35,9 @@ class Ilpa(Run):
         self.is_majorised = model.roles.is_majorised
         learns = self.options.accelerate and model.learns_curvature
         self.curvature = Curvature(model.size if learns else 0)
-        self._previous: tuple[LocalModel, Solution] | None = None
-        self._polishing = self._crawling = self._restarts = 0
+        self._previous: tuple[LocalModel, Trial, float] | None = None  # with the natural γ of that step
+        self._polishing = self._crawling = 0
+        self._restarted_at = np.inf
         self._rebalancing = 2 * bool(model.factors)
 
     def step(self) -> None:
@@ -47,7 +48,7 @@ class Ilpa(Run):
         if trial is None or self._crawling > 5:
             return self._conclude(local)
         certified = self._natural(self.certificate) <= self.settings.tol * self.scales.size
-        self._previous = local, trial.solution
+        self._previous = local, trial, self.scales.gamma
         self.accept(self._moved(trial), trial.q, trial.solution, self.gamma)
         short = self.scales.norm(self.point.x - local.point.x) <= self.settings.tol * self.scales.length
         slow = local.objective - self.point.value(local.penalty) <= self._negligible * self.point.magnitude
@@ -59,15 +60,16 @@ class Ilpa(Run):
 
     def _prepare(self) -> LocalModel:
         self.scales.update(self.point, self.penalty.weights)
-        local = self.linearize()
-        self.gamma = self.gamma or self.scales.gamma * (1e-3 if self.is_small and self.is_majorised else 1.0)
-        if (
-            self._previous
-            and self.curvature.size
-            and self.steps >= 3
-            and self._previous[0].penalty is local.penalty
-        ):
-            self.curvature.learn(self._previous[0], local, self._previous[1].multiplier)
+        local, scales = self.linearize(), self.scales
+        self.gamma = self.gamma or scales.gamma * (1e-3 if self.is_small and self.is_majorised else 1.0)
+        if self._previous is not None:
+            before, trial, natural = self._previous
+            if trial.needed <= self.gamma:  # nothing holds γ up, so it follows the slopes down
+                self.gamma *= min(1.0, 10 * scales.gamma / natural)
+            if scales.gamma < 1e-3 * natural:
+                self.curvature.forget()
+            elif self.curvature.size and self.steps >= 3 and before.penalty is local.penalty:
+                self.curvature.learn(before, local, trial.solution.multiplier)
         self._previous = None
         return local
 
@@ -136,7 +138,12 @@ class Ilpa(Run):
         curved = False
         for block, term in local.spans():
             step = point.model.tape.steps.get(block.slot)
-            if step is not None and not step.linear and not step.nested:
+            if (
+                step is not None
+                and not step.linear
+                and block.derivative.keys() <= {0}
+                and block.slot not in point.model.set_slots
+            ):
                 inner[term.index], curved = point.evaluation.arguments[block.slot] - image[term.index], True
         if not curved:
             return point
@@ -201,10 +208,10 @@ class Ilpa(Run):
         self._crawling = 0
         if self._natural(self.certificate) <= tol * scales.size or self._certifies(local, scales.size, tol):
             return self._end()
-        if self.curvature.rows is not None and self._restarts < 3:
+        if local.objective < self._restarted_at - 1e3 * scales.noise:  # once more, with nothing carried over
             self.curvature.forget()
-            self._restarts += 1
-            self.gamma = min(self.gamma, scales.gamma)
+            self._restarted_at, self._warm = local.objective, None
+            self.gamma = min(self.gamma, max(scales.gamma, self.point.magnitude / scales.length**2))
             return None
         if self._certifies(local, scales.recent_size, max(tol, _ROUGH)) or not self.is_feasible:
             return self._end(" Rounding allows no more descent.")
