@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 
 from dcmodel import Accuracy, Backend, ConvexFunction, Solution, Subproblem
 
+from .best import Best
 from .newton import Newton
 from .reduction import Reduction
 from .smoothing import Smoothing
 
-_ROUNDS = 60
-_PATIENCE = 10
+_SOFTEST = 0.3
+"""The largest first θ."""
 
 
 class Warm(NamedTuple):
     outer: NDArray[Any]  # ζ
     regularizer: NDArray[Any]  # η
     gain: float  # Φ − q_lb of the last subproblem
+    softness: float  # how much of that gain smoothing may cost
     direct: bool  # conjugate gradients have proved slower than a factorisation
 
 
@@ -44,7 +46,7 @@ class DppasnBackend(Backend):
                 return _without_rows(subproblem, warm)
             rows, columns = subproblem.jacobian.shape
             if warm is None or len(warm.regularizer) != columns:
-                warm = Warm(np.zeros(rows), np.zeros(columns), np.inf, False)
+                warm = Warm(np.zeros(rows), np.zeros(columns), np.inf, 1.0, False)
             elif len(warm.outer) != rows:  # rows come and go at the end
                 warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
             reduction = Reduction(subproblem)
@@ -56,30 +58,33 @@ class DppasnBackend(Backend):
 
     def _iterate(self, subproblem: Subproblem, accuracy: Accuracy, warm: Warm) -> Solution:
         smoothing = Smoothing(subproblem, accuracy.gap)
-        theta = smoothing.first_theta(warm.gain, warm.outer, warm.regularizer)
+        shift = smoothing.shift(warm.outer, warm.regularizer)
+        theta = float(np.clip(warm.softness * warm.gain / shift, 1e-20, _SOFTEST)) if shift > 0 else _SOFTEST
+        first = theta
         newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
-        x, q, q_lb, multiplier = subproblem.center, np.inf, -np.inf, None
-        idle, least_gap = 0, np.inf
-        for _ in range(_ROUNDS):
-            factor = newton.minimise(min(self.max_iter - newton.steps, 30), accuracy)
-            candidate = newton.candidate()
-            if candidate.q <= q or (np.isfinite(candidate.q) and candidate.excess is not None):
-                x, q = candidate.x, candidate.q
-            if candidate.q_lb > q_lb:
-                q_lb, multiplier = candidate.q_lb, candidate.multiplier
-            if accuracy.is_met(subproblem, x, q, q_lb) and (candidate.excess or 0.0) <= 0.01:
-                break
-            gap = abs(q - q_lb)
-            idle, least_gap = (0, gap) if gap < 0.8 * least_gap or gap == np.inf else (idle + 1, least_gap)
-            if idle >= _PATIENCE or newton.steps >= self.max_iter or accuracy.seconds_left <= 0:
-                break
-            theta = min(factor * theta, 1.0)
-            newton.advance(theta)
-        gain = abs(accuracy.objective - q_lb)
-        state = Warm(
-            *newton.multipliers(), gain if accuracy.objective < np.inf else np.inf, newton.system.direct
-        )
-        return Solution(x if np.isfinite(q) else candidate.x, q, q_lb, multiplier, state, newton.steps)
+        best = Best(subproblem, accuracy)
+        while True:
+            factor = newton.iterate(accuracy.gap)
+            last = newton.steps >= self.max_iter or accuracy.seconds_left <= 0
+            # A dear step is worth a check of its own, unless the gradient alone would spoil the bound.
+            if (
+                factor is not None
+                or last
+                or (not newton.system.is_tiny and newton.error <= 4 * best.allowance)
+            ):
+                best.consider(newton.candidate())
+                if last or best.is_enough():
+                    break
+            if factor is not None:
+                if best.has_stalled():
+                    break
+                theta = min(factor * theta, 1.0)
+                newton.advance(theta)
+        gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
+        # Smooth more next time if Newton laboured, and less if it took a smaller θ to close the gap.
+        softness = warm.softness * (3.0 if newton.longest > 2 else 0.3 if theta < first else 1.0)
+        state = Warm(*newton.multipliers(), gain, float(np.clip(softness, 1.0, 1e4)), newton.system.direct)
+        return Solution(best.x, best.q, best.q_lb, best.multiplier, state, newton.steps)
 
 
 def _without_rows(subproblem: Subproblem, warm: Any) -> Solution:

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from dcmodel.subproblem import BlockMatrix, BlockSum
@@ -25,12 +26,21 @@ class Envelope:
     def value(self) -> float:
         return self.function.finite_part(self.nearest) + weighted_square(self.gradient, self.step) / 2
 
-    def hessian(self, shift: Any) -> BlockMatrix:
-        """A generalised Hessian, plus the diagonal `shift`."""
-        jacobian = self.function.prox_jacobian(self.v, self.step)
-        return jacobian.map(
-            lambda eigenvalue, step, shift: (1.0 - eigenvalue) / step + shift, self.step, shift
-        )
+    def hessian(self, shift: Any, caution: float) -> BlockMatrix:
+        """A generalised Hessian, plus the diagonal `shift`.
+
+        Beyond a kink the Hessian is zero, and Newton steps overshoot. So no eigenvalue is left under
+        `caution` times the secant gradient/v, which at caution 1 makes this reweighted least squares.
+        """
+        jacobian, least = self.function.prox_jacobian(self.v, self.step), 0.0
+        if caution:
+            sizes, slopes = self.function.level(np.abs(self.v)), self.function.level(np.abs(self.gradient))
+            least = caution * slopes / np.maximum(sizes, slopes * self.step + 1e-300)
+        return jacobian.map(_curvature, self.step, least, shift)
+
+
+def _curvature(eigenvalue: Any, step: Any, least: Any, shift: Any) -> Any:
+    return np.maximum((1.0 - eigenvalue) / step, least) + shift
 
 
 def weighted_square(v: NDArray[Any], weights: Any) -> float:

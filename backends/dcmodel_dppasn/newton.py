@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcmodel import Accuracy
-
 from .envelope import Envelope, weighted_square
 from .line_search import search
 from .smoothing import Smoothing
@@ -48,6 +46,9 @@ class Newton:
         self.subproblem, self.smoothing, self.steps = smoothing.subproblem, smoothing, 0
         self.system = NewtonSystem(self.subproblem.jacobian, direct)
         self.step, self.image = np.zeros(len(eta)), np.zeros(len(zeta))
+        self.caution = 0.0 if self.system.is_tiny else 0.3
+        self.longest = 0
+        """The most steps that one proximal step has taken."""
         self._smooth(zeta, eta, theta)
 
     def multipliers(self) -> tuple[Array, Array]:
@@ -55,29 +56,31 @@ class Newton:
 
     def advance(self, theta: float) -> None:
         """The proximal step on the dual."""
+        self.caution = self.caution and max(self.caution, 0.1)
         self._smooth(*self.multipliers(), theta)
 
-    def minimise(self, most: int, accuracy: Accuracy) -> float:
-        """Step until φ's own error is small beside the multipliers' change. Returns the advised factor for τ."""
-        gamma = self.subproblem.gamma
-        error = weighted_square(self.gradient, 1.0 / gamma)  # twice what it costs the bound
-        for count in range(1, most + 1):
-            hessians = self.outer.hessian(self.subproblem.alpha), self.regularizer.hessian(gamma)
-            direction = self.system.solve(*hessians, -self.gradient)
-            slope = float(self.gradient @ direction)
-            self.steps += 1
-            if not -np.inf < slope < 0 or not self._search(direction, slope):
-                return 0.1 if error <= accuracy.gap else 10.0
-            change = weighted_square(self.outer.gradient - self._zeta, self.outer.step)
-            change += weighted_square(self.regularizer.gradient - self._eta, self.regularizer.step)
-            error, before = weighted_square(self.gradient, 1.0 / gamma), error
-            if error <= max(change, 0.3 * accuracy.gap):
-                return 0.1 if count <= 3 else 0.3 if count <= 8 else 1.0
-            if error > before / 2 and error <= 100 * self.smoothing.rounding(self.outer, self.regularizer):
-                return 10.0
-            if accuracy.seconds_left <= 0:
-                break
-        return 3.0
+    def iterate(self, gap: float) -> float | None:
+        """One Newton step. Once φ's own error is small beside the multipliers' change, the factor for θ."""
+        hessians = (
+            self.outer.hessian(self.subproblem.alpha, self.caution),
+            self.regularizer.hessian(self.subproblem.gamma, self.caution),
+        )
+        direction, before = self.system.solve(*hessians, -self.gradient), self.error
+        slope = float(self.gradient @ direction)
+        self.steps += 1
+        count = self.steps - self._began
+        self.longest = max(self.longest, count)
+        if not -np.inf < slope < 0 or not self._search(direction, slope):
+            return 0.1 if self.error <= gap else 10.0
+        change = weighted_square(self.outer.gradient - self._zeta, self.outer.step)
+        change += weighted_square(self.regularizer.gradient - self._eta, self.regularizer.step)
+        if self.error <= max(change, 0.3 * gap):
+            return 0.1 if count <= 3 else 0.3 if count <= 8 else 1.0
+        if self.error > before / 2 and self.error <= 100 * self.smoothing.rounding(
+            self.outer, self.regularizer
+        ):
+            return 10.0
+        return 3.0 if count >= 30 else None
 
     def candidate(self) -> Candidate:
         subproblem, x = self.subproblem, self.regularizer.nearest
@@ -90,7 +93,7 @@ class Newton:
 
     def _smooth(self, zeta: Array, eta: Array, theta: float) -> None:
         subproblem, (tau, rho) = self.subproblem, self.smoothing.steps(theta)
-        self._zeta, self._eta = zeta, eta
+        self._zeta, self._eta, self._began = zeta, eta, self.steps
         self.outer = Envelope(subproblem.outer, tau, subproblem.inner + self.image + tau * zeta)
         self.regularizer = Envelope(subproblem.regularizer, rho, subproblem.center + self.step + rho * eta)
         self._differentiate()
@@ -102,6 +105,8 @@ class Newton:
         self.gradient = (
             self._adjoint + self.regularizer.gradient + subproblem.slope + subproblem.gamma * self.step
         )
+        self.error = weighted_square(self.gradient, 1.0 / subproblem.gamma)
+        """Twice what the gradient costs the bound."""
 
     def _search(self, direction: Array, slope: float) -> bool:
         subproblem, image = self.subproblem, self.subproblem.jacobian @ direction
@@ -119,6 +124,9 @@ class Newton:
         )
         if spot.length == 0:
             return False
+        self.caution = min(
+            self.caution * (0.3 if spot.length == 1 else 1.0 if spot.length > 0.5 else 4.0), 1.0
+        )
         self.outer, self.regularizer = spot.outer, spot.regularizer
         self.step, self.image = self.step + spot.length * direction, self.image + spot.length * image
         self._differentiate()

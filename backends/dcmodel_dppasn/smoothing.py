@@ -33,10 +33,9 @@ class Smoothing:
         self._least_tau = _floor(share, self._rows, subproblem.outer, subproblem.inner)
         self._least_rho = _floor(share, self._columns, subproblem.regularizer, subproblem.center)
 
-    def first_theta(self, gain: float, zeta: Array, eta: Array) -> float:
-        """Smoothing shifts the objective by about Σ τζ² + Σ ρη²: match that to the gain expected."""
-        shift = weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
-        return float(np.clip(gain / shift, 1e-20, 1.0)) if shift > 0 else 1.0
+    def shift(self, zeta: Array, eta: Array) -> float:
+        """Σ τζ² + Σ ρη² at θ = 1: about what smoothing costs if the multipliers are this far off."""
+        return weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
 
     def steps(self, theta: float) -> tuple[Any, Any]:
         tau, rho = (

@@ -33,7 +33,7 @@ class NewtonSystem:
 
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         if not self.direct:
-            budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 300
+            budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 100
             solution, converged = conjugate_gradients(
                 self._product(outer, own), right, self._diagonal(outer, own), budget
             )
@@ -78,7 +78,7 @@ class NewtonSystem:
 def conjugate_gradients(
     product: Callable[[Array], Array], right: Array, diagonal: Array, most: int
 ) -> tuple[Array, bool]:
-    """Preconditioned by the diagonal, to a tenth of the first residual."""
+    """Preconditioned by the diagonal, and rough: Newton steps need no more."""
     solution, residual = np.zeros_like(right), right.copy()
     direction = residual / diagonal
     size = first = float(residual @ direction)
@@ -91,7 +91,7 @@ def conjugate_gradients(
         residual -= size / bend * image
         scaled = residual / diagonal
         size, before = float(residual @ scaled), size
-        if size <= 1e-2 * first:
+        if size <= 0.05 * first:
             return solution, True
         direction = scaled + size / before * direction
     return solution, first == 0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._functions import Square
+from .._functions.blocks import BlockSum
 from .._maps.inspection import function_of
 from .._types import Array, Weights
 from .model import Point
@@ -101,4 +102,5 @@ def _slopes(point: Point, penalty: Array) -> Array:
             through = evaluation.jacobian(slot).column_squares(squares[slot])
         for source, part in step.argument.parts.items():
             squares[source] = squares.get(source, 0.0) + part.column_squares(through)
-    return np.sqrt(np.nan_to_num(squares.get(0, 0.0) + np.zeros(model.size), posinf=1e300))
+    total = np.nan_to_num(squares.get(0, 0.0) + np.zeros(model.size), posinf=1e300)
+    return np.sqrt(BlockSum(model.size, list(model.regularizers.values())).level(total, np.mean))

@@ -31,7 +31,7 @@ class Ilpa(Run):
         self.is_small = model.extent <= SMALL_MODEL
         self.kappa = self.options.kappa or (0.1 if self.is_small else 3.0)
         self.gamma = self.options.gamma or 0.0
-        self._negligible = settings.tol * (1.0 if self.is_small else 1e3)
+        self._negligible = settings.tol * (1.0 if self.is_small else 30.0)
         self.is_majorised = model.roles.is_majorised
         learns = self.options.accelerate and model.learns_curvature
         self.curvature = Curvature(model.size if learns else 0)
@@ -61,7 +61,9 @@ class Ilpa(Run):
     def _prepare(self) -> LocalModel:
         self.scales.update(self.point, self.penalty.weights)
         local, scales = self.linearize(), self.scales
-        self.gamma = self.gamma or scales.gamma * (1e-3 if self.is_small and self.is_majorised else 1.0)
+        self.gamma = self.gamma or scales.gamma * (
+            1e-3 if self.is_small and self.is_majorised else 1.0 if self.is_small else 0.3
+        )
         if self._previous is not None:
             before, trial, natural = self._previous
             if trial.needed <= self.gamma:  # nothing holds γ up, so it follows the slopes down
@@ -173,6 +175,9 @@ class Ilpa(Run):
         """The next step's first γ: a little above what this one needed, and lower only while that matters."""
         floor = 1e-14 if trial.proximal_share > 1e-3 else 1e-4
         lowest = min(self.gamma, max(self.gamma / 10, floor * self.scales.gamma))
+        if not self.is_small:  # a small γ makes the bound dear, so keep it as large as costs little
+            lowest = self.gamma * np.clip(0.1 / trial.proximal_share, 0.1, 3.0)
+            lowest = min(lowest, max(self.gamma, self.scales.gamma))
         self.gamma = max(lowest, min(1.5 * trial.needed, 1.5 * self.gamma))
 
     def _natural(self, certificate: float) -> float:

@@ -50,6 +50,11 @@ def _balance(left: Array, right: Array) -> tuple[Array, Array]:
         roots.append((vectors[:, kept] * np.sqrt(values[kept])).T * sizes)
         inverses.append(vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None])
     turn_left, values, turn_right = np.linalg.svd(roots[0] @ roots[1].T, full_matrices=False)
+    signs = np.where(np.einsum("ik,ki->i", inverses[0][: len(values)], turn_left) < 0, -1.0, 1.0)
+    turn_left, turn_right = (
+        turn_left * signs,
+        turn_right * signs[:, None],
+    )  # stay near the factors as they were
     mixes = np.zeros((2, left.shape[1], left.shape[1]))
     mixes[0, :, : len(values)] = inverses[0] @ turn_left * np.sqrt(values)
     mixes[1, :, : len(values)] = inverses[1] @ turn_right.T * np.sqrt(values)

@@ -14,7 +14,7 @@ SMALL_MODEL = 10_000
 
 
 def default_tolerance(extent: int) -> float:
-    return 1e-9 if extent <= SMALL_MODEL else 1e-7
+    return 1e-9 if extent <= SMALL_MODEL else 1e-6
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,44 @@
+"""The best point and the best bound so far, which need not come from the same iterate."""
+
+import numpy as np
+
+from dcmodel import Accuracy, Subproblem
+
+from .newton import Array, Candidate
+
+_PATIENCE = 10
+_ROUNDS_TO_FEASIBILITY = 60
+
+
+class Best:
+    def __init__(self, subproblem: Subproblem, accuracy: Accuracy) -> None:
+        self.subproblem, self.accuracy = subproblem, accuracy
+        self.x, self.q, self.q_lb = subproblem.center, np.inf, -np.inf
+        self.multiplier: Array | None = None
+        self._excess, self._least_gap, self._idle = 0.0, np.inf, 0
+
+    @property
+    def allowance(self) -> float:
+        """The largest gap that could still turn out to be enough."""
+        if self.accuracy.kappa is None or self.q_lb == -np.inf:
+            return np.inf
+        share = self.accuracy.kappa / (1 + self.accuracy.kappa)
+        return max(self.accuracy.gap, share and share * (self.accuracy.objective - self.q_lb))
+
+    def consider(self, candidate: Candidate) -> None:
+        """With sets, the later point is the better: an earlier one may owe its value to their tolerance."""
+        if candidate.q <= self.q or (np.isfinite(candidate.q) and candidate.excess is not None):
+            self.x, self.q, self._excess = candidate.x, candidate.q, candidate.excess or 0.0
+        if candidate.q_lb > self.q_lb:
+            self.q_lb, self.multiplier = candidate.q_lb, candidate.multiplier
+
+    def is_enough(self) -> bool:
+        return self._excess <= 0.01 and self.accuracy.is_met(self.subproblem, self.x, self.q, self.q_lb)
+
+    def has_stalled(self) -> bool:
+        """To be asked once after each proximal step."""
+        gap = abs(self.q - self.q_lb)
+        self._idle, self._least_gap = (
+            (0, gap) if gap < 0.8 * self._least_gap else (self._idle + 1, self._least_gap)
+        )
+        return self._idle >= (_PATIENCE if np.isfinite(gap) else _ROUNDS_TO_FEASIBILITY)
