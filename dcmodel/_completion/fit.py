@@ -9,12 +9,10 @@ _CHUNK_NUMBERS = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Factors:
     """Entry (i, j) is predicted as center + row_offsets[i] + col_offsets[j] + left[i]·right[j].
 
-    `left` is n1 × rank and `right` is n2 × rank. `scale` is the robust scale of the data, and an entry is
-    an outlier if the size of its residual exceeds `outlier_threshold`; both are in the data's units.
-    `result` is the `dc.Result` of the final solve, and None after loading.
+    `left` is n1 × rank and `right` is n2 × rank.
     """
 
     left: np.ndarray
@@ -22,10 +20,18 @@ class Fit:
     center: float
     row_offsets: np.ndarray
     col_offsets: np.ndarray
-    scale: float
-    lam: float
-    outlier_threshold: float
-    result: Any = None
+
+    @property
+    def has_offsets(self) -> bool:
+        return bool(self.row_offsets.any() or self.col_offsets.any())
+
+    @property
+    def freedom(self) -> int:
+        """The number of free parameters, which is how many entries of any data a fit could reproduce."""
+        height, width = len(self.left), len(self.right)
+        if self.has_offsets:
+            return (self.rank + 1) * (height + width - self.rank - 1)
+        return self.rank * (height + width - self.rank) + 1
 
     @property
     def rank(self) -> int:
@@ -45,3 +51,16 @@ class Fit:
                 + np.einsum("kr,kr->k", self.left[row], self.right[col]) * (row_seen & col_seen)
             )
         return predictions
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Factors):
+    """`scale` is the robust scale of the data, and an entry is an outlier if the size of its residual
+    exceeds `outlier_threshold`; both are in the data's units. `result` is the `dc.Result` of the final
+    solve, and None after loading.
+    """
+
+    scale: float
+    lam: float
+    outlier_threshold: float
+    result: Any = None

@@ -1,0 +1,56 @@
+"""Observed entries in the order that the solver likes, and their split into training and held-out ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .fit import Factors
+
+_HELD_OUT_SHARE = 0.1
+_FEWEST_HELD_OUT, _MOST_HELD_OUT = 40, 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """`values` at (`rows`, `cols`), sorted by row."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+    values: np.ndarray
+    shape: tuple[int, int]
+
+    @classmethod
+    def sorted(
+        cls, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+    ) -> "Entries":
+        """Sorted copies of the arrays."""
+        order = np.argsort(rows * shape[1] + cols, kind="stable")
+        return cls(rows[order].astype(np.int32), cols[order].astype(np.int32), values[order], shape)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Entries":
+        return Entries(self.rows[chosen], self.cols[chosen], self.values[chosen], self.shape)
+
+    def residuals(self, factors: Factors) -> np.ndarray:
+        predictions = factors.predict(self.rows, self.cols)
+        return np.subtract(self.values, predictions, out=predictions)
+
+    def counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The number of entries in each row, and in each column."""
+        return np.bincount(self.rows, minlength=self.shape[0]), np.bincount(
+            self.cols, minlength=self.shape[1]
+        )
+
+    def split(self, rng: np.random.Generator) -> tuple["Entries", "Entries"]:
+        """Training and held-out entries. Repeats of a pair stay together, and no row or column is emptied."""
+        is_new = np.r_[True, (np.diff(self.rows) != 0) | (np.diff(self.cols) != 0)]
+        pairs = int(is_new.sum())
+        wanted = min(max(int(_HELD_OUT_SHARE * pairs), _FEWEST_HELD_OUT), _MOST_HELD_OUT, (pairs + 2) // 5)
+        chosen = np.zeros(pairs, bool)
+        chosen[rng.choice(pairs, wanted, replace=False)] = True
+        held = chosen[np.cumsum(is_new) - 1]
+        row_counts, col_counts = self[~held].counts()
+        held &= (row_counts > 0)[self.rows] & (col_counts > 0)[self.cols]
+        return self[~held], self[held]

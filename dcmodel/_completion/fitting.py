@@ -1,0 +1,69 @@
+"""The numerical fit: standardise the data, choose λ and the offsets, and solve on all the entries."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .entries import Entries
+from .fit import Fit
+from .path import EXACT, Interrupted, Path, Stage, natural_lam
+from .problem import Objective
+from .spread import center_and_scale, noise_level, outlier_threshold
+from .starts import constant, median_offsets
+
+
+def fit_factors(
+    rows: np.ndarray,
+    cols: np.ndarray,
+    values: np.ndarray,
+    shape: tuple[int, int],
+    *,
+    loss: str,
+    lam: float | None,
+    max_rank: int | None,
+    offsets: bool | str,
+    seed: int,
+    backend: str,
+    progress: Callable[[str], None] | None,
+) -> Fit:
+    """Fit entries among which no row or column is empty. λ is for the values divided by their scale."""
+    center, scale = center_and_scale(values)
+    entries = Entries.sorted(rows, cols, (values - center) / scale, shape)
+    start = median_offsets(entries) if offsets else constant(shape)
+    unit = noise_level(entries.residuals(start), start.freedom)
+    unit = unit if unit > 1e-6 else 1.0
+    entries = replace(entries, values=entries.values / unit)
+    start = replace(start, row_offsets=start.row_offsets / unit, col_offsets=start.col_offsets / unit)
+    ridges = tuple(0.4 / max(noise_level(part), 0.1) ** 2 for part in (start.row_offsets, start.col_offsets))
+
+    def report(stage: Stage) -> None:
+        if progress:
+            progress(f"λ {stage.objective.lam * np.sqrt(unit):.3g}, rank {stage.factors.rank}")
+
+    rng = np.random.default_rng(seed)
+    path = Path(min(*shape, max_rank or min(100, 2 * len(entries) // sum(shape) + 1)), backend, rng, report)
+    stage = Stage(start, Objective(loss, 1.0, 1.0, ridges if offsets else None), 1.0)
+    try:
+        training, held_out = entries.split(rng)
+        if lam is None and len(held_out):
+            stage = path.choose(stage, training, held_out)
+        else:
+            stage = path.settle(stage, entries, lam / np.sqrt(unit) if lam else natural_lam(entries, 1.0))
+        del training, held_out
+        stage = path.finish(stage, entries)
+    except Interrupted as stop:
+        stage = stop.stage
+    found, size = stage.factors, scale * unit
+    threshold = outlier_threshold(entries.values, entries.residuals(found), found.freedom, 3 * EXACT)
+    return Fit(
+        found.left * np.sqrt(size),
+        found.right * np.sqrt(size),
+        center + size * found.center,
+        size * found.row_offsets,
+        size * found.col_offsets,
+        scale,
+        lam or float(stage.objective.lam * np.sqrt(unit)),
+        size * threshold,
+        stage.result,
+    )

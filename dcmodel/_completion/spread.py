@@ -1,0 +1,40 @@
+"""Robust measures of spread, and the size of residual that makes an outlier."""
+
+import numpy as np
+
+_NORMAL_MEDIAN = 0.6745  # of |z|
+_DEVIATIONS = 3.5
+_MOST_LEVELS = 21
+
+
+def center_and_scale(values: np.ndarray) -> tuple[float, float]:
+    """The median, and a standard deviation from the median distance of the values that differ from it."""
+    center = float(np.median(values))
+    distances = np.abs(values - center)
+    distances = distances[distances > 4 * np.spacing(abs(center))]
+    return center, float(np.median(distances)) / _NORMAL_MEDIAN if len(distances) else 1.0
+
+
+def noise_level(residuals: np.ndarray, freedom: int = 0) -> float:
+    """A robust standard deviation of the residuals.
+
+    The `freedom` smallest are left out, as an ℓ1 fit with that many parameters makes them zero on any data.
+    """
+    sizes = np.abs(residuals)
+    middle = (len(sizes) - 1 + min(freedom, int(0.8 * len(sizes)))) // 2
+    sizes.partition(middle)
+    return float(sizes[middle]) / _NORMAL_MEDIAN
+
+
+def outlier_threshold(values: np.ndarray, residuals: np.ndarray, freedom: int, floor: float) -> float:
+    """3.5 standard deviations of the noise in the sound entries, and at least `floor`."""
+    sizes, threshold = np.abs(residuals), np.inf
+    for _ in range(3):  # the outliers inflate the first estimate
+        threshold = max(_DEVIATIONS * noise_level(sizes[sizes <= threshold], freedom), floor)
+    if np.mean(sizes > threshold) > 0.05:
+        # Where most ratings are the same the noise seems to be nil, yet one level off is no gross error.
+        levels, counts = np.unique(values, return_counts=True)
+        common = counts >= max(2, 0.01 * len(values))
+        if 2 <= common.sum() <= _MOST_LEVELS and counts[common].sum() >= 0.95 * len(values):
+            threshold = max(threshold, 2.5 * float(np.diff(levels[common]).min()))
+    return threshold
