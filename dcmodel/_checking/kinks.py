@@ -1,0 +1,127 @@
+"""The subtracted kinks that a point lies on, and the choices of a subgradient there."""
+
+from collections.abc import Iterator
+from copy import copy
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._explaining.signs import signs_of
+from .._form import Point
+from .._functions import ConvexFunction, Maximum, NormInf
+from .._maps.inspection import function_of, width_of
+from .._maps.linear import LinearMap, RowGradients
+from .._maps.tape import Evaluation
+from .._types import Array
+from .margins import sensitivity
+
+_MOST_ENTRIES = 20_000_000
+"""In the subgradients that are looked at for one step."""
+
+Choice = list[Array]
+"""A subgradient for each of `Kinks.all`."""
+
+
+class Kink(NamedTuple):
+    slot: int
+    group: int
+    function: ConvexFunction
+    argument: Array
+    margin: float
+    subgradients: Array  # one a row, the solver's own first
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether every limit of gradients is among `subgradients`."""
+        width = len(self.argument)
+        return width == 1 or (isinstance(self.function, Maximum | NormInf) and 2 * width**2 <= _MOST_ENTRIES)
+
+    def towards(self, direction: Array) -> Array:
+        """The subgradient that is met first along a direction of the argument."""
+        nudge = self.margin * direction / (np.abs(direction).max() or 1.0)
+        return self.function.subgradient((self.argument + nudge)[None])[0]
+
+
+class Kinks:
+    def __init__(self, point: Point, tol: float) -> None:
+        self.point = point
+        self.all: list[Kink] = []
+        if point.model.roles.has_concave_kinks:
+            for slot, signs in signs_of(point.model).items():
+                if not point.model.tape.steps[slot].operation.smooth and signs.subtracted.any():
+                    self.all += self._find(slot, np.flatnonzero(signs.subtracted), tol)
+
+    def are_few(self, budget: int) -> bool:
+        """Whether all choices can be tried."""
+        return all(kink.is_listed for kink in self.all) and (
+            len(self.all) < 30 and prod(len(kink.subgradients) for kink in self.all) <= budget
+        )
+
+    def every_choice(self) -> Iterator[Choice]:
+        """All but the solver's own."""
+        choices = product(*(kink.subgradients for kink in self.all))
+        next(choices)
+        return map(list, choices)
+
+    def some_choices(self, rng: np.random.Generator) -> Iterator[Choice]:
+        """By turns, one kink changed, and all of them at random."""
+        own = [kink.subgradients[0] for kink in self.all]
+        yield [kink.subgradients[-1] for kink in self.all]
+        for number, kink in enumerate(self.all):
+            for other in kink.subgradients[1:]:
+                yield [*own[:number], other, *own[number + 1 :]]
+                yield self.along(rng.standard_normal(len(self.point.x)))
+
+    def along(self, direction: Array) -> Choice:
+        """The subgradients that are met first along a direction of x."""
+        tangents = self.point.evaluation.tangents(direction)
+        return [
+            kink.towards(tangents[kink.slot].reshape(-1, len(kink.argument))[kink.group]) for kink in self.all
+        ]
+
+    def exaggerated(self, choice: Choice, factor: float) -> Choice:
+        """A choice moved away from the middle of each subdifferential."""
+        middles = (kink.subgradients.mean(axis=0) for kink in self.all)
+        return [middle + factor * (chosen - middle) for chosen, middle in zip(choice, middles, strict=True)]
+
+    def point_with(self, choice: Choice) -> Point:
+        """The same point, with derivatives that make this choice."""
+        point = copy(self.point)
+        point.evaluation = evaluation = _Choosing(point.model.tape, point.x)
+        evaluation.chosen = {}
+        for kink, subgradient in zip(self.all, choice, strict=True):
+            if kink.slot not in evaluation.chosen:
+                rows = evaluation.arguments[kink.slot].reshape(-1, len(subgradient))
+                evaluation.chosen[kink.slot] = kink.function.subgradient(rows).copy()
+            evaluation.chosen[kink.slot][kink.group] = subgradient
+        return point
+
+    def _find(self, slot: int, groups: Array, tol: float) -> Iterator[Kink]:
+        """A group is on a kink if a nudge to one of its entries changes its subgradient."""
+        tape = self.point.model.tape
+        function, width = function_of(tape.steps[slot].nodes[0]), width_of(tape.steps[slot].nodes[0])
+        rows = self.point.evaluation.arguments[slot].reshape(-1, width)[groups]
+        changes = sensitivity(lambda x: Evaluation(tape, x).arguments[slot], self.point.x)
+        margins = tol * changes.reshape(-1, width)[groups].max(axis=1)
+        own = function.subgradient(rows)
+        found: dict[int, list[Array]] = {}
+        columns = np.argsort(-np.abs(rows).max(axis=0))[: max(_MOST_ENTRIES // (2 * rows.size), 1)]
+        for column, sign in product(columns, (1.0, -1.0)):
+            nudged = rows.copy()
+            nudged[:, column] += sign * margins
+            other = function.subgradient(nudged)
+            jumps = np.abs(other - own).max(axis=1) > 0.01 * np.abs(own).max(axis=1)
+            for row in np.flatnonzero(jumps).tolist():
+                found.setdefault(row, []).append(other[row])
+        for row, others in found.items():
+            subgradients = np.vstack([own[row], np.unique(others, axis=0)])
+            yield Kink(slot, groups[row], function, rows[row], margins[row], subgradients)
+
+
+class _Choosing(Evaluation):
+    chosen: dict[int, Array]
+
+    def jacobian(self, slot: int) -> LinearMap:
+        return RowGradients(self.chosen[slot]) if slot in self.chosen else super().jacobian(slot)
