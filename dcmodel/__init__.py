@@ -1,7 +1,7 @@
 """Nonconvex, nonsmooth problems in ordinary CVXPY, solved with a certificate."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import cvxpy as _cvxpy
 
@@ -15,7 +15,12 @@ from ._solve import solve_as_cvxpy as _solve_as_cvxpy
 from .subproblem import Accuracy, Backend, Solution, Subproblem
 
 if TYPE_CHECKING:
+    from typing import Any
+
+    from . import plots, testing
+    from ._checking import certify, crosscheck, linearize
     from ._completion import RobustCompletion
+    from ._explaining import explain
 
 __all__ = [
     "Accuracy",
@@ -32,24 +37,40 @@ __all__ = [
     "Subproblem",
     "atan",
     "capped_l1",
+    "certify",
     "convex_atom",
+    "crosscheck",
+    "explain",
+    "linearize",
     "mcp",
+    "plots",
     "power",
     "sampled_product",
     "scad",
     "smooth_map",
     "solve",
+    "testing",
 ]
 
-_ON_DEMAND = {"RobustCompletion": "._completion"}
+_ON_DEMAND = {
+    "RobustCompletion": "._completion",
+    "certify": "._checking",
+    "crosscheck": "._checking",
+    "explain": "._explaining",
+    "linearize": "._checking",
+    "plots": ".plots",
+    "testing": ".testing",
+}
 
+del TYPE_CHECKING
 _cvxpy.Problem.register_solve("ilpa", _solve_as_cvxpy)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name not in _ON_DEMAND:
         raise AttributeError(f"module 'dcmodel' has no attribute {name!r}")
-    return getattr(_import_module(_ON_DEMAND[name], __name__), name)
+    module = _import_module(_ON_DEMAND[name], __name__)
+    return module if _ON_DEMAND[name] == f".{name}" else getattr(module, name)
 
 
 def __dir__() -> list[str]:

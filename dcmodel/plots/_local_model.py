@@ -1,0 +1,129 @@
+"""Φ with its convex model, step by step, in one unknown."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from .._method.ilpa import Ilpa
+from .._method.settings import Ended
+from .._options import Options
+from .._reading import Reading, read
+from .._request import Plan, Request
+from .._result import Record
+from .._types import Array
+from ..subproblem import Accuracy, Backend, Solution, Subproblem
+from ._style import BLUE, INK, ORANGE, axis_names, interval, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = 3
+
+
+class _Step(NamedTuple):
+    subproblem: Subproblem
+    solution: Solution
+    penalty: Array
+
+
+class _Recorder(Backend):
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.name = backend, backend.name
+        self.last: tuple[Subproblem, Solution]
+
+    def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
+        self.last = subproblem, self.backend.solve(subproblem, accuracy, warm)
+        return self.last[1]
+
+
+def local_model(
+    problem: cp.Problem,
+    steps: int = 3,
+    *,
+    gamma: float | None = None,
+    xlim: tuple[float, float] | None = None,
+    backend: str | Backend = "auto",
+) -> "Figure":
+    """The first steps from the variable's value, one a panel: Φ, the model q and its bound q_lb.
+
+    `gamma` is the first γ. The run is not accelerated, so each step goes to its model's minimiser.
+    """
+    reading = read(problem)
+    (name,) = axis_names(reading, 1, "local_model")
+    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+        raise ValueError(f"steps must be an integer of at least 1, not {steps!r}.")
+    request = Request(backend=backend, max_iter=steps, options=Options(gamma=gamma, accelerate=False))
+    with np.errstate(all="ignore"):
+        taken = _first_steps(reading, request)
+        visited = np.array([[step.subproblem.center[0], step.solution.x[0]] for step in taken])
+        xs = np.union1d(np.linspace(*(ends := interval(xlim, visited, 0.6)), 400), visited)
+        columns = min(len(taken), _COLUMNS)
+        rows = -(-len(taken) // columns)
+        figure, panels = new_figure(rows, columns, (max(3.3 * columns, 6), 3.1 * rows + 0.4), sharey=True)
+        heights = [_draw(axes, reading, step, xs) for axes, step in zip(panels, taken, strict=False)]
+    low, high = min(low for low, _ in heights), max(high for _, high in heights)
+    room = (high - low) or 1.0
+    for number, axes in enumerate(panels[: len(taken)], 1):
+        axes.set(title=f"Step {number}", xlabel=name, xlim=ends, ylim=(low - 0.1 * room, high + 0.5 * room))
+    for axes in panels[len(taken) :]:
+        axes.remove()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    return figure
+
+
+def _first_steps(reading: Reading, request: Request) -> list[_Step]:
+    plan, rng, taken = Plan(reading, request, reading.load(), 0.0), np.random.default_rng(0), []
+    recorder = _Recorder(plan.settings.backend)
+
+    def keep(record: Record, x: Array) -> None:
+        taken.append(_Step(*recorder.last, run.penalty.weights))
+
+    try:
+        start = plan.starter.draw(rng, plan.given) if np.isnan(plan.given).any() else plan.given
+        run = Ilpa(
+            plan.starter.admit(start, rng), replace(plan.settings, backend=recorder, fallback=None), keep
+        )
+        ending = run.descend()
+        if not taken and ending.status != "stationary":
+            raise ending
+    except Ended as early:
+        raise ValueError(f"There is no step to draw. {early.message}") from None
+    return taken or [_Step(*recorder.last, run.penalty.weights)]
+
+
+def _draw(axes: Any, reading: Reading, step: _Step, xs: Array) -> tuple[float, float]:
+    """Draw one panel, and return the least and the greatest height that it must show."""
+    model, subproblem, solution = reading.model, step.subproblem, step.solution
+    points = [model.at(np.array([x])) for x in xs]
+    phi = np.array([point.value(step.penalty) for point in points]) + model.offset
+    here, q_lb = phi[xs.searchsorted(subproblem.center[0])], solution.q_lb + model.offset
+    phi[[not point.is_inside_sets() for point in points]] = np.nan
+    label = "Φ" if reading.sign > 0 else "Φ = −objective"
+    axes.plot(xs, phi, color=INK, linewidth=2, label=label + (" + penalty" if len(step.penalty) else ""))
+    axes.plot(
+        xs, _model_values(subproblem, xs) + model.offset, color=BLUE, linewidth=1.6, label="convex model q"
+    )
+    axes.axhline(q_lb, color=ORANGE, linestyle="--", linewidth=1.2, label="dual bound q_lb")
+    axes.plot(
+        subproblem.center[0], here, "o", color="white", markeredgecolor=INK, zorder=4, label="current point"
+    )
+    axes.plot(solution.x[0], solution.q + model.offset, "o", color=BLUE, zorder=3, label="next point")
+    finite = np.append(phi[np.isfinite(phi)], here)
+    return float(min(finite.min(), q_lb)), float(max(here, np.median(finite)))
+
+
+def _model_values(subproblem: Subproblem, xs: Array) -> Array:
+    """q along the unknown, minimised over the epigraph variables if there are any."""
+    if len(subproblem.center) == 1:
+        return np.array([subproblem.value(np.array([x])) for x in xs])
+    plain, x = subproblem.to_cvxpy(), cp.Parameter()
+    fixed = cp.Problem(
+        plain.objective, [*plain.constraints, plain.var_dict["d"][0] == x - subproblem.center[0]]
+    )
+    values = []
+    for place in xs:
+        x.value = place
+        values.append(fixed.solve(cp.CLARABEL))
+    return np.array(values)
