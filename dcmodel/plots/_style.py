@@ -23,7 +23,9 @@ def new_figure(
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("dcmodel's plots need matplotlib: pip install 'dcmodel[plot]'") from error
-    figure, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    figure, grid = pyplot.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, list(grid.flat)
