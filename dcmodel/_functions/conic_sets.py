@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap
+from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, symmetric_wrap
 
 from .._types import Array
 from .base import ConvexFunction, ConvexSet
@@ -34,11 +34,9 @@ class ConstraintSet(ConvexSet):
     name = "a convex constraint that is not linear, piecewise linear or quadratic"
 
     def __init__(self, constraint: cp.Constraint, variables: list[cp.Variable]) -> None:
-        self._shapes = [variable.shape for variable in variables]
-        self._attributes = [(variable.is_nonneg(), variable.is_nonpos()) for variable in variables]
         # Private copies, so that judging a point changes none of the user's values.
         self._variables = [cp.Variable(variable.shape) for variable in variables]
-        self._constraint = _substitute(constraint, variables, self._variables)
+        self._constraint = substitute(constraint, variables, list(map(_like, variables, self._variables)))
 
     def violation(self, y: Array) -> Array:
         for variable, part in zip(self._variables, self._split(y[0]), strict=True):
@@ -47,19 +45,22 @@ class ConstraintSet(ConvexSet):
             return np.array([np.nan_to_num(np.max(self._constraint.violation()), nan=np.inf)])
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
-        parts = []
-        for part, shape, (nonneg, nonpos) in zip(
-            self._split(y[0]), self._shapes, self._attributes, strict=True
-        ):
-            part = cp.reshape(part, shape, order="C")
-            parts.append(nonneg_wrap(part) if nonneg else nonpos_wrap(part) if nonpos else part)
-        return [_substitute(self._constraint, self._variables, parts)]
+        pairs = zip(self._split(y[0]), self._variables, strict=True)
+        parts = [cp.reshape(part, variable.shape, order="C") for part, variable in pairs]
+        return [substitute(self._constraint, self._variables, parts)]
 
     def _split(self, flat: Array | cp.Expression) -> list[Array | cp.Expression]:
         ends = np.cumsum([0, *(variable.size for variable in self._variables)])
         return [flat[start:end] for start, end in pairwise(ends)]
 
 
-def _substitute(constraint: cp.Constraint, old: list[cp.Variable], new: list[cp.Expression]) -> cp.Constraint:
+def _like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
+    """`part`, marked with the variable's sign and symmetry, which the constraint's atoms may rely on."""
+    if variable.is_nonneg() or variable.is_nonpos():
+        part = nonneg_wrap(part) if variable.is_nonneg() else nonpos_wrap(part)
+    return symmetric_wrap(part) if variable.ndim == 2 and variable.is_symmetric() else part
+
+
+def substitute(constraint: cp.Constraint, old: list[cp.Variable], new: list[cp.Expression]) -> cp.Constraint:
     replacements = {id(a): b for a, b in zip(old, new, strict=True)}
     return constraint.copy([argument.tree_copy(replacements) for argument in constraint.args])

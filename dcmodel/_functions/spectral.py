@@ -1,7 +1,7 @@
 """Convex functions of a matrix's eigenvalues or singular values. They have no prox here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +10,7 @@ from .._types import Array
 from .base import ConvexFunction
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Spectral(ConvexFunction):
     """φ(Y) = Σ `of_spectrum`(spectrum of Y), for a matrix stored row by row in each group.
 
@@ -19,7 +19,7 @@ class Spectral(ConvexFunction):
 
     atom_name: str
     of_spectrum: ConvexFunction
-    atom: Callable[[cp.Expression], cp.Expression]
+    atom: Callable[[cp.Expression], cp.Expression] = field(compare=False)
     shape: tuple[int, int]
     symmetric: bool  # eigenvalues of the symmetric part if true, else singular values
 
@@ -44,7 +44,9 @@ class Spectral(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         matrices = [cp.reshape(y[group], self.shape, order="C") for group in range(y.shape[0])]
-        return cp.hstack([self.atom((m + m.T) / 2 if self.symmetric else m) for m in matrices])
+        return cp.hstack(
+            [self.atom(cp.symmetric_wrap((m + m.T) / 2) if self.symmetric else m) for m in matrices]
+        )
 
     def _grouped(self, spectrum: Array) -> Array:
         return spectrum.reshape(-1, 1) if self.of_spectrum.elementwise else spectrum

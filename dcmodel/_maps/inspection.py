@@ -26,3 +26,12 @@ def one_each(affine: Affine) -> tuple[Array, Array] | None:
         return listed.keys, listed.values
     order = listed.rows.argsort()
     return (listed.keys[order], listed.values[order]) if (np.diff(listed.rows[order]) == 1).all() else None
+
+
+def live_rows(affine: Affine) -> Array | None:
+    """The rows that are not constant, if it is long and many are constant, as behind a mask."""
+    if affine.size < 1000 or affine.runs or affine.is_constant:
+        return None
+    live = np.zeros(affine.size, dtype=bool)
+    live[affine.rows] = True
+    return np.flatnonzero(live) if 0 < np.count_nonzero(live) < 0.8 * affine.size else None

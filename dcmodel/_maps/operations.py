@@ -60,20 +60,46 @@ class ConstantProduct(Operation):
 
 class _ColumnwiseProduct(LinearMap):
     def __init__(self, left: Array, columns: int) -> None:
-        self.left, self.columns = left, columns
+        self.left, self.width = left, columns
         self.shape = (left.shape[0] * columns, left.shape[1] * columns)
         self.stored = left.size * columns <= 2_000_000
 
     def __matmul__(self, v: Array) -> Array:
-        return (self.left @ v.reshape(-1, self.columns)).reshape(-1)
+        return (self.left @ v.reshape(-1, self.width)).reshape(-1)
 
     def adjoint(self, w: Array) -> Array:
-        return (self.left.T @ w.reshape(-1, self.columns)).reshape(-1)
+        return (self.left.T @ w.reshape(-1, self.width)).reshape(-1)
 
     def matrix(self) -> AnyMatrix:
-        return sp.csr_array(sp.kron(self.left, sp.eye_array(self.columns), "csr"))
+        return sp.csr_array(sp.kron(self.left, sp.eye_array(self.width), "csr"))
 
     def column_squares(self, weights: Array | float) -> Array:
-        return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.columns)).reshape(
-            -1
-        )
+        return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.width)).reshape(-1)
+
+
+class RunningSum(Operation, LinearMap):
+    """The cumulative sums down each column of a matrix. Being linear, it is its own Jacobian."""
+
+    linear = True
+
+    def __init__(self, height: int, width: int) -> None:
+        self.height, self.width, self.shape = height, width, (height * width,) * 2
+        self.stored = height * height * width <= 4_000_000
+
+    def value(self, argument: Array) -> Array:
+        return self @ argument
+
+    def jacobian(self, argument: Array) -> LinearMap:
+        return self
+
+    def __matmul__(self, v: Array) -> Array:
+        return v.reshape(-1, self.width).cumsum(axis=0).ravel()
+
+    def adjoint(self, w: Array) -> Array:
+        return (self @ w[::-1])[::-1]
+
+    def matrix(self) -> AnyMatrix:
+        return sp.csr_array(sp.kron(np.tri(self.height), sp.eye_array(self.width), "csr"))
+
+    def column_squares(self, weights: Array | float) -> Array:
+        return self.adjoint(np.broadcast_to(weights, self.shape[:1]))

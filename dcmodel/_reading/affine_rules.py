@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._maps.affine import Affine, check_size, concatenate, total
+from .._maps.operations import RunningSum
 from .products import constant_times, take
 from .reader import Reader, positions, rule
 from .shapes import along
@@ -23,6 +24,16 @@ def _negate(reader: Reader, atom: Any) -> Affine:
 @rule("Wrap", "real", "conj")
 def _same(reader: Reader, atom: Any) -> Affine:
     return reader.flat(atom.args[0])
+
+
+@rule("imag")
+def _imaginary_part(reader: Reader, atom: Any) -> Affine:
+    return Affine(np.zeros(atom.size))
+
+
+@rule("one_minus_pos")
+def _one_minus(reader: Reader, atom: Any) -> Affine:
+    return -reader.flat(atom.args[0]) + 1.0
 
 
 @rule("Promote", "broadcast_to")
@@ -73,6 +84,9 @@ def _trace(reader: Reader, atom: Any) -> Affine:
 def _cumsum(reader: Reader, atom: Any) -> Affine:
     order = positions(atom.args[0].shape)
     order = order.ravel() if atom.axis is None or not order.ndim else np.moveaxis(order, atom.axis, 0)
-    check_size(len(order) ** 2)
-    sums = constant_times(reader, np.tri(len(order)), reader.flat(atom.args[0]).take(order.ravel()))
+    entries = reader.flat(atom.args[0]).take(order.ravel())
+    if len(order) > 200:
+        sums = reader.graph.apply(RunningSum(len(order), order.size // len(order)), entries, entries.size)
+    else:
+        sums = constant_times(reader, np.tri(len(order)), entries)
     return sums.take(order.ravel().argsort())

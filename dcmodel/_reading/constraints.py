@@ -22,6 +22,11 @@ from .shapes import along, arguments_at, side_by_side, split_squares
 from .spectral_rules import largest_eigenvalue
 from .unknown import Unknown
 
+_REFUSED = {
+    "FiniteSet": "it is discrete. Relax it to an interval, or use a mixed-integer solver.",
+    "OpRelEntrConeQuad": "CVXPY cannot tell whether a point meets it. Bound cp.quantum_rel_entr instead.",
+}
+
 
 class Constraints(Restrictions):
     def __init__(self, reader: Reader) -> None:
@@ -50,7 +55,9 @@ class Constraints(Restrictions):
                 self.relate(
                     largest_eigenvalue(reader, -reader.flat(sides[0]), sides[0].shape[-1]), constraint
                 )
-            elif type(constraint).__name__ != "FiniteSet" and constraint.is_dcp():
+            elif type(constraint).__name__ in _REFUSED:
+                raise ModelError(_REFUSED[type(constraint).__name__])
+            elif constraint.is_dcp():
                 self.treatments.append((constraint, self._conic(constraint)))
             else:
                 raise ModelError("write it with <=, >= or == between continuous expressions.")
@@ -122,7 +129,7 @@ class Constraints(Restrictions):
                 return self._linear(concatenate(pieces), False, source)
             self.rows.append((excess, False))
             return "held exactly, through epigraph variables"
-        if isinstance(source, cp.constraints.constraint.Constraint) and source.is_dcp():
+        if isinstance(source, cp.Constraint) and source.is_dcp() and _has_exact_conic_form(excess):
             return self._conic(source)
         return None
 
@@ -165,6 +172,13 @@ class Constraints(Restrictions):
 
     def _set(self, function: ConvexSet, argument: Affine, width: int) -> None:
         self.sets.append(self._reader.graph.node(Rowwise(function, width), argument, argument.size // width))
+
+
+def _has_exact_conic_form(excess: Affine) -> bool:
+    """CVXPY cannot copy a perspective onto other variables, and only approximates the quantum entropy."""
+    return not any(
+        isinstance(node.source, cp.perspective | cp.quantum_rel_entr) for node in reachable([excess])
+    )
 
 
 def _is_convex_nest(excess: Affine) -> bool:

@@ -7,10 +7,13 @@ import numpy as np
 from .._errors import ModelError
 from .._functions import Huber, Norm2, NormInf, SumLargest
 from .._functions.pnorm import PNorm
+from .._functions.support import Support
 from .._maps.affine import Affine, total
 from .._maps.linear import dense
 from . import kinks
-from .reader import Reader, rule
+from .product_rules import reciprocal
+from .products import multiply
+from .reader import Reader, positions, rule
 from .shapes import along
 from .smooth_rules import nonnegative, power
 
@@ -89,10 +92,22 @@ def _dotsort(reader: Reader, atom: Any) -> Affine:
     return total([Affine(np.zeros(1)), *sums])
 
 
+@rule("dist_ratio")
+def _dist_ratio(reader: Reader, atom: Any) -> Affine:
+    x, *points = (reader.flat(argument, atom.args[0].shape) for argument in atom.args)
+    near, far = (kinks.norm(reader, Norm2(), x - point, x.size) for point in points)
+    return multiply(reader, near, reciprocal(reader, far, True))
+
+
+@rule("SuppFuncAtom")
+def _support(reader: Reader, atom: Any) -> Affine:
+    by_columns = smooth_argument(reader, atom, False).take(positions(atom.args[0].shape).ravel("F"))
+    return reader.apply(Support(atom._parent), by_columns, by_columns.size)
+
+
 @rule("FoldedPenalty")
 def _folded(reader: Reader, atom: Any) -> Affine:
-    argument = reader.flat(atom.args[0])
-    size = kinks.absolute(reader, argument)
+    argument, size = reader.flat(atom.args[0]), _size(reader, atom.args[0])
     if atom.start == atom.end:
         return -kinks.positive_part(reader, -size + atom.end) + atom.end
     return size - reader.apply(Huber(atom.start, atom.end), argument)

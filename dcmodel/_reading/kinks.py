@@ -8,7 +8,7 @@ import numpy as np
 
 from .._functions import Absolute, ConvexFunction, Maximum, NormInf, PositivePart
 from .._maps.affine import ENTRY, SHIFT, Affine, Node, interleave, total
-from .._maps.inspection import function_of, width_of
+from .._maps.inspection import function_of, live_rows, width_of
 from .._types import Array
 from .reader import Reader
 from .shapes import arguments_at
@@ -48,6 +48,9 @@ def largest(reader: Reader, argument: Affine, width: int) -> Affine:
 
 def norm(reader: Reader, function: ConvexFunction, argument: Affine, width: int) -> Affine:
     """A norm that depends on the entries' sizes alone."""
+    live = live_rows(argument) if width == argument.size else None
+    if live is not None and np.count_nonzero(argument.offset) == np.count_nonzero(argument.offset[live]):
+        argument, width = argument.take(live), len(live)
     if width == 1:
         return absolute(reader, argument)
     if not argument.kinked:

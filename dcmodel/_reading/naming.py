@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.atom import Atom
 from cvxpy.constraints.constraint import Constraint
 
 _LEAVES_SHOWN = 60
@@ -32,6 +33,8 @@ def _write(expression: Any, budget: list[int], tight: bool = False) -> str:
         return f"[{'×'.join(map(str, expression.shape))} array]"
     if isinstance(expression, cp.Variable | cp.Parameter):
         return re.sub(r"\s+", " ", expression.name())
+    if not isinstance(expression, Atom):
+        return f"{kind}(…)"
     if budget[0] < 0:
         return "…"
     if kind in ("Promote", "broadcast_to") or kind.endswith("_wrap"):
@@ -88,4 +91,5 @@ _NAMES = {
     "QuadForm": "quad_form",
     "MatrixFrac": "matrix_frac",
     "normNuc": "normNuc",
+    "SuppFuncAtom": "suppfunc",
 }

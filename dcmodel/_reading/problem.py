@@ -1,5 +1,6 @@
 """Reading a whole problem, once: solving again reuses the reading, or all of it that no parameter touches."""
 
+import sys
 import warnings
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -104,5 +105,13 @@ def _warn_of_hidden_domain(reader: Reader) -> None:
             f"In CVXPY, {describe(atoms[0])} also means {base} >= 0, and dcmodel keeps that meaning. "
             f"For the power on the whole line, write dc.power({base}, {float(atoms[0].p.value):g}).",
             ModelWarning,
-            stacklevel=4,
+            stacklevel=_levels_to_caller(),
         )
+
+
+def _levels_to_caller() -> int:
+    """The stack level of the first frame outside dcmodel and CVXPY."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("dcmodel", "cvxpy"):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -21,8 +21,9 @@ _SPLIT_UP_TO = 3000
 @rule("multiply")
 def _multiply(reader: Reader, atom: Any) -> Affine:
     for factor, other in (atom.args, atom.args[::-1]):
-        value = reader.constant(factor)
-        if value is not None and factor.size == 1:
+        factor = factor.args[0] if type(factor).__name__ == "Promote" else factor
+        value = reader.constant(factor) if factor.size == 1 else None
+        if value is not None:
             return reader.flat(other, atom.shape) * dense(value).item()
     return multiply(reader, *(reader.flat(argument, atom.shape) for argument in atom.args))
 

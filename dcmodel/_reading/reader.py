@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from cvxpy.atoms.atom import Atom
 from .._errors import ModelError
 from .._functions import ConvexFunction
 from .._maps.affine import Affine, Graph
+from .._maps.inspection import live_rows
 from .._maps.linear import dense
 from .._maps.operations import Rowwise
 from .._maps.smooth import SmoothFunction
@@ -27,17 +29,16 @@ AnyRule = TypeVar("AnyRule", bound=Rule)
 RULES: dict[str, Rule] = {}
 """How to read an atom, by the name of its class or of a base class."""
 
+_HELD = {"Power": "p", "PowerApprox": "p", "huber": "M", "perspective": "f", "gmatmul": "A"}
+_KEEP_SPARSE = {"AddExpression", "MulExpression", "NegExpression", "index", "multiply", "transpose"}
 _REWRITES = {
     "ceil floor sign length": "It jumps, so it has no local model. Use dc.capped_l1, cp.nlp.tanh or another ramp.",
     "Not And Or Xor": "It needs boolean variables. Use a mixed-integer solver.",
     "indicator": "Move its constraints to the problem's list of constraints.",
     "PartialProblem": "Make its variables and constraints part of the problem itself.",
-    "SuppFuncAtom": "Write the support function out, for instance as a dual norm.",
-    "condition_number": "Write lambda_max(A) / lambda_min(A).",
-    "dist_ratio": "Write norm(x - a) / norm(x - b).",
-    "one_minus_pos": "Write 1 - x.",
-    "gmatmul": "Write exp(A @ log(X)).",
-    "imag": "dcmodel takes real models only. Write the real and imaginary parts apart.",
+    "eye_minus_inv": "Make the inverse a variable Y, with the constraint Y - X @ Y == I.",
+    "gen_lambda_max": "Bound it by a variable t, with the constraint t * B - A >> 0.",
+    "pf_eigenvalue": "Bound it by a variable t, with X @ v <= t * v for a variable v >= 1.",
 }
 
 
@@ -98,7 +99,20 @@ class Reader:
 
     def apply(self, function: ConvexFunction | SmoothFunction, argument: Affine, width: int = 1) -> Affine:
         """`function` of each `width` consecutive entries."""
-        return self.graph.apply(Rowwise(function, width), argument, argument.size // width)
+        operation = Rowwise(function, width)
+        live = live_rows(argument) if width == 1 else None
+        if live is not None:
+            values = operation.value(argument.offset).copy()
+            values[live] = 0.0
+            if np.isfinite(values).all():
+                return (
+                    self.graph.apply(operation, argument.take(live), len(live)).gather(live, argument.size)
+                    + values
+                )
+        result = self.graph.apply(operation, argument, argument.size // width)
+        if result.is_constant and not np.isfinite(result.offset).all():
+            raise ModelError("a constant argument is outside its domain. Leave those entries out.")
+        return result
 
     def note(self) -> Findings:
         """The findings of the atom being read."""
@@ -151,7 +165,9 @@ class Reader:
 
     def _read(self, expression: Any) -> Any:
         if isinstance(expression, cp.Variable):
-            return self.unknowns.setdefault(id(expression), Unknown(expression, self.graph)).entries()
+            if id(expression) not in self.unknowns:
+                self.unknowns[id(expression)] = Unknown(expression, self.graph)
+            return self.unknowns[id(expression)].entries()
         if isinstance(expression, cp.Parameter):
             if _dense_value(expression) is None:
                 raise ModelError(f"The parameter {expression.name()} has no value. Set its .value first.")
@@ -164,12 +180,26 @@ class Reader:
             self._parametric.add(id(expression))
         values = [self._values[id(argument)] for argument in expression.args] if _is_atom(expression) else []
         if values and not any(isinstance(value, Affine) for value in values):
-            return _real(expression.numeric(values), expression)
+            return self._fold(expression, values)
         self.graph.source = expression
         try:
             return _rule_for(type(expression))(self, expression)
         except ModelError as error:
             raise ModelError(f"Cannot read {describe(expression)}: {error}") from None
+
+    def _fold(self, atom: Any, values: list[AnyMatrix]) -> AnyMatrix:
+        """The value of an atom whose arguments are constant."""
+        kind = type(atom).__name__
+        if kind == "Promote":
+            return np.broadcast_to(values[0].reshape(()), atom.shape)
+        if kind not in _KEEP_SPARSE and not kind.endswith("_wrap"):
+            values = [dense(value) for value in values]
+        try:
+            return _real(atom.numeric(values) if hasattr(atom, "numeric") else atom.value, atom)
+        except np.linalg.LinAlgError as error:
+            for argument in atom.args:
+                self.constant(argument)
+            raise ModelError(f"The constant {describe(atom)} has no value: {error}.") from None
 
 
 def positions(shape: tuple[int, ...]) -> Array:
@@ -185,12 +215,12 @@ def _arguments(expression: Any) -> Iterator[Any]:
     """The arguments, and the parameters that an atom holds as data."""
     if not _is_atom(expression):
         return iter(())
-    held = (vars(expression).get(name) for name in ("p", "M", "f"))
-    return iter(
-        [*expression.args, *(p for e in held if isinstance(e, cp.Expression) for p in e.parameters())]
-    )
+    name = _HELD.get(type(expression).__name__)
+    held = [] if name is None else getattr(expression, name).parameters()
+    return iter([*expression.args, *held])
 
 
+@cache
 def _rule_for(kind: type) -> Rule:
     for base in kind.__mro__:
         if base.__name__ in RULES and base.__module__.startswith(("cvxpy.", "dcmodel.")):

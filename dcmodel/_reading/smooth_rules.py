@@ -22,7 +22,7 @@ from .._maps.inspection import function_of
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
 from . import kinks
 from .product_rules import reciprocal
-from .products import multiply, square
+from .products import constant_times, multiply, square
 from .reader import Reader, positions, rule
 from .shapes import along, scaled_output, side_by_side, split_squares
 
@@ -76,9 +76,14 @@ def nonnegative(reader: Reader, expression: Any, shape: tuple[int, ...] | None =
     return argument
 
 
+def _held(reader: Reader, number: Any) -> float:
+    """A constant or parameter that an atom holds beside its arguments."""
+    return float(reader.constant(number).item())
+
+
 @rule("huber")
 def _huber(reader: Reader, atom: Any) -> Affine:
-    threshold = float(atom.M.value)
+    threshold = _held(reader, atom.M)
     if threshold == 0:
         return Affine(np.zeros(atom.size))
     return reader.apply(Huber(0.0, threshold), reader.flat(atom.args[0])) * (2 * threshold)
@@ -86,7 +91,7 @@ def _huber(reader: Reader, atom: Any) -> Affine:
 
 @rule("Power")
 def _power(reader: Reader, atom: Any) -> Affine:
-    p, base = float(atom.p.value), atom.args[0]
+    p, base = _held(reader, atom.p), atom.args[0]
     if p in (0, 1, 2) or (p > 1 and not atom._domain()):
         return _integer_power(reader, reader.flat(base), int(p))
     if p < 0:
@@ -151,6 +156,12 @@ def _geo_mean(reader: Reader, atom: Any) -> Affine:
     reader.note().nonnegative.append(entries)
     logs = (log(reader, entries) * np.tile(weights, atom.size)).sum_rows(len(weights))
     return reader.apply(Exp(), logs)
+
+
+@rule("gmatmul")
+def _geometric_product(reader: Reader, atom: Any) -> Affine:
+    powers = reader.constant(atom.A).reshape(-1, atom.A.shape[-1])
+    return reader.apply(Exp(), constant_times(reader, powers, log(reader, reader.flat(atom.args[0]))))
 
 
 @rule("cumprod", "cummax")

@@ -10,7 +10,10 @@ from .._functions import Absolute, ConvexFunction, Maximum, NegativeEntropy, Neg
 from .._functions.matrix_fraction import MatrixFraction
 from .._functions.spectral import Spectral
 from .._maps.affine import Affine, concatenate
+from .._maps.matrix_log import TraceOfLog
 from .convex_rules import smooth_argument
+from .product_rules import reciprocal
+from .products import multiply
 from .reader import Reader, positions, rule
 
 # The function of the spectrum, the convex CVXPY form, and the sign that makes the atom convex.
@@ -28,15 +31,20 @@ def _of_singular_values(reader: Reader, atom: Any) -> Affine:
     return reader.apply(function, smooth_argument(reader, atom, False), shape[0] * shape[1])
 
 
-@rule("lambda_max")
-def _of_largest_eigenvalues(reader: Reader, atom: Any) -> Affine:
-    """As in CVXPY, the atom holds its argument symmetric."""
-    argument, shape, count = smooth_argument(reader, atom, False), atom.args[0].shape, getattr(atom, "k", 1)
+def _symmetric(reader: Reader, atom: Any) -> Affine:
+    """The argument of an atom that, as in CVXPY, holds it symmetric."""
+    argument, shape = smooth_argument(reader, atom, False), atom.args[0].shape
     skew = (argument - argument.take(positions(shape).mT.ravel())).take(
         np.flatnonzero(np.triu(np.ones(shape), 1))
     )
     if skew.size and skew.linear:
         reader.note().zero.append(skew)
+    return argument
+
+
+@rule("lambda_max")
+def _of_largest_eigenvalues(reader: Reader, atom: Any) -> Affine:
+    argument, shape, count = _symmetric(reader, atom), atom.args[0].shape, getattr(atom, "k", 1)
     if count == 1:
         return largest_eigenvalue(reader, argument, shape[-1])
     function = Spectral(
@@ -57,10 +65,29 @@ def largest_eigenvalue(reader: Reader, matrices: Affine, order: int) -> Affine:
 
 @rule(*_SMOOTH)
 def _of_positive_eigenvalues(reader: Reader, atom: Any) -> Affine:
-    name, shape = type(atom).__name__, atom.args[0].shape
-    of_spectrum, form, sign = _SMOOTH[name]
-    argument = _positive_definite(reader, atom.args[0])
+    return _smooth_spectral(reader, type(atom).__name__, atom.args[0])
+
+
+def _smooth_spectral(reader: Reader, name: str, matrix: Any) -> Affine:
+    (of_spectrum, form, sign), shape = _SMOOTH[name], matrix.shape
+    argument = _positive_definite(reader, matrix)
     return reader.apply(Spectral(name, of_spectrum, form, shape[-2:], True), argument, shape[-1] ** 2) * sign
+
+
+@rule("quantum_rel_entr")
+def _quantum_relative_entropy(reader: Reader, atom: Any) -> Affine:
+    """tr(X log X) − tr(X log Y) itself, where CVXPY solves a quadrature of it."""
+    first, second = atom.args
+    both = concatenate([reader.flat(first), _positive_definite(reader, second)])
+    cross = reader.apply(TraceOfLog(first.shape[0]), both, both.size)
+    return -_smooth_spectral(reader, "von_neumann_entr", first) - cross
+
+
+@rule("condition_number")
+def _condition_number(reader: Reader, atom: Any) -> Affine:
+    matrix, order = _symmetric(reader, atom), atom.args[0].shape[0]
+    smallest = -largest_eigenvalue(reader, -matrix, order)
+    return multiply(reader, largest_eigenvalue(reader, matrix, order), reciprocal(reader, smallest, True))
 
 
 @rule("MatrixFrac")

@@ -1,0 +1,43 @@
+"""φ(y) = max ⟨y, z⟩ over a convex set of z. The maximiser is a subgradient. It has no prox here."""
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array
+from .base import ConvexFunction
+from .conic_sets import substitute
+
+
+class Support(ConvexFunction):
+    """`transform` is a `cp.suppfunc`. Rows hold y column by column, as CVXPY orders it."""
+
+    name = "suppfunc"
+
+    def __init__(self, transform: cp.suppfunc) -> None:
+        self._transform = transform
+        # Private copies, so that judging a point changes none of the user's values.
+        used = {transform.x.id: transform.x} | {v.id: v for c in transform.constraints for v in c.variables()}
+        copies = [cp.Variable(variable.shape, **variable.attributes) for variable in used.values()]
+        self._point, self._direction = cp.vec(copies[0], order="F"), cp.Parameter(transform.x.size)
+        self._problem = cp.Problem(
+            cp.Maximize(self._direction @ self._point),
+            [substitute(constraint, list(used.values()), copies) for constraint in transform.constraints],
+        )
+
+    def value(self, y: Array) -> Array:
+        return (self.subgradient(y) * y).sum(axis=1)
+
+    def subgradient(self, y: Array) -> Array:
+        return np.array([self._maximiser(row) for row in y])
+
+    def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
+        return cp.hstack([self._transform(y[group]) for group in range(y.shape[0])])
+
+    def _maximiser(self, row: Array) -> Array:
+        """NaN where the set is unbounded in this direction."""
+        if np.isfinite(row).all():
+            self._direction.value = row / np.abs(row).max() if row.any() else row
+            self._problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+            if self._problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return self._point.value
+        return np.full(len(row), np.nan)
