@@ -40,7 +40,7 @@ class Examination:
         size = min(own.size, self.scales.size)
         self.threshold = tol * (point.magnitude + 0.01 * size + min(self.scales.size / _RADIUS**2, 1.0))
         """The largest gain that counts as none."""
-        self._own_gamma = self.scales.gamma * max(size / self.scales.size, 1e-30)
+        self._own_gamma = self.scales.gamma * float(np.clip(own.slope / self.scales.slope, 1e-30, 1.0))
         self._blur = 2e-3 * self.threshold  # twice the gap that is asked of the backend
 
     @property
