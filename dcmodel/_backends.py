@@ -34,7 +34,10 @@ def load(backend: str | Backend) -> Backend:
         _installed.cache_clear()  # it may have been installed since
     if name in _installed():
         kind = _installed()[name].load()
-        return kind(argument) if argument else kind()
+        try:
+            return kind(argument) if argument else kind()
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"Cannot make the backend {backend!r}: {error}") from None
     if backend.upper() in cp.installed_solvers():
         return load(f"conic:{backend.upper()}")
     raise ValueError(unknown("backend", backend, ["auto", *sorted(_installed())]))

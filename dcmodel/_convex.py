@@ -67,6 +67,8 @@ def _ask_cvxpy(
         cp.Problem(problem.objective, problem.constraints),
     )
     try:
+        for variable in variables:
+            variable._value = None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             copy.solve(

@@ -44,6 +44,8 @@ class Subproblem:
     gamma: Weights
     alpha: Weights
     constant: float
+    sizes: Weights = 1.0
+    """A typical size of each entry of x, for backends that want to scale."""
 
     @property
     def has_prox(self) -> bool:
@@ -62,14 +64,15 @@ class Subproblem:
         """D(ζ), which is at most min q for every ζ. `adjoint` is Aᵀζ, if that is at hand."""
         tilt = self.slope + (self.jacobian.adjoint(multiplier) if adjoint is None else adjoint)
         outer = _least(self.outer, self.inner, multiplier, self.alpha)
-        return outer + _least(self.regularizer, self.center, -tilt, self.gamma) + self.constant
+        bound = outer + _least(self.regularizer, self.center, -tilt, self.gamma) + self.constant
+        return bound if np.isfinite(bound) else -np.inf
 
-    def to_cvxpy(self) -> cp.Problem:
-        """The subproblem in plain CVXPY, with the step as the variable "d".
+    def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:
+        """The subproblem in plain CVXPY, with the step as the variable "d" unless `step` is given.
 
         If A has rows, the first constraint is `y == A d`, and its dual value is −ζ.
         """
-        step = cp.Variable(len(self.center), name="d")
+        step = cp.Variable(len(self.center), name="d") if step is None else step
         objective, constraints = self.regularizer.to_cvxpy(self.center + step)
         objective += self.slope @ step + cp.sum_squares(cp.multiply(np.sqrt(self.gamma / 2), step))
         if len(self.inner):

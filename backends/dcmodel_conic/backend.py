@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
 
@@ -36,23 +37,30 @@ class ConicBackend(Backend):
         self.options = _TIGHT.get(self.solver, {}) | options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        plain, scale = subproblem.to_cvxpy(), _scale(subproblem)
+        units, scale = _scales(subproblem)
+        step = cp.multiply(units, cp.Variable(len(units)))
+        plain = subproblem.to_cvxpy(step)
         problem = cp.Problem(
             cp.Minimize((plain.objective.expr - subproblem.constant) / scale), plain.constraints
         )
         raw = self._run(problem, accuracy)
-        step = problem.var_dict["d"].value
-        if step is None or not np.isfinite(step).all():
-            return Solution(subproblem.center, np.inf, -np.inf, infeasible=problem.status == cp.INFEASIBLE)
-        x = subproblem.regularizer.project(subproblem.center + step)
-        tie = problem.constraints[0].dual_value if len(subproblem.inner) else np.zeros(0)
-        multiplier = None if tie is None else -scale * np.ravel(tie)
-        if subproblem.has_prox and multiplier is not None:
-            q_lb, exact = subproblem.dual(multiplier), True
+        solved = step.value is not None and np.isfinite(step.value).all()
+        x = subproblem.regularizer.project(subproblem.center + step.value) if solved else subproblem.center
+        tie = problem.constraints[0].dual_value if solved and len(subproblem.inner) else None
+        multiplier = subproblem.outer.subgradient(subproblem.inner) if tie is None else -scale * np.ravel(tie)
+        if subproblem.has_prox:
+            q_lb = subproblem.dual(multiplier)
         else:
-            q_lb, exact = scale * _dual_objective(problem, raw) + subproblem.constant, False
-        iterations = problem.solver_stats.num_iters or 0
-        return Solution(x, subproblem.value(x), q_lb, multiplier, iterations=iterations, exact_bound=exact)
+            q_lb = scale * _dual_objective(problem, raw) + subproblem.constant
+        return Solution(
+            x,
+            subproblem.value(x),
+            q_lb,
+            multiplier,
+            iterations=(problem.solver_stats and problem.solver_stats.num_iters) or 0,
+            exact_bound=subproblem.has_prox,
+            infeasible=problem.status == cp.INFEASIBLE,
+        )
 
     def _run(self, problem: cp.Problem, accuracy: Accuracy) -> Any:
         options = dict(self.options)
@@ -72,15 +80,22 @@ class ConicBackend(Backend):
         return raw
 
 
-def _scale(subproblem: Subproblem) -> float:
-    """The size of the objective's slopes: solvers' absolute tolerances assume it is about one."""
-    outer, regularizer = (
-        subproblem.outer.subgradient(subproblem.inner),
+def _scales(subproblem: Subproblem) -> tuple[NDArray[Any], float]:
+    """Units for the step and for the objective: solvers' absolute tolerances assume sizes near one."""
+    sizes = np.broadcast_to(subproblem.sizes, subproblem.center.shape)
+    units = np.where((sizes > 1e-2) & (sizes < 1e2), 1.0, sizes)
+    outer = subproblem.jacobian.adjoint(subproblem.outer.subgradient(subproblem.inner))
+    slopes = (
+        subproblem.slope,
+        outer,
         subproblem.regularizer.subgradient(subproblem.center),
+        subproblem.gamma * units,
     )
-    slopes = [subproblem.slope, subproblem.jacobian.adjoint(outer), regularizer]
-    size = max(float(np.abs(slope).max()) for slope in slopes)
-    return 1.0 if not np.isfinite(size) or size == 0 or 1e-2 < size < 1e2 else size
+    return units, _unless_near_one(max(np.abs(slope * units).max() for slope in slopes))
+
+
+def _unless_near_one(size: float) -> float:
+    return float(size) if 0 < size < 1e-2 or 1e2 < size < np.inf else 1.0
 
 
 def _dual_objective(problem: cp.Problem, raw: Any) -> float:

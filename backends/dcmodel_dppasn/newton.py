@@ -92,10 +92,12 @@ class Newton:
         )
 
     def _smooth(self, zeta: Array, eta: Array, theta: float) -> None:
-        subproblem, (tau, rho) = self.subproblem, self.smoothing.steps(theta)
+        subproblem = self.subproblem
+        inner, x = subproblem.inner + self.image, subproblem.center + self.step
+        tau, rho = self.smoothing.steps(theta, inner, x)
         self._zeta, self._eta, self._began = zeta, eta, self.steps
-        self.outer = Envelope(subproblem.outer, tau, subproblem.inner + self.image + tau * zeta)
-        self.regularizer = Envelope(subproblem.regularizer, rho, subproblem.center + self.step + rho * eta)
+        self.outer = Envelope(subproblem.outer, tau, inner + tau * zeta)
+        self.regularizer = Envelope(subproblem.regularizer, rho, x + rho * eta)
         self._differentiate()
 
     def _differentiate(self) -> None:

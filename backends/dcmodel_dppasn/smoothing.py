@@ -29,20 +29,21 @@ class Smoothing:
         self._tau, self._rho = self._rows * 1.0, self._columns / max(1.0, rows / columns)
         self._most_tau = _smooth_enough(subproblem.outer, subproblem.inner, self._tau)
         self._most_rho = _smooth_enough(subproblem.regularizer, subproblem.center, self._rho)
-        share = _ROUNDING * np.sqrt(30 * (rows + columns) / max(gap, 1e-300))
-        self._least_tau = _floor(share, self._rows, subproblem.outer, subproblem.inner)
-        self._least_rho = _floor(share, self._columns, subproblem.regularizer, subproblem.center)
+        self._share = _ROUNDING * np.sqrt(30 * (rows + columns) / max(gap, 1e-300))
 
     def shift(self, zeta: Array, eta: Array) -> float:
         """Σ τζ² + Σ ρη² at θ = 1: about what smoothing costs if the multipliers are this far off."""
         return weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
 
-    def steps(self, theta: float) -> tuple[Any, Any]:
+    def steps(self, theta: float, inner: Array, x: Array) -> tuple[Any, Any]:
+        """τ and ρ, for these arguments of ϑ1 and h."""
         tau, rho = (
             np.minimum(theta * self._tau, self._most_tau),
             np.minimum(theta * self._rho, self._most_rho),
         )
-        return np.maximum(tau, self._least_tau), np.maximum(rho, self._least_rho)
+        least_tau = _floor(self._share, self._rows, self.subproblem.outer, inner)
+        least_rho = _floor(self._share, self._columns, self.subproblem.regularizer, x)
+        return np.maximum(tau, least_tau), np.maximum(rho, least_rho)
 
     def rounding(self, outer: Envelope, regularizer: Envelope) -> float:
         """About how large rounding alone makes Σ (φ's gradient)² / γ."""
@@ -64,8 +65,10 @@ def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
 
 
 def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> Any:
-    if isinstance(diagonal, float):  # one step for all keeps the long vectors' arithmetic short
-        size = np.sqrt(argument @ argument / len(argument))
-    else:
-        size = function.level(np.abs(argument))
+    size = np.abs(argument)
+    for term in function.terms:
+        if term.scale is not None:
+            term.put(size, term.take(size) + np.abs(term.shift / term.scale))
+    # One step for all entries keeps the arithmetic on long vectors short.
+    size = size.mean() if isinstance(diagonal, float) else function.level(size)
     return np.minimum(share * size * np.sqrt(diagonal), 1e-3 * diagonal)

@@ -40,6 +40,12 @@ class LocalModel:
         self.jacobian = stack(self.maps) if self.maps else Matrix(np.zeros((0, size)))
         self.regularizer = self._regularizer(size)
         self._unit_squares = self.regularizer.level(self._units(starts) ** 2)
+        self._sizes = scales.entry_sizes(point.x)
+        if size > len(gradient):
+            lifted = np.abs(self.center[len(gradient) :])
+            self._sizes = np.concatenate(
+                [self._sizes, np.maximum(lifted, lifted.mean() or self._sizes.max())]
+            )
         self.outer = BlockSum(len(self.inner), self._terms())
         self._row_squares = self._squares_of_rows()
         self.constant = (
@@ -72,7 +78,16 @@ class LocalModel:
         alphas = share / rows if alpha is None else alpha
         gammas = gamma / self._unit_squares
         return Subproblem(
-            self.center, inner, jacobian, outer, self.regularizer, self.slope, gammas, alphas, self.constant
+            self.center,
+            inner,
+            jacobian,
+            outer,
+            self.regularizer,
+            self.slope,
+            gammas,
+            alphas,
+            self.constant,
+            self._sizes,
         )
 
     def point_of(self, x: Array) -> Point:
@@ -177,7 +192,7 @@ class LocalModel:
         return np.concatenate([units[slot] for slot in starts])
 
     def _terms(self) -> list[Term]:
-        terms, start = [], 0
+        terms, start, self.widening = [], 0, 1.0
         self.usual_tolerances: list[Array] = []  # of the sets, before they are widened to hold the point
         for block, part in zip(self.blocks, self.maps, strict=True):
             term = Term(block.function, slice(start, start + len(block.value)), block.width, block.weight)
@@ -189,19 +204,15 @@ class LocalModel:
 
     def _tolerance(self, block: Block, part: LinearMap) -> Array:
         assert isinstance(block.function, ConvexSet)
-        sizes = (np.sqrt(part.row_squares(self._entry_sizes() ** 2)) + np.abs(block.value)).reshape(
-            -1, block.width
-        )
+        sizes = (np.sqrt(part.row_squares(self._sizes**2)) + np.abs(block.value)).reshape(-1, block.width)
         usual = SET_TOLERANCE * (1.0 if block.function.has_prox else 10.0) * sizes.max(axis=1) + 1e-300
         self.usual_tolerances.append(usual)
-        return np.maximum(usual, block.function.violation(block.value.reshape(-1, block.width)))
-
-    def _entry_sizes(self) -> Array:
-        x = self.point.x
-        return np.concatenate([self.scales.entry_sizes(x), np.abs(self.center[len(x) :])])
+        widened = np.maximum(usual, block.function.violation(block.value.reshape(-1, block.width)))
+        self.widening = max(self.widening, float((widened / usual).max()))
+        return widened
 
     def _row_sizes(self) -> Array:
-        changes = np.sqrt(self.jacobian.row_squares(self._entry_sizes() ** 2))
+        changes = np.sqrt(self.jacobian.row_squares(self._sizes**2))
         return changes + np.where(
             changes > 0, np.minimum(np.abs(self.inner), 100 * changes), np.abs(self.inner)
         )

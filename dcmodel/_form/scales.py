@@ -39,8 +39,9 @@ class Scales:
         return float(np.linalg.norm(step / self.unit))
 
     def entry_sizes(self, x: Array) -> Array:
-        """|x|, but no less than each variable's share of `length`."""
-        return np.maximum(np.abs(x), self.unit * self.length / np.sqrt(len(x)))
+        """|x|, but no less than each variable's share of `length`, as far as any variable has been that large."""
+        share = self.unit * (self.length / np.sqrt(len(x)))
+        return np.maximum(np.abs(x), np.minimum(share, self._recent.max()))
 
     def ranges(self, x: Array) -> Array:
         """How far each variable may sensibly be moved: its size, but no less than a tenth of its first."""

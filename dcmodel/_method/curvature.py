@@ -25,14 +25,19 @@ class Curvature:
     def learn(self, old: LocalModel, new: LocalModel, multiplier: Array | None) -> None:
         change = None if multiplier is None else _gradient_change(old, new, multiplier)
         unit = new.scales.unit + np.zeros(self.size)
+        trusted = True
         if change is not None and change.any():
             step = new.point.x - old.point.x
             miss = change - self._matrix @ step
+            trusted = bool(
+                np.linalg.norm(miss * unit) < np.linalg.norm(change * unit)
+            )  # it foresaw this step
             if abs(miss @ step) > 1e-4 * np.linalg.norm(miss * unit) * np.linalg.norm(step / unit):
                 self._matrix += np.outer(miss, miss) / (miss @ step)
         if not np.isfinite(self._matrix).all():
             self.forget()
-        if self._matrix.any():
+        self.rows, self.largest = None, 0.0
+        if trusted and self._matrix.any():
             values, vectors = np.linalg.eigh(self._matrix * np.outer(unit, unit))
             kept = values > 1e-10 * np.abs(values).max()
             self.rows = (vectors[:, kept] * np.sqrt(values[kept])).T / unit if kept.any() else None

@@ -1,6 +1,5 @@
 """Algorithm 1, with a descent safeguard, and with γ and every tolerance tied to the model's own scales."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from .._form import LocalModel, Point
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import moves
+from .correction import Corrector
 from .curvature import Curvature
 from .run import Observer, Run, unbounded
 from .settings import SMALL_MODEL, Ended, Settings
@@ -38,6 +38,7 @@ class Ilpa(Run):
         self._previous: tuple[LocalModel, Trial, float] | None = None  # with the natural γ of that step
         self._polishing = self._crawling = 0
         self._restarted_at = np.inf
+        self._corrector = Corrector(settings)
         self._rebalancing = 2 * bool(model.factors)
 
     def step(self) -> None:
@@ -61,9 +62,7 @@ class Ilpa(Run):
     def _prepare(self) -> LocalModel:
         self.scales.update(self.point, self.penalty.weights)
         local, scales = self.linearize(), self.scales
-        self.gamma = self.gamma or scales.gamma * (
-            1e-3 if self.is_small and self.is_majorised else 1.0 if self.is_small else 0.3
-        )
+        self.gamma = self.gamma or scales.gamma * (1e-3 if self.is_small and self.is_majorised else 1.0)
         if self._previous is not None:
             before, trial, natural = self._previous
             if trial.needed <= self.gamma:  # nothing holds γ up, so it follows the slopes down
@@ -116,8 +115,8 @@ class Ilpa(Run):
             self.point = point
             raise unbounded(point)
         proximal = max(float((subproblem.gamma * step) @ step) / 2, 1e-300)
-        if self.options.accelerate and value - solution.q > 0.5 * gain:
-            point = self._corrected(local, subproblem, solution, point)
+        if self.options.accelerate and self.is_small and not self.is_majorised:
+            point = self._corrector.correct(local, subproblem, solution, point, proximal)
             value = point.value(local.penalty)
         trial = Trial(
             point, solution, solution.q, self.gamma * (1 + (value - solution.q) / proximal), proximal / gain
@@ -130,46 +129,20 @@ class Ilpa(Run):
             return trial._replace(q=value)
         return trial
 
-    def _corrected(
-        self, local: LocalModel, subproblem: Subproblem, solution: Solution, point: Point
-    ) -> Point:
-        """A second-order correction: solve again, with F's error at the trial point added to c."""
-        if not self.is_small or not np.isfinite(point.cost):
-            return point
-        inner, image = subproblem.inner.copy(), subproblem.jacobian @ (solution.x - local.center)
-        curved = False
-        for block, term in local.spans():
-            step = point.model.tape.steps.get(block.slot)
-            if (
-                step is not None
-                and not step.linear
-                and block.derivative.keys() <= {0}
-                and block.slot not in point.model.set_slots
-            ):
-                inner[term.index], curved = point.evaluation.arguments[block.slot] - image[term.index], True
-        if not curved:
-            return point
-        accuracy = Accuracy(0.1 * (local.objective - solution.q), deadline=self.settings.deadline)
-        second = self.settings.backend.solve(replace(subproblem, inner=inner), accuracy, solution.warm)
-        near = self.scales.norm((second.x - solution.x)[: len(point.x)]) <= self.scales.norm(
-            point.x - local.point.x
-        )
-        if not np.isfinite(second.q) or not near:
-            return point
-        other = local.point_of(second.x)
-        return other if other.value(local.penalty) < point.value(local.penalty) else point
-
     def _moved(self, trial: Trial) -> Point:
         point, weights = trial.point, self.penalty.weights
         if not self.options.accelerate:
             return point
-        if trial.needed < 0 and self.steps >= 2 and trial.proximal_share < 0.3:
+        if trial.needed < 0 and self.steps >= 2 and (trial.proximal_share < 0.3 or self._is_running_away()):
             point = moves.extended(self.point, point, weights)
         if self._rebalancing:
             balanced = moves.rebalanced(point, weights)
             self._rebalancing = 3 if balanced is not point else self._rebalancing - 1
             return balanced
         return point
+
+    def _is_running_away(self) -> bool:
+        return self._first is not None and self.scales.length > 100 * self._first[0]
 
     def _relax(self, trial: Trial) -> None:
         """The next step's first γ: a little above what this one needed, and lower only while that matters."""

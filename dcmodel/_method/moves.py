@@ -25,8 +25,8 @@ def rebalanced(point: Point, penalty: Array) -> Point:
 def extended(origin: Point, point: Point, penalty: Array) -> Point:
     """Go on along the step, doubling while Φ falls: where Φ is concave, the model stops short."""
     step = point.x - origin.x
-    for factor in (1, 2, 4, 8, 16):
-        further = _better(point, point.model.clip(point.x + factor * step), penalty)
+    for doublings in range(80):
+        further = _better(point, point.model.clip(point.x + 2.0**doublings * step), penalty)
         if further is point:
             break
         point = further

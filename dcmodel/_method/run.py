@@ -28,6 +28,7 @@ class Run(ABC):
         """The last solution, and its γ."""
         self.certificate = np.nan
         self.best_feasible: Point | None = None
+        self.has_outgrown_tolerance = False
         self._warm: Any = None
         self._iterations = 0
         self._first: tuple[float, float] | None = None  # the norm of x and the size of Φ at the start
@@ -61,6 +62,7 @@ class Run(ABC):
                 "the functions' domains, or try another start.",
             )
         self.penalty.observe(local)
+        self.has_outgrown_tolerance = local.widening > 3
         if self.is_feasible and (self.best_feasible is None or self.point.cost < self.best_feasible.cost):
             self.best_feasible = self.point
         self._first = self._first or (self.scales.length, abs(self.point.cost) + self.scales.size)

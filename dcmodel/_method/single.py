@@ -48,7 +48,7 @@ def run_start(
         run = kind(starter.admit(x, rng), starter.settings, keep)
         notes, starter.notes = starter.notes, []
         run.notes += notes
-        ending = run.descend()
+        ending = _descend(run, starter)
         search = Escape(starter, rng, RADII if escape or not run.is_feasible else (1e-3, 0.3))
         wanted = escape or (escape is None and (run.steps == 0 or not run.is_feasible))
         while (
@@ -62,7 +62,7 @@ def run_start(
             run = found[0]
             run.note("escape found a better point than the one where the descent had ended.")
             keep(found[1], run.point.x)
-            ending = run.descend()
+            ending = _descend(run, starter)
     except Ended as early:
         ending = early
     except KeyboardInterrupt:
@@ -70,6 +70,20 @@ def run_start(
     if run is None:
         return Outcome(ending.status, ending.message, notes=starter.notes)
     return _outcome(run, ending, history)
+
+
+def _descend(run: Run, starter: Starter) -> Ended:
+    """The sets' tolerance goes with the size of x, so a run that has shrunk x may have to come back inside."""
+    ending = run.descend()
+    if ending.status == "stationary" and run.has_outgrown_tolerance:
+        point = starter.project(run.point.x)
+        if np.isfinite(point.cost):
+            run.point, run.best_feasible = point, None
+            run.note(
+                "The point was projected on the convex constraints again, as their tolerance had tightened."
+            )
+            return run.descend()
+    return ending
 
 
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:

@@ -12,7 +12,7 @@ from .._maps.operations import Rowwise
 from .._maps.tape import Evaluation, Tape
 from .._options import Options
 from .._types import Array
-from ..subproblem import Accuracy, Backend
+from ..subproblem import Accuracy, Backend, Subproblem
 from .ilpa import Ilpa
 from .settings import Ended, Settings, out_of_time
 
@@ -69,42 +69,36 @@ class Starter:
             return point
         self._sets_only = self._sets_only or self.model.with_objective(Affine(np.zeros(1)))
         x, backend = point.x, self.settings.backend
-        for attempt in range(4):
-            x, inside = self._nearest(self._sets_only.at(x), backend)
-            if inside:
+        for _ in range(6):
+            subproblem = _projection(self._sets_only.at(x))
+            if np.isfinite(subproblem.value(subproblem.center)):  # by the tolerance of this very point
                 return self.model.at(x)
-            if attempt == 0 and backend.name != self.referee.name:
+            nearest = self._nearest(subproblem, backend)
+            if nearest is None and backend.name != self.referee.name:
                 self.notes.append(
-                    f"The {self.referee.name} backend judged the convex constraints: {backend.name} could not."
+                    f"{backend.name} found no point in the convex constraints, so {self.referee.name} tried."
                 )
                 backend = self.referee
+            elif nearest is None:
+                break
+            else:
+                x = nearest[: len(x)]
         raise Ended(
             "numerical_error",
             "No point was found that meets the convex constraints, nor a proof that none exists. "
             "They may leave no room to spare; loosen them a little, or give a feasible start.",
         )
 
-    def _nearest(self, point: Point, backend: Backend) -> tuple[Array, bool]:
-        """One solve of the projection, and whether its answer is inside by that answer's own tolerance."""
-        local = _without_objective(point)
-        strict = [
-            replace(term, tolerance=tolerance)
-            for term, tolerance in zip(local.outer.terms, local.usual_tolerances, strict=True)
-        ]
-        subproblem = replace(local.subproblem(local.scales.gamma), outer=replace(local.outer, terms=strict))
-        if np.isfinite(subproblem.value(subproblem.center)):
-            return point.x, True
-        solution = backend.solve(
-            subproblem, Accuracy(1e-9 * local.scales.size, deadline=self.settings.deadline)
-        )
+    def _nearest(self, subproblem: Subproblem, backend: Backend) -> Array | None:
+        size = float(np.sum(subproblem.gamma * subproblem.sizes**2))
+        accuracy = Accuracy(1e-9 * size, deadline=self.settings.deadline)
+        solution = backend.solve(subproblem, accuracy)
         if solution.infeasible:
             raise infeasible("A conic solver proved that no point meets them all.")
-        if Accuracy(0.0, deadline=self.settings.deadline).seconds_left <= 0:
+        if accuracy.seconds_left <= 0:
             raise out_of_time()
-        x = solution.x[: len(point.x)]
-        if not np.isfinite(x).all():
-            return point.x, False
-        return x, bool(np.isfinite(solution.q))
+        moved = np.isfinite(solution.x).all() and (solution.x != subproblem.center).any()
+        return solution.x if moved else None
 
     def _into_domain(self, point: Point, margin: float) -> Point:
         """Minimise the squared shortfall below `margin` of each argument that must be positive and has a value."""
@@ -131,10 +125,14 @@ class Starter:
         return point
 
 
-def _without_objective(point: Point) -> LocalModel:
+def _projection(point: Point) -> Subproblem:
+    """The subproblem of a model that has only sets, with their tolerances not widened to hold the point."""
     scales = Scales()
     scales.update(point, np.zeros(0))
-    return LocalModel(point, np.zeros(0), scales)
+    local = LocalModel(point, np.zeros(0), scales)
+    pairs = zip(local.outer.terms, local.usual_tolerances, strict=True)
+    strict = [replace(term, tolerance=tolerance) for term, tolerance in pairs]
+    return replace(local.subproblem(scales.gamma), outer=replace(local.outer, terms=strict))
 
 
 def infeasible(reason: str) -> Ended:

@@ -24,13 +24,26 @@ def himmelblau(x):
 
 
 def camel(x):
-    return 4 * x[0] ** 2 - 2.1 * x[0] ** 4 + dc.power(x[0], 6) / 3 + x[0] * x[1] - 4 * x[1] ** 2 + 4 * x[1] ** 4
+    return (
+        4 * x[0] ** 2 - 2.1 * x[0] ** 4 + dc.power(x[0], 6) / 3 + x[0] * x[1] - 4 * x[1] ** 2 + 4 * x[1] ** 4
+    )
 
 
 def pressure_vessel(x):
-    cost = 0.6224 * x[0] * x[2] * x[3] + 1.7781 * x[1] * x[2] ** 2 + 3.1661 * x[0] ** 2 * x[3] + 19.84 * x[0] ** 2 * x[2]
+    cost = (
+        0.6224 * x[0] * x[2] * x[3]
+        + 1.7781 * x[1] * x[2] ** 2
+        + 3.1661 * x[0] ** 2 * x[3]
+        + 19.84 * x[0] ** 2 * x[2]
+    )
     volume = np.pi * x[2] ** 2 * x[3] + 4 / 3 * np.pi * dc.power(x[2], 3)
-    return cp.Minimize(cost), [x[0] >= 0.0193 * x[2], x[1] >= 0.00954 * x[2], volume >= 1296000, x[2:] >= 10, x[2:] <= 200]
+    return cp.Minimize(cost), [
+        x[0] >= 0.0193 * x[2],
+        x[1] >= 0.00954 * x[2],
+        volume >= 1296000,
+        x[2:] >= 10,
+        x[2:] <= 200,
+    ]
 
 
 Min, Max = cp.Minimize, cp.Maximize
@@ -88,7 +101,12 @@ KINDS = {
         {},
     ),
     "pressure vessel": (pressure_vessel, [1, 1, 50, 100], 5885.3328, {}),
-    "a penalty with no floor": (lambda x: (Min(-(x**4)), [cp.nlp.asinh(x) <= 1, x >= 0]), 0.5, -(np.sinh(1) ** 4), {}),
+    "a penalty with no floor": (
+        lambda x: (Min(-(x**4)), [cp.nlp.asinh(x) <= 1, x >= 0]),
+        0.5,
+        -(np.sinh(1) ** 4),
+        {},
+    ),
     "complementarity": (
         lambda x: (Min(cp.sum_squares(x - np.array([1, 2]))), [x >= 0, x[0] * x[1] == 0]),
         [0.5, 2],
@@ -97,7 +115,12 @@ KINDS = {
     ),
     "only constraints": (lambda x: (Min(0), [x[0] * x[1] == 6, x[0] + x[1] == 5]), [0, 1], 0, {}),
     "a ratio": (lambda x: (Max((x @ SIGMA) / cp.norm(x)), [x >= 0, cp.sum(x) == 1]), (3,), 0.14**0.5, {}),
-    "the largest box": (lambda x: (Max(cp.prod(x)), [x >= 0, x @ np.array([1, 2, 2]) <= 72]), [10, 10, 10], 3456, {}),
+    "the largest box": (
+        lambda x: (Max(cp.prod(x)), [x >= 0, x @ np.array([1, 2, 2]) <= 72]),
+        [10, 10, 10],
+        3456,
+        {},
+    ),
     "an indefinite form": (
         lambda x: (Min(cp.quad_form(x, np.array([[1.0, 2], [2, 1]]))), [cp.sum_squares(x) <= 1]),
         [0.3, 0.1],
@@ -106,7 +129,18 @@ KINDS = {
     ),
     "in the l1 ball": (lambda x: (Max(cp.sum_squares(x)), [cp.norm1(x) <= 2]), list(range(8)), 4, {}),
     "a minimum of two": (lambda x: (Min(cp.minimum((x - 2) ** 2 + 1, (x + 2) ** 2)), []), 1.0, 0, {}),
-    "an absolute difference": (lambda x: (Min(cp.abs(cp.norm1(x) - 3) + cp.norm(x)), []), [1, 0.5, 2, -1, 3], 3 / 5**0.5, {}),
+    "an absolute difference": (
+        lambda x: (Min(cp.abs(cp.norm1(x) - 3) + cp.norm(x)), []),
+        [1, 0.5, 2, -1, 3],
+        3 / 5**0.5,
+        {},
+    ),
+    "a far start": (
+        lambda x: (Max(cp.norm(x)), [cp.sum(x) == 1, cp.norm1(x) <= 3]),
+        [4e6, -2e6, 9e6],
+        5**0.5,
+        {},
+    ),
     "a large constant": (lambda x: (Min(1e9 + x**4 - x**2 - x), []), 0.5, 1e9 - 1.054784, {}),
 }
 
@@ -141,18 +175,28 @@ def test_a_model_with_no_feasible_point_says_so(backend):
     assert result.violation == pytest.approx(0.03, abs=1e-6)
 
 
-SCALED = ["convex minus convex", "a domain", "nested", "on a sphere", "rosenbrock", "hs071", "a ratio", "hs007"]
+SCALED = [
+    "convex minus convex",
+    "a domain",
+    "nested",
+    "on a sphere",
+    "rosenbrock",
+    "hs071",
+    "a ratio",
+    "hs007",
+]
 
 
 @pytest.mark.parametrize(("of_x", "of_value"), [(1e6, 1e-8), (1e-6, 1e8), ("mixed", 1.0)])
 @pytest.mark.parametrize("kind", SCALED)
-def test_units_change_nothing(kind, of_x, of_value):
+@pytest.mark.parametrize("backend", BACKENDS[1:])
+def test_units_change_nothing(kind, of_x, of_value, backend):
     model, start, right, _ = KINDS[kind]
     start = np.ones(start) if isinstance(start, tuple) else np.array(start, dtype=float)
     units = np.resize([1e5, 1e-4, 1.0], start.shape) if of_x == "mixed" else np.full(start.shape, of_x)
     z = cp.Variable(start.shape, value=start * units)
     objective, constraints = model(z / units)
-    result = dc.solve(cp.Problem(objective * of_value, constraints))
+    result = dc.solve(cp.Problem(objective * of_value, constraints), backend=backend)
     assert result.status == "stationary"
     assert result.value / of_value == pytest.approx(right, abs=2e-6)
     assert result.violation <= 1e-6

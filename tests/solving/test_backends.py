@@ -1,0 +1,181 @@
+"""The two backends on the same random subproblems, which between them hold every convex function."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import dcmodel as dc
+from dcmodel import _functions as f
+from dcmodel._functions.blocks import BlockSum, Term
+from dcmodel._maps.linear import Composition, Matrix
+from dcmodel_conic import ConicBackend
+from dcmodel_dppasn import DppasnBackend
+
+GROUPS = 3
+ENDS = np.array([[0.1], [-np.inf], [0.3]]), np.array([[0.9], [0.7], [0.3]])
+# A function, its width, and a point of its domain for each group.
+FUNCTIONS = [
+    *(
+        (function, 1, [0.3])
+        for function in (
+            f.Absolute(),
+            f.PositivePart(),
+            f.Square(),
+            f.Huber(0.0, 0.5),
+            f.Huber(0.2, 0.7),
+            f.Power(1.5),
+            f.Power(4.0, even=True),
+            f.Power(0.5),
+            f.Power(-1.0),
+            f.Exp(),
+            f.Logistic(),
+            f.NegativeLog(),
+            f.NegativeEntropy(),
+            f.XExp(),
+            f.Box(*ENDS),
+        )
+    ),
+    *(
+        (function, 4, [0.1, 0.2, 0.2, 0.5])
+        for function in (
+            f.Norm2(),
+            f.NormInf(),
+            f.Maximum(),
+            f.SumLargest(2.5),
+            f.Ball(),
+            f.Simplex(),
+            f.SecondOrderCone(),
+        )
+    ),
+]
+NAMES = [function.name for function, _, _ in FUNCTIONS]
+
+
+def block_sum(rng, picks, spare=0):
+    """Weighted, scaled and shifted terms side by side, and a point at which their sum is finite."""
+    terms, point = [], []
+    for pick in picks:
+        function, width, inside = FUNCTIONS[pick]
+        at = rng.normal(size=(GROUPS, width))
+        scale = rng.uniform(0.5, 2, (GROUPS, 1)) * rng.choice([-1, 1], (GROUPS, width))
+        index = slice(len(point), len(point) + at.size)
+        weight = rng.uniform(0.3, 3, (GROUPS, 1))
+        terms.append(Term(function, index, width, weight, scale, np.array(inside) - scale * at, 1e-7))
+        point += at.ravel().tolist()
+    return BlockSum(len(point) + spare, terms), np.array(point + [0.5] * spare)
+
+
+def random_subproblem(seed, in_outer, in_regularizer):
+    rng = np.random.default_rng([seed, in_outer, in_regularizer])
+    outer, inner = block_sum(rng, [in_outer, rng.integers(5)])
+    regularizer, center = block_sum(rng, [in_regularizer], spare=4)
+    jacobian = Matrix(rng.normal(size=(len(inner), len(center))))
+    gamma, alpha = 10 ** rng.uniform(-1, 1), 10 ** rng.uniform(-3, 0)
+    return dc.Subproblem(
+        center, inner, jacobian, outer, regularizer, 3 * rng.normal(size=len(center)), gamma, alpha, 1.0
+    )
+
+
+def assert_both_close_the_gap(subproblem):
+    scale = 1 + abs(subproblem.value(subproblem.center))
+    native, conic = (
+        b.solve(subproblem, dc.Accuracy(1e-8 * scale)) for b in (DppasnBackend(), ConicBackend())
+    )
+    for one, other in ((native, conic), (conic, native)):
+        assert one.q == pytest.approx(subproblem.value(one.x), abs=1e-12 * scale)
+        assert one.q_lb == pytest.approx(subproblem.dual(one.multiplier), abs=1e-11 * scale)
+        assert one.q_lb <= other.q + 1e-8 * scale
+        assert one.q - one.q_lb <= 1e-6 * scale
+    return min(native.q, conic.q) + 1e-8 * scale
+
+
+def test_the_list_holds_every_function_with_a_prox():
+    kinds = {getattr(f, name) for name in f.__all__} - {f.ConvexFunction, f.ConvexSet, f.ProxJacobian}
+    assert kinds == {type(function) for function, _, _ in FUNCTIONS}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("pick", range(len(FUNCTIONS)), ids=NAMES)
+def test_each_bound_is_under_the_other_value_and_stays_so_when_stopped_early(pick, seed):
+    subproblem = random_subproblem(seed, pick, (pick + 7 * seed) % len(FUNCTIONS))
+    minimum = assert_both_close_the_gap(subproblem)
+    stopped = [DppasnBackend(max_iter=1), DppasnBackend(max_iter=3), ConicBackend(max_iter=2)]
+    bounds = [backend.solve(subproblem, dc.Accuracy(0.0)).q_lb for backend in stopped]
+    assert all(-np.inf < bound <= minimum for bound in bounds)
+    assert bounds[0] < minimum - 1e-7  # it really was stopped early
+
+
+@pytest.mark.parametrize("pick", range(len(FUNCTIONS)), ids=NAMES)
+def test_any_multiplier_gives_a_bound(pick):
+    subproblem = random_subproblem(5, pick, pick)
+    minimum = subproblem.to_cvxpy().solve(cp.CLARABEL)
+    rng = np.random.default_rng(pick)
+    assert max(subproblem.dual(rng.normal(size=len(subproblem.inner))) for _ in range(20)) <= minimum + 1e-7
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "form"),
+    [
+        (600, 120, "dense"),
+        (60, 600, "dense"),
+        (900, 700, "sparse"),
+        (600, 120, "unstored"),
+        (80, 900, "dead columns"),
+    ],
+)
+@pytest.mark.parametrize("gamma", [1.0, 1e-3])
+def test_each_way_of_solving_the_newton_system(rows, columns, form, gamma):
+    rng = np.random.default_rng(rows)
+    matrix = rng.normal(size=(rows, columns)) * (
+        np.arange(columns) < (300 if form == "dead columns" else columns)
+    )
+    jacobian = Matrix(
+        sp.diags_array([1.0, -2.0, 1.0], offsets=[0, -1, -200], shape=matrix.shape)
+        if form == "sparse"
+        else matrix
+    )
+    if form == "unstored":
+        jacobian = Composition(jacobian, Matrix(np.eye(columns)))
+    outer = BlockSum(
+        rows, [Term(f.Absolute(), slice(0, rows - 20)), Term(f.Norm2(), slice(rows - 20, rows), 10)]
+    )
+    regularizer = BlockSum(columns, [Term(f.Norm2(), slice(0, columns), 4, 2.0)])
+    parts = (
+        rng.normal(size=columns),
+        rng.normal(size=rows),
+        jacobian,
+        outer,
+        regularizer,
+        rng.normal(size=columns) / 2,
+    )
+    assert_both_close_the_gap(dc.Subproblem(*parts, gamma, 1e-3, 0.0))
+
+
+def test_the_native_backend_calls_no_conic_solver(monkeypatch):
+    monkeypatch.delattr(cp.Problem, "get_problem_data")
+    x = cp.Variable(3, value=[4.0, -2.0, 9.0])
+    constraints = [cp.sum(x) == 1, x[0] - x[1] <= 2, cp.norm1(x) <= 3]
+    result = dc.solve(cp.Problem(cp.Maximize(cp.norm(x)), constraints), backend="dppasn")
+    assert (result.status, result.value) == ("stationary", pytest.approx(5**0.5))
+
+
+@pytest.mark.parametrize("backend", ["SCS", "conic:scs", "OSQP", ConicBackend("SCS", eps=1e-9)], ids=str)
+def test_other_cvxpy_solvers_by_name(backend):
+    x = cp.Variable(2, value=[3.0, 1.0])
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 1) - cp.norm1(x))), backend=backend)
+    assert (result.status, result.value) == ("stationary", pytest.approx(-2.5))
+    assert result.backend in ("conic:SCS", "conic:OSQP")
+
+
+def test_auto_says_why_and_the_native_backend_names_what_it_lacks():
+    X = cp.Variable((2, 2), name="X", value=np.eye(2))
+    problem = cp.Problem(cp.Minimize(cp.normNuc(X) + cp.square(X[0, 0] * X[1, 1] - 4)))
+    with pytest.raises(dc.ModelError, match=r"dppasn cannot take normNuc\(X\)"):
+        dc.solve(problem, backend="dppasn")
+    result = dc.solve(problem)
+    assert (result.status, result.backend) == ("stationary", "conic")
+    assert "normNuc(X)" in result.backend_reason
+    assert not result.history[-1].exact_bound
+    subtracted = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(X) - cp.normNuc(X))))
+    assert (subtracted.backend, subtracted.value) == ("dppasn", pytest.approx(-0.5))

@@ -1,0 +1,59 @@
+"""Many starts: here, in processes, and on a Dask cluster."""
+
+import cvxpy as cp
+import joblib
+import numpy as np
+import pytest
+
+import dcmodel as dc
+
+
+def bumpy():
+    x, weight = cp.Variable(2, value=[2.9, -2.1]), cp.Parameter(value=3.0)
+    ripple = dc.smooth_map(lambda t: np.cos(5 * t), x, jacobian=lambda t: np.diag(-5 * np.sin(5 * t)))
+    objective = cp.sum_squares(x - 0.3) + weight * cp.sum(ripple) - cp.abs(x[0])
+    return cp.Problem(cp.Minimize(objective), [cp.abs(x) <= 4]), x
+
+
+def outcomes(**keywords):
+    problem, x = bumpy()
+    result = dc.solve(problem, starts=6, **keywords)
+    return x.value.tolist(), [(run.status, run.value, len(run.history)) for run in result.runs]
+
+
+def test_the_users_start_is_the_first_and_the_best_is_returned():
+    alone = dc.solve(bumpy()[0], escape=False)
+    problem, x = bumpy()
+    result = dc.solve(problem, starts=12, escape=False)
+    best = min(result.runs, key=lambda run: run.value)
+    assert len(result.runs) == 12
+    assert result.runs[0].value == alone.value > result.value == best.value
+    assert x.value == pytest.approx(best.point[x])
+
+
+def test_the_seed_decides_the_starts():
+    assert outcomes(seed=1, escape=False) == outcomes(seed=1, escape=False) != outcomes(seed=2, escape=False)
+
+
+def test_an_infeasible_run_never_wins():
+    z = cp.Variable(value=-2.0)
+    problem = cp.Problem(cp.Minimize(z), [z**4 - 4 * z**2 - z <= -4, cp.abs(z) <= 3])
+    result = dc.solve(problem, starts=8, escape=False)
+    assert result.runs[0].status == "locally_infeasible"
+    assert result.runs[0].value < result.value
+    assert (result.status, result.value) == ("stationary", pytest.approx(1))
+
+
+def test_the_answer_does_not_depend_on_n_jobs():
+    assert outcomes(n_jobs=2) == outcomes(n_jobs=1)
+
+
+def test_starts_run_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    settings = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        with joblib.parallel_config(backend="dask"):
+            found = outcomes(escape=False)
+        tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(tasks.values()) > 0
+    assert found == outcomes(escape=False)
