@@ -7,10 +7,11 @@ import numpy as np
 
 from .entries import Entries
 from .fit import Fit
-from .path import EXACT, Interrupted, Path, Stage, natural_lam
-from .problem import Objective
-from .spread import center_and_scale, noise_level, outlier_threshold
-from .starts import constant, median_offsets
+from .offsets import constant, median_offsets, offset_variance
+from .path import Interrupted, Path, Stage
+from .selection import best_stage, drop_idle_offsets
+from .spread import EXACT, center_and_scale, noise_level, outlier_threshold
+from .weights import Weights
 
 
 def fit_factors(
@@ -35,23 +36,26 @@ def fit_factors(
     unit = unit if unit > 1e-6 else 1.0
     entries = replace(entries, values=entries.values / unit)
     start = replace(start, row_offsets=start.row_offsets / unit, col_offsets=start.col_offsets / unit)
-    ridges = tuple(0.4 / max(noise_level(part), 0.1) ** 2 for part in (start.row_offsets, start.col_offsets))
+    variances = offset_variance(start.row_offsets), offset_variance(start.col_offsets)
 
     def report(stage: Stage) -> None:
         if progress:
-            progress(f"λ {stage.objective.lam * np.sqrt(unit):.3g}, rank {stage.factors.rank}")
+            progress(f"λ {stage.lam * np.sqrt(unit):.3g}, rank {stage.factors.rank}")
 
     rng = np.random.default_rng(seed)
     path = Path(min(*shape, max_rank or min(100, 2 * len(entries) // sum(shape) + 1)), backend, rng, report)
-    stage = Stage(start, Objective(loss, 1.0, 1.0, ridges if offsets else None), 1.0)
+    stage = Stage(start, Weights(loss, variances if offsets else None))
+    given = lam and lam / np.sqrt(unit)
     try:
         training, held_out = entries.split(rng)
         if lam is None and len(held_out):
-            stage = path.choose(stage, training, held_out)
+            stage = best_stage(path.descend(stage, training), held_out)
         else:
-            stage = path.settle(stage, entries, lam / np.sqrt(unit) if lam else natural_lam(entries, 1.0))
+            *_, stage = path.descend(stage, training, given or 0.0)
+        if offsets == "auto" and len(held_out):
+            stage = drop_idle_offsets(stage, held_out)
         del training, held_out
-        stage = path.finish(stage, entries)
+        stage = path.finish(stage, entries, given)
     except Interrupted as stop:
         stage = stop.stage
     found, size = stage.factors, scale * unit
@@ -63,7 +67,7 @@ def fit_factors(
         size * found.row_offsets,
         size * found.col_offsets,
         scale,
-        lam or float(stage.objective.lam * np.sqrt(unit)),
+        lam or float(stage.lam * np.sqrt(unit)),
         size * threshold,
         stage.result,
     )

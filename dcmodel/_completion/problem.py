@@ -23,15 +23,16 @@ _REACH = 30  # knees
 
 @dataclass(frozen=True)
 class Objective:
-    """Σ loss(residual) + λ Σ (‖U_k‖ + ‖V_k‖) + ridge_a ‖a‖² + ridge_b ‖b‖², with a free center.
+    """Σ loss(residual) + λ Σ (‖U_k‖ + ‖V_k‖) + ridge (‖U‖² + ‖V‖²) + ridge_a ‖a‖² + ridge_b ‖b‖².
 
-    `ridges` is None for a model without the offsets a and b.
+    The center is free. `offset_ridges` is None for a model without the offsets a and b.
     """
 
     loss: str
     knee: float
     lam: float
-    ridges: tuple[float, float] | None
+    ridge: float
+    offset_ridges: tuple[float, float] | None
 
 
 def minimise(
@@ -43,21 +44,23 @@ def minimise(
     tall, wide = np.ones((height, 1)), np.ones((width, 1))
     # The center and the offsets ride in the factors, where the solver's fused kernels handle them.
     lefts, rights, penalty = [tall @ center], [wide], 0
-    if objective.ridges:
+    if objective.offset_ridges:
         a, b = _variable("a", start.row_offsets[:, None]), _variable("b", start.col_offsets[:, None])
         lefts, rights = [lefts[0] + a, tall], [wide, b]
-        penalty += objective.ridges[0] * cp.sum_squares(a) + objective.ridges[1] * cp.sum_squares(b)
+        penalty += objective.offset_ridges[0] * cp.sum_squares(a) + objective.offset_ridges[1] * cp.sum_squares(b)
     if start.rank:
         U, V = _variable("U", start.left), _variable("V", start.right)
         lefts, rights = [U, *lefts], [V, *rights]
         penalty += objective.lam * (cp.sum(cp.norm(U, 2, axis=0)) + cp.sum(cp.norm(V, 2, axis=0)))
+        if objective.ridge:
+            penalty += objective.ridge * (cp.sum_squares(U) + cp.sum_squares(V))
     fitted = sampled_product(cp.hstack(lefts), cp.hstack(rights), entries.rows, entries.cols)
     errors = fitted - _within_reach(entries, start, _REACH * objective.knee)
     problem = cp.Problem(cp.Minimize(cp.sum(_LOSSES[objective.loss](errors, objective.knee)) + penalty))
     result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
 
     left, right = _live(U.value, V.value) if start.rank else (start.left, start.right)
-    offsets = (a.value[:, 0], b.value[:, 0]) if objective.ridges else (np.zeros(height), np.zeros(width))
+    offsets = (a.value[:, 0], b.value[:, 0]) if objective.offset_ridges else (np.zeros(height), np.zeros(width))
     return Factors(left, right, center.value.item(), *offsets), result
 
 

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-_NORMAL_MEDIAN = 0.6745  # of |z|
+EXACT = 1e-3
+"""The noise level below which a fit counts as exact, as a share of the spread that the factors have to explain."""
+
+_NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
 _DEVIATIONS = 3.5
 _MOST_LEVELS = 21
 
@@ -21,9 +24,12 @@ def noise_level(residuals: np.ndarray, freedom: int = 0) -> float:
     The `freedom` smallest are left out, as an ℓ1 fit with that many parameters makes them zero on any data.
     """
     sizes = np.abs(residuals)
-    middle = (len(sizes) - 1 + min(freedom, int(0.8 * len(sizes)))) // 2
+    skipped = min(freedom, int(0.8 * len(sizes)))
+    middle = (len(sizes) - 1 + skipped) // 2
     sizes.partition(middle)
-    return float(sizes[middle]) / _NORMAL_MEDIAN
+    # On ratings the median jumps from level to level, so it only decides which sizes enter a mean.
+    sound = sizes <= 3 * sizes[middle] / _NORMAL_MEDIAN
+    return float(sizes.sum(where=sound) / (sound.sum() - skipped)) / _NORMAL_MEAN
 
 
 def outlier_threshold(values: np.ndarray, residuals: np.ndarray, freedom: int, floor: float) -> float:

@@ -1,49 +1,29 @@
-"""Starting points: medians for the offsets, and a clipped SVD of the residuals for further columns."""
+"""Further columns for the factors, from a clipped SVD of the residuals."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import scipy.sparse as sp
 
 from .entries import Entries
 from .fit import Factors
-from .spread import noise_level
+from .spread import EXACT, noise_level
 
-_SWEEPS = 3
 _POWER_STEPS = 4
 _FIRST_SKETCH = 16
 
 
-def constant(shape: tuple[int, int]) -> Factors:
-    height, width = shape
-    return Factors(np.zeros((height, 0)), np.zeros((width, 0)), 0.0, np.zeros(height), np.zeros(width))
-
-
-def median_offsets(entries: Entries) -> Factors:
-    """Tukey's median polish of centred values."""
-    start, residuals = constant(entries.shape), entries.values.copy()
-    sides = (entries.rows, entries.cols), entries.counts(), (start.row_offsets, start.col_offsets)
-    for codes, counts, offsets in _SWEEPS * list(zip(*sides, strict=True)):
-        medians = pd.Series(residuals, copy=False).groupby(codes).median().to_numpy() + offsets
-        limit = 3 * noise_level(medians)  # the median of one or two entries may be an outlier
-        medians = np.where(counts > 2, medians, medians.clip(-limit, limit))
-        residuals -= (medians - offsets)[codes]
-        offsets[:] = medians
-    return start
-
-
-def widened(
-    factors: Factors, entries: Entries, residuals: np.ndarray, most: int, rng: np.random.Generator
-) -> tuple[Factors, int]:
-    """Add up to `most` columns from the SVD of the clipped `residuals`, and count those that stand out.
+def widened(factors: Factors, entries: Entries, most: int, rng: np.random.Generator) -> tuple[Factors, int]:
+    """Add up to `most` columns from the SVD of the clipped residuals, and count those that stand out.
 
     A singular value stands out if it exceeds the largest that the residuals have under random signs. Those
     columns are added, and at least one.
     """
-    limit = 2 * noise_level(residuals, factors.freedom)
-    if most <= 0 or limit == 0:
+    residuals = entries.residuals(factors)
+    unexplained = np.abs(residuals) > 10 * EXACT
+    if most <= 0 or not unexplained.any():
         return factors, 0
+    limit = 2 * noise_level(residuals[unexplained])
     clipped = (residuals / limit).clip(-1, 1).astype(np.float32)
     row_counts, col_counts = entries.counts()
     # Without these weights the leading vectors would only mark the fullest rows and columns.
