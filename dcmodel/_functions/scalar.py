@@ -39,7 +39,8 @@ class ScalarFunction(ConvexFunction):
             for _ in range(200):
                 residual = point + step * self._slope(point) - y
                 low, high = np.where(residual <= 0, point, low), np.where(residual < 0, high, point)
-                newton = point - residual / (1.0 + step * self._curvature(point))
+                slope = 1.0 + step * self._curvature(point)
+                newton = point - residual / np.where(slope < np.inf, slope, np.nan)  # an overflow is no root
                 length = np.abs(newton - point)
                 done = (length <= 1e-15 * np.abs(point)) | (high - low <= 1e-15 * np.abs(point))
                 if done.all():

@@ -31,6 +31,10 @@ class Rowwise(Operation):
     function: ConvexFunction | SmoothFunction
     width: int
 
+    def __hash__(self) -> int:
+        hashable = type(self.function).__hash__ is not None  # a user's function need not be
+        return hash((self.function if hashable else id(self.function), self.width))
+
     @property
     def smooth(self) -> bool:  # type: ignore[override]
         return self.function.smooth

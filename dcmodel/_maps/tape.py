@@ -18,6 +18,7 @@ from .linear import LinearMap, Matrix, Sum, Window, add, compose, from_entries
 from .operations import Operation, Rowwise
 
 _FUSED_UP_TO = 10_000
+_MOST_RUNS = 16  # each costs a pass over all rows, so more are listed entry by entry
 Derivative = dict[int, LinearMap]
 """A derivative with respect to x (key 0) and to the outputs of nonsmooth steps (their slots)."""
 
@@ -91,12 +92,11 @@ class Tape:
         return self._table[1][found], self._table[2][found] + (keys & ENTRY)
 
     def compile(self, affine: Affine) -> Rows:
-        if any(run.summed for run in affine.runs):
+        if len(affine.runs) > _MOST_RUNS or any(run.summed for run in affine.runs):
             affine = affine.listed()
         parts: dict[int, list[LinearMap]] = defaultdict(list)
         slots, entries = self.locate(affine.keys)
-        for slot in {self.place[number][0] for number in affine.nodes}:
-            mine = slots == slot
+        for slot, mine in self._by_slot(affine, slots):
             shape = (affine.size, self.sizes[slot])
             parts[slot].append(from_entries(affine.rows[mine], entries[mine], affine.values[mine], shape))
         for node, row, scale, _ in affine.runs:
@@ -114,13 +114,20 @@ class Tape:
         rest = [run for run in scalar.runs if run.node.size != self.sizes[self.place[run.node.number][0]]]
         listed = Affine(scalar.offset, scalar.rows, scalar.keys, scalar.values, scalar.nodes, rest).listed()
         slots, entries = self.locate(listed.keys)
-        for slot in {self.place[number][0] for number in listed.nodes}:
-            mine = slots == slot
+        for slot, mine in self._by_slot(listed, slots):
             weights[slot] = np.bincount(entries[mine], listed.values[mine], self.sizes[slot])
         for run in whole:
             slot = self.place[run.node.number][0]
             weights[slot] = weights.get(slot, 0.0) + run.scale
         return {slot: float(np.max(w)) if np.ptp(w) == 0 else w for slot, w in weights.items()}
+
+    def _by_slot(self, affine: Affine, slots: Array) -> list[tuple[int, Array | slice]]:
+        """Each slot that the listed coefficients use, and which of them do."""
+        used = sorted({self.place[number][0] for number in affine.nodes})
+        if len(used) <= 8:
+            return [(slot, slots == slot if len(used) > 1 else slice(None)) for slot in used]
+        order = slots.argsort(kind="stable")
+        return list(zip(used, np.split(order, slots[order].searchsorted(used[1:])), strict=True))
 
 
 class Evaluation:

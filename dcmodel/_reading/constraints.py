@@ -1,5 +1,6 @@
 """Constraints: convex ones become bounds and sets that are held exactly, the others exact penalties."""
 
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -8,7 +9,17 @@ from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Ze
 
 from .._errors import ModelError
 from .._form import Restrictions
-from .._functions import Ball, ConvexFunction, ConvexSet, Norm2, SecondOrderCone
+from .._functions import (
+    Absolute,
+    Ball,
+    ConvexFunction,
+    ConvexSet,
+    Maximum,
+    Norm2,
+    NormInf,
+    PositivePart,
+    SecondOrderCone,
+)
 from .._functions.conic_sets import ConstraintSet
 from .._maps.affine import ENTRY, SHIFT, Affine, concatenate
 from .._maps.inspection import function_of, one_each, width_of
@@ -22,6 +33,7 @@ from .shapes import along, arguments_at, side_by_side, split_squares
 from .spectral_rules import largest_eigenvalue
 from .unknown import Unknown
 
+_MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 _REFUSED = {
     "FiniteSet": "it is discrete. Relax it to an interval, or use a mixed-integer solver.",
     "OpRelEntrConeQuad": "CVXPY cannot tell whether a point meets it. Bound cp.quantum_rel_entr instead.",
@@ -121,17 +133,30 @@ class Constraints(Restrictions):
         if squares and squares[0].linear and squares[2].linear:
             return self._quadratic(*squares, source)
         if _is_convex_nest(excess):
-            cone = _as_cone(excess)
-            if cone is not None:
-                return self._cone(*cone)
-            pieces = kinks.flatten([excess], most=16 if len(excess.sources) > 2 else 4000)
-            if all(piece.linear for piece in pieces):
-                return self._linear(concatenate(pieces), False, source)
-            self.rows.append((excess, False))
-            return "held exactly, through epigraph variables"
-        if isinstance(source, cp.Constraint) and source.is_dcp() and _has_exact_conic_form(excess):
-            return self._conic(source)
+            return self._nest(excess, source)
+        with suppress(RecursionError):  # too deep for CVXPY to copy, so it is left to the penalty
+            if isinstance(source, cp.Constraint) and source.is_dcp() and _has_exact_conic_form(excess):
+                return self._conic(source)
         return None
+
+    def _nest(self, excess: Affine, source: Any) -> str:
+        """A bound on a maximum is a bound on each piece, and one on a Euclidean norm is a cone."""
+        while lone := _lone_kink(excess):
+            function, vectors, width, radius = lone
+            if isinstance(function, Norm2) and vectors.linear:
+                return self._cone(vectors, width, radius)
+            if not isinstance(function, _MAXIMA) or len(radius.keys) * width > 1_000_000:
+                break
+            sides = [vectors] if isinstance(function, Maximum) else [vectors, -vectors]
+            if isinstance(function, PositivePart):
+                sides[1] = Affine(np.zeros(vectors.size))
+            ends = radius.take(np.arange(radius.size).repeat(width))
+            excess = concatenate([side - ends for side in sides])
+        pieces = kinks.flatten([excess])
+        if all(piece.linear for piece in pieces):
+            return self._linear(concatenate(pieces), False, source)
+        self.rows.append((excess, False))
+        return "held exactly, through epigraph variables"
 
     def _quadratic(self, vectors: Affine, width: int, rest: Affine, source: Any) -> str:
         """‖v‖² + rest ≤ 0."""
@@ -194,15 +219,16 @@ def _is_convex_nest(excess: Affine) -> bool:
     return True
 
 
-def _as_cone(excess: Affine) -> tuple[Affine, int, Affine] | None:
-    """(v, width, radius) if each row is one Euclidean norm of a linear v, less a linear radius."""
+def _lone_kink(excess: Affine) -> tuple[ConvexFunction, Affine, int, Affine] | None:
+    """(φ, v, width, radius) if each row is φ(v) less a linear radius, for one homogeneous φ."""
     listed = excess.listed()
     nodes = [node for node in listed.nodes.values() if not node.linear]
-    if len(nodes) != 1 or not isinstance(function_of(nodes[0]), Norm2):
+    if len(nodes) != 1 or not isinstance(function_of(nodes[0]), (Norm2, *_MAXIMA)):
         return None
     mine = listed.keys >> SHIFT == nodes[0].number
     found = one_each(listed.only(mine))
     if found is None:
         return None
     width = width_of(nodes[0])
-    return arguments_at(nodes[0], found[0] & ENTRY) * found[1].repeat(width), width, -listed.only(~mine)
+    vectors = arguments_at(nodes[0], found[0] & ENTRY) * found[1].repeat(width)
+    return function_of(nodes[0]), vectors, width, -listed.only(~mine)

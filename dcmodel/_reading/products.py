@@ -52,7 +52,10 @@ def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
     size = matrix.shape[0] * columns
     if isinstance(matrix, np.ndarray):
         count = np.count_nonzero(matrix)
-        if len(matrix) > 1 and count * columns > SMALL // 10 and count > 0.1 * matrix.size:
+        # Each matrix that is left whole is a step of its own, so a loop's many small ones are listed.
+        least = SMALL // 10 if reader.whole_matrices < 32 else 5 * SMALL
+        if len(matrix) > 1 and count * columns > least and count > 0.1 * matrix.size:
+            reader.whole_matrices += 1
             return reader.graph.apply(ConstantProduct(matrix, columns), right, size)
         rows, inner = matrix.nonzero()
         values = matrix[rows, inner]

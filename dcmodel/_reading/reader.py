@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.atoms.atom import Atom
 
 from .._errors import ModelError
@@ -18,11 +16,13 @@ from .._maps.linear import dense
 from .._maps.operations import Rowwise
 from .._maps.smooth import SmoothFunction
 from .._types import AnyMatrix, Array
+from .constants import check_finite, fold, parameter_value, real
 from .naming import describe
 from .unknown import Unknown
 
 MAX_NODES = 2_000_000
 MAX_DEPTH = 5_000
+_SHALLOW = 50
 
 Rule = Callable[["Reader", Any], Affine]
 AnyRule = TypeVar("AnyRule", bound=Rule)
@@ -30,9 +30,8 @@ RULES: dict[str, Rule] = {}
 """How to read an atom, by the name of its class or of a base class."""
 
 _HELD = {"Power": "p", "PowerApprox": "p", "huber": "M", "perspective": "f", "gmatmul": "A"}
-_KEEP_SPARSE = {"AddExpression", "MulExpression", "NegExpression", "index", "multiply", "transpose"}
 _REWRITES = {
-    "ceil floor sign length": "It jumps, so it has no local model. Use dc.capped_l1, cp.nlp.tanh or another ramp.",
+    "ceil floor sign length": "It jumps, so it has no local model. Use a ramp: dc.capped_l1, cp.nlp.tanh.",
     "Not And Or Xor": "It needs boolean variables. Use a mixed-integer solver.",
     "indicator": "Move its constraints to the problem's list of constraints.",
     "PartialProblem": "Make its variables and constraints part of the problem itself.",
@@ -67,6 +66,7 @@ class Reader:
         self.unknowns: dict[int, Unknown] = {}
         self.parameters: dict[int, tuple[cp.Parameter, Array]] = {}  # with the values that were read
         self.findings: dict[Any, Findings] = {}  # by the id of the atom, with the atom in `_kept`
+        self.whole_matrices = 0  # the dense constants that became steps
         self._values: dict[int, Any] = {}
         self._kept: dict[int, Any] = {}  # an id is unique only while its object lives
         self._parametric: set[int] = set()
@@ -87,14 +87,7 @@ class Reader:
         value = self._value(expression)
         if isinstance(value, Affine):
             return None
-        entries = value if isinstance(value, np.ndarray) else value.data
-        if not np.isfinite(entries).all() and (not infinite or np.isnan(entries).any()):
-            bad = np.flatnonzero(~np.isfinite(entries))
-            place = f", first at flat position {bad[0]}" if entries is value and value.size > 1 else ""
-            raise ModelError(
-                f"the data {describe(expression)} holds NaN or infinite entries ({len(bad)} of them{place}). "
-                "Drop or replace them."
-            )
+        check_finite(value, expression, infinite)
         return value
 
     def apply(self, function: ConvexFunction | SmoothFunction, argument: Affine, width: int = 1) -> Affine:
@@ -131,7 +124,7 @@ class Reader:
             self._values, self.graph.source = outer, source
 
     def is_current(self) -> bool:
-        return all(np.array_equal(_dense_value(p), value) for p, value in self.parameters.values())
+        return all(np.array_equal(parameter_value(p), value) for p, value in self.parameters.values())
 
     def forget_parameters(self) -> None:
         """Drop what depends on a parameter, and keep the rest for the next reading."""
@@ -139,6 +132,7 @@ class Reader:
             self._values.pop(key, None)
             self.findings.pop(key, None)
         self.parameters.clear()
+        self.whole_matrices = 0
 
     def _value(self, root: Any) -> Any:
         if id(root) not in self._values:
@@ -148,7 +142,7 @@ class Reader:
 
     def _unread(self, root: Any) -> Iterator[Any]:
         """The expressions not yet read, arguments first. All are counted before any is read."""
-        order, seen, path = [], {id(root)}, [(root, _arguments(root))]
+        order, seen, path, deep = [], {id(root)}, [(root, _arguments(root))], False
         while path:
             following = next(path[-1][1], None)
             if following is None:
@@ -156,50 +150,44 @@ class Reader:
             elif id(following) not in seen and id(following) not in self._values:
                 seen.add(id(following))
                 path.append((following, _arguments(following)))
+                deep = deep or len(path) > _SHALLOW
                 if len(path) > MAX_DEPTH or len(seen) > MAX_NODES:
                     raise ModelError(
-                        f"The model is past the limits of {MAX_NODES:,} subexpressions and {MAX_DEPTH:,} levels of "
-                        "nesting. Use vector expressions in place of loops, and variables for intermediate states."
+                        f"The model is past the limits of {MAX_NODES:,} subexpressions and "
+                        f"{MAX_DEPTH:,} levels of nesting. Use vector expressions in place of loops, "
+                        "and variables for intermediate states."
                     )
+        if deep:  # CVXPY finds signs by recursion, but remembers them: ask from the leaves up
+            for expression in order:
+                expression.is_nonneg()
+                expression.is_nonpos()
         return iter(order)
 
     def _read(self, expression: Any) -> Any:
         if isinstance(expression, cp.Variable):
             if id(expression) not in self.unknowns:
                 self.unknowns[id(expression)] = Unknown(expression, self.graph)
-            return self.unknowns[id(expression)].entries()
+            return self.unknowns[id(expression)].entries() if expression.size else np.zeros(expression.shape)
         if isinstance(expression, cp.Parameter):
-            if _dense_value(expression) is None:
+            if parameter_value(expression) is None:
                 raise ModelError(f"The parameter {expression.name()} has no value. Set its .value first.")
             self._parametric.add(id(expression))
-            self.parameters[id(expression)] = expression, np.array(_dense_value(expression))
-            return _real(self.parameters[id(expression)][1], expression)
+            self.parameters[id(expression)] = expression, np.array(parameter_value(expression))
+            return real(self.parameters[id(expression)][1], expression)
         if isinstance(expression, cp.Constant):
-            return _real(expression.value, expression)
-        if any(id(argument) in self._parametric for argument in _arguments(expression)):
+            return real(expression.value, expression)
+        if not expression.size:
+            return np.zeros(expression.shape)
+        if self._parametric and any(id(argument) in self._parametric for argument in _arguments(expression)):
             self._parametric.add(id(expression))
         values = [self._values[id(argument)] for argument in expression.args] if _is_atom(expression) else []
         if values and not any(isinstance(value, Affine) for value in values):
-            return self._fold(expression, values)
+            return fold(expression, values)
         self.graph.source = expression
         try:
             return _rule_for(type(expression))(self, expression)
         except ModelError as error:
             raise ModelError(f"Cannot read {describe(expression)}: {error}") from None
-
-    def _fold(self, atom: Any, values: list[AnyMatrix]) -> AnyMatrix:
-        """The value of an atom whose arguments are constant."""
-        kind = type(atom).__name__
-        if kind == "Promote":
-            return np.broadcast_to(values[0].reshape(()), atom.shape)
-        if kind not in _KEEP_SPARSE and not kind.endswith("_wrap"):
-            values = [dense(value) for value in values]
-        try:
-            return _real(atom.numeric(values) if hasattr(atom, "numeric") else atom.value, atom)
-        except np.linalg.LinAlgError as error:
-            for argument in atom.args:
-                self.constant(argument)
-            raise ModelError(f"The constant {describe(atom)} has no value: {error}.") from None
 
 
 def positions(shape: tuple[int, ...]) -> Array:
@@ -208,7 +196,7 @@ def positions(shape: tuple[int, ...]) -> Array:
 
 
 def _is_atom(expression: Any) -> bool:
-    return isinstance(expression, Atom)
+    return Atom in type(expression).__mro__  # several times quicker than isinstance on an abstract class
 
 
 def _arguments(expression: Any) -> Iterator[Any]:
@@ -220,7 +208,6 @@ def _arguments(expression: Any) -> Iterator[Any]:
     return iter([*expression.args, *held])
 
 
-@cache
 def _rule_for(kind: type) -> Rule:
     for base in kind.__mro__:
         if base.__name__ in RULES and base.__module__.startswith(("cvxpy.", "dcmodel.")):
@@ -228,16 +215,3 @@ def _rule_for(kind: type) -> Rule:
     rewrite = next((text for names, text in _REWRITES.items() if kind.__name__ in names.split()), None)
     rewrite = rewrite or "Write it with other atoms, or wrap it in dc.smooth_map or dc.convex_atom."
     raise ModelError(f"the atom {kind.__name__} is not supported. {rewrite}")
-
-
-def _dense_value(parameter: cp.Parameter) -> Any:
-    value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
-    return value.toarray() if sp.issparse(value) else value
-
-
-def _real(value: Any, expression: Any) -> AnyMatrix:
-    if np.iscomplexobj(value):
-        raise ModelError(f"{describe(expression)} is complex. Write the real and imaginary parts apart.")
-    if sp.issparse(value) and value.shape == expression.shape and value.ndim == 2:
-        return sp.csr_array(value, dtype=float)
-    return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float).reshape(expression.shape)

@@ -10,7 +10,7 @@ from .reader import positions
 
 
 def scaled_output(affine: Affine) -> tuple[Node, Affine, Array] | None:
-    """If each row is a multiple of an entry of one rowwise node: it, those entries' arguments, the multiples."""
+    """If each row is a multiple of an entry of one rowwise node: it, their arguments, the multiples."""
     sources = affine.sources
     if len(sources) != 1 or function_of(sources[0]) is None or affine.offset.any():
         return None
@@ -26,7 +26,7 @@ def arguments_at(node: Node, groups: Array) -> Affine:
 
 
 def split_squares(affine: Affine) -> tuple[Affine, int, Affine] | None:
-    """(v, width, rest) with each row equal to ‖its `width` entries of v‖² + rest, if no square is subtracted."""
+    """(v, width, rest) with each row ‖its `width` entries of v‖² + rest, if no square is subtracted."""
     nodes = [node for node in affine.sources if isinstance(function_of(node), Square)]
     if not nodes:
         return None

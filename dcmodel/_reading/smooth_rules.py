@@ -71,9 +71,15 @@ def _relative_entropy(reader: Reader, atom: Any) -> Affine:
 def nonnegative(reader: Reader, expression: Any, shape: tuple[int, ...] | None = None) -> Affine:
     """An argument that the atom's domain holds at or above zero."""
     argument = reader.flat(expression, shape)
-    if argument.linear or not expression.is_nonneg():
+    if argument.linear or not (expression.is_nonneg() or _sum_of_squares(argument)):
         reader.note().nonnegative.append(argument)
     return argument
+
+
+def _sum_of_squares(argument: Affine) -> tuple[Affine, int, Affine] | None:
+    """What `split_squares` gives, if the rest is a constant that is not negative."""
+    squares = split_squares(argument)
+    return squares if squares and squares[2].is_constant and (squares[2].offset >= 0).all() else None
 
 
 def _held(reader: Reader, number: Any) -> float:
@@ -94,10 +100,10 @@ def _power(reader: Reader, atom: Any) -> Affine:
     p, base = _held(reader, atom.p), atom.args[0]
     if p in (0, 1, 2) or (p > 1 and not atom._domain()):
         return _integer_power(reader, reader.flat(base), int(p))
+    reader.note().hidden_domain = abs(p) > 1 and p.is_integer() and not base.is_nonneg()  # −1 is inv_pos
     if p < 0:
         reader.note().positive.append(reader.flat(base))
         return power(reader, reader.flat(base), p)
-    reader.note().hidden_domain = p > 1 and p.is_integer() and not base.is_nonneg()
     return power(reader, nonnegative(reader, base), p)
 
 
@@ -108,8 +114,8 @@ def power(reader: Reader, argument: Affine, p: float) -> Affine:
     found = scaled_output(argument) if p > 1 and argument.kinked else None
     if found and isinstance(function_of(found[0]), Absolute | PositivePart) and (found[2] >= 0).all():
         return reader.apply(Power(p, isinstance(function_of(found[0]), Absolute)), found[1]) * found[2] ** p
-    squares = split_squares(argument) if p == 0.5 else None
-    if squares and squares[2].is_constant and (squares[2].offset >= 0).all():  # a norm, written out
+    squares = _sum_of_squares(argument) if p == 0.5 else None
+    if squares:  # a norm, written out
         entries, width, rest = squares
         if rest.offset.any():
             entries, width = side_by_side(entries, Affine(np.sqrt(rest.offset)), rest.size), width + 1

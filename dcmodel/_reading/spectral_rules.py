@@ -10,6 +10,7 @@ from .._functions import Absolute, ConvexFunction, Maximum, NegativeEntropy, Neg
 from .._functions.matrix_fraction import MatrixFraction
 from .._functions.spectral import Spectral
 from .._maps.affine import Affine, concatenate
+from .._maps.eigenvalues import Eigenvalues
 from .._maps.matrix_log import TraceOfLog
 from .convex_rules import smooth_argument
 from .product_rules import reciprocal
@@ -97,6 +98,6 @@ def _matrix_frac(reader: Reader, atom: Any) -> Affine:
 
 
 def _positive_definite(reader: Reader, expression: Any) -> Affine:
-    matrices = reader.flat(expression)
-    reader.note().positive.append(-largest_eigenvalue(reader, -matrices, expression.shape[-1]))
-    return matrices
+    matrix, order = reader.flat(expression), expression.shape[-1]
+    reader.note().positive.append(reader.graph.apply(Eigenvalues(order), matrix, order))
+    return matrix

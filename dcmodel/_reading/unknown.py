@@ -23,7 +23,7 @@ class Unknown:
                 )
         if variable.is_complex():
             raise ModelError(
-                f"The variable {variable.name()} is complex. Write its real and imaginary parts as two variables."
+                f"The variable {variable.name()} is complex. Write the real and imaginary parts apart."
             )
         self.variable = variable
         self._free: Array | None = None  # the flat positions of the free entries, if not all are

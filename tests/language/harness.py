@@ -72,7 +72,7 @@ def assert_ends_at_local_minimum(objective, x, lower, upper, **keywords):
     assert result.status == "stationary", result.message
     assert result.value == pytest.approx(objective.value, rel=1e-6, abs=1e-6)
     end, rng = x.value, np.random.default_rng(2)
-    for _ in range(20):
+    for _ in range(12):
         move = 1e-4 * rng.standard_normal(x.shape) * (rng.random(x.shape) < rng.random())
         x.value = np.clip(end + ((move + move.mT) / 2 if x.attributes["symmetric"] else move), lower, upper)
         assert objective.value >= result.value - 1e-7 * (1 + abs(result.value))

@@ -65,7 +65,7 @@ CONVEX = {
     "broadcast": lambda x: [x <= data(3, 4), x[0] <= x[1:]],
     "simplex": lambda x: [x >= 0, cp.sum(x) == 2],
     "NonNeg, NonPos, Zero": lambda x: [cp.NonNeg(x[0] - x[1] - 3), cp.NonPos(x[2] + 2), cp.Zero(cp.sum(x))],
-    "always true": lambda x: [cp.Constant(1) <= 2, x - x <= 1, True, x >= 0],
+    "always true": lambda x: [cp.Constant(1) <= 2, x - x <= 1, cp.abs(x[:0]) >= 1, True, x >= 0],
     "ball": lambda x: [cp.norm(x - 1) <= 0.5],
     "ball of no radius": lambda x: [cp.norm(x[:2] - 1) <= 0],
     "squares": lambda x: [cp.sum_squares(data(3, 4) @ x) <= 0.1, x**2 <= 0.5],
@@ -102,6 +102,14 @@ def test_convex_constraints_are_held(name):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - data(4))), CONVEX[name](x))
     assert assert_matches_clarabel(problem).value > 1e-3
     assert not read(problem).constraints.penalties
+
+
+@pytest.mark.parametrize("atom", [cp.norm_inf, cp.max, lambda x: cp.max(cp.abs(x)), lambda x: 2 * cp.pos(x)])
+def test_a_bound_on_a_long_maximum_is_a_box(atom):
+    x = cp.Variable(5000)
+    model = read(cp.Problem(cp.Minimize(cp.sum(x)), [atom(x) <= 1])).model
+    assert not model.tape.steps
+    assert np.isfinite(model.box.upper).all()
 
 
 def test_conic_constraints_keep_what_is_known_of_a_variable():
@@ -144,7 +152,7 @@ NONCONVEX = {
 def test_nonconvex_constraints_are_met(name):
     constraints, nearest = NONCONVEX[name]
     x = cp.Variable(2, value=[0.6, 0.8])
-    result = solve(cp.Problem(cp.Minimize(cp.sum_squares(x - [0.6, 0.8])), constraints(x)))
+    result = solve(cp.Problem(cp.Minimize(cp.sum_squares(x - [0.6, 0.8])), constraints(x)), escape=False)
     assert result.status == "stationary"
     assert result.violation <= 1e-6
     assert x.value == pytest.approx(nearest, abs=1e-3)
@@ -183,10 +191,11 @@ def test_an_odd_power_keeps_its_domain_and_warns_once():
     assert dc.solve(cp.Problem(cp.Minimize(cp.sum(dc.power(x, 3) + x)), [x >= -1])).value == pytest.approx(-4)
 
 
-def test_the_warning_points_at_the_callers_line():
+@pytest.mark.parametrize("p", [3, 6, -2])
+def test_the_warning_points_at_the_callers_line(p):
     x = cp.Variable()
     with pytest.warns(dc.ModelWarning) as caught:
-        cp.Problem(cp.Minimize(x**3)).solve(method="ilpa")
+        cp.Problem(cp.Minimize(x**p + x)).solve(method="ilpa")
     assert caught[0].filename == __file__
 
 
@@ -223,3 +232,12 @@ def test_a_geometric_mean_may_reach_zero(sign):
     x = cp.Variable(2, value=[0.0, 1.0])
     result = solve(cp.Problem(cp.Minimize(sign * cp.geo_mean(x)), [x <= 2, x[1] >= 1]))
     assert (result.status, result.value) == ("stationary", pytest.approx(min(0, 2 * sign), abs=1e-4))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("atom", [cp.log_det, cp.tr_inv, lambda x: cp.matrix_frac(np.ones(4), x)])
+def test_a_matrix_atom_is_entered_from_outside_its_domain(atom, sign):
+    x = cp.Variable((4, 4), symmetric=True, value=data(4, 4) + data(4, 4).T - np.eye(4))
+    result = solve(cp.Problem(cp.Minimize(sign * atom(x) + cp.sum_squares(x))), max_iter=0)
+    assert result.status == "iteration_limit"
+    assert np.linalg.eigvalsh(x.value).min() > 0

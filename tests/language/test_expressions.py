@@ -44,6 +44,9 @@ LINEAR = {
     "empty sparse": lambda x: sp.csr_array((2, x.shape[0])) @ x + x[0, 0],
     "sparse folded": lambda x: (2 * cp.Constant(sparse(*x.shape)).T + 1)[1:].T @ x.T[1:],
     "sparse atoms": lambda x: cp.sum(cp.abs(sparse(3, 3))) * x + cp.norm(sparse(3, 3), "fro"),
+    "empty": lambda x: (
+        x + cp.norm(x[0, 2:2]) + cp.sum(dc.scad(x[x.value > 9])) + cp.sum(cp.hstack([x[0, :0], x[1]]))
+    ),
     "sum in a stack": lambda x: cp.hstack([cp.sum(x), x.flatten("C"), 2 * cp.sum(x)]),
     "sum spread": lambda x: x - cp.sum(x) / x.size,
     "integers and booleans": lambda x: cp.multiply(data(*x.shape) > 0, x) + np.ones(x.shape, dtype=int),
@@ -206,3 +209,14 @@ def test_a_long_quadratic_form_stays_sparse():
 
 def test_a_long_running_sum():
     assert_read_right(cp.nlp.sin(cp.cumsum(cp.Variable(20_000, value=data(20_000)) / 1000)) / 100)
+
+
+def test_a_multiple_of_a_large_sparse_constant_stays_sparse():
+    x, weight = cp.Variable(5000, value=data(5000)), cp.Parameter(value=4.0)
+    problem = cp.Problem(cp.Minimize(cp.norm1((-weight * cp.Constant(sp.eye_array(5000)).T / 2) @ x)))
+    tracemalloc.start()
+    cost = read(problem).model.at(x.value).cost
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert cost == pytest.approx(2 * np.abs(x.value).sum())
+    assert peak < 5000 * 5000 / 2

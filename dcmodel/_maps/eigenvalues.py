@@ -1,0 +1,29 @@
+"""The eigenvalues of a matrix, by which a start is brought into the domain of log_det and its like."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from .linear import LinearMap, Matrix
+from .operations import Operation
+
+
+@dataclass(frozen=True)
+class Eigenvalues(Operation):
+    """Those of the symmetric part. A symmetric function of them is smooth even where two are equal."""
+
+    order: int
+
+    def value(self, argument: Array) -> Array:
+        if not np.isfinite(argument).all():
+            return np.full(self.order, np.nan)
+        return np.linalg.eigvalsh(self._symmetric(argument))
+
+    def jacobian(self, argument: Array) -> LinearMap:
+        vectors = np.linalg.eigh(self._symmetric(argument))[1]
+        return Matrix(np.einsum("ik,jk->kij", vectors, vectors).reshape(self.order, -1))
+
+    def _symmetric(self, argument: Array) -> Array:
+        matrix = argument.reshape(self.order, self.order)
+        return (matrix + matrix.T) / 2
