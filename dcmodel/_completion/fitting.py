@@ -49,9 +49,9 @@ def fit_factors(
     try:
         training, held_out = entries.split(rng)
         if lam is None and len(held_out):
-            stage = best_stage(path.descend(stage, training), held_out)
+            stage = best_stage(path.descend(stage, training, held_out), held_out)
         else:
-            *_, stage = path.descend(stage, training, given or 0.0)
+            *_, stage = path.descend(stage, training, held_out, given or 0.0)
         if offsets == "auto" and len(held_out):
             stage = drop_idle_offsets(stage, held_out)
         del training, held_out

@@ -1,7 +1,7 @@
 """Warm-started solves along falling λ, in which the rank grows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,34 +42,58 @@ class Path:
     rng: np.random.Generator
     report: Callable[[Stage], None]
 
-    def descend(self, stage: Stage, entries: Entries, lowest: float = 0.0) -> Iterator[Stage]:
+    def descend(
+        self, stage: Stage, training: Entries, held_out: Entries, lowest: float = 0.0
+    ) -> Iterator[Stage]:
         """Yield a stage for each λ down to `lowest`, or until the fit is exact and nothing more stands out.
 
         A dead column never revives, so each solve starts with some new ones.
         """
+        if _noise(stage.factors, training, held_out) < EXACT:
+            stage = replace(stage, noise=0.0, lam=natural_lam(training, 1.0))
+            yield stage
         for share in _SHARES:
             for _ in range(_REPEATS):
-                start, clear = widened(stage.factors, entries, self.max_rank - stage.factors.rank, self.rng)
+                start, clear = widened(stage.factors, training, self.max_rank - stage.factors.rank, self.rng)
                 if stage.noise < EXACT and not clear:
                     return
-                before, lam = stage, max(min(share * natural_lam(entries, stage.noise), stage.lam), lowest)
-                stage = self._solve(stage, start, entries, lam, tol=1e-3, max_iter=15)
+                before, noise = stage, min(stage.noise, _noise(start, training, held_out))
+                lam = max(min(share * natural_lam(training, noise), stage.lam), lowest)
+                stage = self._solve(Stage(start, stage.weights, noise, lam), training, tol=1e-3, max_iter=15)
+                stage = replace(stage, noise=_noise(stage.factors, training, held_out))
                 yield stage
-                if stage.noise > 0.7 * before.noise:  # else λ falls fast enough with the noise
+                if before.noise < EXACT and stage.factors.rank <= before.factors.rank:
+                    return
+                if stage.noise >= 0.7 * before.noise:  # else λ falls fast enough with the noise
                     break
             if lam == lowest and stage.factors.rank <= before.factors.rank:
                 return
 
     def finish(self, stage: Stage, entries: Entries, lam: float | None) -> Stage:
         """The final solve. Noisy data has no use for the last digits, which are slow to come."""
-        lam = lam or min(stage.lam, _SHARES[0] * natural_lam(entries, stage.noise))
-        return self._solve(stage, stage.factors, entries, lam, 1e-6 if stage.noise < 0.01 else 1e-4, 300)
+        stage = replace(stage, lam=lam or min(stage.lam, _SHARES[0] * natural_lam(entries, stage.noise)))
+        return self._solve(stage, entries, tol=1e-6 if stage.noise < 0.01 else 1e-4, max_iter=300)
 
-    def _solve(self, stage: Stage, start: Factors, entries: Entries, lam: float, tol: float, max_iter: int) -> Stage:
-        objective = stage.weights.objective(entries, lam, stage.noise)
-        factors, result = minimise(objective, entries, start, backend=self.backend, tol=tol, max_iter=max_iter)
-        stage = Stage(factors, stage.weights, noise_level(entries.residuals(factors), factors.freedom), lam, result)
+    def _solve(self, stage: Stage, entries: Entries, tol: float, max_iter: int) -> Stage:
+        objective = stage.weights.objective(entries, stage.lam, stage.noise, _peak(stage.factors, entries))
+        factors, result = minimise(
+            objective, entries, stage.factors, backend=self.backend, tol=tol, max_iter=max_iter
+        )
+        stage = replace(stage, factors=factors, result=result)
         if result.status == "interrupted":
             raise Interrupted(stage)
         self.report(stage)
         return stage
+
+
+def _noise(factors: Factors, training: Entries, held_out: Entries) -> float:
+    """The lower of two estimates: one suffers from few held-out entries, the other from many parameters."""
+    noise = noise_level(training.residuals(factors), factors.freedom)
+    return min(noise, noise_level(held_out.residuals(factors))) if len(held_out) else noise
+
+
+def _peak(factors: Factors, entries: Entries) -> float:
+    """The size of the low-rank part's largest entries, one in a thousand aside."""
+    some = slice(None, None, len(entries) // 100_000 + 1)
+    products = np.einsum("kr,kr->k", factors.left[entries.rows[some]], factors.right[entries.cols[some]])
+    return float(np.quantile(np.abs(products), 0.999))

@@ -47,7 +47,9 @@ def minimise(
     if objective.offset_ridges:
         a, b = _variable("a", start.row_offsets[:, None]), _variable("b", start.col_offsets[:, None])
         lefts, rights = [lefts[0] + a, tall], [wide, b]
-        penalty += objective.offset_ridges[0] * cp.sum_squares(a) + objective.offset_ridges[1] * cp.sum_squares(b)
+        penalty += objective.offset_ridges[0] * cp.sum_squares(a) + objective.offset_ridges[
+            1
+        ] * cp.sum_squares(b)
     if start.rank:
         U, V = _variable("U", start.left), _variable("V", start.right)
         lefts, rights = [U, *lefts], [V, *rights]
@@ -60,7 +62,9 @@ def minimise(
     result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
 
     left, right = _live(U.value, V.value) if start.rank else (start.left, start.right)
-    offsets = (a.value[:, 0], b.value[:, 0]) if objective.offset_ridges else (np.zeros(height), np.zeros(width))
+    offsets = (
+        (a.value[:, 0], b.value[:, 0]) if objective.offset_ridges else (np.zeros(height), np.zeros(width))
+    )
     return Factors(left, right, center.value.item(), *offsets), result
 
 

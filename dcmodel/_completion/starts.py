@@ -20,10 +20,11 @@ def widened(factors: Factors, entries: Entries, most: int, rng: np.random.Genera
     columns are added, and at least one.
     """
     residuals = entries.residuals(factors)
-    unexplained = np.abs(residuals) > 10 * EXACT
-    if most <= 0 or not unexplained.any():
+    limit, unexplained = 2 * noise_level(residuals, factors.freedom), np.abs(residuals) > 10 * EXACT
+    if limit < 2 * EXACT:  # most entries are fitted exactly, but the rest may have a pattern of their own
+        limit = 2 * noise_level(residuals[unexplained]) if unexplained.any() else 0.0
+    if most <= 0 or limit == 0:
         return factors, 0
-    limit = 2 * noise_level(residuals[unexplained])
     clipped = (residuals / limit).clip(-1, 1).astype(np.float32)
     row_counts, col_counts = entries.counts()
     # Without these weights the leading vectors would only mark the fullest rows and columns.

@@ -19,14 +19,17 @@ class Weights:
     loss: str
     offset_variances: tuple[float, float] | None
 
-    def objective(self, entries: Entries, lam: float, noise: float) -> Objective:
+    def objective(self, entries: Entries, lam: float, noise: float, peak: float) -> Objective:
         """The ridges act as normal priors: they matter on noisy data, and fade as a fit becomes exact."""
-        ridge = 0.42 * _sign_norm(entries) * min(noise, 1.0) ** 2 if noise > 0.1 else 0.0
+        ridge = 0.45 * _sign_norm(entries) * min(noise, 1.0) ** 4 if noise > 0.25 else 0.0
+        fade = min(1.0, lam / (0.015 * natural_lam(entries, noise))) ** 2
         offset_ridges = None
         if self.offset_variances:
-            rows, cols = (0.6 * max(noise, 10 * EXACT) / variance for variance in self.offset_variances)
+            rows, cols = (
+                0.6 * max(fade * noise, 10 * EXACT) / variance for variance in self.offset_variances
+            )
             offset_ridges = rows, cols
-        return Objective(self.loss, max(3 * noise, 1.0), lam, ridge, offset_ridges)
+        return Objective(self.loss, max(3 * noise, peak / 3, 1.0), lam, fade * ridge, offset_ridges)
 
 
 def natural_lam(entries: Entries, noise: float) -> float:
