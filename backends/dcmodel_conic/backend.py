@@ -34,7 +34,7 @@ class ConicBackend(Backend):
                 f"The solver {solver!r} is not installed. CVXPY has: {', '.join(cp.installed_solvers())}."
             )
         self.name = "conic" if self.solver == "CLARABEL" else f"conic:{self.solver}"
-        self.options = _TIGHT.get(self.solver, {}) | options
+        self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
         units, scale = _scales(subproblem)
@@ -43,7 +43,9 @@ class ConicBackend(Backend):
         problem = cp.Problem(
             cp.Minimize((plain.objective.expr - subproblem.constant) / scale), plain.constraints
         )
-        raw = self._run(problem, accuracy)
+        raw = self._run(problem, accuracy, _TIGHT.get(self.solver, {}) | self.options)
+        if step.value is None and problem.status != cp.INFEASIBLE:  # tight tolerances can defeat a solver
+            raw = self._run(problem, accuracy, dict(self.options))
         solved = step.value is not None and np.isfinite(step.value).all()
         x = subproblem.regularizer.project(subproblem.center + step.value) if solved else subproblem.center
         tie = problem.constraints[0].dual_value if solved and len(subproblem.inner) else None
@@ -62,8 +64,7 @@ class ConicBackend(Backend):
             infeasible=problem.status == cp.INFEASIBLE,
         )
 
-    def _run(self, problem: cp.Problem, accuracy: Accuracy) -> Any:
-        options = dict(self.options)
+    def _run(self, problem: cp.Problem, accuracy: Accuracy, options: dict[str, Any]) -> Any:
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
         with warnings.catch_warnings():

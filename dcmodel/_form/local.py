@@ -204,8 +204,10 @@ class LocalModel:
 
     def _tolerance(self, block: Block, part: LinearMap) -> Array:
         assert isinstance(block.function, ConvexSet)
-        sizes = (np.sqrt(part.row_squares(self._sizes**2)) + np.abs(block.value)).reshape(-1, block.width)
-        usual = SET_TOLERANCE * (1.0 if block.function.has_prox else 10.0) * sizes.max(axis=1) + 1e-300
+        share = SET_TOLERANCE * (1.0 if block.function.has_prox else 10.0)
+        terms, typical = (share * np.sqrt(part.row_squares(x**2)) for x in (self.center, self._sizes))
+        rows = terms + share * np.abs(block.value) + np.minimum(typical, 1e-7)  # terms may all be zero
+        usual = rows.reshape(-1, block.width).max(axis=1) + 1e-300
         self.usual_tolerances.append(usual)
         widened = np.maximum(usual, block.function.violation(block.value.reshape(-1, block.width)))
         self.widening = max(self.widening, float((widened / usual).max()))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._functions import ConvexFunction, Norm2, Square
+from .._functions import ConvexFunction, Maximum, Norm2, PositivePart, Square, SumLargest
 from .._functions.pnorm import PNorm
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
@@ -51,7 +51,11 @@ class Roles:
         for slot, step in reversed(model.tape.steps.items()):
             passed = self._settle(step, roles[slot], np.max(model.weights.get(slot, 0.0)) > 0)
             for source, part in step.argument.parts.items():
-                positive, negative = (True, True) if step.operation.smooth else _signs(part)
+                monotone = not step.operation.smooth and (
+                    isinstance(function_of(step.nodes[0]), PositivePart | Maximum | SumLargest)
+                    or (source > 0 and model.tape.steps[source].nodes[0].kinked)
+                )
+                positive, negative = _signs(part) if monotone else (True, True)
                 roles[source] |= (passed if positive else set()) | {_OPPOSITE[r] for r in passed if negative}
 
     def _settle(self, step: Step, roles: set[Role], direct: bool) -> set[Role]:

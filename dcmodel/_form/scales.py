@@ -75,7 +75,10 @@ class Scales:
         """Remember each variable's steepest slope, but let the memory shrink when all slopes do."""
         if self._memory is not None:
             seen = self._memory > 0
-            slopes = np.maximum(slopes, self._memory * min(1.0, (slopes[seen] / self._memory[seen]).max()))
+            sizes = np.maximum(np.abs(point.x), 0.1 * self._recent)
+            credible = np.where(sizes > 0, 100 * (slopes * sizes).max() / sizes, np.inf)
+            shrunk = self._memory * min(1.0, (slopes[seen] / self._memory[seen]).max())
+            slopes = np.maximum(slopes, np.minimum(shrunk, credible))
         self._memory = slopes
         band = 1.0 if point.model.learns_curvature else _DEAD_BAND
         known = slopes[slopes > 0]

@@ -82,7 +82,7 @@ class Ilpa(Run):
             accuracy = self._accuracy(local)
             solution = self.solve(subproblem, accuracy, self.gamma, fallback=failures >= 2)
             solved = accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb)
-            if not solved and not abs(self.certificate) <= max(self.settings.tol, _ROUGH) * self.scales.size:
+            if not solved and not self._natural(abs(self.certificate)) <= max(self.settings.tol, _ROUGH) * self.scales.size:
                 failures, may_lower = self._failed(failures), False
                 continue
             if not solved or local.objective - solution.q <= self.scales.noise:
@@ -133,9 +133,11 @@ class Ilpa(Run):
         point, weights = trial.point, self.penalty.weights
         if not self.options.accelerate:
             return point
-        if trial.needed < 0 and self.steps >= 2 and (trial.proximal_share < 0.3 or self._is_running_away()):
+        stops_short = trial.needed < 0 and self.steps >= 2 and trial.proximal_share < 0.3
+        if stops_short or (trial.needed < 0.01 * self.gamma and self._is_running_away()):
             point = moves.extended(self.point, point, weights)
-        if self._rebalancing:
+        # While steps still gain much, the factors are unsettled, and rebalancing would kill weak columns early.
+        if self._rebalancing and self.point.cost - point.cost < 0.01 * point.magnitude:
             balanced = moves.rebalanced(point, weights)
             self._rebalancing = 3 if balanced is not point else self._rebalancing - 1
             return balanced

@@ -98,7 +98,8 @@ class Starter:
         if accuracy.seconds_left <= 0:
             raise out_of_time()
         moved = np.isfinite(solution.x).all() and (solution.x != subproblem.center).any()
-        return solution.x if moved else None
+        last_resort = backend.name == self.referee.name  # its near miss is still a better start
+        return solution.x if moved and (last_resort or np.isfinite(solution.q)) else None
 
     def _into_domain(self, point: Point, margin: float) -> Point:
         """Minimise the squared shortfall below `margin` of each argument that must be positive and has a value."""

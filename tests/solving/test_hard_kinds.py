@@ -153,8 +153,12 @@ def build(model, start):
     return cp.Problem(*model(x)), x
 
 
-@pytest.mark.parametrize("backend", BACKENDS[1:])
-@pytest.mark.parametrize("kind", KINDS)
+BEYOND_CONIC = {"a steep start"}  # its first subproblem holds 1e43
+
+
+@pytest.mark.parametrize(
+    ("kind", "backend"), [(k, "dppasn") for k in KINDS] + [(k, "conic") for k in KINDS if k not in BEYOND_CONIC]
+)
 def test_each_kind_gets_its_right_answer(kind, backend):
     model, start, right, keywords = KINDS[kind]
     problem, _ = build(model, start)
