@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .fit import Factors
+from .spread import level_step, noise_level
 
 _HELD_OUT_SHARE = 0.1
 _FEWEST_HELD_OUT, _MOST_HELD_OUT = 40, 50_000
@@ -12,12 +13,13 @@ _FEWEST_HELD_OUT, _MOST_HELD_OUT = 40, 50_000
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """`values` at (`rows`, `cols`), sorted by row."""
+    """`values` at (`rows`, `cols`), sorted by row. `step` is the distance between levels of ratings, or 0."""
 
     rows: np.ndarray
     cols: np.ndarray
     values: np.ndarray
     shape: tuple[int, int]
+    step: float
 
     @classmethod
     def sorted(
@@ -25,17 +27,30 @@ class Entries:
     ) -> "Entries":
         """Sorted copies of the arrays."""
         order = np.argsort(rows * shape[1] + cols, kind="stable")
-        return cls(rows[order].astype(np.int32), cols[order].astype(np.int32), values[order], shape)
+        return cls(
+            rows[order].astype(np.int32),
+            cols[order].astype(np.int32),
+            values[order],
+            shape,
+            level_step(values),
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, chosen: np.ndarray) -> "Entries":
-        return Entries(self.rows[chosen], self.cols[chosen], self.values[chosen], self.shape)
+        return Entries(self.rows[chosen], self.cols[chosen], self.values[chosen], self.shape, self.step)
 
     def residuals(self, factors: Factors) -> np.ndarray:
         predictions = factors.predict(self.rows, self.cols)
         return np.subtract(self.values, predictions, out=predictions)
+
+    def noise(self, factors: Factors, fitted: bool = True) -> float:
+        """The noise level of the residuals; `fitted` says whether `factors` were fitted to these entries."""
+        return noise_level(self.residuals(factors), factors.freedom if fitted else 0, self.step)
+
+    def in_units(self, unit: float) -> "Entries":
+        return Entries(self.rows, self.cols, self.values / unit, self.shape, self.step / unit)
 
     def counts(self) -> tuple[np.ndarray, np.ndarray]:
         """The number of entries in each row, and in each column."""

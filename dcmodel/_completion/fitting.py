@@ -10,7 +10,7 @@ from .fit import Fit
 from .offsets import constant, median_offsets, offset_variance
 from .path import Interrupted, Path, Stage
 from .selection import best_stage, drop_idle_offsets
-from .spread import EXACT, center_and_scale, noise_level, outlier_threshold
+from .spread import center_and_scale, outlier_threshold
 from .weights import Weights
 
 
@@ -32,9 +32,9 @@ def fit_factors(
     center, scale = center_and_scale(values)
     entries = Entries.sorted(rows, cols, (values - center) / scale, shape)
     start = median_offsets(entries) if offsets else constant(shape)
-    unit = noise_level(entries.residuals(start), start.freedom)
+    unit = entries.noise(start)
     unit = unit if unit > 1e-6 else 1.0
-    entries = replace(entries, values=entries.values / unit)
+    entries = entries.in_units(unit)
     start = replace(start, row_offsets=start.row_offsets / unit, col_offsets=start.col_offsets / unit)
     variances = offset_variance(start.row_offsets), offset_variance(start.col_offsets)
 
@@ -59,7 +59,7 @@ def fit_factors(
     except Interrupted as stop:
         stage = stop.stage
     found, size = stage.factors, scale * unit
-    threshold = outlier_threshold(entries.values, entries.residuals(found), found.freedom, 3 * EXACT)
+    threshold = outlier_threshold(entries.residuals(found), found.freedom, entries.step)
     return Fit(
         found.left * np.sqrt(size),
         found.right * np.sqrt(size),

@@ -8,6 +8,7 @@ from .fit import Factors
 from .spread import noise_level
 
 _SWEEPS = 3
+_LARGEST = 1e3
 
 
 def constant(shape: tuple[int, int]) -> Factors:
@@ -16,22 +17,21 @@ def constant(shape: tuple[int, int]) -> Factors:
 
 
 def median_offsets(entries: Entries) -> Factors:
-    """Tukey's median polish of centred values."""
+    """Tukey's median polish of standardised values."""
     start, residuals = constant(entries.shape), entries.values.copy()
     sides = (entries.rows, entries.cols), entries.counts(), (start.row_offsets, start.col_offsets)
     for codes, counts, offsets in _SWEEPS * list(zip(*sides, strict=True)):
         medians = pd.Series(residuals, copy=False).groupby(codes).median().to_numpy() + offsets
-        limit = 3 * noise_level(medians)  # the median of one or two entries may be an outlier
-        medians = np.where(counts > 2, medians, medians.clip(-limit, limit))
+        # The median of one or two entries may well be an outlier, and that of more can be.
+        limits = np.where(counts > 2, _LARGEST, min(3 * noise_level(medians), _LARGEST))
+        medians = medians.clip(-limits, limits)
         residuals -= (medians - offsets)[codes]
         offsets[:] = medians
     return start
 
 
 def offset_variance(offsets: np.ndarray) -> float:
-    """The mean square, with the largest twentieth pulled in; at least 0.01."""
-    squares = offsets**2
-    return max(float(np.minimum(squares, np.quantile(squares, 0.95)).mean()), 0.01)
+    return max(float(np.mean(offsets**2)), 0.01)
 
 
 def without_offsets(factors: Factors) -> Factors:

@@ -9,7 +9,7 @@ from .._result import Result
 from .entries import Entries
 from .fit import Factors
 from .problem import minimise
-from .spread import EXACT, noise_level
+from .spread import EXACT
 from .starts import widened
 from .weights import Weights, natural_lam
 
@@ -88,8 +88,8 @@ class Path:
 
 def _noise(factors: Factors, training: Entries, held_out: Entries) -> float:
     """The lower of two estimates: one suffers from few held-out entries, the other from many parameters."""
-    noise = noise_level(training.residuals(factors), factors.freedom)
-    return min(noise, noise_level(held_out.residuals(factors))) if len(held_out) else noise
+    noise = training.noise(factors)
+    return min(noise, held_out.noise(factors, fitted=False)) if len(held_out) else noise
 
 
 def _peak(factors: Factors, entries: Entries) -> float:

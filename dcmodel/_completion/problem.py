@@ -7,6 +7,8 @@ import numpy as np
 
 from .._atoms.penalties import capped_l1, mcp, scad
 from .._atoms.sampled import sampled_product
+from .._method.settings import SMALL_MODEL
+from .._options import Options
 from .._result import Result
 from .._solve import solve
 from .entries import Entries
@@ -40,18 +42,19 @@ def minimise(
 ) -> tuple[Factors, Result]:
     """Solve from `start`, and drop the columns that died."""
     height, width = entries.shape
-    center = _variable("center", np.full((1, 1), start.center))
+    center = _variable("center", np.array(start.center))
     tall, wide = np.ones((height, 1)), np.ones((width, 1))
     # The center and the offsets ride in the factors, where the solver's fused kernels handle them.
-    lefts, rights, penalty = [tall @ center], [wide], 0
+    lefts, rights, penalty = [center * tall], [wide], 0
     if objective.offset_ridges:
         a, b = _variable("a", start.row_offsets[:, None]), _variable("b", start.col_offsets[:, None])
         lefts, rights = [lefts[0] + a, tall], [wide, b]
         penalty += objective.offset_ridges[0] * cp.sum_squares(a) + objective.offset_ridges[
             1
         ] * cp.sum_squares(b)
-    if start.rank:
-        U, V = _variable("U", start.left), _variable("V", start.right)
+    left, right = _live(start.left, start.right)
+    if left.size:
+        U, V = _variable("U", left), _variable("V", right)
         lefts, rights = [U, *lefts], [V, *rights]
         penalty += objective.lam * (cp.sum(cp.norm(U, 2, axis=0)) + cp.sum(cp.norm(V, 2, axis=0)))
         if objective.ridge:
@@ -59,9 +62,11 @@ def minimise(
     fitted = sampled_product(cp.hstack(lefts), cp.hstack(rights), entries.rows, entries.cols)
     errors = fitted - _within_reach(entries, start, _REACH * objective.knee)
     problem = cp.Problem(cp.Minimize(cp.sum(_LOSSES[objective.loss](errors, objective.knee)) + penalty))
-    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
+    # On a small model, acceleration means second-order corrections, which here cost far more than they gain.
+    options = Options(kappa=3, accelerate=len(entries) > SMALL_MODEL)
+    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False, options=options)
 
-    left, right = _live(U.value, V.value) if start.rank else (start.left, start.right)
+    left, right = _live(U.value, V.value) if left.size else (left, right)
     offsets = (
         (a.value[:, 0], b.value[:, 0]) if objective.offset_ridges else (np.zeros(height), np.zeros(width))
     )

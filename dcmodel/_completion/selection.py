@@ -36,7 +36,7 @@ def drop_idle_offsets(stage: Stage, held_out: Entries) -> Stage:
 def beats(stage: Stage, other: Stage, held_out: Entries) -> bool:
     """Compare capped absolute errors. The fit with more parameters has to win by a margin."""
     errors, other_errors = (np.abs(held_out.residuals(each.factors)) for each in (stage, other))
-    cap = 5 * max(noise_level(errors), noise_level(other_errors), EXACT)
+    cap = 5 * max(noise_level(errors), noise_level(other_errors), held_out.step, EXACT)
     gains = np.minimum(other_errors, cap) - np.minimum(errors, cap)
     margin = max(0.5 * gains.std() / np.sqrt(len(gains)), 0.1 * EXACT)
     return bool(gains.mean() > margin * np.sign(stage.factors.freedom - other.factors.freedom))

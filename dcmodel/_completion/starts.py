@@ -20,7 +20,8 @@ def widened(factors: Factors, entries: Entries, most: int, rng: np.random.Genera
     columns are added, and at least one.
     """
     residuals = entries.residuals(factors)
-    limit, unexplained = 2 * noise_level(residuals, factors.freedom), np.abs(residuals) > 10 * EXACT
+    limit = 2 * noise_level(residuals, factors.freedom, entries.step)
+    unexplained = np.abs(residuals) > 10 * EXACT
     if limit < 2 * EXACT:  # most entries are fitted exactly, but the rest may have a pattern of their own
         limit = 2 * noise_level(residuals[unexplained]) if unexplained.any() else 0.0
     if most <= 0 or limit == 0:
