@@ -21,7 +21,7 @@ class Weights:
 
     def objective(self, entries: Entries, lam: float, noise: float, peak: float) -> Objective:
         """The ridges act as normal priors: they matter on noisy data, and fade as a fit becomes exact."""
-        ridge = 0.45 * _sign_norm(entries) * min(noise, 1.0) ** 4 if noise > 0.25 else 0.0
+        ridge = 0.45 * _sign_norm(entries) * min(noise, 1.0) ** 4 if noise > 0.5 else 0.0
         fade = min(1.0, lam / (0.015 * natural_lam(entries, noise))) ** 2
         offset_ridges = None
         if self.offset_variances:
