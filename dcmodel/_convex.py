@@ -6,10 +6,9 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from ._method.endings import infeasible
 from ._method.run import Observer
-from ._method.settings import SMALL_MODEL
 from ._method.single import Outcome
-from ._method.start import infeasible
 from ._reading import Reading
 from ._request import Plan
 
@@ -19,11 +18,7 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
     request = plan.request
     if request.backend not in ("auto", "conic") or request.options is not None or request.max_iter == 0:
         return False
-    if (
-        plan.choice.backend.name != "conic"
-        and plan.roles.is_exact
-        and reading.model.extent > SMALL_MODEL // 10
-    ):
+    if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > 1000:
         return False
     try:
         return request.starts == 1 and not plan.roles.has_concave_kinks and problem.is_dcp()
@@ -34,9 +29,7 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
     status, x = _ask_cvxpy(problem, reading, plan.request.time_limit)
     if status == cp.INFEASIBLE:
-        return Outcome(
-            "infeasible", infeasible("A conic solver proved that no point meets them all.").message
-        )
+        return Outcome("infeasible", infeasible().message)
     if x is None:
         outcome = plan.run(0, observe)
         outcome.notes.insert(

@@ -76,7 +76,7 @@ class Plan:
     """A request applied to a reading. It can run any of the starts."""
 
     def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
-        """`given` is the user's start, with NaN where there is none; the solve began `elapsed` seconds ago."""
+        """`given` is the user's start, NaN where there is none; the solve began `elapsed` seconds ago."""
         self.request, self.given = request, given
         self.roles = reading.model.roles
         self.choice = _backends.choose(request.backend, self.roles)
@@ -85,7 +85,7 @@ class Plan:
         self.settings = Settings(
             backend,
             request.options or Options(),
-            request.tol or default_tolerance(reading.model.extent),
+            request.tol or default_tolerance(reading.model),
             request.max_iter,
             conic
             if request.backend == "auto" and backend.name != conic.name and reading.model.extent <= 50_000

@@ -54,7 +54,7 @@ class Result:
     violation: float
     """The largest violation of any constraint there, in the constraint's own units."""
     certificate: float
-    """Φ − q_lb of the last subproblem: the most that its convex model could still gain. NaN if there was none."""
+    """Φ − q_lb of the last subproblem, if there was one: the most that its model could still gain."""
     gamma: float
     """The γ of that subproblem."""
     backend: str

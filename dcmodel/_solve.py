@@ -11,10 +11,9 @@ import numpy as np
 
 from . import _convex, _table
 from ._maps.sampled import SampledProduct
+from ._method.endings import infeasible, interrupted
 from ._method.run import Observer
-from ._method.settings import interrupted
 from ._method.single import Outcome
-from ._method.start import infeasible
 from ._reading import Reading, read
 from ._reading.naming import describe
 from ._request import Plan, Request

@@ -7,8 +7,8 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from ._method.endings import interrupted, out_of_time
 from ._method.run import Observer
-from ._method.settings import interrupted, out_of_time
 from ._method.single import Outcome
 from ._reading import read
 from ._request import Plan, Request

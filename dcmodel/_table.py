@@ -3,7 +3,8 @@
 from ._result import Record, Result
 
 _WIDTH = 99
-_COLUMNS = f"{'step':>5}{'objective':>17}{'q':>17}{'q_lb':>17}{'gamma':>10}{'|d|':>10}{'violation':>11}{'inner':>6}{'time':>6}"
+_WIDTHS = {"step": 5, "objective": 17, "q": 17, "q_lb": 17, "gamma": 10, "|d|": 10, "violation": 11}
+_COLUMNS = "".join(title.rjust(width) for title, width in (_WIDTHS | {"inner": 6, "time": 6}).items())
 
 
 def heading(title: str) -> None:
@@ -28,9 +29,7 @@ def row(number: int, record: Record) -> None:
 
 def closing(result: Result) -> None:
     for number, run in enumerate(result.runs if len(result.runs) > 1 else [], 1):
-        print(
-            f"{number:>5}  {run.status:<19}{run.value:>17.8e}  violation {run.violation:.1e}, {len(run.history)} steps"
-        )
+        print(f"{number:>5}  {run.status:<19}{run.value:>17.8e}  violation {run.violation:.1e}")
     heading("Summary")
     print(
         f"Status: {result.status}",

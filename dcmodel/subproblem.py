@@ -6,7 +6,7 @@ the entry-point group `dcmodel.backends`, or passed to `dc.solve` as an instance
 
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
@@ -44,7 +44,7 @@ class Subproblem:
     gamma: Weights
     alpha: Weights
     constant: float
-    sizes: Weights = 1.0
+    sizes: Weights = field(default=1.0, kw_only=True)
     """A typical size of each entry of x, for backends that want to scale."""
 
     @property
@@ -55,16 +55,16 @@ class Subproblem:
     def value(self, x: Array) -> float:
         """q(x), which is infinite outside the sets."""
         step = x - self.center
-        image = self.jacobian @ step
-        outer = self.outer.value(self.inner + image) + _half_square(image, self.alpha)
+        (outer,) = self.outer.in_pieces(_outer_value, self.inner, self.jacobian @ step, self.alpha)
         proximal = float(self.slope @ step) + _half_square(step, self.gamma)
         return outer + self.regularizer.value(x) + proximal + self.constant
 
     def dual(self, multiplier: Array, adjoint: Array | None = None) -> float:
         """D(ζ), which is at most min q for every ζ. `adjoint` is Aᵀζ, if that is at hand."""
         tilt = self.slope + (self.jacobian.adjoint(multiplier) if adjoint is None else adjoint)
-        outer = _least(self.outer, self.inner, multiplier, self.alpha)
-        bound = outer + _least(self.regularizer, self.center, -tilt, self.gamma) + self.constant
+        (outer,) = self.outer.in_pieces(_least, self.inner, multiplier, self.alpha)
+        (regularizer,) = self.regularizer.in_pieces(_least, self.center, -tilt, self.gamma)
+        bound = outer + regularizer + self.constant
         return bound if np.isfinite(bound) else -np.inf
 
     def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:
@@ -92,7 +92,7 @@ class Accuracy:
     objective: float = np.inf
     """Φ(xᵏ)."""
     kappa: float | None = 0.0
-    """A gap up to κ (Φ(xᵏ) − q) is enough too, if it also passes the test of `mu`. None asks for no descent."""
+    """A gap up to κ (Φ(xᵏ) − q) is enough too, if it passes the test of `mu`. None waives this."""
     mu: float = np.inf
     """The paper's test: gap ≤ μ/2 Σ gamma d²."""
     deadline: float = np.inf
@@ -149,8 +149,12 @@ def _half_square(v: Array, weights: Weights) -> float:
     return float(weights * (v @ v) if isinstance(weights, float) else (weights * v) @ v) / 2
 
 
-def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> float:
+def _outer_value(function: BlockSum, inner: Array, image: Array, alpha: Weights) -> tuple[float]:
+    return (function.value(inner + image) + _half_square(image, alpha),)
+
+
+def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
     """The minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)²."""
     nearest = function.prox(origin + tilt / weights, 1.0 / weights)
     move = nearest - origin
-    return function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights)
+    return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)

@@ -17,9 +17,6 @@ from .newton import Newton
 from .reduction import Reduction
 from .smoothing import Smoothing
 
-_SOFTEST = 0.3
-"""The largest first θ."""
-
 
 class Warm(NamedTuple):
     outer: NDArray[Any]  # ζ
@@ -58,9 +55,7 @@ class DppasnBackend(Backend):
 
     def _iterate(self, subproblem: Subproblem, accuracy: Accuracy, warm: Warm) -> Solution:
         smoothing = Smoothing(subproblem, accuracy.gap)
-        shift = smoothing.shift(warm.outer, warm.regularizer)
-        theta = float(np.clip(warm.softness * warm.gain / shift, 1e-20, _SOFTEST)) if shift > 0 else _SOFTEST
-        first = theta
+        theta = first = smoothing.first_theta(warm.softness * warm.gain, warm.outer, warm.regularizer)
         newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
         best = Best(subproblem, accuracy)
         while True:
@@ -78,8 +73,8 @@ class DppasnBackend(Backend):
             if factor is not None:
                 if best.has_stalled():
                     break
-                theta = min(factor * theta, 1.0)
-                newton.advance(theta)
+                theta, converged = min(factor * theta, 1.0), factor <= 10 or theta == 1.0
+                newton.advance(theta, converged)
         gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
         # Smooth more next time if Newton laboured, and less if it took a smaller θ to close the gap.
         softness = warm.softness * (3.0 if newton.longest > 2 else 0.3 if theta < first else 1.0)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dcmodel.subproblem import BlockSum
+
 from .envelope import Envelope, weighted_square
 from .line_search import search
 from .smoothing import Smoothing
@@ -54,10 +56,10 @@ class Newton:
     def multipliers(self) -> tuple[Array, Array]:
         return self.outer.gradient, self.regularizer.gradient
 
-    def advance(self, theta: float) -> None:
-        """The proximal step on the dual."""
+    def advance(self, theta: float, converged: bool) -> None:
+        """The proximal step on the dual; or, if Newton gave up, a fresh try with more smoothing."""
         self.caution = self.caution and max(self.caution, 0.1)
-        self._smooth(*self.multipliers(), theta)
+        self._smooth(*(self.multipliers() if converged else (self._zeta, self._eta)), theta)
 
     def iterate(self, gap: float) -> float | None:
         """One Newton step. Once φ's own error is small beside the multipliers' change, the factor for θ."""
@@ -72,15 +74,14 @@ class Newton:
         self.longest = max(self.longest, count)
         if not -np.inf < slope < 0 or not self._search(direction, slope):
             return 0.1 if self.error <= gap else 10.0
-        change = weighted_square(self.outer.gradient - self._zeta, self.outer.step)
-        change += weighted_square(self.regularizer.gradient - self._eta, self.regularizer.step)
+        change = self.outer.distance(self._zeta) + self.regularizer.distance(self._eta)
         if self.error <= max(change, 0.3 * gap):
             return 0.1 if count <= 3 else 0.3 if count <= 8 else 1.0
         if self.error > before / 2 and self.error <= 100 * self.smoothing.rounding(
             self.outer, self.regularizer
         ):
             return 10.0
-        return 3.0 if count >= 30 else None
+        return 100.0 if count >= 40 else None
 
     def candidate(self) -> Candidate:
         subproblem, x = self.subproblem, self.regularizer.nearest
@@ -93,16 +94,21 @@ class Newton:
 
     def _smooth(self, zeta: Array, eta: Array, theta: float) -> None:
         subproblem = self.subproblem
-        inner, x = subproblem.inner + self.image, subproblem.center + self.step
+        inner, x = self._combine(subproblem.inner, 1.0), subproblem.center + self.step
         tau, rho = self.smoothing.steps(theta, inner, x)
         self._zeta, self._eta, self._began = zeta, eta, self.steps
-        self.outer = Envelope(subproblem.outer, tau, inner + tau * zeta)
-        self.regularizer = Envelope(subproblem.regularizer, rho, x + rho * eta)
+        self.outer = Envelope(subproblem.outer, tau, inner, tau, zeta)
+        self.regularizer = Envelope(subproblem.regularizer, rho, x, rho, eta)
         self._differentiate()
+
+    def _combine(self, origin: Array, factor: Any, image: Array | None = None) -> Array:
+        """origin + factor · image, the image being A d unless one is given."""
+        image = self.image if image is None else image
+        return self.subproblem.outer.in_pieces(lambda _, a, b, c: (a + b * c,), origin, factor, image)[0]
 
     def _differentiate(self) -> None:
         subproblem = self.subproblem
-        self._multiplier = self.outer.gradient + subproblem.alpha * self.image
+        self._multiplier = self._combine(self.outer.gradient, subproblem.alpha)
         self._adjoint = subproblem.jacobian.adjoint(self._multiplier)
         self.gradient = (
             self._adjoint + self.regularizer.gradient + subproblem.slope + subproblem.gamma * self.step
@@ -112,13 +118,13 @@ class Newton:
 
     def _search(self, direction: Array, slope: float) -> bool:
         subproblem, image = self.subproblem, self.subproblem.jacobian @ direction
-        weighted = subproblem.alpha * image
-        linear = float((subproblem.slope + subproblem.gamma * self.step) @ direction + weighted @ self.image)
-        bend = weighted_square(direction, subproblem.gamma) + float(weighted @ image)
+        linear, bend = subproblem.outer.in_pieces(_products, subproblem.alpha, image, self.image)
+        linear += float((subproblem.slope + subproblem.gamma * self.step) @ direction)
+        bend += weighted_square(direction, subproblem.gamma)
 
         def at(length: float) -> Spot:
             outer, regularizer = self.outer.moved(length, image), self.regularizer.moved(length, direction)
-            slope = float(outer.gradient @ image + regularizer.gradient @ direction) + linear + length * bend
+            slope = outer.slope + regularizer.slope + linear + length * bend
             return Spot(length, slope, outer, regularizer, length * (linear + length * bend / 2))
 
         spot = search(
@@ -130,6 +136,14 @@ class Newton:
             self.caution * (0.3 if spot.length == 1 else 1.0 if spot.length > 0.5 else 4.0), 1.0
         )
         self.outer, self.regularizer = spot.outer, spot.regularizer
-        self.step, self.image = self.step + spot.length * direction, self.image + spot.length * image
+        self.step, self.image = (
+            self.step + spot.length * direction,
+            self._combine(self.image, spot.length, image),
+        )
         self._differentiate()
         return True
+
+
+def _products(_: BlockSum, alpha: Any, direction: Array, image: Array) -> tuple[float, float]:
+    weighted = alpha * direction
+    return float(weighted @ image), float(weighted @ direction)

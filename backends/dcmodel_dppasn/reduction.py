@@ -32,7 +32,7 @@ class Reduction:
             regularizer=regularizer,
             slope=whole.slope[live],
             gamma=gamma if isinstance(gamma, float) else gamma[live],
-            sizes=1.0,
+            sizes=np.broadcast_to(whole.sizes, live.shape)[live],
             constant=whole.constant + rest + float((whole.slope + gamma * step / 2) @ step),
         )
 

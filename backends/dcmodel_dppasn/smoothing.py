@@ -13,6 +13,8 @@ from .envelope import Envelope, weighted_square
 Array = NDArray[Any]
 
 _ROUNDING = 2e-16
+_SOFTEST = 0.3
+"""The largest first θ."""
 
 
 class Smoothing:
@@ -31,9 +33,13 @@ class Smoothing:
         self._most_rho = _smooth_enough(subproblem.regularizer, subproblem.center, self._rho)
         self._share = _ROUNDING * np.sqrt(30 * (rows + columns) / max(gap, 1e-300))
 
-    def shift(self, zeta: Array, eta: Array) -> float:
-        """Σ τζ² + Σ ρη² at θ = 1: about what smoothing costs if the multipliers are this far off."""
-        return weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
+    def first_theta(self, gain: float, zeta: Array, eta: Array) -> float:
+        """Smoothing shifts the objective by up to Σ τζ² + Σ ρη²: match that to the gain expected."""
+        shift = weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
+        if not shift > 0:
+            return _SOFTEST
+        reach = np.mean(self.subproblem.gamma * self.subproblem.sizes**2) * len(eta)
+        return float(min(max(gain, 1e-8 * np.sqrt(shift * reach)) / shift, _SOFTEST))
 
     def steps(self, theta: float, inner: Array, x: Array) -> tuple[Any, Any]:
         """τ and ρ, for these arguments of ϑ1 and h."""
@@ -65,10 +71,14 @@ def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
 
 
 def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> Any:
-    size = np.abs(argument)
-    for term in function.terms:
-        if term.scale is not None:
-            term.put(size, term.take(size) + np.abs(term.shift / term.scale))
-    # One step for all entries keeps the arithmetic on long vectors short.
-    size = size.mean() if isinstance(diagonal, float) else function.level(size)
+    if isinstance(diagonal, float):  # one step for all entries keeps the arithmetic on long vectors short
+        argument = argument[:: len(argument) // 10_000 + 1]
+        shifts = (np.abs(term.shift / term.scale).mean() for term in function.terms if term.scale is not None)
+        size = np.abs(argument).mean() + max(shifts, default=0.0)
+    else:
+        size = np.abs(argument)
+        for term in function.terms:
+            if term.scale is not None:
+                term.put(size, term.take(size) + np.abs(term.shift / term.scale))
+        size = function.level(size)
     return np.minimum(share * size * np.sqrt(diagonal), 1e-3 * diagonal)

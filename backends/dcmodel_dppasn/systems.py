@@ -66,12 +66,12 @@ class NewtonSystem:
                 vectors, excess = matrix.low_rank(dense)
                 blocks.append(vectors if through is None else vectors @ through)
                 weights.append(excess)
-        rows = (
+        rows: Any = (
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
         )
-        if not dense:
+        if not dense and (rows.shape[1] > 2000 or rows.nnz < 15 * rows.shape[1]):  # else it would fill in
             return _sparse(own.diagonal, rows, np.concatenate(weights), right)
-        in_dual_space = not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
+        in_dual_space = dense and not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
         return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)
 
 
@@ -97,8 +97,9 @@ def conjugate_gradients(
     return solution, first == 0
 
 
-def _primal(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
+def _primal(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
     matrix = (rows.T * weights) @ rows
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
     on_diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
     on_diagonal += diagonal
     for ridge in (1e-15, 1e-12, 1e-9, 1e-6):  # rounding can cost a badly conditioned matrix its definiteness

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._form import LocalModel, Point, Scales
+from .._method.endings import Ended
 from .._method.ilpa import Ilpa
 from .._method.penalty import Penalty
-from .._method.settings import Ended
 from .._request import Plan
 from .._types import Array
 from ..subproblem import Accuracy

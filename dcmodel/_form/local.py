@@ -49,7 +49,9 @@ class LocalModel:
         self.outer = BlockSum(len(self.inner), self._terms())
         self._row_squares = self._squares_of_rows()
         self.constant = (
-            self.objective - self.outer.finite_part(self.inner) - self.regularizer.finite_part(self.center)
+            self.objective
+            - self.outer.in_pieces(_finite_part, self.inner)[0]
+            - self.regularizer.finite_part(self.center)
         )
 
     @property
@@ -87,7 +89,7 @@ class LocalModel:
             gammas,
             alphas,
             self.constant,
-            self._sizes,
+            sizes=self._sizes,
         )
 
     def point_of(self, x: Array) -> Point:
@@ -138,7 +140,7 @@ class LocalModel:
         return weights.get(0, 0.0) + np.zeros(model.size)
 
     def _kept_weight(self, slot: int, step: Step, weight: Weights) -> Weights:
-        """Kinks and squares are kept wherever they count positively; other functions if Φ adds them itself."""
+        """Kinks and squares are kept wherever they count positively, others if Φ adds them itself."""
         function = function_of(step.nodes[0])
         if not isinstance(function, ConvexFunction):
             return 0.0
@@ -228,6 +230,10 @@ class LocalModel:
             if isinstance(squares, float)
             else np.where(squares > 1e-200, squares, squares.max() + 1.0)
         )
+
+
+def _finite_part(function: BlockSum, argument: Array) -> tuple[float]:
+    return (function.finite_part(argument),)
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._functions import ConvexSet
-from .._functions.blocks import Term
+from .._functions.blocks import BlockSum, Term
 from .._maps.affine import Affine, Graph, Node, concatenate
 from .._maps.inspection import function_of
 from .._maps.tape import Evaluation, Tape
@@ -16,7 +17,7 @@ from .roles import Roles
 
 
 class Model:
-    """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, over the box and the sets."""
+    """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, on the box and sets."""
 
     def __init__(
         self,
@@ -65,6 +66,10 @@ class Model:
     def clip(self, x: Array) -> Array:
         return x if self.box is None else self.box.prox(x[:, None], 0.0)[:, 0]
 
+    def project(self, x: Array) -> Array:
+        """The nearest point in the box and in the sets of h."""
+        return BlockSum(self.size, list(self.regularizers.values()), self.box).project(x)
+
     def with_objective(self, objective: Affine) -> "Model":
         """Another objective over the same convex constraints."""
         convex = Restrictions(self.restrictions.bounds, self.restrictions.rows, self.restrictions.sets)
@@ -97,7 +102,7 @@ class Model:
             plain = (np.bincount(listed.rows, minlength=factor.size)[listed.rows] == 1) & (listed.values == 1)
             index[listed.rows[plain]] = self.placement.positions(listed.keys[plain])
             columns.append(np.where(factor.offset == 0, index, -1).reshape(-1, rank))
-        free = (columns[0] >= 0).all(axis=0) & (columns[1] >= 0).all(axis=0)
+        free: Any = (columns[0] >= 0).all(axis=0) & (columns[1] >= 0).all(axis=0)
         used = np.concatenate([part[:, free].ravel() for part in columns])
         if free.any() and np.bincount(used).max() > 1:
             free[:] = False
@@ -127,7 +132,8 @@ class Point:
         for slot in self.model.set_slots:
             step, argument = self.model.tape.steps[slot], self.evaluation.arguments[slot]
             function: ConvexSet = function_of(step.nodes[0])
-            allowed = 1e-13 * np.abs(step.argument.offset).reshape(step.size, -1).max(axis=1)
+            terms = np.abs(step.argument.offset) + np.abs(argument)
+            allowed = 1e-13 * terms.reshape(step.size, -1).max(axis=1)
             if not (function.violation(argument.reshape(step.size, -1)) <= allowed).all():
                 return False
         return bool((self.model.clip(self.x) == self.x).all())

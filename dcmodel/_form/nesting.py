@@ -60,7 +60,10 @@ def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) 
     total, net = abs(coefficients).sum(axis=0), coefficients.sum(axis=0)
     used, norms = total > 0, evaluation.slots[slot]
     offsets = np.abs(evaluation.tape.steps[slot].argument.offset).reshape(len(norms), -1).max(axis=1)
-    return bool((np.abs(net) < total)[used].all() and (norms > 1e-6 * offsets)[used].all())
+    return bool(
+        (np.abs(net) < total)[used].all()
+        and (norms > 1e-6 * np.maximum(offsets, np.abs(evaluation.x).max()))[used].all()
+    )
 
 
 def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:

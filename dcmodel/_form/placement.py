@@ -33,9 +33,9 @@ class Restrictions:
 
 
 class Choice(NamedTuple):
-    """An argument of the form scale ∘ x[index] + shift."""
+    """An argument of the form scale ∘ x[entries] + shift."""
 
-    index: Array
+    entries: Array
     scale: Array
     shift: Array
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._functions import Square
+from .._functions import Absolute, Square
 from .._functions.blocks import BlockSum
-from .._maps.inspection import function_of
+from .._maps.inspection import function_of, width_of
 from .._types import Array, Weights
 from .model import Point
 
@@ -39,7 +39,7 @@ class Scales:
         return float(np.linalg.norm(step / self.unit))
 
     def entry_sizes(self, x: Array) -> Array:
-        """|x|, but no less than each variable's share of `length`, as far as any variable has been that large."""
+        """|x|, but no less than each variable's share of `length`, if any variable has been so large."""
         share = self.unit * (self.length / np.sqrt(len(x)))
         return np.maximum(np.abs(x), np.minimum(share, self._recent.max()))
 
@@ -104,6 +104,11 @@ def _slopes(point: Point, penalty: Array) -> Array:
             through = 4 * weights * (weights @ evaluation.slots[slot]) / step.size
         else:
             through = evaluation.jacobian(slot).column_squares(squares[slot])
+        if not step.operation.smooth and not isinstance(function_of(step.nodes[0]), Absolute):
+            # A piece that is idle now may be active after one step, so it counts a little.
+            through = through + 1e-4 * np.broadcast_to(squares[slot], step.size).repeat(
+                width_of(step.nodes[0])
+            )
         for source, part in step.argument.parts.items():
             squares[source] = squares.get(source, 0.0) + part.column_squares(through)
     total = np.nan_to_num(squares.get(0, 0.0) + np.zeros(model.size), posinf=1e300)

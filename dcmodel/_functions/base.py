@@ -72,7 +72,7 @@ class ConvexFunction(ABC):
         """The matrix P with φ(y) = max(P y), if there is a short one."""
         return None
 
-    def _select(self, groups: Array) -> Self:
+    def _select(self, groups: Array | slice) -> Self:
         """The same function for some of the groups; it differs only if it holds data for each group."""
         return self
 

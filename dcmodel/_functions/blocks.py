@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from .._pieces import LONG, cuts, run_pieces
 from .._types import AnyMatrix, Array, Weights
 from .base import ConvexFunction, ConvexSet
 from .box import Box
@@ -53,7 +55,7 @@ class Term:
             self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0]
         )
 
-    def select(self, groups: Array, index: Array) -> "Term":
+    def select(self, groups: Any, index: Any) -> "Term":
         """Some of the groups, at the new positions `index`."""
         per_group = {name: getattr(self, name) for name in ("weight", "scale", "shift", "tolerance")}
         chosen = {name: data[groups] for name, data in per_group.items() if np.ndim(data)}
@@ -101,7 +103,7 @@ class BlockMatrix:
         return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(excesses)
 
 
-@dataclass(slots=True)
+@dataclass
 class BlockSum:
     """A convex function of a vector: terms on disjoint entries, and a box.
 
@@ -171,6 +173,28 @@ class BlockSum:
             inside = self.box.prox_jacobian(self._prox_of_terms(v, step)[:, None], step)
             diagonal = diagonal * inside.diagonal[:, 0]
         return BlockMatrix(diagonal, directions)
+
+    def in_pieces(self, job: Callable[..., tuple[Any, ...]], *vectors: Any) -> tuple[Any, ...]:
+        """`job(self, *vectors)`; for a long elementwise sum, on threads and a piece of it at a time.
+
+        Any vector may be a float. The job returns a tuple: its vectors are joined, and its floats added.
+        """
+        if self.size < LONG or not self._pieces:
+            return job(self, *vectors)
+        return run_pieces([(partial(job, part), piece) for part, piece in self._pieces], vectors)
+
+    @cached_property
+    def _pieces(self) -> list[tuple["BlockSum", slice]]:
+        pieces, end = [], 0
+        for term in self.terms:
+            if term.width > 1 or not isinstance(term.index, slice) or term.index.start != end:
+                return []
+            for piece in cuts(end, term.index.stop) if term.index.stop - end > 1 else [term.index]:
+                size, groups = piece.stop - piece.start, slice(piece.start - end, piece.stop - end)
+                box = self.box and self.box._select(piece)
+                pieces.append((BlockSum(size, [term.select(groups, slice(0, size))], box), piece))
+            end = term.index.stop
+        return pieces if end == self.size else []
 
     def level(self, values: Weights, reduce: Callable[..., Array] = np.max) -> Weights:
         """Make `values` constant within each group, so that they can serve as prox steps."""

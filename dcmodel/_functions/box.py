@@ -36,5 +36,5 @@ class Box(ConvexSet):
             *([y[below] <= upper[below]] if below.any() else []),
         ]
 
-    def _select(self, groups: Array) -> "Box":
+    def _select(self, groups: Array | slice) -> "Box":
         return Box(self.lower[groups], self.upper[groups])

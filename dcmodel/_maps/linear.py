@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from .._pieces import in_pieces
 from .._types import AnyMatrix, Array, Weights
 
 SMALL = 20_000
@@ -80,7 +81,7 @@ class Matrix(LinearMap):
 
     def live_columns(self) -> Array:
         if isinstance(self.data, np.ndarray):
-            return self.data.any(axis=0)
+            return np.asarray(self.data.any(axis=0))
         return np.bincount(self.data.indices, minlength=self.shape[1]) > 0
 
     @cached_property
@@ -95,24 +96,26 @@ class Window(LinearMap):
         self, shape: tuple[int, int], row: int, column: int, size: int, scale: Weights = 1.0
     ) -> None:
         self.shape, self.scale = shape, scale
-        self.rows, self.columns = slice(row, row + size), slice(column, column + size)
+        self.target, self.source = slice(row, row + size), slice(column, column + size)
         self.is_diagonal = shape == (size, size)
         self.is_unscaled = isinstance(scale, float) and scale == 1.0
 
     def __matmul__(self, v: Array) -> Array:
-        return self._move(v, self.columns, self.rows, self.shape[0])
+        return self._move(v, self.source, self.target, self.shape[0])
 
     def adjoint(self, w: Array) -> Array:
-        return self._move(w, self.rows, self.columns, self.shape[1])
+        return self._move(w, self.target, self.source, self.shape[1])
 
     def matrix(self) -> AnyMatrix:
-        rows, columns = np.r_[self.rows], np.r_[self.columns]
+        rows, columns = np.r_[self.target], np.r_[self.source]
         return sp.csr_array((np.broadcast_to(self.scale, rows.shape), (rows, columns)), self.shape)
 
     def column_squares(self, weights: Weights) -> Array:
+        if self.is_diagonal and self.is_unscaled:
+            return np.broadcast_to(weights, self.shape[:1])
         result = self.adjoint(np.broadcast_to(weights, self.shape[:1]))
         if not self.is_unscaled:
-            result[self.columns] *= self.scale
+            result[self.source] *= self.scale
         return result
 
     def _move(self, v: Array, source: slice, target: slice, size: int) -> Array:
@@ -141,6 +144,10 @@ class RowGradients(LinearMap):
         return sp.csr_array((self.gradients.flatten(), np.arange(self.shape[1]), starts), self.shape)
 
     def column_squares(self, weights: Weights) -> Array:
+        if self.gradients.shape[1] == 1:
+            return in_pieces(
+                lambda slopes, weights: (slopes * slopes * weights,), self.gradients[:, 0], weights
+            )[0]
         squares = np.square(self.gradients)
         squares *= weights if isinstance(weights, float) else weights[:, None]
         return squares.reshape(-1)
@@ -171,6 +178,13 @@ class Composition(LinearMap):
 
     def column_squares(self, weights: Weights) -> Array:
         return self.inner.column_squares(self.outer.column_squares(weights))
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return float(np.sum(self._column_sums * weights)) / self.shape[0]
+
+    @cached_property
+    def _column_sums(self) -> Array:
+        return self.column_squares(1.0)
 
     def live_columns(self) -> Array:
         return self.inner.live_columns()

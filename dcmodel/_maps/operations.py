@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._functions import ConvexFunction, ConvexSet
+from .._pieces import LONG, in_pieces
 from .._types import AnyMatrix, Array
 from .linear import LinearMap, Matrix, RowGradients
 from .smooth import SmoothFunction
@@ -40,10 +41,16 @@ class Rowwise(Operation):
         return self.function.smooth
 
     def value(self, argument: Array) -> Array:
-        rows = argument.reshape(-1, self.width)
-        return np.zeros(len(rows)) if isinstance(self.function, ConvexSet) else self.function.value(rows)
+        if isinstance(self.function, ConvexSet):
+            return np.zeros(len(argument) // self.width)
+        if self.width == 1 and len(argument) >= LONG:
+            return in_pieces(lambda part: (self.function.value(part[:, None]),), argument)[0]
+        return self.function.value(argument.reshape(-1, self.width))
 
     def jacobian(self, argument: Array) -> LinearMap:
+        if self.width == 1 and len(argument) >= LONG:
+            (slopes,) = in_pieces(lambda part: (self.function.subgradient(part[:, None])[:, 0],), argument)
+            return RowGradients(slopes[:, None])
         return RowGradients(self.function.subgradient(argument.reshape(-1, self.width)))
 
 

@@ -71,10 +71,13 @@ class _Jacobian(LinearMap):
         return self.pattern.normal(self.packed, weights)
 
     def column_squares(self, weights: Weights) -> Array:
+        if isinstance(weights, float) or weights.strides == (0,):
+            return self._column_sums * np.broadcast_to(weights, self.shape[:1])[0]
         return self.pattern.backward(self.packed**2, weights)
 
-    def row_squares(self, weights: Weights) -> Weights:
-        return float((self.column_squares(1.0) * weights).sum()) / self.shape[0]
+    @cached_property
+    def _column_sums(self) -> Array:
+        return self.pattern.backward(self.packed**2, 1.0)
 
     def matrix(self) -> AnyMatrix:
         pairs, width = self.pattern.pairs(), self.packed.shape[1]

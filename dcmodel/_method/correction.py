@@ -28,10 +28,10 @@ class Corrector:
         self._rest -= 1
         gain = local.objective - solution.q
         if not (
-            error - proximal > 0.5 * gain or (self._rest < 0 and error > 0.2 * proximal)
+            error - proximal > 0.5 * gain or (self._rest < 0 and error > max(0.2 * proximal, 0.01 * gain))
         ) or not np.isfinite(error):
             return point
-        accuracy = Accuracy(0.02 * min(gain, proximal) + local.scales.noise, deadline=self.settings.deadline)
+        accuracy = Accuracy(0.02 * min(gain, error) + local.scales.noise, deadline=self.settings.deadline)
         latest = solution
         for _ in range(_MOST):
             shifted = _shifted(local, subproblem, latest, point)

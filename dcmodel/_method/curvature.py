@@ -8,11 +8,14 @@ import numpy as np
 from .._form import LocalModel
 from .._functions import ConvexSet
 from .._types import Array
+from ..subproblem import Solution
 
 
 class Curvature:
     def __init__(self, size: int) -> None:
-        self.size = size
+        """With size 0 it learns nothing."""
+        self.size, self._steps = size, 0
+        self._left: tuple[LocalModel, Array | None, float] | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -22,7 +25,21 @@ class Curvature:
         self.largest = 0.0
         """Its largest eigenvalue, in the units of γ."""
 
-    def learn(self, old: LocalModel, new: LocalModel, multiplier: Array | None) -> None:
+    def leave(self, local: LocalModel, solution: Solution) -> None:
+        """The first steps are too long to tell of curvature."""
+        self._steps += 1
+        if self.size and self._steps > 2:
+            self._left = local, solution.multiplier, local.scales.gamma
+
+    def arrive(self, local: LocalModel) -> None:
+        if self._left is not None:
+            (old, multiplier, natural), self._left = self._left, None
+            if local.scales.gamma < 1e-3 * natural:  # what was learnt on such steep ground is of no use here
+                self.forget()
+            elif old.penalty is local.penalty:
+                self._learn(old, local, multiplier)
+
+    def _learn(self, old: LocalModel, new: LocalModel, multiplier: Array | None) -> None:
         change = None if multiplier is None else _gradient_change(old, new, multiplier)
         unit = new.scales.unit + np.zeros(self.size)
         trusted = True

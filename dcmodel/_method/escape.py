@@ -1,7 +1,7 @@
 """Leaving a critical point that is no minimum, or not a good one.
 
 Short descents start from perturbed copies of the point, where ϑ2 has other subgradients. The first that
-gets below the point takes over. The budget counts steps, not seconds, so the outcome is reproducible.
+gets below the point takes over. The budget counts iterations, not seconds, so the outcome is reproducible.
 """
 
 from dataclasses import replace
@@ -10,25 +10,25 @@ import numpy as np
 
 from .._result import Record
 from .._types import Array
+from .endings import Ended
 from .ilpa import Ilpa
 from .run import Run
-from .settings import Ended
 from .start import Starter
 
 RADII = (1e-6, 1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0)
 """Relative to the length of x. Each is tried in a direction and in its opposite."""
 
-_WORK = 1_000_000
-"""The steps of all probes together, times the model's extent plus a step's overhead."""
+_WORK = 6_000_000
+"""The backend iterations of all probes together, times the cost of one."""
 
-_OVERHEAD = 2_000
 _STEPS = 25
 
 
 class Escape:
     def __init__(self, starter: Starter, rng: np.random.Generator, radii: tuple[float, ...] = RADII) -> None:
         self.starter, self.rng, self.radii = starter, rng, radii
-        self.steps_left = max(_WORK // (starter.model.extent + _OVERHEAD), 4)
+        model = starter.model
+        self.work_left = max(_WORK // (2_000 + model.extent + min(model.size, 500) ** 2 // 10), 1)
 
     def search(self, run: Run) -> tuple[Run, Record] | None:
         """A probe that has got below `run`'s point, and the step with which it did."""
@@ -37,7 +37,7 @@ class Escape:
         for radius in self.radii:
             direction = radius * sizes * self.rng.standard_normal(len(x))
             for moved in (x + direction, x - direction):
-                found = self._probe(run, moved) if self.steps_left > 0 else None
+                found = self._probe(run, moved) if self.work_left > 0 else None
                 if found is not None:
                     return found
         return None
@@ -49,26 +49,27 @@ class Escape:
             if run.is_feasible
             else np.inf
         )
-        distance, below = run.scales.norm(x - home.x), []
+        distance = run.scales.norm(x - home.x)
+        below: list[Record] = []
 
         def watch(record: Record, x: Array) -> None:
             if probe.point.cost < target and probe.is_feasible:
                 below.append(record)
-            if below or run.scales.norm(x - home.x) < 1e-3 * distance:
+            if below or probe.work > self.work_left or run.scales.norm(x - home.x) < 1e-3 * distance:
                 raise Ended("interrupted", "The probe has its answer.")
 
         try:
             point = self.starter.project(x)
-        except Ended as ending:
-            if ending.status == "time_limit":
+        except Ended as failure:
+            if failure.status == "time_limit":
                 raise
             return None
         if not np.isfinite(point.cost):
             return None
-        steps = min(self.steps_left, _STEPS * (2 if len(point.violations) else 1))
+        steps = _STEPS * (2 if len(point.violations) else 1)
         probe = Ilpa(point, replace(settings, tol=max(settings.tol, 1e-5), max_iter=steps), watch)
         ending = probe.descend()
-        self.steps_left -= probe.steps + 1
+        self.work_left -= probe.work
         if ending.status == "time_limit":
             raise ending
         if not below and probe.last and probe.point.cost < target and probe.is_feasible:  # it needed no step

@@ -2,8 +2,37 @@
 
 import numpy as np
 
-from .._form import Point
+from .._form import LocalModel, Model, Point, Scales
 from .._types import Array
+from .proximal import Trial
+
+
+class Mover:
+    def __init__(self, model: Model, scales: Scales) -> None:
+        self._scales, self._steps, self._first_length = scales, 0, 0.0
+        self._tangents = not model.learns_curvature
+        self._earlier: tuple[Array, float] | None = None  # where the last step began, and how far Φ fell
+        self._rebalancings = 2 * bool(model.factors)  # still allowed to fail
+
+    def follow(self, local: LocalModel, trial: Trial, gamma: float) -> Point:
+        origin, point, penalty = local.point, trial.point, local.penalty
+        self._steps, self._first_length = self._steps + 1, self._first_length or self._scales.length
+        # Where Φ is concave the model stops short, and an unbounded problem is told sooner by going on.
+        stops_short = trial.needed < 0 and self._steps > 2 and trial.proximal_share < 0.3
+        runs_away = trial.needed < 0.01 * gamma and self._scales.length > 100 * self._first_length
+        if stops_short or runs_away:
+            point = extended(origin.x, point, penalty)
+        # Where steps zigzag or creep, two of them together point down the valley (parallel tangents).
+        fall = local.objective - point.value(penalty)
+        if self._tangents and self._earlier is not None and fall > 0.3 * self._earlier[1]:
+            point = extended(self._earlier[0], point, penalty, 0.25)
+        self._earlier = origin.x, fall
+        # While steps gain much the factors are unsettled, and rebalancing would kill weak columns early.
+        if self._rebalancings and origin.cost - point.cost < 0.01 * point.magnitude:
+            balanced = rebalanced(point, penalty)
+            self._rebalancings = 3 if balanced is not point else self._rebalancings - 1
+            return balanced
+        return point
 
 
 def rebalanced(point: Point, penalty: Array) -> Point:
@@ -22,11 +51,11 @@ def rebalanced(point: Point, penalty: Array) -> Point:
     return _better(point, x, penalty)
 
 
-def extended(origin: Point, point: Point, penalty: Array) -> Point:
-    """Go on along the step, doubling while Φ falls: where Φ is concave, the model stops short."""
-    step = point.x - origin.x
+def extended(origin: Array, point: Point, penalty: Array, first: float = 1.0) -> Point:
+    """Go on in the direction from `origin`, doubling while Φ falls."""
+    step = first * (point.x - origin)
     for doublings in range(80):
-        further = _better(point, point.model.clip(point.x + 2.0**doublings * step), penalty)
+        further = _better(point, point.model.project(point.x + 2.0**doublings * step), penalty)
         if further is point:
             break
         point = further

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._form import LocalModel, Point, Scales
 from .._types import Array
+from ..subproblem import Solution
 
 FEASIBLE = 1e-6
 """No violation above this counts as feasible, unless rounding in the constraint's terms is as large."""
@@ -42,15 +43,15 @@ class Penalty:
             self.weights, self.raises = np.where(rows, 10 * self.weights, self.weights), self.raises + rows
         return bool(rows.any())
 
-    def steer(self, local: LocalModel, x: Array, gap: float, gain: float) -> bool:
-        """Raise the weights if the model's step to x trades feasibility away, or hardly mends it.
+    def steer(self, local: LocalModel, solution: Solution, gain: float) -> bool:
+        """Raise the weights if the model's step trades feasibility away, or hardly mends it.
 
         `gain` is what the model promises for a step of natural length.
         """
         if not len(self.weights):
             return False
-        now, predicted = local.point.violations, local.predicted_violations(x)
+        now, predicted = local.point.violations, local.predicted_violations(solution.x)
         broken = predicted > self.tolerance
-        if self.weights @ (predicted - now) > 2 * abs(gap):
+        if self.weights @ (predicted - now) > 2 * abs(solution.q - solution.q_lb):
             return self.raise_on(broken & (predicted > now))
-        return gain < 0.02 * (self.weights @ now) and self.raise_on(broken)
+        return gain < 0.02 * float(self.weights @ now) and self.raise_on(broken)

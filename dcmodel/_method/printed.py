@@ -6,8 +6,9 @@ from .._form import LocalModel, Point, Scales
 from .._functions import ConvexFunction
 from .._maps.inspection import function_of
 from ..subproblem import Accuracy
+from .endings import Ended
 from .run import Observer, Run
-from .settings import Ended, Settings
+from .settings import Settings
 
 _LARGEST_GAMMA = 1e6
 _LOOSEST = 1e-6
@@ -53,7 +54,7 @@ class PrintedIlpa(Run):
             return self.mend_or_give_up()
         size = self.scales.recent_size
         relative = self.certificate * max(1.0, gamma * self.scales.length**2 / size) / size
-        report = f"The paper's stopping rule was met, with the certificate {self.certificate:.2g} at γ = {gamma:.2g}."
+        report = f"The paper's stop was met, with certificate {self.certificate:.2g} at γ = {gamma:.2g}."
         if relative <= max(self.settings.tol, self.options.stall_tol or _LOOSEST):
             raise Ended("stationary", report)
         raise Ended(

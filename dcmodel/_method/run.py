@@ -11,8 +11,10 @@ from .._form import LocalModel, Point, Scales
 from .._result import Record
 from .._types import Array
 from ..subproblem import Accuracy, Solution, Subproblem
+from . import endings
+from .endings import Ended
 from .penalty import Penalty
-from .settings import Ended, Settings, out_of_time
+from .settings import Settings
 
 Observer = Callable[[Record, Array], None]
 """Called with each accepted step and its point. It may raise `Ended`."""
@@ -23,6 +25,8 @@ class Run(ABC):
         self.point, self.settings, self.options, self.observe = point, settings, settings.options, observe
         self.scales, self.penalty = Scales(), Penalty(point, settings.options.penalty)
         self.steps = 0
+        self.work = 0
+        """Backend iterations, and two for the overhead of each subproblem."""
         self.notes: list[str] = []
         self.last: tuple[Solution, float] | None = None
         """The last solution, and its γ."""
@@ -44,10 +48,7 @@ class Run(ABC):
                 self.step()
         except Ended as ending:
             return ending
-        return Ended(
-            "iteration_limit",
-            f"Not stationary after {self.steps} steps. Solve again to go on from here, or raise max_iter or tol.",
-        )
+        return endings.out_of_steps(self.steps)
 
     @abstractmethod
     def step(self) -> None:
@@ -56,11 +57,7 @@ class Run(ABC):
     def linearize(self) -> LocalModel:
         local = LocalModel(self.point, self.penalty.weights, self.scales)
         if not local.is_finite:
-            raise Ended(
-                "numerical_error",
-                "A derivative is NaN or infinite at the last point. Bound the variables away from the edge of "
-                "the functions' domains, or try another start.",
-            )
+            raise endings.no_derivative()
         self.penalty.observe(local)
         self.has_outgrown_tolerance = local.widening > 3
         if self.is_feasible and (self.best_feasible is None or self.point.cost < self.best_feasible.cost):
@@ -72,17 +69,18 @@ class Run(ABC):
         self, subproblem: Subproblem, accuracy: Accuracy, gamma: float, fallback: bool = False
     ) -> Solution:
         if accuracy.seconds_left <= 0:
-            raise out_of_time()
+            raise endings.out_of_time()
         if fallback and self.settings.fallback is not None:
             solution = self.settings.fallback.solve(subproblem, accuracy)
         else:
             solution = self.settings.backend.solve(subproblem, accuracy, self._warm)
             self._warm = solution.warm if np.isfinite(solution.q + solution.q_lb) else None
         self._iterations += solution.iterations
+        self.work += solution.iterations + 2
         if accuracy.seconds_left <= 0 and not accuracy.is_met(
             subproblem, solution.x, solution.q, solution.q_lb
         ):
-            raise out_of_time()
+            raise endings.out_of_time()
         self.last, self.certificate = (solution, gamma), accuracy.objective - solution.q_lb
         return solution
 
@@ -91,7 +89,7 @@ class Run(ABC):
         self.steps += 1
         self.observe(self.record(q, solution, gamma, float(np.linalg.norm(point.x - before.x))), point.x)
         self._iterations = 0
-        self._check_unbounded(before.cost - point.cost)
+        self._check_unbounded(before)
 
     def record(self, q: float, solution: Solution, gamma: float, step: float) -> Record:
         offset = self.point.model.offset
@@ -122,26 +120,18 @@ class Run(ABC):
     def mend_or_give_up(self) -> None:
         """At an infeasible end: raise the penalty, unless it is already as high as it goes."""
         if not self.penalty.raise_on(self.penalty.violated(self.point)):
-            raise Ended(
-                "locally_infeasible",
-                f"The nonconvex constraints are violated by {self.point.violations.max():.3g}, and no nearby point "
-                "does better. They may have no solution; try starts=20, or a start nearer to feasibility.",
-            )
+            raise endings.locally_infeasible(self.point.violations.max())
 
-    def _check_unbounded(self, fall: float) -> None:
+    def _check_unbounded(self, before: Point) -> None:
+        """Far out, the objective must still be falling: 1/x runs off too, but is bounded."""
         assert self._first is not None
-        length, size = self._first
-        self._largest_fall = max(self._largest_fall, fall)
-        far = np.linalg.norm(self.point.x) > 1e20 * max(length, 1.0) and fall >= 0.01 * self._largest_fall
-        if far or self.point.cost < -1e50 * max(size, 1.0):
+        (length, size), point = self._first, self.point
+        self._largest_fall = max(self._largest_fall, before.cost - point.cost)
+        falling = False
+        if np.linalg.norm(point.x) > 1e20 * max(length, 1.0):
+            nearer = point.model.at(before.x + (point.x - before.x) / 1000)
+            falling = not min(before.cost, nearer.cost) - point.cost < 0.01 * self._largest_fall
+        if falling or point.cost < -1e50 * max(size, 1.0):
             if self.is_feasible:
-                raise unbounded(self.point)
+                raise endings.unbounded(point.x)
             self.mend_or_give_up()
-
-
-def unbounded(point: Point) -> Ended:
-    return Ended(
-        "unbounded",
-        f"The objective improves without end; the variables, of norm {np.linalg.norm(point.x):.2g}, show where. "
-        "Look for a missing constraint or a wrong sign.",
-    )

@@ -1,20 +1,22 @@
-"""What every descent of a solve shares, and how one ends."""
+"""What every descent of a solve shares."""
 
 import time
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._form import Model
 from .._options import Options
-from .._result import Status
 from ..subproblem import Backend
 
-SMALL_MODEL = 10_000
-"""Up to this extent a step is cheap, so tolerances are tight and the last digits are polished."""
+
+def is_small(model: Model) -> bool:
+    """Whether a step is so cheap that subproblems are solved closely, and the last digits polished."""
+    return model.size <= 300 and model.extent <= 10_000
 
 
-def default_tolerance(extent: int) -> float:
-    return 1e-9 if extent <= SMALL_MODEL else 1e-6
+def default_tolerance(model: Model) -> float:
+    return 1e-9 if is_small(model) or model.roles.is_exact else 1e-6 if model.factors else 1e-7
 
 
 @dataclass(frozen=True)
@@ -28,21 +30,4 @@ class Settings:
     deadline: float = np.inf
 
 
-class Ended(Exception):
-    """Raised from wherever a run finds that it is over."""
-
-    def __init__(self, status: Status, message: str) -> None:
-        super().__init__(status, message)
-        self.status, self.message = status, message
-
-
-def out_of_time() -> Ended:
-    return Ended(
-        "time_limit", "Time ran out. The variables hold the best point so far: solve again to go on."
-    )
-
-
-def interrupted(by: str) -> Ended:
-    return Ended(
-        "interrupted", f"Stopped by {by}. The variables hold the best point so far: solve again to go on."
-    )
+SMALL_MODEL = 0

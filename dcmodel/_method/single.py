@@ -6,11 +6,11 @@ import numpy as np
 
 from .._result import Record, Status
 from .._types import Array
+from .endings import Ended, interrupted
 from .escape import RADII, Escape
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
 from .run import Observer, Run
-from .settings import Ended, interrupted
 from .start import Starter
 
 
@@ -79,18 +79,14 @@ def _descend(run: Run, starter: Starter) -> Ended:
         point = starter.project(run.point.x)
         if np.isfinite(point.cost):
             run.point, run.best_feasible = point, None
-            run.note(
-                "The point was projected on the convex constraints again, as their tolerance had tightened."
-            )
+            run.note("The point was projected on the convex constraints again, to a tighter tolerance.")
             return run.descend()
     return ending
 
 
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
     if run.penalty.raises.any():
-        run.note(
-            f"The penalty on the nonconvex constraints was raised, by up to 1e{run.penalty.raises.max()} times."
-        )
+        run.note(f"The penalty weights were raised, by a factor of up to 1e{run.penalty.raises.max()}.")
     if not run.is_feasible and run.best_feasible is not None and ending.status != "locally_infeasible":
         run.point = run.best_feasible
         run.note("The last point was infeasible, so the best feasible one was kept.")

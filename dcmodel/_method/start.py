@@ -13,8 +13,9 @@ from .._maps.tape import Evaluation, Tape
 from .._options import Options
 from .._types import Array
 from ..subproblem import Accuracy, Backend, Subproblem
+from . import endings
 from .ilpa import Ilpa
-from .settings import Ended, Settings, out_of_time
+from .settings import Settings
 
 
 class Starter:
@@ -27,7 +28,7 @@ class Starter:
         self._sets_only: Model | None = None
 
     def draw(self, rng: np.random.Generator, around: Array) -> Array:
-        """Uniform between two bounds; otherwise normal, as widely as `around` suggests, and off a single bound."""
+        """Uniform between two bounds; else normal, as wide as `around`, and mirrored off a single bound."""
         lower, upper = self.model.placement.lower, self.model.placement.upper
         normal = rng.standard_normal(self.model.size) * np.where(
             np.nan_to_num(around) == 0, 1.0, np.maximum(np.abs(around), 1.0)
@@ -53,17 +54,13 @@ class Starter:
                 point = self.project((x + jolt) / 10 ** (attempt // 2))
             if np.isfinite(point.cost):
                 return point
-        raise Ended(
-            "numerical_error",
-            "The model is NaN or infinite at the start, and at every point tried near it. "
-            "Give the variables values at which every atom is defined.",
-        )
+        raise endings.no_value()
 
     def project(self, x: Array) -> Point:
         """The nearest point that meets the convex constraints, or one near to that."""
         lower, upper = self.model.placement.lower, self.model.placement.upper
         if (lower - upper > 1e-12 * np.abs(upper)).any():
-            raise infeasible("A lower bound is above an upper bound.")
+            raise endings.infeasible("A lower bound is above an upper bound.")
         point = self.model.at(self.model.clip(x))
         if point.is_inside_sets():
             return point
@@ -83,26 +80,22 @@ class Starter:
                 break
             else:
                 x = nearest[: len(x)]
-        raise Ended(
-            "numerical_error",
-            "No point was found that meets the convex constraints, nor a proof that none exists. "
-            "They may leave no room to spare; loosen them a little, or give a feasible start.",
-        )
+        raise endings.no_start()
 
     def _nearest(self, subproblem: Subproblem, backend: Backend) -> Array | None:
         size = float(np.sum(subproblem.gamma * subproblem.sizes**2))
         accuracy = Accuracy(1e-9 * size, deadline=self.settings.deadline)
         solution = backend.solve(subproblem, accuracy)
         if solution.infeasible:
-            raise infeasible("A conic solver proved that no point meets them all.")
+            raise endings.infeasible()
         if accuracy.seconds_left <= 0:
-            raise out_of_time()
+            raise endings.out_of_time()
         moved = np.isfinite(solution.x).all() and (solution.x != subproblem.center).any()
         last_resort = backend.name == self.referee.name  # its near miss is still a better start
         return solution.x if moved and (last_resort or np.isfinite(solution.q)) else None
 
     def _into_domain(self, point: Point, margin: float) -> Point:
-        """Minimise the squared shortfall below `margin` of each argument that must be positive and has a value."""
+        """Minimise the squared shortfall below `margin` of the arguments that must be positive."""
         model = self.model
         for _ in range(len(self.positive)):
             shortfalls = []
@@ -114,11 +107,10 @@ class Starter:
             if not shortfalls:
                 break
             helper = model.with_objective(total(shortfalls))
-            run = Ilpa(
-                helper.at(point.x),
-                replace(self.settings, options=Options(), tol=1e-4, max_iter=50),
-                lambda *_: None,
-            )
+            able = all(self.settings.backend.accepts(function) for function, _ in helper.roles.functions)
+            backend = self.settings.backend if able else self.referee
+            settings = replace(self.settings, backend=backend, options=Options(), tol=1e-4, max_iter=50)
+            run = Ilpa(helper.at(point.x), settings, lambda *_: None)
             run.descend()
             point = model.at(run.point.x)
             if np.isfinite(point.cost) or len(shortfalls) == len(self.positive) or run.steps == 0:
@@ -134,7 +126,3 @@ def _projection(point: Point) -> Subproblem:
     pairs = zip(local.outer.terms, local.usual_tolerances, strict=True)
     strict = [replace(term, tolerance=tolerance) for term, tolerance in pairs]
     return replace(local.subproblem(scales.gamma), outer=replace(local.outer, terms=strict))
-
-
-def infeasible(reason: str) -> Ended:
-    return Ended("infeasible", f"The convex constraints clash. {reason} Drop or loosen some to find which.")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from .._method.endings import Ended
 from .._method.ilpa import Ilpa
-from .._method.settings import Ended
 from .._options import Options
 from .._reading import Reading, read
 from .._request import Plan, Request

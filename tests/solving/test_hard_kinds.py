@@ -157,7 +157,8 @@ BEYOND_CONIC = {"a steep start"}  # its first subproblem holds 1e43
 
 
 @pytest.mark.parametrize(
-    ("kind", "backend"), [(k, "dppasn") for k in KINDS] + [(k, "conic") for k in KINDS if k not in BEYOND_CONIC]
+    ("kind", "backend"),
+    [(k, "dppasn") for k in KINDS] + [(k, "conic") for k in KINDS if k not in BEYOND_CONIC],
 )
 def test_each_kind_gets_its_right_answer(kind, backend):
     model, start, right, keywords = KINDS[kind]
