@@ -26,7 +26,7 @@ class Entries:
         cls, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
     ) -> "Entries":
         """Sorted copies of the arrays."""
-        order = np.argsort(rows * shape[1] + cols, kind="stable")
+        order = np.argsort(rows.astype(np.int64) * shape[1] + cols, kind="stable")
         return cls(
             rows[order].astype(np.int32),
             cols[order].astype(np.int32),

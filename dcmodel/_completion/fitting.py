@@ -1,17 +1,20 @@
 """The numerical fit: standardise the data, choose λ and the offsets, and solve on all the entries."""
 
+from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from .entries import Entries
 from .fit import Fit
-from .offsets import constant, median_offsets, offset_variance
+from .offsets import offset_variance
 from .path import Interrupted, Path, Stage
 from .selection import best_stage, drop_idle_offsets
-from .spread import center_and_scale, outlier_threshold
+from .spread import outlier_threshold
+from .units import standardise
 from .weights import Weights
+
+_MAX_RANK = 100
 
 
 def fit_factors(
@@ -29,45 +32,44 @@ def fit_factors(
     progress: Callable[[str], None] | None,
 ) -> Fit:
     """Fit entries among which no row or column is empty. λ is for the values divided by their scale."""
-    center, scale = center_and_scale(values)
-    entries = Entries.sorted(rows, cols, (values - center) / scale, shape)
-    start = median_offsets(entries) if offsets else constant(shape)
-    unit = entries.noise(start)
-    unit = unit if unit > 1e-6 else 1.0
-    entries = entries.in_units(unit)
-    start = replace(start, row_offsets=start.row_offsets / unit, col_offsets=start.col_offsets / unit)
+    entries, start, units = standardise(rows, cols, values, shape, bool(offsets))
     variances = offset_variance(start.row_offsets), offset_variance(start.col_offsets)
+    stage = Stage(start, Weights(loss, variances if offsets else None))
 
     def report(stage: Stage) -> None:
         if progress:
-            progress(f"λ {stage.lam * np.sqrt(unit):.3g}, rank {stage.factors.rank}")
+            progress(f"lambda {stage.lam * units.lam:.3g}, rank {stage.factors.rank}")
 
-    rng = np.random.default_rng(seed)
-    path = Path(min(*shape, max_rank or min(100, 2 * len(entries) // sum(shape) + 1)), backend, rng, report)
-    stage = Stage(start, Weights(loss, variances if offsets else None))
-    given = lam and lam / np.sqrt(unit)
+    # Half this default already has as many parameters as there are entries.
+    max_rank = min(*shape, max_rank or min(_MAX_RANK, 2 * len(entries) // sum(shape) + 1))
+    path = Path(max_rank, backend, np.random.default_rng(seed), report)
+    given = None if lam is None else lam / units.lam
     try:
-        training, held_out = entries.split(rng)
-        if lam is None and len(held_out):
-            stage = best_stage(path.descend(stage, training, held_out), held_out)
-        else:
-            *_, stage = path.descend(stage, training, held_out, given or 0.0)
-        if offsets == "auto" and len(held_out):
-            stage = drop_idle_offsets(stage, held_out)
-        del training, held_out
+        stage = _choose(path, stage, entries, given, offsets == "auto")
         stage = path.finish(stage, entries, given)
     except Interrupted as stop:
         stage = stop.stage
-    found, size = stage.factors, scale * unit
-    threshold = outlier_threshold(entries.residuals(found), found.freedom, entries.step)
+
+    found, size = stage.factors, units.scale * units.unit
     return Fit(
-        found.left * np.sqrt(size),
-        found.right * np.sqrt(size),
-        center + size * found.center,
-        size * found.row_offsets,
-        size * found.col_offsets,
-        scale,
-        lam or float(stage.lam * np.sqrt(unit)),
-        size * threshold,
-        stage.result,
+        left=found.left * np.sqrt(size),
+        right=found.right * np.sqrt(size),
+        center=units.center + size * found.center,
+        row_offsets=size * found.row_offsets,
+        col_offsets=size * found.col_offsets,
+        scale=units.scale,
+        lam=float(lam or stage.lam * units.lam),
+        outlier_threshold=size * outlier_threshold(entries.residuals(found), found.freedom, entries.step),
+        result=stage.result,
     )
+
+
+def _choose(path: Path, stage: Stage, entries: Entries, lam: float | None, may_drop_offsets: bool) -> Stage:
+    """Follow the path to `lam` or, without one, to the stage that best predicts some held-out entries."""
+    training, held_out = entries.split(path.rng)
+    stages = path.descend(stage, training, held_out, lowest=lam or 0.0)
+    if lam is None and len(held_out):
+        stage = best_stage(stages, held_out)
+    else:
+        (stage,) = deque(stages, maxlen=1)
+    return drop_idle_offsets(stage, held_out) if may_drop_offsets and len(held_out) else stage

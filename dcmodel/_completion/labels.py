@@ -55,7 +55,9 @@ def encode(column: Any, kind: str, sort: bool = True) -> tuple[np.ndarray, Label
         order = sorted(range(len(distinct)), key=distinct.__getitem__)
     except TypeError:
         return codes, Labels(distinct)
-    return _recode(codes, np.argsort(order)), Labels([distinct[position] for position in order])
+    return _recode(codes, np.argsort(order)).astype(np.int32), Labels(
+        [distinct[position] for position in order]
+    )
 
 
 def _factorize(column: Any, kind: str) -> tuple[np.ndarray, list[Any]]:

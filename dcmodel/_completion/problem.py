@@ -1,6 +1,9 @@
 """The completion model in CVXPY, and one solve of it."""
 
-from dataclasses import dataclass
+import gc
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,13 +17,16 @@ from .._solve import solve
 from .entries import Entries
 from .fit import Factors
 
-_LOSSES = {  # each is about |e| up to the knee; SCAD and MCP are level from four times that
+# Each is about |e| up to the knee. SCAD and MCP level off at 4 knees, and capped ℓ1 at 2.5.
+_LOSSES: dict[str, Callable[[cp.Expression, float], cp.Expression]] = {
     "scad": lambda errors, knee: scad(errors, a=4, rho=0.4 / knee),
     "mcp": lambda errors, knee: mcp(errors, a=2, rho=0.5 / knee),
     "capped_l1": lambda errors, knee: capped_l1(errors, rho=0.4 / knee),
     "l1": lambda errors, knee: cp.abs(errors),
 }
 _REACH = 30  # knees
+_DEAD = 1e-5  # root mean square of a column's entries
+_LARGE = 500_000
 
 
 @dataclass(frozen=True)
@@ -41,36 +47,44 @@ def minimise(
     objective: Objective, entries: Entries, start: Factors, *, backend: str, tol: float, max_iter: int
 ) -> tuple[Factors, Result]:
     """Solve from `start`, and drop the columns that died."""
-    height, width = entries.shape
-    center = _variable("center", np.array(start.center))
-    tall, wide = np.ones((height, 1)), np.ones((width, 1))
-    # The center and the offsets ride in the factors, where the solver's fused kernels handle them.
-    lefts, rights, penalty = [center * tall], [wide], 0
+    if len(entries) > _LARGE:
+        gc.collect()  # the last model holds several copies of the data, in reference cycles
+    start = _in_svd_form(start)
+    # On a small model, acceleration means second-order corrections, which here cost far more than they gain.
+    options = Options(kappa=3, accelerate=len(entries) > SMALL_MODEL)
+    problem = _problem(objective, entries, start)
+    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False, options=options)
+    found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
+    factors = Factors(
+        found.get("U", start.left),
+        found.get("V", start.right),
+        float(found["center"]),
+        found.get("a", start.row_offsets).ravel(),
+        found.get("b", start.col_offsets).ravel(),
+    )
+    return _in_svd_form(factors), result
+
+
+def _problem(objective: Objective, entries: Entries, start: Factors) -> cp.Problem:
+    """The center and the offsets ride in the factors, where the solver's fused kernels handle them."""
+    tall, wide = (np.ones((size, 1)) for size in entries.shape)
+    lefts: list[Any] = [_variable("center", np.array(start.center)) * tall]
+    rights: list[Any] = [wide]
+    penalties = []
     if objective.offset_ridges:
         a, b = _variable("a", start.row_offsets[:, None]), _variable("b", start.col_offsets[:, None])
         lefts, rights = [lefts[0] + a, tall], [wide, b]
-        penalty += objective.offset_ridges[0] * cp.sum_squares(a) + objective.offset_ridges[
-            1
-        ] * cp.sum_squares(b)
-    left, right = _live(start.left, start.right)
-    if left.size:
-        U, V = _variable("U", left), _variable("V", right)
+        row_ridge, col_ridge = objective.offset_ridges
+        penalties += [row_ridge * cp.sum_squares(a), col_ridge * cp.sum_squares(b)]
+    if start.rank:
+        U, V = _variable("U", start.left), _variable("V", start.right)
         lefts, rights = [U, *lefts], [V, *rights]
-        penalty += objective.lam * (cp.sum(cp.norm(U, 2, axis=0)) + cp.sum(cp.norm(V, 2, axis=0)))
+        penalties += [objective.lam * cp.sum(cp.norm(factor, 2, axis=0)) for factor in (U, V)]
         if objective.ridge:
-            penalty += objective.ridge * (cp.sum_squares(U) + cp.sum_squares(V))
+            penalties += [objective.ridge * cp.sum_squares(factor) for factor in (U, V)]
     fitted = sampled_product(cp.hstack(lefts), cp.hstack(rights), entries.rows, entries.cols)
-    errors = fitted - _within_reach(entries, start, _REACH * objective.knee)
-    problem = cp.Problem(cp.Minimize(cp.sum(_LOSSES[objective.loss](errors, objective.knee)) + penalty))
-    # On a small model, acceleration means second-order corrections, which here cost far more than they gain.
-    options = Options(kappa=3, accelerate=len(entries) > SMALL_MODEL)
-    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False, options=options)
-
-    left, right = _live(U.value, V.value) if left.size else (left, right)
-    offsets = (
-        (a.value[:, 0], b.value[:, 0]) if objective.offset_ridges else (np.zeros(height), np.zeros(width))
-    )
-    return Factors(left, right, center.value.item(), *offsets), result
+    errors = fitted + -_within_reach(entries, start, _REACH * objective.knee)  # `-` would keep two copies
+    return cp.Problem(cp.Minimize(sum(penalties, cp.sum(_LOSSES[objective.loss](errors, objective.knee)))))
 
 
 def _variable(name: str, value: np.ndarray) -> cp.Variable:
@@ -87,10 +101,11 @@ def _within_reach(entries: Entries, start: Factors, reach: float) -> np.ndarray:
     return entries.values.clip(predictions - reach, predictions + reach)
 
 
-def _live(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The factors in SVD form, without the columns whose entries are rounding or solver error."""
-    (left_basis, left_part), (right_basis, right_part) = np.linalg.qr(left), np.linalg.qr(right)
+def _in_svd_form(factors: Factors) -> Factors:
+    """The same product with the least penalty, less the columns whose entries are rounding or solver error."""
+    left, left_part = np.linalg.qr(factors.left)
+    right, right_part = np.linalg.qr(factors.right)
     left_turn, singular, right_turn = np.linalg.svd(left_part @ right_part.T, full_matrices=False)
-    live = singular > 1e-6 * np.sqrt(len(left) * len(right))
+    live = singular > _DEAD * np.sqrt(len(left) * len(right))
     roots = np.sqrt(singular[live])
-    return left_basis @ left_turn[:, live] * roots, right_basis @ right_turn[live].T * roots
+    return replace(factors, left=left @ left_turn[:, live] * roots, right=right @ right_turn[live].T * roots)

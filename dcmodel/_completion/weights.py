@@ -11,6 +11,8 @@ from .entries import Entries
 from .problem import Objective
 from .spread import EXACT
 
+_FADE_BELOW = 0.015  # of the natural λ
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -20,16 +22,19 @@ class Weights:
     offset_variances: tuple[float, float] | None
 
     def objective(self, entries: Entries, lam: float, noise: float, peak: float) -> Objective:
-        """The ridges act as normal priors: they matter on noisy data, and fade as a fit becomes exact."""
-        ridge = 0.45 * _sign_norm(entries) * min(noise, 1.0) ** 4 if noise > 0.5 else 0.0
-        fade = min(1.0, lam / (0.015 * natural_lam(entries, noise))) ** 2
+        """The ridges act as normal priors on noisy data. They fade with the noise, and at the path's end.
+
+        The knee rises with `peak`, the size of the fit's largest entries, so that those of a skewed table do
+        not pass for outliers before they are fitted.
+        """
+        fade = min(1.0, lam / (_FADE_BELOW * natural_lam(entries, noise))) ** 2
+        # A ridge of half the norm would suppress just the columns that pure noise can produce.
+        ridge = 0.45 * _sign_norm(entries) * fade * min(noise, 1.0) ** 4 if noise > 0.5 else 0.0
         offset_ridges = None
         if self.offset_variances:
-            rows, cols = (
-                0.6 * max(fade * noise, 10 * EXACT) / variance for variance in self.offset_variances
-            )
+            rows, cols = (0.6 * max(fade * noise, 0.01) / variance for variance in self.offset_variances)
             offset_ridges = rows, cols
-        return Objective(self.loss, max(3 * noise, peak / 3, 1.0), lam, fade * ridge, offset_ridges)
+        return Objective(self.loss, max(3 * noise, peak / 3, 1.0), lam, ridge, offset_ridges)
 
 
 def natural_lam(entries: Entries, noise: float) -> float:
