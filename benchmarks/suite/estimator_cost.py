@@ -1,8 +1,8 @@
 """The whole fit of `RobustCompletion`, choice of λ included, against one solve at the chosen λ.
 
-The one solve is the fit's last, with the same objective and tolerance, but from a clipped SVD start. It is told
-the chosen rank, and its start is timed. The synthetic cases are 1000 × 1000, rank 10, SR 0.15. Goal: at most 6
-times one solve.
+The one solve is the fit's last, with the same objective and tolerance, but from a clipped SVD start. It is
+told the chosen rank, and its start is timed. The synthetic cases are 1000 × 1000, rank 10, SR 0.15. Goal: at
+most 6 times one solve.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """`RobustCompletion` with no options on MovieLens-100K's u1 split.
 
-λ and the offsets are chosen on entries held out of u1.base; u1.test is only scored. Seed 0 is the default, and
-the others show how much the draw of those entries matters. Goal: NMAE ≤ 0.183.
+λ and the offsets are chosen on entries held out of u1.base; u1.test is only scored. Seed 0 is the default,
+and the others show how much the draw of those entries matters. Goal: NMAE ≤ 0.183.
 """
 
 from collections.abc import Iterator

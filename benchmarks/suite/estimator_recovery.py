@@ -1,7 +1,7 @@
 """`RobustCompletion` with no options, under the paper's five kinds of noise.
 
-1000 × 1000, rank 10, SR 0.15, distinct independent samples, 30% of them corrupted; five instances a row. RE is
-that of the whole prediction, center and offsets included. Goals: rank 10 and RE ≤ 1e-3 on every instance.
+1000 × 1000, rank 10, SR 0.15, distinct independent samples, 30% of them corrupted; five instances a row. RE
+is that of the whole prediction, center and offsets included. Goals: rank 10 and RE ≤ 1e-3 on every instance.
 """
 
 from collections.abc import Iterator

@@ -28,7 +28,7 @@ class RobustCompletion:
     Parameters
     ----------
     loss : "scad", "mcp", "capped_l1" or "l1"
-    lam : the weight λ of the penalty on rank; None chooses it on held-out entries
+    lam : the weight λ of the penalty on rank, whatever the units; None chooses it on held-out entries
     max_rank : an upper limit on the rank; None chooses one from the data's size
     offsets : whether to fit row and column offsets; "auto" does where they help
     clip : the range of predictions: "auto" for the scale of ratings and none for other data, True for the

@@ -1,4 +1,4 @@
-"""Row and column offsets: a first guess, the penalty that holds them, and a fit's nearest one without them."""
+"""Row and column offsets: a first guess, their spread, and the nearest fit without them."""
 
 import numpy as np
 import pandas as pd
@@ -31,13 +31,15 @@ def median_offsets(entries: Entries) -> Factors:
 
 
 def offset_variance(offsets: np.ndarray) -> float:
+    """With a floor, so that offsets which the medians missed can still be fitted."""
     return max(float(np.mean(offsets**2)), 0.01)
 
 
 def without_offsets(factors: Factors) -> Factors:
-    """Move into the factors and the center what they can hold of the offsets, at the same rank; drop the rest.
+    """Move what it can of the offsets into the factors and the center, at the same rank; drop the rest.
 
-    (U + 1 βᵀ)(V + 1 αᵀ)ᵀ = U Vᵀ + (U α) 1ᵀ + 1 (V β)ᵀ + α·β, so α and β come from regressing the offsets on U and V.
+    (U + 1 βᵀ)(V + 1 αᵀ)ᵀ = U Vᵀ + (U α) 1ᵀ + 1 (V β)ᵀ + α·β, so α and β come from regressing the offsets
+    on U and V.
     """
     alpha, row_level = _regress(factors.row_offsets, factors.left)
     beta, col_level = _regress(factors.col_offsets, factors.right)

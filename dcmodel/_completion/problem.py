@@ -102,7 +102,7 @@ def _within_reach(entries: Entries, start: Factors, reach: float) -> np.ndarray:
 
 
 def _in_svd_form(factors: Factors) -> Factors:
-    """The same product with the least penalty, less the columns whose entries are rounding or solver error."""
+    """The same product with the least penalty, less the columns that are only solver error."""
     left, left_part = np.linalg.qr(factors.left)
     right, right_part = np.linalg.qr(factors.right)
     left_turn, singular, right_turn = np.linalg.svd(left_part @ right_part.T, full_matrices=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 EXACT = 1e-3
-"""The noise level below which a fit counts as exact, as a share of the spread that the factors have to explain."""
+"""The noise level below which a fit counts as exact, in the units of the fit."""
 
 _NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
 _DEVIATIONS = 3.5
