@@ -1,5 +1,6 @@
 """The keywords of `solve`, checked, and what they mean for one reading of a problem."""
 
+import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -18,6 +19,9 @@ from ._reading import Reading
 from ._result import Record
 from ._types import Array
 from .subproblem import Backend
+
+_WIDTHS = (1.0, 3.0, 10.0)
+"""How widely successive starts are drawn where there are no bounds to go by."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ class Request:
                     "Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?"
                 )
             raise TypeError(unknown("keyword", name, known))
+        if keywords.get("seed", 0) is None:
+            keywords = keywords | {"seed": secrets.randbits(63)}
         return cls(**keywords)
 
 
@@ -95,15 +101,19 @@ class Plan:
         )
         self.starter = Starter(reading.model, reading.positive, self.settings, conic)
 
-    def run(self, number: int, observe: Observer | None = None) -> Outcome:
+    @property
+    def escape(self) -> bool | None:
+        """None leaves it to the run, which then probes only where it has reason to."""
+        if self.request.escape is not None:
+            return self.request.escape
+        if self.settings.options.printed or self.roles.is_exact:
+            return False
+        return self.roles.has_concave_kinks or None
+
+    def run(self, number: int, observe: Observer | None = None, escape: bool = False) -> Outcome:
         """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
-        seed, escape = self.request.seed, self.request.escape
-        rng, x = np.random.default_rng(None if seed is None else [seed, number]), self.given
+        rng, x = np.random.default_rng([self.request.seed or 0, number]), self.given
         if number or np.isnan(x).any():
-            drawn = self.starter.draw(rng, x)
+            drawn = self.starter.draw(rng, x, _WIDTHS[number % len(_WIDTHS)])
             x = drawn if number else np.where(np.isnan(x), drawn, x)
-        if escape is None and (self.settings.options.printed or self.roles.is_exact):
-            escape = False
-        elif escape is None and self.roles.has_concave_kinks:
-            escape = True
-        return run_start(self.starter, x, rng, escape, observe)
+        return run_start(self.starter, x, rng, escape or self.escape, observe)

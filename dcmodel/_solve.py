@@ -39,7 +39,7 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
 
     Keywords:
         backend: "auto" (the default), "dppasn", "conic", "conic:SCS" and the like, or a `dc.Backend`.
-        tol: the relative certificate at which a point is stationary; 1e-9, and 1e-7 for large models.
+        tol: the relative certificate at which a point is stationary; 1e-9, and up to 1e-6 for large models.
         max_iter: the most steps of each start; 1000.
         time_limit: seconds for the whole solve.
         starts: how many starts to run, the first being the variables' values; 1.

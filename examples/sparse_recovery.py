@@ -5,10 +5,10 @@ import numpy as np
 
 import dcmodel as dc
 
-rng = np.random.default_rng(3)
+rng = np.random.default_rng(0)
 A = np.cos(2 * np.pi * np.outer(rng.random(30), np.arange(300)) / 5)
 truth = np.zeros(300)
-truth[rng.choice(np.arange(0, 300, 10), 9, replace=False)] = rng.normal(size=9)
+truth[rng.choice(np.arange(0, 300, 10), 7, replace=False)] = rng.normal(size=7)
 
 x = cp.Variable(300, name="x")
 measured = [A @ x == A @ truth]

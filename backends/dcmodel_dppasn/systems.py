@@ -69,7 +69,8 @@ class NewtonSystem:
         rows: Any = (
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
         )
-        if not dense and (rows.shape[1] > 2000 or rows.nnz < 15 * rows.shape[1]):  # else it would fill in
+        columns = rows.shape[1]
+        if not dense and columns > 500 and (columns > 2000 or rows.nnz < 15 * columns):  # else it fills in
             return _sparse(own.diagonal, rows, np.concatenate(weights), right)
         in_dual_space = dense and not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
         return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)

@@ -37,10 +37,14 @@ class Penalty:
         return ~(point.violations <= self.tolerance)
 
     def raise_on(self, rows: Array) -> bool:
-        """Raise the weights of some rows tenfold, and say whether any could still rise."""
+        """Raise the weights of some rows tenfold, and say whether any could still rise.
+
+        The others are kept within one raise, or the violation would only move on to them, row by row.
+        """
         rows = rows & (self.raises < _MOST_RAISES)
         if rows.any():
-            self.weights, self.raises = np.where(rows, 10 * self.weights, self.weights), self.raises + rows
+            raises = np.maximum(self.raises + rows, self.raises[rows].max())
+            self.weights, self.raises = self.weights * 10.0 ** (raises - self.raises), raises
         return bool(rows.any())
 
     def steer(self, local: LocalModel, solution: Solution, gain: float) -> bool:

@@ -73,7 +73,7 @@ def run_start(
 
 
 def _descend(run: Run, starter: Starter) -> Ended:
-    """The sets' tolerance goes with the size of x, so a run that has shrunk x may have to come back inside."""
+    """The sets' tolerance goes with the size of x, so a run that shrinks x may have to come back inside."""
     ending = run.descend()
     if ending.status == "stationary" and run.has_outgrown_tolerance:
         point = starter.project(run.point.x)

@@ -77,7 +77,7 @@ def test_the_largest_eigenvalue():
 
 
 def test_a_pendulum_is_swung_up_under_nonlinear_dynamics():
-    steps, h = 120, 0.08
+    steps, h = 110, 0.03
     angle, speed, torque = (cp.Variable(n, value=np.zeros(n)) for n in (steps + 1, steps + 1, steps))
     dynamics = [cp.diff(angle) == h * speed[:-1], cp.diff(speed) == h * (torque - cp.nlp.sin(angle[:-1]))]
     ends = [angle[0] == 0, speed[0] == 0, angle[-1] == np.pi, speed[-1] == 0]
