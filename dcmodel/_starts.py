@@ -33,10 +33,22 @@ def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> lis
             tasks = (delayed(_read_and_run)(problem, request, plan.given, epoch, s.tolist()) for s in shares)
             for finished in Parallel(request.n_jobs, return_as="generator")(tasks):
                 outcomes += finished
+        _escape_from_best(plan, outcomes)
     except KeyboardInterrupt:
         pass
     ending = interrupted("Ctrl-C or the callback")
     return outcomes + [Outcome(ending.status, ending.message)] * (request.starts - len(outcomes))
+
+
+def _escape_from_best(plan: Plan, outcomes: list[Outcome]) -> None:
+    """If the starts ran without `escape` by default, the best is worth running again with it."""
+    best = best_of(outcomes)
+    if plan.escape is None and best.status == "stationary":
+        number = next(i for i, outcome in enumerate(outcomes) if outcome is best)
+        with one_blas_thread():
+            again = plan.run(number, escape=True)
+        if again.feasible and again.value < best.value:
+            outcomes[number] = again
 
 
 def best_of(outcomes: Sequence[Outcome]) -> Outcome:

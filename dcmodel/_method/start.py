@@ -27,12 +27,10 @@ class Starter:
         self.notes: list[str] = []
         self._sets_only: Model | None = None
 
-    def draw(self, rng: np.random.Generator, around: Array) -> Array:
-        """Uniform between two bounds; else normal, as wide as `around`, and mirrored off a single bound."""
+    def draw(self, rng: np.random.Generator, around: Array, width: float) -> Array:
+        """Uniform between two bounds; else normal, in units of `around`, and mirrored off a single bound."""
         lower, upper = self.model.placement.lower, self.model.placement.upper
-        normal = rng.standard_normal(self.model.size) * np.where(
-            np.nan_to_num(around) == 0, 1.0, np.maximum(np.abs(around), 1.0)
-        )
+        normal = width * np.maximum(np.abs(np.nan_to_num(around)), 1.0) * rng.standard_normal(len(around))
         x = np.where(
             normal < lower, lower + np.abs(normal), np.where(normal > upper, upper - np.abs(normal), normal)
         )
