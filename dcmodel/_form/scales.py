@@ -80,6 +80,10 @@ class Scales:
             shrunk = self._memory * min(1.0, (slopes[seen] / self._memory[seen]).max())
             slopes = np.maximum(slopes, np.minimum(shrunk, credible))
         self._memory = slopes
+        if point.model.set_slots - point.model.regularizers.keys() and point.x.any():
+            # Constraints tie a variable that Φ hardly feels to the others, which limits its unit.
+            least = 1e-3 * np.abs(slopes * point.x).max() / np.abs(point.x).max()
+            slopes = np.where(slopes > 0, np.maximum(slopes, least), 0.0)
         band = 1.0 if point.model.learns_curvature else _DEAD_BAND
         known = slopes[slopes > 0]
         typical = np.sort(known[:: len(known) // 1000 + 1])

@@ -37,6 +37,7 @@ class Ilpa(Run):
         self.curvature.arrive(local)
         trial = self._backtrack(local)
         if self.penalty.weights is not local.penalty:  # raised: begin the step afresh
+            self.proximal.gamma = max(self.proximal.gamma, 1e-4 * self.scales.gamma)
             return
         if trial is None or self.progress.is_crawling:
             return self._conclude(local)

@@ -9,7 +9,7 @@ from ..subproblem import Solution
 FEASIBLE = 1e-6
 """No violation above this counts as feasible, unless rounding in the constraint's terms is as large."""
 
-_MOST_RAISES = 10
+_MOST_RAISES = 8
 
 
 class Penalty:

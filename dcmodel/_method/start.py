@@ -27,7 +27,7 @@ class Starter:
         self.notes: list[str] = []
         self._sets_only: Model | None = None
 
-    def draw(self, rng: np.random.Generator, around: Array, width: float) -> Array:
+    def draw(self, rng: np.random.Generator, around: Array, width: float = 1.0) -> Array:
         """Uniform between two bounds; else normal, in units of `around`, and mirrored off a single bound."""
         lower, upper = self.model.placement.lower, self.model.placement.upper
         normal = width * np.maximum(np.abs(np.nan_to_num(around)), 1.0) * rng.standard_normal(len(around))
