@@ -8,7 +8,7 @@ from .fit import Factors
 from .spread import level_step, noise_level
 
 _HELD_OUT_SHARE = 0.1
-_FEWEST_HELD_OUT, _MOST_HELD_OUT = 40, 50_000
+_FEWEST_HELD_OUT = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +25,12 @@ class Entries:
     def sorted(
         cls, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
     ) -> "Entries":
-        """Sorted copies of the arrays."""
-        order = np.argsort(rows.astype(np.int64) * shape[1] + cols, kind="stable")
-        return cls(
-            rows[order].astype(np.int32),
-            cols[order].astype(np.int32),
-            values[order],
-            shape,
-            level_step(values),
-        )
+        """Arrays that are in order already are shared, not copied."""
+        keys = rows.astype(np.int64) * shape[1] + cols
+        if (keys[1:] < keys[:-1]).any():
+            order = np.argsort(keys, kind="stable")
+            rows, cols, values = rows[order], cols[order], values[order]
+        return cls(np.asarray(rows, np.int32), np.asarray(cols, np.int32), values, shape, level_step(values))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -62,7 +59,7 @@ class Entries:
         """Training and held-out entries. Repeats of a pair stay together, and no row or column is emptied."""
         is_new = np.r_[True, (np.diff(self.rows) != 0) | (np.diff(self.cols) != 0)]
         pairs = int(is_new.sum())
-        wanted = min(max(int(_HELD_OUT_SHARE * pairs), _FEWEST_HELD_OUT), _MOST_HELD_OUT, (pairs + 2) // 5)
+        wanted = min(max(int(_HELD_OUT_SHARE * pairs), _FEWEST_HELD_OUT), (pairs + 2) // 5)
         chosen = np.zeros(pairs, bool)
         chosen[rng.choice(pairs, wanted, replace=False)] = True
         held = chosen[np.cumsum(is_new) - 1]

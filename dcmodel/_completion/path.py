@@ -19,7 +19,7 @@ _REPEATS = 12
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A point of the path. `noise` is the noise level of its residuals on the entries that it fitted."""
+    """A point of the path. `noise` is the level of what it leaves unexplained, outliers aside."""
 
     factors: Factors
     weights: Weights

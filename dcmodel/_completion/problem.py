@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._atoms.penalties import capped_l1, mcp, scad
-from .._atoms.sampled import sampled_product
+from .._atoms.sampled import SampledEntries
 from .._method.settings import SMALL_MODEL
 from .._options import Options
 from .._result import Result
@@ -82,7 +82,8 @@ def _problem(objective: Objective, entries: Entries, start: Factors) -> cp.Probl
         penalties += [objective.lam * cp.sum(cp.norm(factor, 2, axis=0)) for factor in (U, V)]
         if objective.ridge:
             penalties += [objective.ridge * cp.sum_squares(factor) for factor in (U, V)]
-    fitted = sampled_product(cp.hstack(lefts), cp.hstack(rights), entries.rows, entries.cols)
+    # This is `dc.sampled_product`, less its copy of the indices.
+    fitted = SampledEntries(cp.hstack(lefts), cp.hstack(rights), entries.rows, entries.cols)
     errors = fitted + -_within_reach(entries, start, _REACH * objective.knee)  # `-` would keep two copies
     return cp.Problem(cp.Minimize(sum(penalties, cp.sum(_LOSSES[objective.loss](errors, objective.knee)))))
 

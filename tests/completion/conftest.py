@@ -1,4 +1,4 @@
-"""A quick double for the numerical fit, for the tests of everything around it."""
+"""A double for the numerical fit, for tests of what reaches it, and a runner of command lines."""
 
 import sys
 from types import SimpleNamespace
@@ -10,21 +10,8 @@ from dcmodel._cli import main
 from dcmodel._completion.fit import Fit
 
 
-def median_polish(rows, cols, values, shape):
-    """Robust offsets, which are exact for a table of the form a[i] + b[j] with a few wrong entries."""
-    center = float(np.median(values))
-    offsets = [np.zeros(shape[0]), np.zeros(shape[1])]
-    for _ in range(30):
-        for codes, part in zip((rows, cols), offsets, strict=True):
-            residuals = values - center - offsets[0][rows] - offsets[1][cols]
-            counts = np.bincount(codes)
-            ordered, starts = residuals[np.lexsort((residuals, codes))], np.cumsum(counts) - counts
-            part += (ordered[starts + counts // 2] + ordered[starts + (counts - 1) // 2]) / 2
-    return center, *offsets
-
-
 class FitDouble:
-    """Median polish, with the row offsets moved into a rank-one part. It records its calls."""
+    """It predicts the median, and records its calls."""
 
     def __init__(self):
         self.calls = []
@@ -35,20 +22,11 @@ class FitDouble:
         call = SimpleNamespace(rows=rows, cols=cols, values=values, shape=shape, backend=backend, **settings)
         self.calls.append(call)
         if progress:
-            progress("polishing")
-        center, row_offsets, col_offsets = median_polish(rows, cols, values, shape)
-        scale = float(np.median(np.abs(values - center))) or 1.0
-        return Fit(
-            left=row_offsets[:, None] / 2,
-            right=np.ones((shape[1], 1)),
-            center=center,
-            row_offsets=row_offsets / 2,
-            col_offsets=col_offsets,
-            scale=scale,
-            lam=lam or 1.0,
-            outlier_threshold=3 * scale,
-            result=SimpleNamespace(status=self.status, message="try more steps"),
-        )
+            progress("fitting")
+        left, right = (np.zeros((size, 1)) for size in shape)
+        result = SimpleNamespace(status=self.status, message="try more steps")
+        center = float(np.median(values))
+        return Fit(left, right, center, left[:, 0], right[:, 0], 1.0, lam or 1.0, 3.0, result)
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ ITEMS = ["a", "b", "c", "d", "e"]
 
 
 @pytest.fixture(autouse=True)
-def files(run, double):
+def files(run):
     """Entry (i, j) is i + j. Two are left out, one is repeated, and the one on line 8 is wrong."""
     entries = {(user, item): i + j for i, user in enumerate(USERS) for j, item in enumerate(ITEMS)}
     del entries["007", "b"], entries["=1+1", "d"]
@@ -39,7 +39,7 @@ def test_the_summary(run):
     assert (result.status, result.err) == (0, "")
     lines = summary(result.out)
     assert lines["observations"] == "29 in 6 rows and 5 columns"
-    assert (lines["repeated pairs"], lines["rank"], lines["outliers"][:2]) == ("1", "1", "1 ")
+    assert (lines["repeated pairs"], lines["rank"], lines["outliers"][:2]) == ("1", "0", "1 ")
     errors = [float(lines[name]) for name in ("MAE", "RMSE", "NMAE")]
     assert errors == pytest.approx([3.5, np.sqrt(12.5), 3.5 / 9], rel=1e-3)
 
@@ -159,7 +159,7 @@ def test_an_unfinished_fit_warns_and_an_interrupted_one_writes_nothing(run, doub
 
 def test_progress_shows_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "s  polishing" in run("complete train.csv").err
+    assert "s  lambda " in run("complete train.csv").err
 
 
 def test_the_plot_shows_kept_entries_and_outliers(run):

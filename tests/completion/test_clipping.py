@@ -43,13 +43,13 @@ def test_only_ratings_have_a_range(values, predictions, expected, unit):
 
 
 @pytest.mark.parametrize("clip, expected", [("auto", 10), (False, 10), (True, 9), ((0, 7.5), 7.5)])
-def test_exact_data_is_predicted_beyond_its_range_unless_asked(double, clip, expected):
+def test_exact_data_is_predicted_beyond_its_range_unless_asked(clip, expected):
     matrix = np.add.outer(np.arange(6.0), np.arange(6.0))
     matrix[5, 5] = np.nan
     assert RobustCompletion(clip=clip).fit(matrix).predict([(5, 5)]) == pytest.approx([expected])
 
 
-def test_ratings_are_predicted_within_their_scale(double):
+def test_ratings_are_predicted_within_their_scale():
     rng = np.random.default_rng(0)
     taste = np.add.outer(rng.normal(size=40), rng.normal(size=40)) + rng.normal(size=(40, 40))
     stars = np.clip(np.round(3 + taste), 1, 5)

@@ -16,8 +16,6 @@ from sklearn.utils.validation import check_is_fitted
 from dcmodel._completion import RobustCompletion
 from dcmodel._completion.fit import Fit
 
-pytestmark = pytest.mark.usefixtures("double")
-
 TRUTH = np.add.outer(np.arange(8.0), np.arange(7.0) / 2)
 PAIRS = np.argwhere(np.ones_like(TRUTH))
 VALUES = TRUTH.ravel()
@@ -34,7 +32,7 @@ def test_parameters_reach_the_fit_and_survive_cloning(double):
     messages = []
     assert model.fit(PAIRS, VALUES, progress=messages.append) is model
     assert {name: getattr(double.calls[0], name) for name in settings} == settings
-    assert messages == ["polishing"]
+    assert messages == ["fitting"]
     assert clone(model).get_params() == settings | {"clip": "auto"}
     assert not hasattr(clone(model), "rank_")
     assert repr(RobustCompletion(lam=2.0)) == "RobustCompletion(lam=2.0)"
@@ -85,7 +83,7 @@ def test_attributes_add_up_to_the_predictions():
     model = RobustCompletion().fit(PAIRS[::-1], VALUES[::-1])
     offsets = model.center_ + np.add.outer(model.row_offsets_, model.col_offsets_)
     assert offsets + model.row_factors_ @ model.col_factors_.T == pytest.approx(TRUTH)
-    assert (model.rank_, model.result_.status, list(model.row_labels_)) == (1, "stationary", list(range(8)))
+    assert (model.rank_, model.result_.status, list(model.row_labels_)) == (0, "stationary", list(range(8)))
 
 
 @pytest.mark.parametrize(
@@ -155,11 +153,10 @@ def test_gaps_in_a_dense_matrix(double, form):
     assert fitted_entries(double) == [(0, 0, 0), (1, 0, 2), (1, 1, 3)]
 
 
-def test_a_frame_keeps_its_labels_in_order_and_its_empty_rows(double):
+def test_a_frame_keeps_its_labels_in_order_and_its_empty_rows():
     frame = pd.DataFrame(TRUTH.copy(), list("hgfedcba"), list("ztuvwxy"))
     frame.loc["g"] = np.nan
     model = RobustCompletion().fit(frame)
-    assert double.calls[0].shape == (7, 7)
     assert model.row_labels_.equals(frame.index) and model.col_labels_.equals(frame.columns)
     assert model.predict([("a", "y")]) == pytest.approx(TRUTH[7, 6])
     assert model.predict([("g", "t")]) == model.predict([("new", "t")])

@@ -49,7 +49,7 @@ def test_the_writer_writes_version_1_without_pickle(tmp_path):
         assert all(np.array_equal(archive[name], VERSION_1[name]) for name in set(archive) - {"metadata"})
 
 
-def test_labels_keep_their_types(double, tmp_path):
+def test_labels_keep_their_types(tmp_path):
     labels = [
         *("007", "Zoë\0", 7, 10**30, 2.5, True, b"\xff", ("a", (1, None)), Decimal("1.10"), UUID(int=5)),
         *(dt.date(2024, 1, 2), dt.time(3, 4), dt.datetime(2024, 1, 3, 4), dt.timedelta(1, 2)),
@@ -65,7 +65,7 @@ def test_labels_keep_their_types(double, tmp_path):
     assert len(model.outliers_) and loaded.outliers_.equals(model.outliers_)
 
 
-def test_a_label_that_would_need_pickle_is_refused(double, tmp_path):
+def test_a_label_that_would_need_pickle_is_refused(tmp_path):
     with pytest.raises(TypeError, match="cannot be saved"):
         RobustCompletion().fit([(frozenset(), 1)], [1]).save(tmp_path / "model.npz")
     assert not list(tmp_path.iterdir())
