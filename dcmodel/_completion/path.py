@@ -49,7 +49,8 @@ class Path:
 
         A dead column never revives, so each solve starts with some new ones.
         """
-        if _noise(stage.factors, training, held_out) < EXACT:
+        # With few entries to spare, the start can seem exact by chance.
+        if len(training) >= 2 * stage.factors.freedom and training.noise(stage.factors) < EXACT:
             stage = replace(stage, noise=0.0, lam=natural_lam(training, 1.0))
             yield stage
         for share in _SHARES:
