@@ -10,8 +10,6 @@ import numpy as np
 
 from .._atoms.penalties import capped_l1, mcp, scad
 from .._atoms.sampled import SampledEntries
-from .._method.settings import SMALL_MODEL
-from .._options import Options
 from .._result import Result
 from .._solve import solve
 from .entries import Entries
@@ -50,10 +48,8 @@ def minimise(
     if len(entries) > _LARGE:
         gc.collect()  # the last model holds several copies of the data, in reference cycles
     start = _in_svd_form(start)
-    # On a small model, acceleration means second-order corrections, which here cost far more than they gain.
-    options = Options(kappa=3, accelerate=len(entries) > SMALL_MODEL)
     problem = _problem(objective, entries, start)
-    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False, options=options)
+    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
     found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
     factors = Factors(
         found.get("U", start.left),

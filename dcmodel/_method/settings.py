@@ -28,6 +28,3 @@ class Settings:
     fallback: Backend | None = None  # for a subproblem that `backend` cannot finish
     began: float = field(default_factory=time.perf_counter)
     deadline: float = np.inf
-
-
-SMALL_MODEL = 0
