@@ -10,8 +10,6 @@ from ._errors import ModelError, ModelWarning
 from ._functions import ConvexFunction, ProxJacobian
 from ._options import Options
 from ._result import Record, Result
-from ._solve import solve
-from ._solve import solve_as_cvxpy as _solve_as_cvxpy
 from .subproblem import Accuracy, Backend, Solution, Subproblem
 
 if TYPE_CHECKING:
@@ -21,6 +19,7 @@ if TYPE_CHECKING:
     from ._checking import certify, crosscheck, linearize
     from ._completion import RobustCompletion
     from ._explaining import explain
+    from ._solve import solve
 
 __all__ = [
     "Accuracy",
@@ -59,11 +58,14 @@ _ON_DEMAND = {
     "explain": "._explaining",
     "linearize": "._checking",
     "plots": ".plots",
+    "solve": "._solve",
     "testing": ".testing",
 }
 
 del TYPE_CHECKING
-_cvxpy.Problem.register_solve("ilpa", _solve_as_cvxpy)
+_cvxpy.Problem.register_solve(
+    "ilpa", lambda problem, **keywords: __getattr__("solve")(problem, **keywords).value
+)
 
 
 def __getattr__(name: str) -> "Any":

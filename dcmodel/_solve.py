@@ -68,10 +68,6 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
     return result
 
 
-def solve_as_cvxpy(problem: cp.Problem, **keywords: Any) -> float:
-    return solve(problem, **keywords).value
-
-
 def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
     if reading.constraints.clash is not None:
         ending = infeasible(f"No point meets {describe(reading.constraints.clash)}.")

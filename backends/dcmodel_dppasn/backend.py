@@ -21,9 +21,17 @@ from .smoothing import Smoothing
 class Warm(NamedTuple):
     outer: NDArray[Any]  # ζ
     regularizer: NDArray[Any]  # η
-    gain: float  # Φ − q_lb of the last subproblem
-    softness: float  # how much of that gain smoothing may cost
-    direct: bool  # conjugate gradients have proved slower than a factorisation
+    gain: float = np.inf  # Φ − q_lb of the last subproblem
+    softness: float = 1.0  # how much of that gain smoothing may cost
+    laboured: bool = False  # Newton has once needed several steps for one proximal step
+    direct: bool = False  # conjugate gradients have proved slower than a factorisation
+
+    def after(self, newton: Newton, gain: float, sharpened: bool) -> "Warm":
+        """Smooth more if Newton laboured; less if it needed a smaller θ, or has only had an easy time."""
+        laboured = self.laboured or newton.longest > 2
+        change = 3.0 if newton.longest > 2 else 0.3 if sharpened or not laboured else 1.0
+        softness = min(max(change * self.softness, 1.0 if laboured else 0.3), 1e4)
+        return Warm(*newton.multipliers(), gain, softness, laboured, newton.system.direct)
 
 
 class DppasnBackend(Backend):
@@ -43,7 +51,7 @@ class DppasnBackend(Backend):
                 return _without_rows(subproblem, warm)
             rows, columns = subproblem.jacobian.shape
             if warm is None or len(warm.regularizer) != columns:
-                warm = Warm(np.zeros(rows), np.zeros(columns), np.inf, 1.0, False)
+                warm = Warm(np.zeros(rows), np.zeros(columns))
             elif len(warm.outer) != rows:  # rows come and go at the end
                 warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
             reduction = Reduction(subproblem)
@@ -76,9 +84,7 @@ class DppasnBackend(Backend):
                 theta, converged = min(factor * theta, 1.0), factor <= 10 or theta == 1.0
                 newton.advance(theta, converged)
         gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
-        # Smooth more next time if Newton laboured, and less if it took a smaller θ to close the gap.
-        softness = warm.softness * (3.0 if newton.longest > 2 else 0.3 if theta < first else 1.0)
-        state = Warm(*newton.multipliers(), gain, float(np.clip(softness, 1.0, 1e4)), newton.system.direct)
+        state = warm.after(newton, gain, sharpened=theta < first)
         return Solution(best.x, best.q, best.q_lb, best.multiplier, state, newton.steps)
 
 

@@ -21,7 +21,7 @@ class Envelope:
         )
 
     def moved(self, length: float, direction: Array) -> "Envelope":
-        return Envelope(self.function, self.step, self.v, length, direction)
+        return type(self)(self.function, self.step, self.v, length, direction)
 
     @cached_property
     def value(self) -> float:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcmodel.subproblem import BlockSum
+from dcmodel.subproblem import BlockSum, Subproblem
 
 from .envelope import Envelope, weighted_square
 from .line_search import search
@@ -97,7 +97,7 @@ class Newton:
         inner, x = self._combine(subproblem.inner, 1.0), subproblem.center + self.step
         tau, rho = self.smoothing.steps(theta, inner, x)
         self._zeta, self._eta, self._began = zeta, eta, self.steps
-        self.outer = Envelope(subproblem.outer, tau, inner, tau, zeta)
+        self.outer = _kind_of_envelope(subproblem, tau)(subproblem.outer, tau, inner, tau, zeta)
         self.regularizer = Envelope(subproblem.regularizer, rho, x, rho, eta)
         self._differentiate()
 
@@ -142,6 +142,17 @@ class Newton:
         )
         self._differentiate()
         return True
+
+
+def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:
+    outer, term = subproblem.outer, subproblem.outer.terms[0]
+    plain = len(outer.terms) == 1 and outer.box is None and term.scale is None and term.function.name == "abs"
+    uniform = all(isinstance(value, float) for value in (tau, term.weight, subproblem.alpha))
+    if not (plain and uniform and outer.size >= 50_000 and term.take(subproblem.inner).size == outer.size):
+        return Envelope
+    from .long_l1 import LongL1  # imports Numba
+
+    return LongL1
 
 
 def _products(_: BlockSum, alpha: Any, direction: Array, image: Array) -> tuple[float, float]:

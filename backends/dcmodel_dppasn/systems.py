@@ -34,9 +34,9 @@ class NewtonSystem:
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         if not self.direct:
             budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 100
-            solution, converged = conjugate_gradients(
-                self._product(outer, own), right, self._diagonal(outer, own), budget
-            )
+            diagonal = self._diagonal(outer, own)
+            product = self._product(outer, own, rough=bool((diagonal < 1e4 * own.diagonal).all()))
+            solution, converged = conjugate_gradients(product, right, diagonal, budget)
             self.direct = self.can_factor and not converged
             if not self.direct:
                 return solution
@@ -46,10 +46,11 @@ class NewtonSystem:
     def _diagonal(self, outer: BlockMatrix, own: BlockMatrix) -> Array:
         return self.jacobian.column_squares(outer.diagonal) + own.diagonal
 
-    def _product(self, outer: BlockMatrix, own: BlockMatrix) -> Callable[[Array], Array]:
+    def _product(self, outer: BlockMatrix, own: BlockMatrix, rough: bool) -> Callable[[Array], Array]:
+        """`rough` says that the matrix is so well conditioned that single precision will do."""
         if outer.directions:
             return lambda v: self.jacobian.adjoint(outer.apply(self.jacobian @ v)) + own.apply(v)
-        normal = self.jacobian.normal(outer.diagonal)
+        normal = self.jacobian.normal(outer.diagonal, rough)
         return lambda v: normal(v) + own.apply(v)
 
     @cached_property

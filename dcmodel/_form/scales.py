@@ -21,6 +21,7 @@ class Scales:
         self.length = self.slope = self.noise = 0.0
         self.recent_size = 0.0
         """The size of Φ's terms of late, which stands in for `size` where every slope vanishes."""
+        self._measured = np.full(3, np.nan)  # Φ, its terms and ‖x‖ when the slopes were last measured
         self._memory: Array | None = None
         self._first: Array | None = None  # the size of each variable at the start
         self._recent: Array  # and of late, so that passing by the origin does not upset the scales
@@ -49,10 +50,14 @@ class Scales:
         return np.maximum(self.entry_sizes(x), 0.1 * self._first)
 
     def update(self, point: Point, penalty: Array) -> None:
-        slopes = _slopes(point, penalty)
-        if slopes.any():
-            self._set_unit(slopes, point)
-            self.slope = max(float(np.linalg.norm(slopes * self.unit)), 1e-150)
+        now = np.array([point.value(penalty), point.magnitude, np.linalg.norm(point.x)])
+        # In a large model the slopes are dear, and they change little unless Φ or x does.
+        settled = (np.abs(now - self._measured) <= 0.03 * self._measured[[1, 1, 2]]).all()
+        if not settled or point.model.extent < 100_000:
+            slopes, self._measured = _slopes(point, penalty), now
+            if slopes.any():
+                self._set_unit(slopes, point)
+                self.slope = max(float(np.linalg.norm(slopes * self.unit)), 1e-150)
         self._set_length(point)
         self.slope = self.slope or (point.magnitude or 1.0) / self.length
         terms = point.magnitude + float(penalty @ point.violations)
@@ -113,7 +118,15 @@ def _slopes(point: Point, penalty: Array) -> Array:
             through = through + 1e-4 * np.broadcast_to(squares[slot], step.size).repeat(
                 width_of(step.nodes[0])
             )
+        if (
+            len(through) > 1000 and through.min() == through.max()
+        ):  # as under abs: maps keep that case at hand
+            through = float(through[0])
         for source, part in step.argument.parts.items():
-            squares[source] = squares.get(source, 0.0) + part.column_squares(through)
+            squares[source] = _add(squares.get(source, 0.0), part.column_squares(through))
     total = np.nan_to_num(squares.get(0, 0.0) + np.zeros(model.size), posinf=1e300)
     return np.sqrt(BlockSum(model.size, list(model.regularizers.values())).level(total, np.mean))
+
+
+def _add(left: Weights, right: Array) -> Weights:
+    return left + float(right[0]) if right.strides == (0,) else left + right

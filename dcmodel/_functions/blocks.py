@@ -29,7 +29,7 @@ class Term:
 
     def take(self, v: Array) -> Array:
         """This term's entries of `v`, shape (groups, width)."""
-        return v[self.index].reshape(-1, self.width)
+        return v[self.index].reshape(-1, self.width) if isinstance(self.index, slice) else v.take(self.index)
 
     def put(self, v: Array, values: Array) -> None:
         v[self.index] = values.reshape(-1) if isinstance(self.index, slice) else values
@@ -62,7 +62,7 @@ class Term:
         return replace(self, function=self.function._select(groups), index=index, **chosen)
 
 
-@dataclass(slots=True)
+@dataclass
 class BlockMatrix:
     """A symmetric matrix by its eigenvalues: `diagonal`, but for unit vectors within groups.
 
@@ -82,15 +82,14 @@ class BlockMatrix:
 
     def apply(self, v: Array) -> Array:
         result = self.diagonal * v
-        for index, unit, along in self.directions:
-            excess = (along - self.diagonal[index]) * unit
-            result[index] += excess * np.einsum("gk,gk->g", unit, v[index])[:, None]
+        for (index, unit, _), excess in zip(self.directions, self._excesses, strict=True):
+            result[index] += unit * (excess * np.einsum("gk,gk->g", unit, v.take(index)))[:, None]
         return result
 
     def low_rank(self, dense: bool) -> tuple[AnyMatrix, Array]:
         """(L, s) such that the matrix is diag(diagonal) + Lᵀ diag(s) L; there must be a direction."""
-        blocks, excesses = [], []
-        for index, unit, along in self.directions:
+        blocks = []
+        for index, unit, _ in self.directions:
             groups, width = index.shape
             if dense:
                 block = np.zeros((groups, len(self.diagonal)))
@@ -99,8 +98,15 @@ class BlockMatrix:
                 starts = np.arange(groups + 1) * width
                 block = sp.csr_array((unit.ravel(), index.ravel(), starts), (groups, len(self.diagonal)))
             blocks.append(block)
-            excesses.append(((along - self.diagonal[index]) * unit * unit).sum(axis=1))
-        return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(excesses)
+        return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(self._excesses)
+
+    @cached_property
+    def _excesses(self) -> list[Array]:
+        """How far the eigenvalue along each direction is above the diagonal."""
+        return [
+            np.einsum("gk,gk->g", (along - self.diagonal.take(index)) * unit, unit)
+            for index, unit, along in self.directions
+        ]
 
 
 @dataclass

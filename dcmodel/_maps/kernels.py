@@ -52,7 +52,7 @@ def normal(
     top = len(starts) - 1
     left[first:last] = 0.0
     right[:] = 0.0
-    batch = np.empty(16)  # dots first, then updates: neither waits for the other's latency
+    batch = np.empty(16, x.dtype)  # dots first, then updates: neither waits for the other's latency
     for i in range(first, last):
         for start in range(starts[i], starts[i + 1], 16):
             count, base = np.uint64(min(16, starts[i + 1] - start)), np.uint64(start)

@@ -33,8 +33,8 @@ class LinearMap(ABC):
     def matrix(self) -> AnyMatrix:
         """A as a NumPy array or a SciPy CSR array."""
 
-    def normal(self, weights: Weights) -> Callable[[Array], Array]:
-        """The map v ↦ Aᵀ diag(weights) A v."""
+    def normal(self, weights: Weights, rough: bool = False) -> Callable[[Array], Array]:
+        """The map v ↦ Aᵀ diag(weights) A v. If `rough`, six digits will do."""
         return lambda v: self.adjoint(weights * (self @ v))
 
     def column_squares(self, weights: Weights) -> Array:
@@ -170,10 +170,10 @@ class Composition(LinearMap):
     def matrix(self) -> AnyMatrix:
         return self.outer.matrix() @ self.inner.matrix()
 
-    def normal(self, weights: Weights) -> Callable[[Array], Array]:
+    def normal(self, weights: Weights, rough: bool = False) -> Callable[[Array], Array]:
         if self.outer.shape[0] == self.outer.shape[1] and isinstance(self.outer, Window | RowGradients):
-            return self.inner.normal(self.outer.column_squares(weights))
-        middle = self.outer.normal(weights)
+            return self.inner.normal(self.outer.column_squares(weights), rough)
+        middle = self.outer.normal(weights, rough)
         return lambda v: self.inner.adjoint(middle(self.inner @ v))
 
     def column_squares(self, weights: Weights) -> Array:
@@ -238,8 +238,8 @@ class Stack(_Parts):
             return np.concatenate([dense(block) for block in blocks])
         return sp.vstack([sp.csr_array(block) for block in blocks], "csr")
 
-    def normal(self, weights: Weights) -> Callable[[Array], Array]:
-        normals = [part.normal(piece) for part, piece in self._split(weights)]
+    def normal(self, weights: Weights, rough: bool = False) -> Callable[[Array], Array]:
+        normals = [part.normal(piece, rough) for part, piece in self._split(weights)]
         return lambda v: _total([normal(v) for normal in normals])
 
     def column_squares(self, weights: Weights) -> Array:
@@ -286,7 +286,12 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
     right = inner.matrix()
     if isinstance(outer, RowGradients) and isinstance(right, np.ndarray):
         return Matrix(np.einsum("gk,gkn->gn", outer.gradients, right.reshape(*outer.gradients.shape, -1)))
-    return Matrix(outer.matrix() @ right)
+    left = outer.matrix()
+    if sp.issparse(left) != sp.issparse(right) and left.shape[0] * right.shape[1] > 50 * (
+        left.size + right.size
+    ):
+        left, right = sp.csr_array(left), sp.csr_array(right)  # a dense product would be mostly zeros
+    return Matrix(left @ right)
 
 
 def add(parts: Sequence[LinearMap]) -> LinearMap:

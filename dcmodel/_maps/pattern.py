@@ -12,7 +12,10 @@ from . import kernels
 
 
 class Pattern:
-    """Factors come packed: U on top of V, in one array whose width is a multiple of four."""
+    """Factors come packed: U on top of V, in one array whose rows are a multiple of 32 bytes long.
+
+    Weights and directions are taken in the precision of the factors.
+    """
 
     def __init__(self, shape: tuple[int, int], rows: Array, cols: Array) -> None:
         self.shape, self.size = shape, len(rows)
@@ -36,10 +39,10 @@ class Pattern:
         return self._entries(kernels.forward, factors, direction)
 
     def backward(self, factors: Array, weights: Weights) -> Array:
-        return self._factors(kernels.backward, factors, self._weights(weights))
+        return self._factors(kernels.backward, factors, self._weights(weights, factors.dtype))
 
     def normal(self, factors: Array, weights: Weights) -> Callable[[Array], Array]:
-        weights = self._weights(weights)
+        weights = self._weights(weights, factors.dtype)
         return lambda v: self._factors(kernels.normal, factors, weights, v.reshape(factors.shape))
 
     def _entries(self, kernel: Callable[..., None], *arrays: Array) -> Array:
@@ -49,8 +52,8 @@ class Pattern:
 
     def _factors(self, kernel: Callable[..., None], factors: Array, *arrays: Array) -> Array:
         """Each chunk has its own rows of U's part of the result, and a private copy of V's."""
-        out = np.empty(factors.shape)
-        rights = np.empty((len(self.chunks), self.shape[1], factors.shape[1]))
+        out = np.empty_like(factors)
+        rights = np.empty((len(self.chunks), self.shape[1], factors.shape[1]), factors.dtype)
         jobs: list[tuple[Any, ...]] = [
             (*chunk, self.starts, self.cols, factors, *arrays, out, right)
             for chunk, right in zip(self.chunks, rights, strict=True)
@@ -59,10 +62,10 @@ class Pattern:
         rights.sum(axis=0, out=out[self.shape[0] :])
         return out.reshape(-1)
 
-    def _weights(self, weights: Weights) -> Array:
+    def _weights(self, weights: Weights, dtype: Any) -> Array:
         if isinstance(weights, float):
-            return np.full(self.size, weights)
-        return np.require(self._sorted(weights), float, ["C", "W"])
+            return np.full(self.size, weights, dtype)
+        return np.require(self._sorted(weights), dtype, ["C", "W"])
 
     def _sorted(self, values: Array) -> Array:
         return values if self.order is None else values.take(self.order)

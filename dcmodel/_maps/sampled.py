@@ -67,20 +67,56 @@ class _Jacobian(LinearMap):
     def adjoint(self, w: Array) -> Array:
         return self.pattern.backward(self.packed, w)
 
-    def normal(self, weights: Weights) -> Callable[[Array], Array]:
-        return self.pattern.normal(self.packed, weights)
+    def normal(self, weights: Weights, rough: bool = False) -> Callable[[Array], Array]:
+        if not rough:
+            return self.pattern.normal(self.packed, weights)
+        (factors, unit), (weights, heaviest) = self._single, _normalised(weights)
+        product = self.pattern.normal(factors, weights)
+
+        def apply(v: Array) -> Array:
+            direction, size = self._to_single(v)
+            return self._from_single(product(direction), unit * unit * heaviest * size)
+
+        return apply
 
     def column_squares(self, weights: Weights) -> Array:
         if isinstance(weights, float) or weights.strides == (0,):
             return self._column_sums * np.broadcast_to(weights, self.shape[:1])[0]
-        return self.pattern.backward(self.packed**2, weights)
+        return self._weighted_squares(weights)
 
     @cached_property
     def _column_sums(self) -> Array:
-        return self.pattern.backward(self.packed**2, 1.0)
+        return self._weighted_squares(1.0)
+
+    def _weighted_squares(self, weights: Weights) -> Array:
+        (factors, unit), (weights, heaviest) = self._single, _normalised(weights)
+        return self._from_single(self.pattern.backward(factors**2, weights), unit * unit * heaviest)
+
+    @cached_property
+    def _single(self) -> tuple[Array, float]:
+        return self._to_single(self.packed)
+
+    def _to_single(self, values: Array) -> tuple[Array, float]:
+        """In single precision, which is twice as fast: scaled so as to stay in range, and with its scale."""
+        height, width = self.packed.shape
+        single = np.zeros((height, -(-width // 8) * 8), np.float32)
+        single[:, :width], size = _normalised(values.reshape(height, width))
+        return single, size
+
+    def _from_single(self, values: Array, scale: float) -> Array:
+        return np.multiply(
+            values.reshape(len(self.packed), -1)[:, : self.packed.shape[1]], scale, dtype=float
+        ).ravel()
 
     def matrix(self) -> AnyMatrix:
         pairs, width = self.pattern.pairs(), self.packed.shape[1]
         columns = pairs[:, :, None] * width + np.arange(width)
         starts = np.arange(len(pairs) + 1) * 2 * width
         return sp.csr_array((self.packed[pairs[:, ::-1]].ravel(), columns.ravel(), starts), self.shape)
+
+
+def _normalised(values: Weights) -> tuple[Weights, float]:
+    if isinstance(values, float):
+        return 1.0, values
+    size = float(max(values.max(), -values.min())) or 1.0
+    return np.multiply(values, 1 / size, out=np.empty(values.shape, np.float32), casting="same_kind"), size

@@ -1,7 +1,7 @@
-"""Row operations for the kernels, written as four-wide vector instructions.
+"""Row operations for the kernels, written as 32-byte vector instructions.
 
 LLVM vectorises a loop of unknown length only from sixteen entries up, and the ranks that matter are
-smaller. Rows here have a multiple of four entries, so these loops need no remainder and no checks.
+smaller. Rows here are a whole number of vectors long, so these loops need no remainder and no checks.
 """
 
 from collections.abc import Iterator
@@ -13,16 +13,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _FAST = ("contract", "reassoc")
 
 
 class _Rows:
-    """Emits code on rows of C-contiguous float64 matrices that share one width."""
+    """Emits code on rows of C-contiguous matrices that share one width and one type of float."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
         """`values` alternates matrices and row numbers."""
         self.builder, self.starts = builder, []
+        self.lanes = 256 // kinds[0].dtype.bitwidth
+        self.vector = ir.VectorType(context.get_value_type(kinds[0].dtype), self.lanes)
         for i in range(0, len(values), 2):
             matrix = context.make_array(kinds[i])(context, builder, values[i])
             self.width = builder.extract_value(matrix.shape, 1)
@@ -31,26 +32,28 @@ class _Rows:
 
     @contextmanager
     def loop(self) -> Iterator[list[Any]]:
-        """Yield a pointer to the current four entries of each row; the body runs at least once."""
+        """Yield a pointer to the current vector of each row; the body runs at least once."""
         builder, before = self.builder, self.builder.block
         body, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
         index = builder.phi(self.width.type)
         index.add_incoming(self.width.type(0), before)
-        yield [builder.bitcast(builder.gep(start, [index]), _VECTOR.as_pointer()) for start in self.starts]
-        following = builder.add(index, self.width.type(4))
+        yield [
+            builder.bitcast(builder.gep(start, [index]), self.vector.as_pointer()) for start in self.starts
+        ]
+        following = builder.add(index, self.width.type(self.lanes))
         index.add_incoming(following, builder.block)
         branch = builder.cbranch(builder.icmp_signed("<", following, self.width), body, after)
         _forbid_unrolling(builder.module, branch)
         builder.position_at_end(after)
 
     def load(self, pointer: Any) -> Any:
-        return self.builder.load(pointer, align=8)
+        return self.builder.load(pointer, align=4)
 
     def add_product(self, target: Any, left: Any, right: Any) -> None:
         product = self.builder.fmul(left, right, flags=_FAST)
-        self.builder.store(self.builder.fadd(self.load(target), product, flags=_FAST), target, align=8)
+        self.builder.store(self.builder.fadd(self.load(target), product, flags=_FAST), target, align=4)
 
 
 def _forbid_unrolling(module: Any, branch: Any) -> None:
@@ -62,15 +65,16 @@ def _forbid_unrolling(module: Any, branch: Any) -> None:
 
 def _sum_of_dots(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     rows = _Rows(context, builder, signature.args, values)
-    sums = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * 4)) for _ in range(len(values) // 4)]
+    sums = [cgutils.alloca_once_value(builder, rows.vector(None)) for _ in range(len(values) // 4)]
     with rows.loop() as pointers:
         for target, left, right in zip(sums, pointers[::2], pointers[1::2], strict=True):
             rows.add_product(target, rows.load(left), rows.load(right))
     vector = rows.load(sums[0])
     for other in sums[1:]:
         vector = builder.fadd(vector, rows.load(other))
-    for order in ([2, 3, 0, 1], [1, 0, 3, 2]):
-        swapped = builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), 4)(order))
+    for distance in (4, 2, 1)[rows.lanes == 4 :]:
+        order = [lane ^ distance for lane in range(rows.lanes)]
+        swapped = builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), rows.lanes)(order))
         vector = builder.fadd(vector, swapped)
     return builder.extract_element(vector, ir.IntType(32)(0))
 
@@ -78,13 +82,13 @@ def _sum_of_dots(context: Any, builder: Any, signature: Any, values: Any) -> Any
 @intrinsic
 def dot(typing: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
     """a[i] · b[j]."""
-    return types.float64(a, i, b, j), _sum_of_dots
+    return a.dtype(a, i, b, j), _sum_of_dots
 
 
 @intrinsic
 def two_dots(typing: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: Any, d: Any, n: Any) -> Any:
     """a[i] · b[j] + c[k] · d[n]."""
-    return types.float64(a, i, b, j, c, k, d, n), _sum_of_dots
+    return a.dtype(a, i, b, j, c, k, d, n), _sum_of_dots
 
 
 @intrinsic
@@ -93,8 +97,8 @@ def two_updates(typing: Any, s: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: 
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = _Rows(context, builder, signature.args[1:], values[1:])
-        factor = _VECTOR([0.0] * 4)
-        for lane in range(4):
+        factor = rows.vector(None)
+        for lane in range(rows.lanes):
             factor = builder.insert_element(factor, values[0], ir.IntType(32)(lane))
         with rows.loop() as pointers:
             for target, source in zip(pointers[::2], pointers[1::2], strict=True):

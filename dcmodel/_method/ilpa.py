@@ -26,7 +26,11 @@ class Ilpa(Run):
         self.progress = Progress(model, settings.tol)
         self.curvature = Curvature(model.size if accelerate and model.learns_curvature else 0)
         self.mover = Mover(model, self.scales) if accelerate else None
-        corrects = accelerate and not model.roles.is_majorised and (len(point.violations) or (self.is_small and not model.factors))
+        corrects = (
+            accelerate
+            and not model.roles.is_majorised
+            and (len(point.violations) or (self.is_small and not model.factors))
+        )
         self.corrector = Corrector(settings) if corrects else None
         self._restarted_at = np.inf
 

@@ -10,9 +10,9 @@ from .proximal import Trial
 class Mover:
     def __init__(self, model: Model, scales: Scales) -> None:
         self._scales, self._steps, self._first_length = scales, 0, 0.0
-        self._tangents = not model.learns_curvature
+        self._tangents_at = np.inf if model.learns_curvature else 3  # the next step at which to try
         self._earlier: tuple[Array, float] | None = None  # where the last step began, and how far Φ fell
-        self._rebalancings = 2 * bool(model.factors)  # still allowed to fail
+        self._rebalance_at = 0
 
     def follow(self, local: LocalModel, trial: Trial, gamma: float) -> Point:
         origin, point, penalty = local.point, trial.point, local.penalty
@@ -24,14 +24,15 @@ class Mover:
             point = extended(origin.x, point, penalty)
         # Where steps zigzag or creep, two of them together point down the valley (parallel tangents).
         fall = local.objective - point.value(penalty)
-        if self._tangents and self._earlier is not None and fall > 0.3 * self._earlier[1]:
-            point = extended(self._earlier[0], point, penalty, 0.25)
+        if self._earlier is not None and self._steps >= self._tangents_at and fall > 0.3 * self._earlier[1]:
+            further = extended(self._earlier[0], point, penalty, 0.25)
+            self._tangents_at, point = self._steps + (3 if further is point else 1), further
         self._earlier = origin.x, fall
         # While steps gain much the factors are unsettled, and rebalancing would kill weak columns early.
-        if self._rebalancings and origin.cost - point.cost < 0.01 * point.magnitude:
+        if point.model.factors and self._steps >= self._rebalance_at and fall < 0.01 * point.magnitude:
             balanced = rebalanced(point, penalty)
-            self._rebalancings = 3 if balanced is not point else self._rebalancings - 1
-            return balanced
+            paid = point.cost - balanced.cost > 0.1 * fall
+            self._rebalance_at, point = self._steps + (1 if paid else 3), balanced
         return point
 
 

@@ -16,7 +16,9 @@ def is_small(model: Model) -> bool:
 
 
 def default_tolerance(model: Model) -> float:
-    return 1e-9 if is_small(model) or model.roles.is_exact else 1e-6 if model.factors else 1e-7
+    if is_small(model) or model.roles.is_exact:
+        return 1e-9
+    return 1e-6 if model.factors else 1e-7
 
 
 @dataclass(frozen=True)
