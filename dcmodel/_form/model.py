@@ -11,7 +11,7 @@ from .._functions.blocks import BlockSum, Term
 from .._maps.affine import Affine, Graph, Node, concatenate
 from .._maps.inspection import function_of
 from .._maps.tape import Evaluation, Tape
-from .._types import Array, Weights
+from .._types import Array
 from .placement import Placement, Restrictions
 from .roles import Roles
 
@@ -116,7 +116,12 @@ class Point:
         self.x, self.model = x, model
         self.evaluation = Evaluation(model.tape, x)
         slots = self.evaluation.slots
-        parts = [_weighted(weights, slots[slot]) for slot, weights in model.weights.items()]
+        parts = [
+            float(
+                weights * self.evaluation.sums[slot] if isinstance(weights, float) else weights @ slots[slot]
+            )
+            for slot, weights in model.weights.items()
+        ]
         self.magnitude = sum(map(abs, parts))
         self.cost = float(sum(parts))
         self.violations = model.violations(slots)
@@ -137,7 +142,3 @@ class Point:
             if not (function.violation(argument.reshape(step.size, -1)) <= allowed).all():
                 return False
         return bool((self.model.clip(self.x) == self.x).all())
-
-
-def _weighted(weights: Weights, values: Array) -> float:
-    return float(weights * values.sum() if isinstance(weights, float) else weights @ values)

@@ -137,6 +137,8 @@ class RowGradients(LinearMap):
         return np.einsum("gk,gk->g", self.gradients, v.reshape(self.gradients.shape))
 
     def adjoint(self, w: Array) -> Array:
+        if self.gradients.shape[1] == 1:
+            return in_pieces(lambda slopes, w: (slopes * w,), self.gradients[:, 0], w)[0]
         return (self.gradients * w[:, None]).reshape(-1)
 
     def matrix(self) -> AnyMatrix:

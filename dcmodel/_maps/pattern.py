@@ -1,11 +1,13 @@
 """A sample's index pairs, sorted by row and cut into chunks that threads run the kernels on."""
 
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from .._pieces import in_pieces
 from .._threads import run_all
 from .._types import Array, Weights
 from . import kernels
@@ -68,11 +70,19 @@ class Pattern:
         return np.require(self._sorted(weights), dtype, ["C", "W"])
 
     def _sorted(self, values: Array) -> Array:
-        return values if self.order is None else values.take(self.order)
+        return values if self.order is None else _taken(values, self.order)
 
     def _unsorted(self, values: Array) -> Array:
-        if self.order is None:
-            return values
-        result = np.empty_like(values)
-        result[self.order] = values
-        return result
+        return values if self.order is None else _taken(values, self._inverse)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        inverse = np.empty(self.size, dtype=np.int64)
+        inverse[self.order] = np.arange(self.size)
+        return inverse
+
+
+def _taken(values: Array, order: Array) -> Array:
+    result = np.empty(len(order), values.dtype)
+    in_pieces(lambda order, out: (values.take(order, out=out, mode="clip").size,), order, result)
+    return result

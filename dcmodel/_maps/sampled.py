@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
+from .._pieces import in_pieces
 from .._types import AnyMatrix, Array, Weights
 from .linear import Composition, LinearMap, Matrix
 from .operations import Operation
@@ -118,5 +119,12 @@ class _Jacobian(LinearMap):
 def _normalised(values: Weights) -> tuple[Weights, float]:
     if isinstance(values, float):
         return 1.0, values
-    size = float(max(values.max(), -values.min())) or 1.0
-    return np.multiply(values, 1 / size, out=np.empty(values.shape, np.float32), casting="same_kind"), size
+    flat, single = values.reshape(-1), np.empty(values.shape, np.float32)
+    (size,) = in_pieces(lambda part: (max(part.max(), -part.min()),), flat)  # at least the largest entry
+    scale = 1 / (size or 1.0)
+    in_pieces(
+        lambda part, out: (np.multiply(part, scale, out=out, casting="same_kind").size,),
+        flat,
+        single.reshape(-1),
+    )
+    return single, 1 / scale

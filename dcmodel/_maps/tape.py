@@ -8,10 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import isfinite
 from typing import Any
 
 import numpy as np
 
+from .._pieces import in_pieces
 from .._types import Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .linear import LinearMap, Matrix, Sum, Window, add, compose, from_entries
@@ -33,7 +35,7 @@ class Rows:
     def __call__(self, slots: Sequence[Array]) -> Array:
         result = self.offset
         for slot, part in self.parts.items():
-            result = result + part @ slots[slot]
+            (result,) = in_pieces(_added, result, part @ slots[slot])
         return result
 
 
@@ -144,8 +146,12 @@ class Evaluation:
         self._derivatives: dict[int, Derivative] = dict(tape.fixed)
 
     @cached_property
+    def sums(self) -> list[float]:
+        return [in_pieces(_summed, values)[0] for values in self.slots]
+
+    @property
     def finite(self) -> bool:
-        return all(np.isfinite(values.sum()) for values in self.slots)
+        return all(map(isfinite, self.sums))
 
     def jacobian(self, slot: int) -> LinearMap:
         """The Jacobian of one step with respect to its argument."""
@@ -181,6 +187,14 @@ class Evaluation:
             arguments.append(Rows(step.argument.parts, np.zeros(len(step.argument.offset)))(outputs))
             outputs.append(self.jacobian(slot) @ arguments[slot])
         return arguments
+
+
+def _added(left: Array, right: Array) -> tuple[Array]:
+    return (left + right,)
+
+
+def _summed(values: Array) -> tuple[float]:
+    return (values.sum(),)
 
 
 def argument_of(nodes: Sequence[Node]) -> Affine:
