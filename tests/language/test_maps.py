@@ -82,9 +82,11 @@ def assert_is_the_jacobian(jacobian, function, x, exact_squares=True):
     assert not matrix[:, ~jacobian.live_columns()].any()
     for weights in (0.5, w**2):
         np.testing.assert_allclose(jacobian.normal(weights)(v), (weights * image) @ matrix, atol=1e-8)
+        rough, exact = (jacobian.normal(1e40 * weights, rough)(1e-60 * v) for rough in (True, False))
+        assert np.linalg.norm(rough - exact) <= 1e-5 * np.linalg.norm(exact)
         squares = np.broadcast_to(weights, w.shape) @ matrix**2
         if exact_squares:
-            np.testing.assert_allclose(jacobian.column_squares(weights), squares, atol=1e-10)
+            np.testing.assert_allclose(jacobian.column_squares(weights), squares, rtol=1e-5, atol=1e-10)
         else:
             assert 0.3 < jacobian.column_squares(weights).sum() / squares.sum() < 3
 

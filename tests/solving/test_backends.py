@@ -11,6 +11,8 @@ from dcmodel._functions.blocks import BlockSum, Term
 from dcmodel._maps.linear import Composition, Matrix
 from dcmodel_conic import ConicBackend
 from dcmodel_dppasn import DppasnBackend
+from dcmodel_dppasn.envelope import Envelope
+from dcmodel_dppasn.long_l1 import LongL1
 
 GROUPS = 3
 ENDS = np.array([[0.1], [-np.inf], [0.3]]), np.array([[0.9], [0.7], [0.3]])
@@ -160,7 +162,7 @@ def test_the_native_backend_calls_no_conic_solver(monkeypatch):
     assert (result.status, result.value) == ("stationary", pytest.approx(5**0.5))
 
 
-@pytest.mark.parametrize("backend", ["SCS", "conic:scs", "OSQP", ConicBackend("SCS", eps=1e-9)], ids=str)
+@pytest.mark.parametrize("backend", ["SCS", "conic:scs", "OSQP", ConicBackend("SCS", eps=1e-9)])
 def test_other_cvxpy_solvers_by_name(backend):
     x = cp.Variable(2, value=[3.0, 1.0])
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x - 1) - cp.norm1(x))), backend=backend)
@@ -179,3 +181,12 @@ def test_auto_says_why_and_the_native_backend_names_what_it_lacks():
     assert not result.history[-1].exact_bound
     subtracted = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(X) - cp.normNuc(X))))
     assert (subtracted.backend, subtracted.value) == ("dppasn", pytest.approx(-0.5))
+
+
+def test_the_compiled_l1_envelope_is_the_general_one():
+    origin, direction = np.random.default_rng(0).normal(size=(2, 140_000))
+    function = BlockSum(len(origin), [Term(f.Absolute(), slice(0, len(origin)), weight=1.5)])
+    fast, general = (kind(function, 0.4, origin, 0.7, direction) for kind in (LongL1, Envelope))
+    assert (fast.value, fast.slope) == pytest.approx((general.value, general.slope), rel=1e-10)
+    assert np.allclose(fast.gradient, general.gradient)
+    assert np.allclose(fast.hessian(0.01, 0.3).diagonal, general.hessian(0.01, 0.3).diagonal)
