@@ -21,7 +21,6 @@ class Dataset:
     data: np.ndarray
     starts: tuple[np.ndarray, np.ndarray]
     certified: np.ndarray
-    certified_sum_of_squares: float
 
 
 def read_dataset(path: str | Path) -> Dataset:
@@ -35,7 +34,7 @@ def read_dataset(path: str | Path) -> Dataset:
         raise ValueError(f"{path} is not a NIST StRD nonlinear regression file")
     first, second, certified = np.array(parameters, dtype=float).T
     data = np.loadtxt(text.splitlines()[int(span[1]) - 1 : int(span[2])])
-    return Dataset(name[1], data, (first, second), certified, float(squares[1]))
+    return Dataset(name[1], data, (first, second), certified)
 
 
 def build(dataset: Dataset) -> tuple[cp.Problem, cp.Variable]:

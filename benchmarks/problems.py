@@ -19,12 +19,11 @@ CONSTRAINED = ("mistake", "hs108", "hesse")
 
 @dataclass(frozen=True)
 class Reference:
-    """A problem, its best known value and point, and the paper's published Nopt for iLPA (of 100 starts)."""
+    """A problem, with its best known value and point."""
 
     build: Callable[[], Built]
     best: float
     solution: tuple[float, ...] | None
-    paper_nopt: int
 
     def starts(self, count: int, seed: int = 0) -> np.ndarray:
         """One start a row, uniform on [−10, 10]ⁿ as in the paper."""
@@ -137,13 +136,13 @@ def _hesse() -> Built:
 
 
 REFERENCE: dict[str, Reference] = {
-    "B.1": Reference(_b1, best=2.0, solution=(1.0, 1.0), paper_nopt=100),
-    "B.2": Reference(_b2, best=0.0, solution=(1.0, 1.0, 1.0, 1.0), paper_nopt=68),
-    "B.3": Reference(_b3, best=0.0, solution=(1.0, 1.0), paper_nopt=92),
-    "B.4": Reference(_b4, best=0.5, solution=(0.5, 0.5), paper_nopt=100),
-    "B.5": Reference(_b5, best=3.5, solution=(0.75, 1.25, 0.25), paper_nopt=89),
-    "B.6": Reference(_b6, best=-1.125, solution=(1.5, 0.0), paper_nopt=100),
-    "hs108": Reference(_hs108, best=-(3**0.5) / 2, solution=None, paper_nopt=0),
-    "mistake": Reference(_mistake, best=-1.0, solution=None, paper_nopt=60),
-    "hesse": Reference(_hesse, best=-310.0, solution=(5.0, 1.0, 5.0, 0.0, 5.0, 10.0), paper_nopt=2),
+    "B.1": Reference(_b1, best=2.0, solution=(1.0, 1.0)),
+    "B.2": Reference(_b2, best=0.0, solution=(1.0, 1.0, 1.0, 1.0)),
+    "B.3": Reference(_b3, best=0.0, solution=(1.0, 1.0)),
+    "B.4": Reference(_b4, best=0.5, solution=(0.5, 0.5)),
+    "B.5": Reference(_b5, best=3.5, solution=(0.75, 1.25, 0.25)),
+    "B.6": Reference(_b6, best=-1.125, solution=(1.5, 0.0)),
+    "hs108": Reference(_hs108, best=-(3**0.5) / 2, solution=None),
+    "mistake": Reference(_mistake, best=-1.0, solution=None),
+    "hesse": Reference(_hesse, best=-310.0, solution=(5.0, 1.0, 5.0, 0.0, 5.0, 10.0)),
 }

@@ -54,14 +54,10 @@ def _ask_cvxpy(
     problem: cp.Problem, reading: Reading, time_limit: float | None
 ) -> tuple[str, np.ndarray | None]:
     """The user's values are put back; the constraints keep their dual values."""
-    variables = [unknown.variable for unknown in reading.unknowns]
-    values, copy = (
-        [variable._value for variable in variables],
-        cp.Problem(problem.objective, problem.constraints),
-    )
+    restore, copy = reading.snapshot(), cp.Problem(problem.objective, problem.constraints)
     try:
-        for variable in variables:
-            variable._value = None
+        for unknown in reading.unknowns:  # CVXPY's form of sum_largest fails on variables that hold values
+            unknown.variable.save_value(None)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             copy.solve(
@@ -71,5 +67,4 @@ def _ask_cvxpy(
     except (cp.SolverError, RecursionError, ValueError):
         return cp.SOLVER_ERROR, None
     finally:
-        for variable, value in zip(variables, values, strict=True):
-            variable._value = value
+        restore()

@@ -99,12 +99,11 @@ def _observer(reading: Reading, request: Request) -> Observer:
 
 @contextmanager
 def _values_kept_on_error(reading: Reading) -> Iterator[None]:
-    values = [(unknown.variable, unknown.variable._value) for unknown in reading.unknowns]
+    restore = reading.snapshot()
     try:
         yield
     except Exception:
-        for variable, value in values:
-            variable._value = value
+        restore()
         raise
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -44,6 +45,16 @@ class Reading:
     def store(self, x: Array) -> None:
         for variable, value in self.values(x).items():
             variable.save_value(value)
+
+    def snapshot(self) -> Callable[[], None]:
+        """A function that puts back the values that the variables hold now, or their lack of one."""
+        held = [(unknown.variable, unknown.variable._value) for unknown in self.unknowns]
+
+        def restore() -> None:
+            for variable, value in held:
+                variable._value = value
+
+        return restore
 
 
 _readings: "WeakKeyDictionary[cp.Problem, Reading]" = WeakKeyDictionary()
