@@ -44,6 +44,8 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
     outcome = plan.run(0, observe)
     outcome.notes.insert(0, "The problem is convex, so the start was CVXPY's own answer.")
     if status == cp.OPTIMAL and outcome.status in ("stationary", "numerical_error") and outcome.feasible:
+        if outcome.status == "numerical_error":
+            outcome.notes.append("iLPA could not certify that answer, so the status rests on CVXPY's solver.")
         return replace(
             outcome, status="stationary", message="The problem is convex, and this is its global optimum."
         )

@@ -107,6 +107,9 @@ class Starter:
             helper = model.with_objective(total(shortfalls))
             able = all(self.settings.backend.accepts(function) for function, _ in helper.roles.functions)
             backend = self.settings.backend if able else self.referee
+            note = f"The {backend.name} backend did that, as it needed a function without a prox."
+            if not able and note not in self.notes:
+                self.notes.append(note)
             settings = replace(self.settings, backend=backend, options=Options(), tol=1e-4, max_iter=50)
             run = Ilpa(helper.at(point.x), settings, lambda *_: None)
             run.descend()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
+from dcmodel_conic import ConicBackend
 from dcmodel_dppasn import DppasnBackend
 
 
@@ -221,3 +222,19 @@ def test_the_table_has_a_row_for_each_step(capsys):
     rows = [line.split() for line in lines if line[:5].strip().isdigit()]
     assert [float(row[3]) for row in rows] == pytest.approx([record.q_lb for record in result.history])
     assert "Status: stationary" in lines
+
+
+def test_a_convex_answer_that_could_not_be_certified_says_so(monkeypatch):
+    for kind in (DppasnBackend, ConicBackend):
+        monkeypatch.setattr(kind, "solve", lambda _, sub, *rest: dc.Solution(sub.center, np.inf, -np.inf))
+    result = dc.solve(cp.Problem(cp.Minimize(cp.abs(cp.Variable() - 2) + 1)))
+    assert (result.status, result.value) == ("stationary", pytest.approx(1))
+    assert any("could not certify" in note for note in result.notes)
+
+
+def test_a_start_that_needed_the_conic_backend_says_so():
+    X = cp.Variable((2, 2), symmetric=True, value=np.diag([3.0, -1.0]))
+    objective = cp.log(cp.lambda_min(X)) + 5 * cp.sum_squares(X - 3 * np.eye(2))
+    result = dc.solve(cp.Problem(cp.Minimize(objective)), max_iter=1)
+    assert result.backend == "dppasn"
+    assert any("The conic backend did that" in note for note in result.notes)
