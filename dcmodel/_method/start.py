@@ -107,7 +107,7 @@ class Starter:
             helper = model.with_objective(total(shortfalls))
             able = all(self.settings.backend.accepts(function) for function, _ in helper.roles.functions)
             backend = self.settings.backend if able else self.referee
-            note = f"The {backend.name} backend did that, as it needed a function without a prox."
+            note = f"The {backend.name} backend did that, as the chosen one lacks a function for it."
             if not able and note not in self.notes:
                 self.notes.append(note)
             settings = replace(self.settings, backend=backend, options=Options(), tol=1e-4, max_iter=50)

@@ -233,8 +233,11 @@ def test_a_convex_answer_that_could_not_be_certified_says_so(monkeypatch):
 
 
 def test_a_start_that_needed_the_conic_backend_says_so():
-    X = cp.Variable((2, 2), symmetric=True, value=np.diag([3.0, -1.0]))
-    objective = cp.log(cp.lambda_min(X)) + 5 * cp.sum_squares(X - 3 * np.eye(2))
-    result = dc.solve(cp.Problem(cp.Minimize(objective)), max_iter=1)
-    assert result.backend == "dppasn"
+    class WithoutPowers(DppasnBackend):
+        def accepts(self, function):
+            return not function.name.startswith("power")
+
+    z = cp.Variable(value=-3.0)
+    result = dc.solve(cp.Problem(cp.Minimize(z - cp.log(z))), backend=WithoutPowers())
+    assert (result.backend, result.value) == ("dppasn", pytest.approx(1))
     assert any("The conic backend did that" in note for note in result.notes)
