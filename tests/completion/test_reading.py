@@ -82,7 +82,7 @@ SAVED_AS = {
     "spaces": lambda text: text.replace(",", " , ").replace("\n", " \n"),
     "trailing separators": lambda text: text.replace("\n", ",\n"),
     "quotes": lambda text: "".join('"' + row.replace(",", '","') + '"\n' for row in text.splitlines()),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
@@ -227,7 +227,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, text, flag, opti
         ("a~x~1\na~y~2\n", "--separator"),
         (b"PK\x03\x04abc", "workbook"),
         ('[{"user": 1}]', "JSON"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged"),
     ],
 )
 def test_a_bad_file_names_the_cause(read, content, message):
