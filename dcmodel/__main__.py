@@ -1,6 +1,6 @@
 """`python -m dcmodel`."""
 
-from ._cli import main
+from ._completion.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

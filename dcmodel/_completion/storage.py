@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._tables.atomic import write_atomically
 from .fit import Fit
 from .label_json import from_json, to_json
 from .labels import Labels
 from .model import Model, Outliers
 from .parameters import check_parameters
+from .tables.atomic import write_atomically
 
 FORMAT_VERSION = 1
 
@@ -65,7 +65,8 @@ def load_model(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
 
 def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
     metadata = json.loads(archive["metadata"].tobytes())
-    fields = {name: archive[name] for name in _ARRAYS} | {name: float(metadata[name]) for name in _SCALARS}
+    fields: dict[str, Any] = {name: archive[name] for name in _ARRAYS}
+    fields |= {name: float(metadata[name]) for name in _SCALARS}
     clip = metadata["clip"]
     model = Model(
         Fit(**fields),

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dcmodel._cli import main
+from dcmodel._completion.cli import main
 from dcmodel._completion.fit import Fit
 
 

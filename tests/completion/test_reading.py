@@ -10,8 +10,8 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from dcmodel._tables.options import ReadOptions, TableError
-from dcmodel._tables.reader import read_table
+from dcmodel._completion.tables.options import ReadOptions, TableError
+from dcmodel._completion.tables.reader import read_table
 
 ENTRIES = [
     ("José", "tea", 4.5),

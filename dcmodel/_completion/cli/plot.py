@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._completion import RobustCompletion
-from .._tables.atomic import write_atomically
-from .._tables.table import Table
+from ..estimator import RobustCompletion
+from ..tables.atomic import write_atomically
+from ..tables.table import Table
 from .outputs import as_pairs
 
 _FORMATS = ("png", "pdf", "svg")

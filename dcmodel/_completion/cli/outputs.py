@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._completion import RobustCompletion
-from .._tables.table import Table
-from .._tables.writer import write_table
+from ..estimator import RobustCompletion
+from ..tables.table import Table
+from ..tables.writer import write_table
 
 MOST_GAPS = 50_000_000
 _BLOCK = 1 << 19

@@ -5,7 +5,7 @@ from dataclasses import fields
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from .._tables.options import ReadOptions
+from ..tables.options import ReadOptions
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._completion import RobustCompletion
-from .._tables.table import Table
+from ..estimator import RobustCompletion
+from ..tables.table import Table
 
 
 def describe_data(table: Table) -> dict[str, str]:

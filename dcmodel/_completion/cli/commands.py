@@ -3,9 +3,9 @@
 import sys
 from argparse import Namespace
 
-from .._completion import RobustCompletion
-from .._completion.parameters import check_parameters
-from .._tables.table import Table
+from ..estimator import RobustCompletion
+from ..parameters import check_parameters
+from ..tables.table import Table
 from .arguments import read_options
 from .console import show, status_line, tell
 from .matching import Vocabulary, read_aloud, spellings

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._tables.options import ReadOptions, Training
-from .._tables.reader import read_table
-from .._tables.table import Table
-from .._tables.writer import defuse
+from ..tables.options import ReadOptions, Training
+from ..tables.reader import read_table
+from ..tables.table import Table
+from ..tables.writer import defuse
 from .console import status_line, tell
 
 
