@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ._checking import certify, crosscheck, linearize
     from ._completion import RobustCompletion
     from ._explaining import explain
-    from ._solve import solve
+    from ._solving.solve import solve
 
 __all__ = [
     "Accuracy",
@@ -58,7 +58,7 @@ _ON_DEMAND = {
     "explain": "._explaining",
     "linearize": "._checking",
     "plots": ".plots",
-    "solve": "._solve",
+    "solve": "._solving.solve",
     "testing": ".testing",
 }
 

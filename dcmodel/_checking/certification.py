@@ -9,7 +9,7 @@ from .._form import Point
 from .._options import check_positive
 from .._reading import Reading, read
 from .._reading.naming import describe
-from .._request import Plan, Request
+from .._solving.request import Plan, Request
 from .._types import Array
 from ..subproblem import Backend
 from .certificate import Certificate, Verdict

@@ -6,12 +6,12 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from .. import _backends
 from .._errors import ModelError
 from .._method.single import Outcome
 from .._options import Options
 from .._reading import Reading, read
-from .._request import Plan, Request
+from .._solving import backends as _backends
+from .._solving.request import Plan, Request
 from ..subproblem import Backend
 from .comparison import Comparison
 from .panel import Panel

@@ -10,7 +10,7 @@ from .._form import LocalModel, Point, Scales
 from .._method.endings import Ended
 from .._method.ilpa import Ilpa
 from .._method.penalty import Penalty
-from .._request import Plan
+from .._solving.request import Plan
 from .._types import Array
 from ..subproblem import Accuracy
 from .kinks import Choice, Kinks

@@ -11,7 +11,7 @@ import numpy as np
 from .._atoms.penalties import capped_l1, mcp, scad
 from .._atoms.sampled import SampledEntries
 from .._result import Result
-from .._solve import solve
+from .._solving.solve import solve
 from .entries import Entries
 from .fit import Factors
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
-from .. import _backends
 from .._reading import read
+from .._solving import backends as _backends
 from ..subproblem import Backend
 from .layout import Layout, Section
 

@@ -10,8 +10,8 @@ from .._method.endings import Ended
 from .._method.ilpa import Ilpa
 from .._options import Options
 from .._reading import Reading, read
-from .._request import Plan, Request
 from .._result import Record
+from .._solving.request import Plan, Request
 from .._types import Array
 from ..subproblem import Accuracy, Backend, Solution, Subproblem
 from ._style import BLUE, INK, ORANGE, axis_names, interval, new_figure

@@ -9,7 +9,7 @@ import numpy as np
 from .._checking.margins import Excesses
 from .._options import Options
 from .._reading import Reading, read
-from .._request import Plan, Request
+from .._solving.request import Plan, Request
 from .._types import Array
 from ..subproblem import Backend
 from ._style import INK, ORANGE, axis_names, interval, new_figure

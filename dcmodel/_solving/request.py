@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _backends
-from ._method.run import Observer
-from ._method.settings import Settings, default_tolerance
-from ._method.single import Outcome, run_start
-from ._method.start import Starter
-from ._options import Options, check_flag, check_positive, unknown
-from ._reading import Reading
-from ._result import Record
-from ._types import Array
-from .subproblem import Backend
+from .._method.run import Observer
+from .._method.settings import Settings, default_tolerance
+from .._method.single import Outcome, run_start
+from .._method.start import Starter
+from .._options import Options, check_flag, check_positive, unknown
+from .._reading import Reading
+from .._result import Record
+from .._types import Array
+from ..subproblem import Backend
+from . import backends
 
 _WIDTHS = (1.0, 3.0, 10.0)
 """How widely successive starts are drawn where there are no bounds to go by."""
@@ -85,8 +85,8 @@ class Plan:
         """`given` is the user's start, NaN where there is none; the solve began `elapsed` seconds ago."""
         self.request, self.given = request, given
         self.roles = reading.model.roles
-        self.choice = _backends.choose(request.backend, self.roles)
-        backend, conic = self.choice.backend, _backends.load("conic")
+        self.choice = backends.choose(request.backend, self.roles)
+        backend, conic = self.choice.backend, backends.load("conic")
         began = time.perf_counter() - elapsed
         self.settings = Settings(
             backend,

@@ -1,6 +1,6 @@
 """The iteration table of `verbose=True`."""
 
-from ._result import Record, Result
+from .._result import Record, Result
 
 _WIDTH = 99
 _WIDTHS = {"step": 5, "objective": 17, "q": 17, "q_lb": 17, "gamma": 10, "|d|": 10, "violation": 11}

@@ -6,11 +6,11 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from ._method.endings import infeasible
-from ._method.run import Observer
-from ._method.single import Outcome
-from ._reading import Reading
-from ._request import Plan
+from .._method.endings import infeasible
+from .._method.run import Observer
+from .._method.single import Outcome
+from .._reading import Reading
+from .request import Plan
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from ._method.endings import interrupted, out_of_time
-from ._method.run import Observer
-from ._method.single import Outcome
-from ._reading import read
-from ._request import Plan, Request
-from ._threads import one_blas_thread
-from ._types import Array
+from .._method.endings import interrupted, out_of_time
+from .._method.run import Observer
+from .._method.single import Outcome
+from .._reading import read
+from .._threads import one_blas_thread
+from .._types import Array
+from .request import Plan, Request
 
 
 def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> list[Outcome]:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import cvxpy as cp
 
-from ._errors import ModelError
-from ._form.roles import Roles
-from ._options import unknown
-from ._reading.naming import describe
-from .subproblem import Backend
+from .._errors import ModelError
+from .._form.roles import Roles
+from .._options import unknown
+from .._reading.naming import describe
+from ..subproblem import Backend
 
 
 class Choice(NamedTuple):

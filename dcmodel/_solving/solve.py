@@ -9,18 +9,18 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from . import _convex, _table
-from ._maps.sampled import SampledProduct
-from ._method.endings import infeasible, interrupted
-from ._method.run import Observer
-from ._method.single import Outcome
-from ._reading import Reading, read
-from ._reading.naming import describe
-from ._request import Plan, Request
-from ._result import Record, Result
-from ._starts import best_of, run_starts
-from ._threads import one_blas_thread
-from ._types import Array
+from .._maps.sampled import SampledProduct
+from .._method.endings import infeasible, interrupted
+from .._method.run import Observer
+from .._method.single import Outcome
+from .._reading import Reading, read
+from .._reading.naming import describe
+from .._result import Record, Result
+from .._threads import one_blas_thread
+from .._types import Array
+from . import convex, printing
+from .request import Plan, Request
+from .starts import best_of, run_starts
 
 _CVXPY_STATUS = {
     "stationary": cp.OPTIMAL,
@@ -56,7 +56,9 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
         plan = Plan(reading, request, reading.load(), time.perf_counter() - began)
         if request.verbose:
             backend, reason = plan.choice
-            _table.opening(reading.model.size, len(problem.constraints), backend.name, reason, request.starts)
+            printing.opening(
+                reading.model.size, len(problem.constraints), backend.name, reason, request.starts
+            )
         outcomes = _run(problem, reading, plan)
     runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
     result = _result(best_of(outcomes) if runs else outcomes[0], reading, plan, runs)
@@ -64,7 +66,7 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
         variable.save_value(value.copy())
     problem._status, problem._value = _CVXPY_STATUS[result.status], result.value
     if request.verbose:
-        _table.closing(result)
+        printing.closing(result)
     return result
 
 
@@ -75,8 +77,8 @@ def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
     observe = _observer(reading, plan.request)
     if plan.request.starts > 1:
         return run_starts(problem, plan, observe)
-    if _convex.suits(problem, reading, plan):
-        return [_convex.solve_convex(problem, reading, plan, observe)]
+    if convex.suits(problem, reading, plan):
+        return [convex.solve_convex(problem, reading, plan, observe)]
     threaded = any(isinstance(step.operation, SampledProduct) for step in reading.model.tape.steps.values())
     with one_blas_thread() if threaded else nullcontext():
         return [plan.run(0, observe)]
@@ -87,7 +89,7 @@ def _observer(reading: Reading, request: Request) -> Observer:
 
     def observe(record: Record, x: Array) -> None:
         if request.verbose and request.starts == 1:
-            _table.row(next(numbers), record)
+            printing.row(next(numbers), record)
         if request.callback is not None:
             reading.store(x)
             answer = request.callback(record)

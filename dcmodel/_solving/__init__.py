@@ -1,0 +1,1 @@
+"""`dc.solve`: the request, the choice of backend, many starts, the result, and writing back to CVXPY."""
