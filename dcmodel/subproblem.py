@@ -6,26 +6,61 @@ the entry-point group `dcmodel.backends`, or passed to `dc.solve` as an instance
 
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from ._functions import ConvexFunction
-from ._functions.blocks import BlockMatrix, BlockSum
-from ._maps.linear import LinearMap
-from ._types import Array, Weights
+from ._functions import ConvexFunction, Square
+from ._functions.blocks import BlockMatrix, BlockSum, Term
+from ._maps.linear import LinearMap, Matrix, stack
+from ._maps.normal import Normal
+from ._types import AnyMatrix, Array, Weights
 
-__all__ = ["Accuracy", "Backend", "BlockMatrix", "BlockSum", "LinearMap", "Solution", "Subproblem"]
+__all__ = [
+    "Accuracy",
+    "Backend",
+    "BlockMatrix",
+    "BlockSum",
+    "Curvature",
+    "LinearMap",
+    "Normal",
+    "Solution",
+    "Subproblem",
+]
+
+_RIDGES = (0.0, 1e-15, 1e-13, 1e-11)
+"""Shares of its diagonal that make up for rounding, where a semidefinite matrix fails to factorise."""
+
+_ALPHA_SHARE = 1e-3
+"""The share of the curvature that α carries on the rows that stand for it: α must be positive, and small."""
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The positive semidefinite matrix C = matrix + Aᵀ diag(weights) A."""
+
+    matrix: AnyMatrix
+    """Symmetric, dense or CSR, and perhaps indefinite. None stands for zero."""
+    weights: Array
+    """One for each row of A, none of them negative."""
+    normal: Normal | None = None
+    """`Normal(matrix, A)`, if that is at hand."""
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.weights.any() and (self.matrix is None or not abs(self.matrix).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
     """Minimise, over x = center + d, the strongly convex function
 
-        q(x) = outer(inner + A d) + ⟨slope, d⟩ + regularizer(x) + ½ Σ gamma d² + ½ Σ alpha (A d)² + constant.
+        q(x) = outer(inner + A d) + ⟨slope, d⟩ + regularizer(x) + ½ Σ gamma d² + ½ Σ alpha (A d)² + constant,
 
+    plus ½ dᵀC d if there is `curvature`. `outer` is zero on the rows that none of its terms covers.
     `gamma` and `alpha` are positive: floats, or arrays that are constant within each group of a function.
     """
 
@@ -46,6 +81,8 @@ class Subproblem:
     constant: float
     sizes: Weights = field(default=1.0, kw_only=True)
     """A typical size of each entry of x, for backends that want to scale."""
+    curvature: Curvature | None = field(default=None, kw_only=True)
+    """Always None for a backend that does not set `takes_curvature`."""
 
     @property
     def has_prox(self) -> bool:
@@ -55,16 +92,31 @@ class Subproblem:
     def value(self, x: Array) -> float:
         """q(x), which is infinite outside the sets."""
         step = x - self.center
-        (outer,) = self.outer.in_pieces(_outer_value, self.inner, self.jacobian @ step, self.alpha)
+        image = self.jacobian @ step
+        (outer,) = self.outer.in_pieces(_outer_value, self.inner, image, self.alpha)
         proximal = float(self.slope @ step) + _half_square(step, self.gamma)
+        if self.curvature is not None:
+            proximal += _half_square(image, self.curvature.weights)
+            if self.curvature.matrix is not None:
+                proximal += float(step @ (self.curvature.matrix @ step)) / 2
         return outer + self.regularizer.value(x) + proximal + self.constant
 
-    def dual(self, multiplier: Array, adjoint: Array | None = None) -> float:
-        """D(ζ), which is at most min q for every ζ. `adjoint` is Aᵀζ, if that is at hand."""
+    def dual(self, multiplier: Array, adjoint: Array | None = None, x: Array | None = None) -> float:
+        """D(ζ), which is at most min q for every ζ. `adjoint` is Aᵀζ, if that is at hand.
+
+        The curvature's term is replaced by its tangent at `x`, or at the center, which lies under it.
+        """
         tilt = self.slope + (self.jacobian.adjoint(multiplier) if adjoint is None else adjoint)
+        constant = self.constant
+        if self.curvature is not None and x is not None:
+            step = x - self.center
+            slope = self.jacobian.adjoint(self.curvature.weights * (self.jacobian @ step))
+            if self.curvature.matrix is not None:
+                slope = slope + self.curvature.matrix @ step
+            tilt, constant = tilt + slope, constant - float(slope @ step) / 2
         (outer,) = self.outer.in_pieces(_least, self.inner, multiplier, self.alpha)
         (regularizer,) = self.regularizer.in_pieces(_least, self.center, -tilt, self.gamma)
-        bound = outer + regularizer + self.constant
+        bound = outer + regularizer + constant
         return bound if np.isfinite(bound) else -np.inf
 
     def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:
@@ -74,13 +126,56 @@ class Subproblem:
         """
         step = cp.Variable(len(self.center), name="d") if step is None else step
         objective, constraints = self.regularizer.to_cvxpy(self.center + step)
-        objective += self.slope @ step + cp.sum_squares(cp.multiply(np.sqrt(self.gamma / 2), step))
+        root, gamma = self._root()
+        objective += self.slope @ step + cp.sum_squares(cp.multiply(np.sqrt(gamma / 2), step))
+        if root is not None:
+            objective += cp.sum_squares(root @ step) / 2
         if len(self.inner):
             image = cp.Variable(len(self.inner), name="y")
             outer, sets = self.outer.to_cvxpy(self.inner + image)
             objective += outer + cp.sum_squares(cp.multiply(np.sqrt(self.alpha / 2), image))
             constraints = [image == self.jacobian.matrix() @ step, *sets, *constraints]
         return cp.Problem(cp.Minimize(objective + self.constant), constraints)
+
+    def without_curvature(self) -> "Subproblem":
+        """The same q, with a factor of the curvature as further rows of A, under a square."""
+        root, gamma = self._root()
+        if root is None:
+            return replace(self, curvature=None)
+        old, extra = len(self.inner), root.shape[0]
+        squares = Term(Square(), slice(old, old + extra), weight=(1 - _ALPHA_SHARE) / 2)
+        box = self.outer.box
+        if box is not None:
+            free = np.full((extra, 1), np.inf)
+            box = replace(box, lower=np.vstack([box.lower, -free]), upper=np.vstack([box.upper, free]))
+        return replace(
+            self,
+            inner=np.concatenate([self.inner, np.zeros(extra)]),
+            jacobian=stack([self.jacobian, Matrix(root)]) if old else Matrix(root),
+            outer=BlockSum(old + extra, [*self.outer.terms, squares], box),
+            gamma=gamma,
+            alpha=np.concatenate([np.broadcast_to(self.alpha, old), np.full(extra, _ALPHA_SHARE)]),
+            curvature=None,
+        )
+
+    @cached_property
+    def normal(self) -> Normal:
+        """For factorising the curvature's matrix + Aᵀ diag(weights) A + a diagonal."""
+        if self.curvature is None:
+            return Normal(None, self.jacobian.matrix())
+        return self.curvature.normal or Normal(self.curvature.matrix, self.jacobian.matrix())
+
+    def _root(self) -> tuple[AnyMatrix, Weights]:
+        """R and γ′ with RᵀR + γ′ = C + γ. Half of γ goes into R, for C alone may be singular."""
+        if self.curvature is None or self.curvature.is_zero:
+            return None, self.gamma
+        matrix, weights = self.curvature.matrix, self.curvature.weights
+        diagonal = self.jacobian.column_squares(weights) + (0.0 if matrix is None else abs(matrix.diagonal()))
+        for ridge in _RIDGES:
+            factor = self.normal.factor(weights, self.gamma / 2 + ridge * diagonal)
+            if factor is not None and (root := factor.root()) is not None:
+                return root, self.gamma / 2
+        raise ValueError("The subproblem's curvature is not positive semidefinite.")
 
 
 @dataclass(frozen=True)
@@ -121,7 +216,7 @@ class Solution:
     q_lb: float
     """A dual value, or −inf if there is none. Never a primal value less a margin."""
     multiplier: Array | None = None
-    """ζ."""
+    """ζ: a subgradient of `outer`, plus α A d. The curvature's weights have no part in it."""
     warm: Any = None
     """Handed back with the next subproblem of the run, whose sizes may differ."""
     iterations: int = 0
@@ -135,6 +230,9 @@ class Backend(ABC):
     """A solver of subproblems. It keeps no state between calls: that goes in `Solution.warm`."""
 
     name: str
+
+    takes_curvature = False
+    """Whether `solve` heeds `Subproblem.curvature`. If not, it is given `subproblem.without_curvature()`."""
 
     def accepts(self, function: ConvexFunction) -> bool:
         """Whether subproblems may hold this function. It is asked before any iteration."""

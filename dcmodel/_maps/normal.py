@@ -1,0 +1,260 @@
+"""Factorisations of M = H + Aᵀ diag(weights) A + diag(diagonal), for many weights and diagonals.
+
+The short rows of a sparse A are multiplied out, on a fixed pattern that a precomputed map fills. Its long
+rows B would fill that pattern, so they border it: M is the Schur complement in [[M₀, Bᵀ], [B, −1/weights]].
+Long columns need no care, for the ordering puts them last.
+"""
+
+from abc import ABC, abstractmethod
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from .._types import AnyMatrix, Array, Weights
+from .linear import dense
+
+_TINY = 2e6
+"""Multiply-adds under which forming M densely costs less than the overhead of sparse formats."""
+
+_FEW_COLUMNS = 150
+"""Up to here LAPACK factorises in less time than a call of qdldl takes."""
+
+_CROWDED = 0.15
+"""A matrix with this share of nonzeros has a factor that is as good as dense."""
+
+_BLAS_ADVANTAGE = 15
+"""How many multiply-adds LAPACK does in the time of one of qdldl's."""
+
+_LONG_ROW = 32
+"""A row with more entries than this costs less in the border than multiplied out."""
+
+_BORDER_REFINEMENTS = 2
+"""A bordered matrix is indefinite and is factorised without pivoting, which loses digits."""
+
+
+class Factor(ABC):
+    @abstractmethod
+    def solve(self, right: Array) -> Array:
+        """M⁻¹ right."""
+
+    @abstractmethod
+    def root(self) -> AnyMatrix:
+        """R with RᵀR = M."""
+
+
+class Normal:
+    """H is symmetric or None, and may be indefinite. `previous` lends its symbolic work, where that fits."""
+
+    def __init__(
+        self, matrix: AnyMatrix, jacobian_matrix: AnyMatrix, previous: "Normal | None" = None
+    ) -> None:
+        rows, columns = jacobian_matrix.shape
+        self._layout: _Layout | None = None
+        self._rows: AnyMatrix
+        self._matrix: AnyMatrix
+        if (rows + columns) * columns**2 <= _TINY or _count(jacobian_matrix) > _CROWDED * columns * max(
+            rows, columns
+        ):
+            self._matrix, self._rows = None if matrix is None else dense(matrix), dense(jacobian_matrix)
+            return
+        self._matrix = _canonical(sp.csr_array((columns, columns)) if matrix is None else matrix)
+        self._rows = _canonical(jacobian_matrix)
+        layout = previous._layout if previous else None
+        if layout is None or not layout.is_of(self._matrix, self._rows):
+            layout = _Layout(self._matrix, self._rows, layout.pattern if layout else None)
+        self._layout = layout
+        self._base, self._spread = layout.fill(self._matrix.data, self._rows.data)
+
+    def factor(self, weights: Weights, diagonal: Weights) -> Factor | None:
+        """None if M is not positive definite."""
+        if self._layout is None:
+            matrix = (self._rows.T * weights) @ self._rows
+            if self._matrix is not None:
+                matrix += self._matrix
+            matrix.reshape(-1)[:: len(matrix) + 1] += diagonal
+            return _cholesky(matrix.T)
+        layout, pattern = self._layout, self._layout.pattern
+        weights = np.broadcast_to(weights, self._rows.shape[:1])
+        values = self._base + self._spread @ weights
+        values[pattern.diagonal[: pattern.columns]] += diagonal
+        if pattern.is_dense:
+            return self._dense_factor(layout, values, weights[layout.long])
+        long = weights[layout.long]
+        values[layout.border_slots] = (
+            self._rows.data[layout.border] * np.sqrt(np.abs(long))[layout.border_rows]
+        )
+        values[pattern.diagonal[pattern.columns :]] = np.where(long < 0, 1.0, -1.0)
+        pivots = pattern.load(values)
+        if pivots is None or np.count_nonzero(pivots > 0) != pattern.columns + np.count_nonzero(long < 0):
+            return None
+        return _Sparse(pattern, values)
+
+    def _dense_factor(self, layout: "_Layout", values: Array, long: Array) -> Factor | None:
+        columns = layout.pattern.columns
+        keys = layout.pattern.keys[: layout.pattern.starts[columns]]
+        matrix = np.zeros((columns, columns))
+        matrix.reshape(-1)[keys - keys // layout.pattern.size * len(long)] = values[: len(keys)]
+        if len(long):
+            rows = np.zeros((len(long), columns))
+            rows[layout.border_rows, self._rows.indices[layout.border]] = self._rows.data[layout.border]
+            matrix += (rows.T * long) @ rows
+        return _cholesky(matrix.T)
+
+
+class _Pattern:
+    """The upper triangle of the bordered matrix. An entry's key is column · size + row."""
+
+    def __init__(self, keys: Array, columns: int, size: int) -> None:
+        self.keys, self.columns, self.size = keys, columns, size
+        self.starts = np.searchsorted(keys, np.arange(size + 1) * size)
+        self.diagonal = self.starts[1:] - 1
+        self.is_dense = columns <= _FEW_COLUMNS or 2 * len(keys) > _CROWDED * columns**2
+        self.loaded: Array | None = None
+        self.solver: Any = None
+        if not self.is_dense:
+            identity = np.zeros(len(keys))
+            identity[self.diagonal] = 1.0
+            self.upper = sp.csc_matrix((identity, keys % size, self.starts), (size, size))
+            self.solver = qdldl.Solver(self.upper, upper=True)
+            counts = np.diff(self.solver.factors()[0].indptr).astype(float)
+            self.is_dense = _BLAS_ADVANTAGE * (counts @ counts) > columns**2 * (size - 2 * columns / 3)
+
+    def load(self, values: Array) -> Array | None:
+        """Factorise, and return the pivots unless one is zero or not finite."""
+        self.upper.data = self.loaded = values
+        try:
+            self.solver.update(self.upper, upper=True)
+        except RuntimeError:
+            return None
+        pivots = self.solver.factors()[1]
+        return pivots if pivots.all() and isfinite(pivots.sum()) else None
+
+
+class _Layout:
+    """Where in the pattern each entry of H, and each product of two entries of A, belongs."""
+
+    def __init__(self, matrix: sp.csr_array, rows: sp.csr_array, old: _Pattern | None) -> None:
+        self._structure = (matrix.indptr, matrix.indices, rows.indptr, rows.indices)
+        columns, lengths = rows.shape[1], np.diff(rows.indptr)
+        is_long, owner = lengths > _LONG_ROW, np.repeat(np.arange(len(lengths)), lengths)
+        self.long, self.border = np.flatnonzero(is_long), np.flatnonzero(is_long[owner])
+        self.border_rows = np.repeat(np.arange(len(self.long)), lengths[self.long])
+        size = columns + len(self.long)
+
+        # Each entry of a short row is paired with itself and with those before it.
+        partners = np.where(is_long[owner], 0, np.arange(len(owner)) - rows.indptr[owner] + 1)
+        ends = np.concatenate([[0], np.cumsum(partners)])
+        self._later = np.repeat(np.arange(len(owner)), partners)
+        self._earlier = self._later - (np.arange(ends[-1]) - ends[self._later])
+        self._starts = ends[rows.indptr]
+
+        indices = rows.indices.astype(np.int64)
+        own_rows = np.repeat(np.arange(columns), np.diff(matrix.indptr))
+        self._triangle = np.flatnonzero(matrix.indices <= own_rows)
+        parts = (
+            indices[self._later] * size + indices[self._earlier],
+            (own_rows * size + matrix.indices)[self._triangle],
+            (columns + self.border_rows) * size + indices[self.border],
+            np.arange(size) * (size + 1),
+        )
+        old = old if old and (old.columns, old.size) == (columns, size) else None
+        keys = np.sort(np.concatenate([*parts, *([old.keys] if old else [])]))
+        keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+        self.pattern = old if old and len(keys) == len(old.keys) else _Pattern(keys, columns, size)
+        self._pair_slots, self._own_slots, self.border_slots = (np.searchsorted(keys, p) for p in parts[:3])
+
+    def is_of(self, matrix: sp.csr_array, rows: sp.csr_array) -> bool:
+        structure = (matrix.indptr, matrix.indices, rows.indptr, rows.indices)
+        return all(map(np.array_equal, structure, self._structure))
+
+    def fill(self, own: Array, entries: Array) -> tuple[Array, sp.csc_array]:
+        """H on the pattern, and the map from the weights to the rest."""
+        base = np.zeros(len(self.pattern.keys))
+        base[self._own_slots] = own[self._triangle]
+        products = entries[self._later] * entries[self._earlier]
+        return base, sp.csc_array(
+            (products, self._pair_slots, self._starts), (len(base), len(self._starts) - 1)
+        )
+
+
+class _Dense(Factor):
+    def __init__(self, upper: Array) -> None:
+        self._upper = upper
+
+    def solve(self, right: Array) -> Array:
+        return lapack.dpotrs(self._upper, right)[0]
+
+    def root(self) -> Array:
+        return np.triu(self._upper)
+
+
+class _Sparse(Factor):
+    """Factors of one pattern share its solver, so one that was displaced factorises again when it is used."""
+
+    def __init__(self, pattern: _Pattern, values: Array) -> None:
+        self._pattern, self._values = pattern, values
+
+    def solve(self, right: Array) -> Array:
+        pattern, solver = self._pattern, self._solver()
+        if pattern.size == pattern.columns:
+            return solver.solve(right)
+        right = np.concatenate([right, np.zeros(pattern.size - pattern.columns)])
+        solution, lower, diagonal = solver.solve(right), pattern.upper.T, self._values[pattern.diagonal]
+        for _ in range(_BORDER_REFINEMENTS):
+            solution += solver.solve(
+                right - pattern.upper @ solution - lower @ solution + diagonal * solution
+            )
+        return solution[: pattern.columns]
+
+    def root(self) -> AnyMatrix:
+        pattern, solver = self._pattern, self._solver()
+        if pattern.size == pattern.columns:
+            return _root(solver)
+        columns = pattern.columns
+        inner, border = pattern.upper[:columns, :columns], pattern.upper[:columns, columns:].T
+        corner = self._values[pattern.diagonal[columns:]]
+        if (corner < 0).all() and (root := _root_of(inner)) is not None:
+            return sp.vstack([root, sp.csr_array(border)], "csr")
+        return _root_of(inner - sp.triu(border.T @ sp.diags_array(corner) @ border))  # M needs its long rows
+
+    def _solver(self) -> Any:
+        if self._pattern.loaded is not self._values:
+            self._pattern.load(self._values)
+        return self._pattern.solver
+
+
+def _cholesky(matrix: Array) -> Factor | None:
+    upper, failed = lapack.dpotrf(matrix, 0, 0, 1)  # of the upper triangle, in place
+    return None if failed or not isfinite(upper[-1, -1]) else _Dense(upper)
+
+
+def _root_of(upper: AnyMatrix) -> sp.csr_array | None:
+    try:
+        return _root(qdldl.Solver(sp.csc_matrix(upper), upper=True))
+    except RuntimeError:  # a pivot is zero
+        return None
+
+
+def _root(solver: Any) -> sp.csr_array | None:
+    lower, pivots, order = solver.factors()
+    if not (pivots > 0).all():
+        return None
+    root = sp.diags_array(np.sqrt(pivots)) @ (sp.csr_array(lower.T) + sp.eye_array(len(pivots)))
+    return sp.csr_array(root)[:, np.argsort(order)]
+
+
+def _count(matrix: AnyMatrix) -> int:
+    return int(np.count_nonzero(matrix)) if isinstance(matrix, np.ndarray) else matrix.nnz
+
+
+def _canonical(matrix: AnyMatrix) -> sp.csr_array:
+    """In CSR form, with sorted indices and no repeats."""
+    matrix = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
