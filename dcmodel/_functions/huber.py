@@ -51,5 +51,9 @@ class Huber(ConvexFunction):
         """φ′ at prox(y, step)."""
         return np.copysign(((np.abs(y) - self.start) / (self.end - self.start + step)).clip(0.0, 1.0), y)
 
+    def _curvature(self, y: Array) -> Array:
+        size = np.abs(y)
+        return ((size >= self.start) & (size < self.end)) / (self.end - self.start)
+
     def _all_in_dead_zone(self, y: Array) -> bool:
         return bool(y.max() < self.start and -y.min() < self.start)

@@ -21,6 +21,9 @@ class Square(ConvexFunction):
     def subgradient(self, y: Array) -> Array:
         return 2.0 * y
 
+    def _curvature(self, y: Array) -> Array:
+        return np.full(y.shape, 2.0)
+
     def prox(self, y: Array, step: Weights) -> Array:
         return y / (1.0 + 2.0 * step)
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from .bends import Bend
 from .linear import LinearMap, Matrix
 from .operations import Operation
+from .second import spectral_bend
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Eigenvalues(Operation):
     def jacobian(self, argument: Array) -> LinearMap:
         vectors = np.linalg.eigh(self._symmetric(argument))[1]
         return Matrix(np.einsum("ik,jk->kij", vectors, vectors).reshape(self.order, -1))
+
+    def bend(self, argument: Array, weights: Array) -> Bend:
+        spectrum, vectors = np.linalg.eigh(self._symmetric(argument)[None])
+        return spectral_bend(spectrum, vectors, weights[None], np.zeros(spectrum.shape), np.ones(1))
 
     def _symmetric(self, argument: Array) -> Array:
         matrix = argument.reshape(self.order, self.order)

@@ -288,12 +288,18 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
     right = inner.matrix()
     if isinstance(outer, RowGradients) and isinstance(right, np.ndarray):
         return Matrix(np.einsum("gk,gkn->gn", outer.gradients, right.reshape(*outer.gradients.shape, -1)))
+    if isinstance(outer, Window) and outer.is_diagonal and isinstance(right, np.ndarray):
+        return Matrix((right.T * outer.scale).T)
     left = outer.matrix()
     if sp.issparse(left) != sp.issparse(right) and left.shape[0] * right.shape[1] > 50 * (
         left.size + right.size
     ):
         left, right = sp.csr_array(left), sp.csr_array(right)  # a dense product would be mostly zeros
     return Matrix(left @ right)
+
+
+def transposed(stored: LinearMap) -> LinearMap:
+    return Matrix(stored.matrix().T)
 
 
 def add(parts: Sequence[LinearMap]) -> LinearMap:

@@ -9,7 +9,9 @@ import scipy.sparse as sp
 from .._functions import ConvexFunction, ConvexSet
 from .._pieces import LONG, in_pieces
 from .._types import AnyMatrix, Array
+from .bends import Bend
 from .linear import LinearMap, Matrix, RowGradients
+from .second import bend_of
 from .smooth import SmoothFunction
 
 
@@ -23,6 +25,10 @@ class Operation(ABC):
     @abstractmethod
     def jacobian(self, argument: Array) -> LinearMap:
         """The Jacobian; at a kink, a limit of Jacobians."""
+
+    def bend(self, argument: Array, weights: Array) -> Bend | None:
+        """Σ weights[i] ∇²(output i), or None where that is zero or unknown."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,10 @@ class Rowwise(Operation):
             (slopes,) = in_pieces(lambda part: (self.function.subgradient(part[:, None])[:, 0],), argument)
             return RowGradients(slopes[:, None])
         return RowGradients(self.function.subgradient(argument.reshape(-1, self.width)))
+
+    def bend(self, argument: Array, weights: Array) -> Bend | None:
+        with np.errstate(all="ignore"):
+            return bend_of(self.function, argument.reshape(-1, self.width), weights)
 
 
 class ConstantProduct(Operation):

@@ -26,16 +26,25 @@ class SmoothFunction(ABC):
         """The gradient for each row, under the name that convex functions give it."""
 
 
-_ELEMENTARY: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
-    "sin": (np.sin, np.cos),
-    "cos": (np.cos, lambda y: -np.sin(y)),
-    "tan": (lambda y: np.where(np.abs(y) < np.pi / 2, np.tan(y), np.nan), lambda y: np.cos(y) ** -2),
-    "atan": (np.arctan, lambda y: 1 / (1 + y * y)),
-    "sinh": (np.sinh, np.cosh),
-    "tanh": (np.tanh, lambda y: 1 - np.tanh(y) ** 2),
-    "asinh": (np.arcsinh, lambda y: 1 / np.hypot(1, y)),
-    "atanh": (np.arctanh, lambda y: 1 / (1 - y * y)),
-    "normcdf": (ndtr, lambda y: np.exp(-y * y / 2) / np.sqrt(2 * np.pi)),
+def _normal_density(y: Array) -> Array:
+    return np.exp(-y * y / 2) / np.sqrt(2 * np.pi)
+
+
+# Each with its first and second derivatives.
+_ELEMENTARY: dict[str, tuple[Callable[[Array], Array], ...]] = {
+    "sin": (np.sin, np.cos, lambda y: -np.sin(y)),
+    "cos": (np.cos, lambda y: -np.sin(y), lambda y: -np.cos(y)),
+    "tan": (
+        lambda y: np.where(np.abs(y) < np.pi / 2, np.tan(y), np.nan),
+        lambda y: np.cos(y) ** -2,
+        lambda y: 2 * np.tan(y) * np.cos(y) ** -2,
+    ),
+    "atan": (np.arctan, lambda y: 1 / (1 + y * y), lambda y: -2 * y / (1 + y * y) ** 2),
+    "sinh": (np.sinh, np.cosh, np.sinh),
+    "tanh": (np.tanh, lambda y: 1 - np.tanh(y) ** 2, lambda y: -2 * np.tanh(y) * (1 - np.tanh(y) ** 2)),
+    "asinh": (np.arcsinh, lambda y: 1 / np.hypot(1, y), lambda y: -y / np.hypot(1, y) ** 3),
+    "atanh": (np.arctanh, lambda y: 1 / (1 - y * y), lambda y: 2 * y / (1 - y * y) ** 2),
+    "normcdf": (ndtr, _normal_density, lambda y: -y * _normal_density(y)),
 }
 
 
@@ -48,6 +57,9 @@ class Elementary(SmoothFunction):
 
     def subgradient(self, y: Array) -> Array:
         return _ELEMENTARY[self.name][1](y)
+
+    def _curvature(self, y: Array) -> Array:
+        return _ELEMENTARY[self.name][2](y)
 
 
 @dataclass(frozen=True)
@@ -63,6 +75,9 @@ class IntegerPower(SmoothFunction):
     def subgradient(self, y: Array) -> Array:
         return self.p * y ** (self.p - 1)
 
+    def _curvature(self, y: Array) -> Array:
+        return self.p * (self.p - 1) * y ** (self.p - 2)
+
 
 @dataclass(frozen=True)
 class Product(SmoothFunction):
@@ -76,7 +91,7 @@ class Product(SmoothFunction):
     def subgradient(self, y: Array) -> Array:
         if y.shape[1] == 2:
             return y[:, ::-1]
-        others = np.ones(y.shape)  # without dividing, as an entry may be zero
+        others = np.ones(y.shape, y.dtype)  # without dividing, as an entry may be zero
         others[:, 1:] = y[:, :-1].cumprod(axis=1)
         others[:, :-1] *= y[:, :0:-1].cumprod(axis=1)[:, ::-1]
         return others

@@ -5,19 +5,24 @@ step, so ten thousand terms written in a loop cost as few NumPy calls as one vec
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._pieces import in_pieces
-from .._types import Array, Weights
+from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
+from .bends import Bend
+from .cost import hessian_cost
 from .linear import LinearMap, Matrix, Sum, Window, add, compose, from_entries
 from .operations import Operation, Rowwise
+from .sampled import SampledProduct
+from .sampled_bend import SampledBend
 
 _FUSED_UP_TO = 10_000
 _MOST_RUNS = 16  # each costs a pass over all rows, so more are listed entry by entry
@@ -88,6 +93,11 @@ class Tape:
             )
         self.fixed: dict[int, Derivative] = {}  # the derivatives of affine arguments, found once
 
+    @cached_property
+    def hessian_cost(self) -> float:
+        """About how many multiply-adds form the Jacobians, the Hessian and AᵀA; inf if a map is too large."""
+        return hessian_cost(self.sizes[0], self.steps)
+
     def locate(self, keys: Array) -> tuple[Array, Array]:
         """The slot and the entry in it of each key."""
         found = self._table[0].searchsorted(keys >> SHIFT)
@@ -144,6 +154,7 @@ class Evaluation:
             self.slots.append(step.operation.value(argument))
         self._jacobians: dict[int, LinearMap] = {}
         self._derivatives: dict[int, Derivative] = dict(tape.fixed)
+        self._totals: dict[int, LinearMap] = {}
 
     @cached_property
     def sums(self) -> list[float]:
@@ -187,6 +198,65 @@ class Evaluation:
             arguments.append(Rows(step.argument.parts, np.zeros(len(step.argument.offset)))(outputs))
             outputs.append(self.jacobian(slot) @ arguments[slot])
         return arguments
+
+    def hessian(self, weights: Mapping[int, Weights]) -> AnyMatrix:
+        """Σ Jᵀ (Σ w ∇²φ) J over the weighted steps, where J is the total derivative of a step's argument.
+
+        It is an array if small or mostly filled, and a CSR array otherwise.
+        """
+        parts = [
+            part
+            for slot, bend in self._bends(weights).items()
+            for part in bend.congruences(self._total(slot))
+        ]
+        size = len(self.x)
+        matrix = add(parts or [Matrix(sp.csr_array((size, size)))]).matrix()
+        return (matrix + matrix.T) / 2
+
+    def hessian_product(self, weights: Mapping[int, Weights]) -> Callable[[Array], Array]:
+        """The map v ↦ `hessian(weights)` v, which forms no matrix."""
+        bends = self._bends(weights)
+
+        def product(direction: Array) -> Array:
+            tangents, pulled = self.tangents(direction), {0: np.zeros(len(direction))}
+            for slot, step in reversed(self.tape.steps.items()):
+                terms = [bends[slot] @ tangents[slot]] if slot in bends else []
+                terms += [self.jacobian(slot).adjoint(pulled.pop(slot))] if slot in pulled else []
+                if terms:
+                    gradient = sum(terms[1:], terms[0])
+                    for source, part in step.argument.parts.items():
+                        pulled[source] = pulled.get(source, 0.0) + part.adjoint(gradient)
+            return pulled[0]
+
+        return product
+
+    def _bends(self, weights: Mapping[int, Weights]) -> dict[int, Bend]:
+        bends: dict[int, Bend | None] = {}
+        with np.errstate(all="ignore"):
+            for slot, step in self.tape.steps.items():
+                if slot in weights and step.argument.parts:
+                    spread = weights[slot] + np.zeros(step.size)
+                    if isinstance(step.operation, SampledProduct):
+                        bends[slot] = SampledBend(step.operation, spread)
+                    else:
+                        bends[slot] = step.operation.bend(self.arguments[slot], spread)
+        return {slot: bend for slot, bend in bends.items() if bend is not None}
+
+    def _total(self, slot: int) -> LinearMap:
+        """The derivative of a step's argument with respect to x alone, through kinks too, and stored."""
+        needed, waiting = set(), [slot]
+        while waiting:
+            current = waiting.pop()
+            if current and current not in needed and current not in self._totals:
+                needed.add(current)
+                waiting += self.derivative(current)
+        for current in sorted(needed):
+            paths = [
+                compose(part, compose(self.jacobian(leaf), self._totals[leaf])) if leaf else part
+                for leaf, part in self.derivative(current).items()
+            ]
+            self._totals[current] = add([path if path.stored else Matrix(path.matrix()) for path in paths])
+        return self._totals[slot]
 
 
 def _added(left: Array, right: Array) -> tuple[Array]:

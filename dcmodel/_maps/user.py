@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._errors import ModelError
 from .._types import AnyMatrix, Array, Weights
+from .bends import SHORT, Bend, Diagonal, difference_steps, differenced
 from .linear import LinearMap, Matrix
 from .operations import Operation
 
@@ -28,13 +29,17 @@ class UserMap(Operation):
     def sizes(self) -> tuple[int, int]:
         return int(np.prod(self.shape)), int(np.prod(self.argument_shape))
 
+    @property
+    def has_matrix(self) -> bool:
+        return self.derivative is not None or min(self.sizes) <= SHORT
+
     def value(self, argument: Array) -> Array:
         return self.checked(self.function(self.shaped(argument)), self.sizes[0], "f")
 
     def jacobian(self, argument: Array) -> LinearMap:
         if self.derivative is None:
             products = _Products(self, argument)
-            return Matrix(products.matrix()) if min(self.sizes) <= 50 else products
+            return Matrix(products.matrix()) if self.has_matrix else products
         matrix = self.derivative(self.shaped(argument))
         matrix = sp.csr_array(matrix, dtype=float) if sp.issparse(matrix) else np.array(matrix, dtype=float)
         if [n for n in matrix.shape if n > 1] not in (
@@ -45,6 +50,19 @@ class UserMap(Operation):
                 f"The jacobian of {self.name} has shape {matrix.shape}; it must be {self.sizes}."
             )
         return Matrix(matrix.reshape(self.sizes))
+
+    def bend(self, argument: Array, weights: Array) -> Bend | None:
+        """By differences: one for each entry of a short argument, or one in all if the map is elementwise."""
+        if self.sizes[0] == self.sizes[1] and self.has_matrix:
+            steps = difference_steps(argument)
+            here, there = (sp.csr_array(self.jacobian(y).matrix()) for y in (argument, argument + steps))
+            if all(m.count_nonzero() == np.count_nonzero(m.diagonal()) for m in (here, there)):
+                return Diagonal(weights * (there.diagonal() - here.diagonal()) / steps)
+        return differenced(lambda y: self._gradient(y[0], weights)[None], argument[None], np.ones(1))
+
+    def _gradient(self, argument: Array, weights: Array) -> Array:
+        jacobian = _Products(self, argument) if self.derivative is None else self.jacobian(argument)
+        return jacobian.adjoint(weights)
 
     def shaped(self, argument: Array) -> Array:
         return argument.reshape(self.argument_shape).copy()  # the user's function may write to it

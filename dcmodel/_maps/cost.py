@@ -1,0 +1,103 @@
+"""What it would cost to form a tape's derivatives, found without forming them.
+
+Each variable draws a few random labels, and each entry of a step takes the least of those of the entries
+that it reads. The more variables an entry depends on, the smaller are its labels, which estimates their
+number however many paths lead to each (Cohen, 1997).
+"""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._functions import Norm2
+from .._functions.pnorm import PNorm
+from .._types import Array
+from .linear import LinearMap, Window
+from .operations import Operation, Rowwise
+from .sampled import SampledProduct
+from .sampled_bend import sampled_pairs
+from .smooth import LogSumExp
+from .user import UserMap
+
+_LABELS = 12  # a count is then right to about a third
+_MOST_FORMED = 4_000_000  # entries of a sampled product's Jacobian: about 50 MB, of which several copies live
+_NEGLIGIBLE = 1e6  # a dense bound this low is cheaper to pay than to refine
+
+
+def hessian_cost(size: int, steps: Mapping[int, Any]) -> float:
+    """Multiply-adds for the Jacobians, the Hessian and AᵀA of a tape with `size` variables."""
+    if not all(_can_be_formed(step.operation, len(step.argument.offset)) for step in steps.values()):
+        return inf
+    dense = float(size * size * sum(len(step.argument.offset) for step in steps.values()))
+    if dense <= _NEGLIGIBLE:
+        return dense
+    labels = [np.random.default_rng(0).standard_exponential((size, _LABELS), np.float32)]
+    counts, total = [np.ones(size)], 0.0
+    for step in steps.values():
+        read = np.full((len(step.argument.offset), _LABELS), inf, np.float32)
+        for source, part in step.argument.parts.items():
+            least, work = _through(part, labels[source], counts[source])
+            read, total = np.minimum(read, least), total + work
+        inner = _counts(read, size)
+        least, work = _of_operation(step.operation, read, inner, step.size)
+        labels.append(least)
+        counts.append(_counts(least, size))
+        total += work + _congruence_cost(step.operation, inner, counts[-1])
+    return total
+
+
+def _can_be_formed(operation: Operation, length: int) -> bool:
+    if isinstance(operation, SampledProduct):
+        count = operation.shape[0] * operation.shape[1] if operation.rows is None else len(operation.rows)
+        return 2 * count * operation.rank <= _MOST_FORMED
+    if isinstance(operation, UserMap):
+        return operation.has_matrix
+    return not operation.linear or operation.jacobian(np.zeros(length)).stored
+
+
+def _counts(labels: Array, size: int) -> Array:
+    return np.minimum((_LABELS - 1) / labels.sum(axis=1, dtype=float), size)
+
+
+def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, float]:
+    """The labels of a map's rows, and the cost of composing it with a derivative."""
+    least = np.full((part.shape[0], _LABELS), inf, np.float32)
+    if isinstance(part, Window):
+        least[part.target] = labels[part.source]
+        return least, float(counts[part.source].sum())
+    matrix = part.matrix()
+    if isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > 0.3 * matrix.size:
+        least[:] = labels.min(axis=0)
+        return least, float(len(matrix) * counts.sum())
+    matrix = sp.csr_array(matrix)
+    filled = np.flatnonzero(np.diff(matrix.indptr))
+    if len(filled):
+        least[filled] = np.minimum.reduceat(labels[matrix.indices], matrix.indptr[filled])
+    return least, float(counts[matrix.indices].sum())
+
+
+def _of_operation(operation: Operation, labels: Array, counts: Array, size: int) -> tuple[Array, float]:
+    if isinstance(operation, Rowwise):
+        return labels.reshape(size, -1, _LABELS).min(axis=1), float(counts.sum())
+    if operation.linear:
+        return _through(operation.jacobian(np.zeros(len(labels))), labels, counts)
+    if isinstance(operation, SampledProduct):
+        rows, cols = sampled_pairs(operation)
+        least = labels.reshape(-1, operation.rank, _LABELS).min(axis=1)
+        return np.minimum(least[rows], least[cols]), float(2 * size * operation.rank * counts.mean())
+    return np.broadcast_to(labels.min(axis=0), (size, _LABELS)), float(size * counts.sum())
+
+
+def _congruence_cost(operation: Operation, inner: Array, outer: Array) -> float:
+    """Of Jᵀ B J, where `inner` counts the entries in J's rows and `outer` those in the step's own."""
+    if operation.linear:
+        return 0.0
+    if isinstance(operation, SampledProduct):
+        return float(2 * len(outer) * operation.rank * inner.mean() ** 2)
+    if isinstance(operation, Rowwise) and operation.smooth and not isinstance(operation.function, LogSumExp):
+        return float(inner.reshape(len(outer), -1).sum(axis=1) @ outer)
+    curved = not isinstance(operation, Rowwise) or isinstance(operation.function, LogSumExp | Norm2 | PNorm)
+    return float(inner @ inner + curved * outer @ outer)  # AᵀA or a diagonal, and a rank-one term
