@@ -30,6 +30,7 @@ class Restrictions:
     excesses: list[Affine] = field(
         default_factory=list
     )  # all that must not be above zero, in the user's units
+    convex_penalties: list[bool] = field(default_factory=list)  # whether each penalty's constraint is convex
 
 
 class Choice(NamedTuple):

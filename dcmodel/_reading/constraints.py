@@ -193,10 +193,17 @@ class Constraints(Restrictions):
 
     def _penalise(self, excess: Affine, equal: bool) -> str:
         self.penalties.append((kinks.absolute if equal else kinks.positive_part)(self._reader, excess))
+        self.convex_penalties.append(not equal and _is_dcp(self._reader.graph.source))
         return "nonconvex: an exact penalty, whose weight rises as needed"
 
     def _set(self, function: ConvexSet, argument: Affine, width: int) -> None:
         self.sets.append(self._reader.graph.node(Rowwise(function, width), argument, argument.size // width))
+
+
+def _is_dcp(source: Any) -> bool:
+    with suppress(RecursionError):
+        return isinstance(source, cp.Constraint) and source.is_dcp()
+    return False
 
 
 def _has_exact_conic_form(excess: Affine) -> bool:
