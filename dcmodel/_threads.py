@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,9 +19,13 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def _thread_count() -> int:
-    """What Numba would say, without importing it just to ask."""
-    if "numba" in sys.modules:
-        return int(sys.modules["numba"].get_num_threads())
+    """What Numba would say, without importing it or starting its threads: those kill forked children."""
+    if numba := sys.modules.get("numba"):
+        try:
+            numba.threading_layer()
+        except ValueError:  # not started, so nobody has called `set_num_threads`
+            return int(numba.config.NUMBA_NUM_THREADS)
+        return int(numba.get_num_threads())
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return int(os.environ.get("NUMBA_NUM_THREADS") or usable or 1)
 
@@ -47,6 +52,32 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
+class _BlasLimit:
+    """BLAS has one setting for the process, so of overlapping solves the first limits and the last restores."""
+
+    def __init__(self) -> None:
+        self.lock, self.holders = threading.Lock(), 0
+        self.limiter: Any = None
+
+
+@cache
+def _blas_limit(process: int) -> _BlasLimit:
+    """One for each process: a forked child has none of its parent's other threads."""
+    return _BlasLimit()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Idle BLAS threads spin, and would fight the kernels' threads for the cores."""
-    return _controller().limit(limits=1, user_api="blas")
+    limit = _blas_limit(os.getpid())
+    with limit.lock:
+        if not limit.holders:
+            limit.limiter = _controller().limit(limits=1, user_api="blas")
+        limit.holders += 1
+    try:
+        yield
+    finally:
+        with limit.lock:
+            limit.holders -= 1
+            if not limit.holders:
+                limit.limiter.restore_original_limits()

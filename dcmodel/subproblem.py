@@ -13,6 +13,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from ._compiling import compiled
 from ._functions import ConvexFunction, Square
 from ._functions.blocks import BlockMatrix, BlockSum, Term
 from ._maps.linear import LinearMap, Matrix, stack
@@ -29,6 +30,7 @@ __all__ = [
     "Normal",
     "Solution",
     "Subproblem",
+    "compiled",
 ]
 
 _RIDGES = (0.0, 1e-15, 1e-13, 1e-11)

@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from dcmodel.subproblem import BlockMatrix, BlockSum
+from dcmodel.subproblem import BlockMatrix, BlockSum, compiled
 
 from .envelope import Envelope
 
 Array = NDArray[Any]
-kernel = njit(nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
 class LongL1(Envelope):
@@ -33,7 +31,7 @@ class LongL1(Envelope):
         return self.function.in_pieces(lambda _, *parts: job(self._weight, self.step, *parts), *vectors)
 
 
-@kernel
+@compiled
 def _evaluate(
     weight: float, step: float, origin: Array, length: float, direction: Array, v: Array, gradient: Array
 ) -> tuple[float, float]:
@@ -47,7 +45,7 @@ def _evaluate(
     return slope, value
 
 
-@kernel
+@compiled
 def _curvatures(
     weight: float, step: float, v: Array, caution: float, shift: float, out: Array
 ) -> tuple[float]:

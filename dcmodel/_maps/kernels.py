@@ -4,15 +4,13 @@
 """
 
 import numpy as np
-from numba import njit
 
+from .._compiling import compiled
 from .._types import Array
 from .simd import dot, two_dots, two_updates
 
-kernel = njit(nogil=True, cache=True, error_model="numpy")
 
-
-@kernel
+@compiled
 def product(first: int, last: int, starts: Array, cols: Array, x: Array, out: Array) -> None:
     """out = the entries of U Vᵀ."""
     top = len(starts) - 1
@@ -21,7 +19,7 @@ def product(first: int, last: int, starts: Array, cols: Array, x: Array, out: Ar
             out[t] = dot(x, i, x, top + cols[t])
 
 
-@kernel
+@compiled
 def forward(first: int, last: int, starts: Array, cols: Array, x: Array, d: Array, out: Array) -> None:
     """out = J d, the entries of G Vᵀ + U Hᵀ."""
     top = len(starts) - 1
@@ -31,7 +29,7 @@ def forward(first: int, last: int, starts: Array, cols: Array, x: Array, d: Arra
             out[t] = two_dots(d, i, x, j, x, i, d, j)
 
 
-@kernel
+@compiled
 def backward(
     first: int, last: int, starts: Array, cols: Array, x: Array, w: Array, left: Array, right: Array
 ) -> None:
@@ -44,7 +42,7 @@ def backward(
             two_updates(w[t], left, i, x, top + cols[t], right, cols[t], x, i)
 
 
-@kernel
+@compiled
 def normal(
     first: int, last: int, starts: Array, cols: Array, x: Array, w: Array, d: Array, left: Array, right: Array
 ) -> None:
@@ -63,7 +61,7 @@ def normal(
                 two_updates(batch[k], left, i, x, top + cols[base + k], right, cols[base + k], x, i)
 
 
-@kernel
+@compiled
 def order_by_row(rows: Array, starts: Array) -> Array:
     """The stable order that sorts `rows`, by counting."""
     order, following = np.empty(len(rows), dtype=np.int64), starts.copy()
