@@ -52,32 +52,36 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-class _BlasLimit:
-    """BLAS has one setting for the process, so of overlapping solves the first limits and the last restores."""
+class _Overlap:
+    """The solves that limit BLAS just now, and the threads that it had before the first of them."""
 
     def __init__(self) -> None:
-        self.lock, self.holders = threading.Lock(), 0
-        self.limiter: Any = None
+        self.lock, self.count = threading.Lock(), 0
+        self.before: list[tuple[Any, int]] = []
 
 
 @cache
-def _blas_limit(process: int) -> _BlasLimit:
+def _overlap(process: int) -> _Overlap:
     """One for each process: a forked child has none of its parent's other threads."""
-    return _BlasLimit()
+    return _Overlap()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Idle BLAS threads spin, and would fight the kernels' threads for the cores."""
-    limit = _blas_limit(os.getpid())
-    with limit.lock:
-        if not limit.holders:
-            limit.limiter = _controller().limit(limits=1, user_api="blas")
-        limit.holders += 1
+    """Idle BLAS threads spin, and would fight the kernels' threads for the cores.
+
+    A solve that begins during another finds the limit in place, and would take it for the setting to restore.
+    """
+    overlap, blas = _overlap(os.getpid()), _controller().select(user_api="blas")
+    with overlap.lock:
+        if not overlap.count:
+            overlap.before = [(library, library.num_threads) for library in blas.lib_controllers]
+        overlap.count += 1
     try:
-        yield
+        with blas.limit(limits=1):
+            yield
     finally:
-        with limit.lock:
-            limit.holders -= 1
-            if not limit.holders:
-                limit.limiter.restore_original_limits()
+        with overlap.lock:
+            overlap.count -= 1
+            for library, threads in () if overlap.count else overlap.before:
+                library.set_num_threads(threads)
