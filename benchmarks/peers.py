@@ -43,4 +43,5 @@ def _quietly() -> Iterator[None]:
     """The benchmarks measure accuracy themselves, so CVXPY's warning about it adds nothing."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        warnings.filterwarnings("ignore", ".*could not verify that the denominator")
         yield
