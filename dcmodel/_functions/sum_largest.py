@@ -28,7 +28,7 @@ class SumLargest(ConvexFunction):
         return (self.count - rank).clip(0.0, 1.0)
 
     def prox(self, y: Array, step: Weights) -> Array:
-        return y - (y - self._level(y, step)).clip(0.0, step)
+        return np.maximum(np.minimum(y, self._level(y, step)), y - step)  # ties stay exact at any step
 
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
         above = y - self._level(y, step)

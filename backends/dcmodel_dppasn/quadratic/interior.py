@@ -1,0 +1,171 @@
+"""Mehrotra's predictor-corrector method, with the multipliers z kept inside their boxes and cones.
+
+Each finite end of a hinge has a `room`, z's distance from it, and a `slack`, y's from the knot on that side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .active_set import Guess
+from .cones import Scaling
+from .lowering import Array
+from .program import Point
+from .systems import System
+
+_FIRST_SLACK = 0.3
+"""The least slack at the start, as a share of how far the row may typically move."""
+
+_FIRST_BARRIER = 1.0
+"""The first μ, in units of the program's scale."""
+
+_TO_BOUNDARY = 0.995
+"""The share of the way to the boundary that a step goes."""
+
+_INEXACTNESS = 0.01
+"""A direction may leave this share of the error that it is to remove."""
+
+_MOST_REFINEMENTS = 4
+"""More cost as much as a factorisation with pivoting, which needs none."""
+
+
+class Direction(NamedTuple):
+    point: Point
+    pairs: Array  # of the rooms, then the slacks
+    cones: list[Array]  # of the cones' slacks
+
+
+class Interior:
+    point: Point
+    pairs: Array
+    slacks: list[Array]  # of the cones
+    gap: float
+    error: float
+
+    def __init__(self, system: System) -> None:
+        self.system, self.program = system, system.program
+        program = self.program
+        below, above = np.flatnonzero(program.lower > -np.inf), np.flatnonzero(program.upper < np.inf)
+        self._hinge = np.concatenate([below, above])
+        self._sign = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
+        self._ends = len(self._hinge)
+        self.degree = self._ends + sum(float(cones.identity.sum()) for _, cones in program.cones)
+        self._start(np.concatenate([program.lower[below], program.upper[above]]))
+        self._shrinkage = np.ones(2 * self._ends)
+        self._measure()
+
+    def guess(self) -> Guess:
+        """An end is taken to hold z if the last step shrank its room by more than its slack."""
+        holds = self._shrinkage[: self._ends] < self._shrinkage[self._ends :]
+        return Guess(self.point, -self._total(self._sign * holds))
+
+    def step(self) -> bool:
+        """False if rounding or a singular system has put an end to progress."""
+        program, room, slack = self.program, self.pairs[: self._ends], self.pairs[self._ends :]
+        self._ratios = slack / room
+        scalings = [
+            cones.scaling(s, -self.point.z[entries])
+            for (entries, cones), s in zip(program.cones, self.slacks, strict=True)
+        ]
+        frames = [w.frame(self.system.floor[e]) for w, (e, _) in zip(scalings, program.cones, strict=True)]
+        if not self.system.factor(program.softness + self._total(self._ratios), frames):
+            return self.system.sharpen()
+        predictor = self._direction(np.zeros(self._ends), [0.0] * len(frames), scalings, refined=False)
+        length = self._length(predictor, 1.0)
+        target = self.gap / self.degree * min(self._gap_after(predictor, length) / self.gap, 1.0) ** 3
+        shifts = (target - predictor.pairs[: self._ends] * predictor.pairs[self._ends :]) / room
+        cone_shifts = [
+            scaling.shift(target, ds, -predictor.point.z[entries])
+            for scaling, ds, (entries, _) in zip(scalings, predictor.cones, program.cones, strict=True)
+        ]
+        direction = self._direction(shifts, cone_shifts, scalings, refined=not self.system.pivoted)
+        length = self._length(direction, _TO_BOUNDARY)
+        if not np.isfinite(self._gap_after(direction, length) + direction.point.d.sum()):
+            return False
+        self.point = self.point.moved(direction.point, length)
+        before, self.pairs = self.pairs, self.pairs + length * direction.pairs
+        self._shrinkage, self.length = self.pairs / before, length
+        self.slacks = [s + length * ds for s, ds in zip(self.slacks, direction.cones, strict=True)]
+        self._measure()
+        return True
+
+    def _start(self, ends: Array) -> None:
+        """On the central path but for the residuals, with each z as near to zero as that allows."""
+        program = self.program
+        distances = np.abs(program.offset) + _FIRST_SLACK * program.lengths
+        costs = np.maximum(program.offset * program.lower, program.offset * program.upper)
+        barrier = _FIRST_BARRIER * program.scale + float(costs[np.isfinite(costs)].sum()) / max(
+            self.degree, 1
+        )
+        margins = np.minimum(barrier / distances, (program.upper - program.lower) / 2)
+        z = np.minimum(np.maximum(0.0, program.lower + margins), program.upper - margins)
+        rooms = self._sign * (z[self._hinge] - ends)
+        self.pairs, self.slacks = np.concatenate([rooms, barrier / rooms]), []
+        for entries, cones in program.cones:
+            size = cones.level(distances[entries])
+            self.slacks.append(size * cones.identity)
+            z[entries] = -barrier / size * cones.identity
+        self.point = Point(np.zeros(program.size), np.zeros(len(program.bend)), z)
+
+    def _measure(self) -> None:
+        """Set `gap`, the complementarity, and `error`, which adds what the residuals cost the objective."""
+        program, point = self.program, self.point
+        self._gradient, self._values = program.gradient(point), program.values(point)
+        self._prices = program.prices(point.z)
+        residual = self._values + self._total(self._sign * self.pairs[self._ends :])
+        self.gap = float(self.pairs[: self._ends] @ self.pairs[self._ends :])
+        for (entries, _), s in zip(program.cones, self.slacks, strict=True):
+            residual[entries] -= s
+            self.gap -= float(s @ point.z[entries])
+        self.error = self.gap + self._cost(self._gradient, residual)
+
+    def _cost(self, gradient: Array, residual: Array) -> float:
+        return float(np.abs(gradient) @ self.program.units + np.abs(residual) @ self._prices)
+
+    def _total(self, of_ends: Array) -> Array:
+        return np.bincount(self._hinge, of_ends, len(self.program.row))
+
+    def _direction(
+        self, shifts: Array, cone_shifts: list, scalings: list[Scaling], refined: bool
+    ) -> Direction:
+        """Each slack's new value is its shift, less its ratio to the room times the room's change."""
+        residual = self._values + self._total(self._sign * shifts)
+        for (entries, _), shift in zip(self.program.cones, cone_shifts, strict=True):
+            residual[entries] -= shift
+        point = self.system.solve(self._gradient, residual)
+        if refined:
+            point = self._refined(point, residual)
+        rooms = self._sign * point.z[self._hinge]
+        slacks = shifts - self.pairs[self._ends :] - self._ratios * rooms
+        parts = zip(self.program.cones, cone_shifts, self.slacks, scalings, strict=True)
+        cones = [shift - s + scaling.soften(point.z[entries]) for (entries, _), shift, s, scaling in parts]
+        return Direction(point, np.concatenate([rooms, slacks]), cones)
+
+    def _refined(self, direction: Point, residual: Array) -> Point:
+        best, least = direction, np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            left = self.system.misfit(direction, self._gradient, residual)
+            if not (cost := self._cost(*left)) < least:
+                break
+            best, least = direction, cost
+            if cost <= _INEXACTNESS * self.error:
+                return best
+            direction = direction.moved(self.system.solve(*left))
+        if not least < self.error / 2:
+            self.system.sharpen()
+        return best
+
+    def _length(self, direction: Direction, share: float) -> float:
+        speed = -float((direction.pairs / self.pairs).min(initial=0.0))
+        for (entries, cones), s, ds in zip(self.program.cones, self.slacks, direction.cones, strict=True):
+            speed = max(
+                speed, cones.speed(s, ds), cones.speed(-self.point.z[entries], -direction.point.z[entries])
+            )
+        return share / max(speed, share)
+
+    def _gap_after(self, direction: Direction, length: float) -> float:
+        pairs = self.pairs + length * direction.pairs
+        gap = float(pairs[: self._ends] @ pairs[self._ends :])
+        for (entries, _), s, ds in zip(self.program.cones, self.slacks, direction.cones, strict=True):
+            gap -= float((s + length * ds) @ (self.point.z[entries] + length * direction.point.z[entries]))
+        return gap

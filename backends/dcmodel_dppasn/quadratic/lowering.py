@@ -1,0 +1,204 @@
+"""The functions of a subproblem, written as squares, hinges and cones on rows.
+
+The rows are the entries of x, then those of c + A d, then lifted ones: combinations of the others and of
+new variables t, which count as rows −1, −2, and so on. A hinge on the row r is the function
+
+    max over lower ≤ z ≤ upper of  z (r − knot) − softness z² / 2.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcmodel import ConvexFunction, Subproblem
+
+from .cones import Cones, SecondOrder
+
+Array = NDArray[Any]
+
+_FORMED_UP_TO = 4_000_000
+"""The most entries, rows times columns, of an A that is formed although it was not stored."""
+
+
+class Lowering:
+    def __init__(self, subproblem: Subproblem, lengths: Array) -> None:
+        """`lengths` holds how far each entry of x and of c + A d may typically move."""
+        self.origin, self.lengths = np.concatenate([subproblem.center, subproblem.inner]), lengths
+        self.count = len(lengths)
+        self.bend, self.tilt = np.zeros((2, self.count))
+        """The squares' second and first derivatives at the center."""
+        self.hinges: list[
+            tuple[Any, ...]
+        ] = []  # rows, offset (the row at the center, less the knot), lower, upper, softness
+        self.cones: list[tuple[Array, Array, Cones]] = []  # rows, their values at the center, and the cones
+        self.lifts: list[list[Array]] = []  # lifted rows, their sources, the coefficients
+        self.costs: list[Array] = []  # of the variables t
+        self.sizes: list[Array] = []
+        self.knots: list[tuple[Array, Any]] = []  # rows, and values on which they may belong exactly
+        for function, first in ((subproblem.regularizer, 0), (subproblem.outer, len(subproblem.center))):
+            if function.box is not None:
+                self.bound(
+                    np.arange(first, first + function.size),
+                    function.box.lower[:, 0],
+                    function.box.upper[:, 0],
+                )
+            for term in function.terms:
+                rule = _RULES[term.function.name]
+                rule(self, term, term.positions() + first)
+
+    def hinge(
+        self, term: Any, rows: Array, knot: float, lower: float, upper: float, softness: float = 0.0
+    ) -> None:
+        """weight · the hinge of the term's argument."""
+        weight = term.weight if isinstance(term.weight, float) else term.weight[:, 0]
+        rows, ends = rows[:, 0], (lower * weight, upper * weight)
+        soft = softness and softness / np.where(weight > 0, weight, 1.0)
+        at: Any = knot
+        if term.scale is not None:
+            scale = term.scale[:, 0]
+            at, soft = (knot - term.shift[:, 0]) / scale, soft / scale**2
+            ends = np.minimum(ends[0] * scale, ends[1] * scale), np.maximum(ends[0] * scale, ends[1] * scale)
+        self.hinges.append((rows, self.origin[rows] - at, *ends, soft))
+        if not softness:
+            self.land(rows, at)
+
+    def bound(self, rows: Array, lower: Array, upper: Array) -> None:
+        fixed = lower == upper
+        for ends, chosen, least, most in (
+            (lower, fixed, -np.inf, np.inf),
+            (lower, (lower > -np.inf) ^ fixed, -np.inf, 0.0),
+            (upper, (upper < np.inf) ^ fixed, 0.0, np.inf),
+        ):
+            if len(some := rows[chosen]):
+                self.hinges.append((some, self.origin[some] - ends[chosen], least, most, 0.0))
+                self.land(some, ends[chosen])
+
+    def land(self, rows: Array, values: Any) -> None:
+        self.knots.append((rows, values))
+
+    def argument(self, term: Any, rows: Array) -> tuple[Array, Array]:
+        """The term's argument at the center, and its slope in each row."""
+        if term.scale is None:
+            return self.origin[rows], np.ones(rows.shape)
+        return term.scale * self.origin[rows] + term.shift, term.scale
+
+    def variables(self, costs: Any, rows: Array, slopes: Array) -> Array:
+        """A new t for each group, of the size of that group's rows."""
+        first = sum(map(len, self.costs))
+        sizes = (self.lengths[rows] * np.abs(slopes)).max(axis=1)
+        self.sizes.append(np.where(sizes > 0, sizes, 1.0))
+        self.costs.append((costs + np.zeros((len(rows), 1)))[:, 0])
+        return -1 - np.arange(first, first + len(rows))[:, None]
+
+    def lift(self, shape: tuple[int, ...]) -> Array:
+        """New rows, which `add` fills."""
+        rows = self.count + np.arange(np.prod(shape)).reshape(shape)
+        self.count += rows.size
+        return rows
+
+    def add(self, rows: Array, sources: Array, coefficients: Any) -> None:
+        self.lifts.append([part.ravel() for part in np.broadcast_arrays(rows, sources, coefficients)])
+
+    def largest(self, term: Any, rows: Array, values: Array, slopes: Array, count: float) -> None:
+        """weight · the sum of the `count` largest values: the least of count · t + Σ (values − t)₊."""
+        lifted, weight = self.lift(rows.shape), term.weight + np.zeros(rows.shape)
+        self.add(lifted, rows, slopes)
+        self.add(lifted, self.variables(count * term.weight, rows, slopes), -1.0)
+        level = np.sort(values, axis=1)[:, [-min(int(np.ceil(count)), rows.shape[1])]]
+        upper = weight if count > 1 else np.where(weight > 0, np.inf, 0.0)
+        self.hinges.append((lifted.ravel(), (values - level).ravel(), 0.0, upper.ravel(), 0.0))
+
+    def norm_bound(self, rows: Array, values: Array, slopes: Array, radius: Any) -> Array:
+        """‖values‖ ≤ radius. Returns the radius's rows, which are constant until something is added."""
+        lifted = self.lift((len(rows), rows.shape[1] + 1))
+        self.add(lifted[:, :-1], rows, slopes)
+        offsets = np.hstack([values, radius + np.zeros((len(rows), 1))])
+        self.cones.append((lifted.ravel(), offsets.ravel(), SecondOrder(lifted.shape)))
+        return lifted[:, -1:]
+
+
+def can_lower(subproblem: Subproblem) -> bool:
+    rows, columns = subproblem.jacobian.shape
+    terms = (*subproblem.outer.terms, *subproblem.regularizer.terms)
+    formed = subproblem.jacobian.stored or rows * columns <= _FORMED_UP_TO
+    return formed and all(_is_known(term.function) for term in terms)
+
+
+def _is_known(function: ConvexFunction) -> bool:
+    """A user's function may bear any name."""
+    return function.name in _RULES and type(function).__module__.startswith("dcmodel.")
+
+
+def _square(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    doubled = 2 * term.weight * slopes
+    into.bend[rows], into.tilt[rows] = doubled * slopes, doubled * values
+
+
+def _huber(into: Lowering, term: Any, rows: Array) -> None:
+    start, width = term.function.start, term.function.end - term.function.start
+    if start:
+        into.hinge(term, rows, start, 0.0, 1.0, width)
+        into.hinge(term, rows, -start, -1.0, 0.0, width)
+    else:
+        into.hinge(term, rows, 0.0, -1.0, 1.0, width)
+
+
+def _box(into: Lowering, term: Any, rows: Array) -> None:
+    ends: Any = term.function.lower, term.function.upper
+    if term.scale is not None:
+        ends = np.sort([(end - term.shift) / term.scale for end in ends], axis=0)
+    into.bound(rows[:, 0], ends[0][:, 0], ends[1][:, 0])
+
+
+def _sum_largest(into: Lowering, term: Any, rows: Array) -> None:
+    into.largest(term, rows, *into.argument(term, rows), getattr(term.function, "count", 1))
+
+
+def _norm_inf(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    into.largest(term, np.hstack([rows, rows]), np.hstack([values, -values]), np.hstack([slopes, -slopes]), 1)
+
+
+def _simplex(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    zeros = np.zeros(rows.shape) if term.scale is None else -term.shift / slopes + 0.0
+    lower, upper = np.where(slopes > 0, zeros, -np.inf), np.where(slopes > 0, np.inf, zeros)
+    into.bound(rows.ravel(), lower.ravel(), upper.ravel())
+    sums = into.lift((len(rows), 1))
+    into.add(sums, rows, slopes)
+    into.hinges.append((sums[:, 0], values.sum(axis=1) - 1.0, -np.inf, np.inf, 0.0))
+
+
+def _norm2(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    into.land(rows.ravel(), 0.0 if term.scale is None else (-term.shift / slopes + 0.0).ravel())
+    weight = term.weight + np.zeros((len(rows), 1))
+    if (kept := weight[:, 0] > 0).any():  # the cone's dual has no interior without a weight
+        rows, values, slopes = rows[kept], values[kept], slopes[kept]
+        radii = into.norm_bound(rows, values, slopes, np.linalg.norm(values, axis=1, keepdims=True))
+        into.add(radii, into.variables(weight[kept], rows, slopes), 1.0)
+
+
+def _cone(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    radii = into.norm_bound(rows[:, :-1], values[:, :-1], slopes[:, :-1], values[:, -1:])
+    into.add(radii, rows[:, -1:], slopes[:, -1:])
+
+
+_RULES: dict[str, Callable[[Lowering, Any, Array], Any]] = {
+    "abs": lambda into, term, rows: into.hinge(term, rows, 0.0, -1.0, 1.0),
+    "pos": lambda into, term, rows: into.hinge(term, rows, 0.0, 0.0, 1.0),
+    "square": _square,
+    "huber": _huber,
+    "box": _box,
+    "max": _sum_largest,
+    "sum_largest": _sum_largest,
+    "norm_inf": _norm_inf,
+    "simplex": _simplex,
+    "norm2": _norm2,
+    "ball": lambda into, term, rows: into.norm_bound(rows, *into.argument(term, rows), 1.0),
+    "second-order cone": _cone,
+}

@@ -1,0 +1,108 @@
+"""Try the last active set; if that fails, follow the central path until it shows the new one."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dcmodel import Accuracy, Solution, Subproblem
+from dcmodel.subproblem import Normal
+
+from .active_set import Guess, Outcome, cold_guess, settle
+from .interior import Interior
+from .lowering import Array
+from .program import EPSILON, Program
+from .systems import System
+
+_FIRST_TRY = {"patience": 2, "most": 10}
+"""The active-set method may spend about half of what the interior-point method would."""
+
+_POLISH = {"patience": 0, "most": 6}
+"""From near the solution it must improve at every step."""
+
+_POLISH_FROM = 1e-3
+"""The share of the first error under which the path may show the active set, if its guess has settled."""
+
+_POLISH_EVERY = 1e-2
+"""After a failed polish, the error must fall to this share before the next."""
+
+_STALL = 8
+"""Steps that may pass without lowering the error by `_PROGRESS`."""
+
+_PROGRESS = 0.9
+
+
+class Warm(NamedTuple):
+    sides: Array  # of all hinges, those without weight too
+    z: Array
+    normal: Normal | None
+    pivoted: bool
+
+
+def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
+    """`most` caps the factorisations."""
+    program = Program(subproblem)
+    system = System(program, warm and warm.normal, False)
+    search = _Search(system, accuracy)
+    guess = cold_guess(program)
+    if warm is not None and len(warm.z) == len(program.has_weight):
+        guess = _recalled(program, guess, warm)
+    if not search.is_ended_by(settle(system, guess, _FIRST_TRY["patience"], min(_FIRST_TRY["most"], most))):
+        search.follow_path(most)
+    (point, sides), found = search.guess, search.best
+    state = np.zeros((2, len(program.has_weight)))
+    state[:, program.has_weight] = sides, point.z
+    warm = Warm(state[0], state[1], system.normal, system.pivoted)
+    return replace(found, warm=warm, iterations=system.factorisations)
+
+
+class _Search:
+    """Keeps the candidate with the least gap."""
+
+    best: Solution
+    guess: Guess
+
+    def __init__(self, system: System, accuracy: Accuracy) -> None:
+        self.system, self.accuracy, self._gap = system, accuracy, np.nan
+
+    def is_ended_by(self, outcome: Outcome | None) -> bool:
+        if outcome is None:
+            return False
+        found = self.system.program.solution(outcome.guess.point)
+        gap = abs(found.q - found.q_lb) if found.q < np.inf else np.inf
+        enough = self.accuracy.is_met(self.system.program.subproblem, found.x, found.q, found.q_lb)
+        if enough or not gap > self._gap:
+            self.best, self.guess, self._gap = found, outcome.guess, gap
+        return enough or (outcome.exact and gap < np.inf)
+
+    def follow_path(self, most: int) -> None:
+        system, path = self.system, Interior(self.system)
+        polish_under, least, idle, sides = _POLISH_FROM * path.error, path.error, 0, np.zeros(0)
+        rounding = EPSILON * system.program.scale
+        while path.degree and system.factorisations < most and self.accuracy.seconds_left > 0:
+            if not path.step():
+                break
+            least, idle = (path.error, 0) if path.error < _PROGRESS * least else (least, idle + 1)
+            if idle > _STALL or path.gap < rounding:
+                break
+            if path.error > polish_under and path.error > self.accuracy.gap:
+                continue
+            before, guess = sides, path.guess()
+            sides = guess.sides
+            if path.error <= self.accuracy.gap or np.array_equal(sides, before):
+                if path.error <= polish_under and self.is_ended_by(settle(system, guess, **_POLISH)):
+                    return
+                polish_under = min(polish_under, _POLISH_EVERY * path.error)
+            if path.error <= self.accuracy.gap and self.is_ended_by(Outcome(guess, False)):
+                return
+        guess = path.guess()
+        in_time = system.factorisations < most and self.accuracy.seconds_left > 0
+        if not (in_time and self.is_ended_by(settle(system, guess, **_POLISH))):
+            self.is_ended_by(Outcome(guess, False))
+
+
+def _recalled(program: Program, cold: Guess, warm: Warm) -> Guess:
+    """The last guess, but for ends that are no longer finite."""
+    sides, z = warm.sides[program.has_weight], warm.z[program.has_weight]
+    sides[np.isinf(np.where(sides < 0, program.lower, program.upper))] = 0.0
+    return Guess(replace(cold.point, z=np.minimum(np.maximum(z, program.lower), program.upper)), sides)
