@@ -137,9 +137,7 @@ def hs79(x: Term) -> Term:
 @hs([-2, 2, 2, -1, -1], 0.0539498478, [-2.3, -2.3, -3.2, -3.2, -3.2], [2.3, 2.3, 3.2, 3.2, 3.2])
 def hs81(x: Term) -> Term:
     a, b, c, d, e = x
-    return exp(a * b * c * d * e) - 0.5 * (power(a, 3) + power(b, 3) + 1) ** 2, *_sphere_and_cubic(
-        a, b, c, d, e
-    )
+    return exp(a * b * c * d * e) - 0.5 * (power(a, 3) + power(b, 3) + 1) ** 2, *_sphere_and_cubic(x)
 
 
 @hs([78, 33, 27, 27, 27], -30665.53867, [78, 33, 27, 27, 27], [102, 45, 45, 45, 45])

@@ -127,7 +127,7 @@ def _summary(pairs: Mapping[str, tuple[Run, Run]], ratios: Mapping[str, float]) 
     if ratios:
         worst = sorted(ratios, key=ratios.__getitem__, reverse=True)[:3]
         lines.append(
-            f"On the {len(ratios)} that both solve, dcmodel takes {geometric_mean(ratios.values()):.2f} times "
+            f"Where both solve, dcmodel takes {geometric_mean(ratios.values()):.2f} times "
             f"IPOPT's time in geometric mean, and is slower on {sum(r > 1 for r in ratios.values())}. "
             f"The largest ratios: {', '.join(f'{name} {ratios[name]:.1f}' for name in worst)}."
         )
