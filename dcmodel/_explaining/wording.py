@@ -4,14 +4,17 @@ from collections.abc import Callable, Iterable
 from itertools import product
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from .._functions import Huber
-from .._maps.affine import ENTRY, SHIFT, Affine, Node
+from .._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .._maps.inspection import function_of, one_each, width_of
 from .._maps.smooth import IntegerPower, Product
 from .._reading import Reading
+from .._reading.complex_rules import parts_of
 from .._reading.naming import describe
+from .._reading.parts import is_complex
 from .._reading.shapes import arguments_at
 
 _MOST_ROWS = 16
@@ -73,6 +76,8 @@ class Wording:
         if found is None or len(sources) != 1 or sources[0].number not in self._unknowns:
             return None
         variable, (keys, factors) = self._unknowns[sources[0].number].variable, found
+        if variable.is_complex():
+            return self._words_for(variable, affine)
         if np.ptp(factors) or np.ptp(affine.offset) or not np.array_equal(keys & ENTRY, range(variable.size)):
             return None
         return _sum([(factors[0], describe(variable)), (affine.offset[0], "")])
@@ -81,12 +86,24 @@ class Wording:
         sides = getattr(source, "args", [])
         if type(source).__name__ in ("Inequality", "Equality"):
             sides = [source.expr]
-        return next((describe(side) for side in sides[:_MOST_ROWS] if self._reads_as(side, argument)), None)
+        return next(filter(None, (self._words_for(side, argument) for side in sides[:_MOST_ROWS])), None)
+
+    def _words_for(self, expression: Any, affine: Affine) -> str | None:
+        """The expression's name if `affine` has its rows; for a complex one, those of one part or of both."""
+        if not isinstance(expression, cp.Expression) or not is_complex(self._reader.value(expression)):
+            return describe(expression) if self._reads_as(expression, affine) else None
+        if affine.size not in (expression.size, 2 * expression.size, 4 * expression.size):
+            return None
+        real, imag = parts_of(self._reader, expression)
+        forms = {"real": [real], "imag": [imag], "real and imag": [real, imag]}
+        forms["the real form of "] = [real, real, imag, -imag]
+        names = (name for name, parts in forms.items() if _have_same_rows(concatenate(parts), affine))
+        return next((f"{name}({describe(expression)})" for name in names), None)
 
     def _shifted_words(self, argument: Affine, source: Any) -> str | None:
         """A number plus or minus one of the user's expressions, as in min(e, 1) = 1 − (1 − e)₊."""
         for side, sign in product(getattr(source, "args", [])[:2], (1.0, -1.0)):
-            if side.size == argument.size:
+            if side.size == argument.size and not is_complex(self._reader.value(side)):
                 shift = float(argument.offset[0] - sign * self._reader.flat(side).offset[0])
                 if self._reads_as(side, (argument - shift) * sign):
                     return _sum([(shift, ""), (sign, _bracketed(describe(side)))])
@@ -96,11 +113,9 @@ class Wording:
         """Whether an expression has the rows of `affine`, in whatever order."""
         if not hasattr(expression, "is_affine") or expression.size != affine.size:
             return False
-        read = self._reader.flat(expression)
-        return read is affine or all(
-            a.shape == b.shape and np.allclose(a, b, 1e-12, 0.0)
-            for a, b in zip(_fingerprint(read), _fingerprint(affine), strict=True)
-        )
+        if is_complex(self._reader.value(expression)):
+            return False
+        return _have_same_rows(self._reader.flat(expression), affine)
 
     def _rows(self, affine: Affine, depth: int) -> list[str]:
         if not depth or affine.size > _MOST_ROWS:
@@ -116,8 +131,9 @@ class Wording:
     def _entry(self, node: Node, entry: int, depth: int) -> str:
         if node.argument is None:
             unknown = self._unknowns[node.number]
-            place = np.argwhere(unknown.spread(np.arange(node.size) == entry))[0]
-            return describe(unknown.variable) + (str(place.tolist()) if unknown.variable.shape else "")
+            unit = unknown.spread((np.arange(node.size) == entry) * 1.0)
+            name = describe(unknown.variable) + (str(np.argwhere(unit)[0].tolist()) if unit.shape else "")
+            return f"{'real' if unit.real.any() else 'imag'}({name})" if unknown.is_complex else name
         function = function_of(node)
         if function is None or width_of(node) > _MOST_ROWS:
             if node.size == 1 and self._reads_as(node.source, node.output()):
@@ -148,6 +164,13 @@ def counted(count: int, noun: str) -> str:
 def abridged(items: list[Any], most: int, write: Callable[[Any], str] = str) -> str:
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(write, items[:most])) + rest
+
+
+def _have_same_rows(one: Affine, other: Affine) -> bool:
+    return one is other or all(
+        a.shape == b.shape and np.allclose(a, b, 1e-12, 0.0)
+        for a, b in zip(_fingerprint(one), _fingerprint(other), strict=True)
+    )
 
 
 def _fingerprint(affine: Affine) -> list[np.ndarray]:

@@ -1,4 +1,4 @@
-"""The values of expressions without variables: real arrays, sparse where the user's are."""
+"""The values of expressions without variables: real or complex arrays, sparse where the user's are."""
 
 from typing import Any
 
@@ -8,10 +8,12 @@ import scipy.sparse as sp
 
 from .._errors import ModelError
 from .._maps.linear import dense
+from .._maps.residue import without_residue
 from .._types import AnyMatrix
 from .naming import describe
 
 _KEEP_SPARSE = {"AddExpression", "MulExpression", "NegExpression", "index", "multiply"}
+_SUMS = {"AddExpression", "MulExpression", "Sum", "Trace"}
 
 
 def fold(atom: Any, values: list[AnyMatrix]) -> AnyMatrix:
@@ -20,12 +22,12 @@ def fold(atom: Any, values: list[AnyMatrix]) -> AnyMatrix:
     if kind == "Promote":
         return np.broadcast_to(dense(values[0]).reshape(()), atom.shape)
     if kind == "transpose" and sp.issparse(values[0]) and atom.axes is None:
-        return real(values[0].T, atom)
+        return as_data(values[0].T, atom)
     if kind == "multiply" and _is_one_number(values[0]):
         values = values[::-1]
     if kind in ("multiply", "DivExpression") and sp.issparse(values[0]) and _is_one_number(values[1]):
         factor = values[1].flat[0]
-        return real(values[0] * (factor if kind == "multiply" else 1 / factor), atom)
+        return as_data(values[0] * (factor if kind == "multiply" else 1 / factor), atom)
     if kind not in _KEEP_SPARSE and not kind.endswith("_wrap"):
         values = [dense(value) for value in values]
     try:
@@ -34,15 +36,29 @@ def fold(atom: Any, values: list[AnyMatrix]) -> AnyMatrix:
         for argument, given in zip(atom.args, values, strict=True):
             check_finite(given, argument)
         raise ModelError(f"The constant {describe(atom)} has no value: {error}.") from None
-    return real(value, atom)
+    if kind in _SUMS and all(isinstance(given, np.ndarray) for given in values):
+        count = len(values) if kind == "AddExpression" else _terms_in_each_entry(atom)
+        value = without_residue(value, atom.numeric([np.abs(given) for given in values]), count)
+    return as_data(value, atom)
 
 
-def real(value: Any, expression: Any) -> AnyMatrix:
+def _terms_in_each_entry(atom: Any) -> int:
+    first = atom.args[0]
+    return first.size // atom.size if type(atom).__name__ == "Sum" else (1, *first.shape)[-1]
+
+
+def as_data(value: Any, expression: Any) -> AnyMatrix:
+    """Complex only if an imaginary part is not zero."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.shape == expression.shape:
+        return value
+    kind: type = float
     if np.iscomplexobj(value):
-        raise ModelError(f"{describe(expression)} is complex. Write the real and imaginary parts apart.")
+        value = sp.coo_array(value) if sp.issparse(value) else np.asarray(value)
+        imaginary = value.data.imag if sp.issparse(value) else value.imag
+        value, kind = (value, complex) if imaginary.any() else (value.real.copy(), float)
     if sp.issparse(value) and value.shape == expression.shape and value.ndim == 2:
-        return sp.csr_array(value, dtype=float)
-    return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=float).reshape(expression.shape)
+        return sp.csr_array(value, dtype=kind)
+    return np.asarray(value.toarray() if sp.issparse(value) else value, dtype=kind).reshape(expression.shape)
 
 
 def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> None:

@@ -6,24 +6,31 @@ import numpy as np
 
 from .._errors import ModelError
 from .._functions import Huber, Norm2, NormInf, SumLargest
+from .._functions.ordered_sum import OrderedSum
 from .._functions.pnorm import PNorm
 from .._functions.support import Support
 from .._maps.affine import Affine, total
 from .._maps.linear import dense
 from . import kinks
+from .curvature import sign_of
 from .product_rules import reciprocal
 from .products import multiply
 from .reader import Reader, positions, rule
 from .shapes import along
 from .smooth_rules import nonnegative, power
 
+_NEXT_TO_ZERO = 1e-30
+"""A norm with p < 0 is 0 where an entry is, and has finite slopes there. This keeps its powers finite."""
+
+_MOST_SUMS = 12
+"""In a `dotsort` that is read as sums of largest entries, whose linear pieces suit constraints."""
+
 
 def _size(reader: Reader, expression: Any) -> Affine:
     """|expression|, with no new kink if it has kinks already and its sign is known."""
     argument = reader.flat(expression)
-    if argument.kinked and (expression.is_nonneg() or expression.is_nonpos()):
-        return argument if expression.is_nonneg() else -argument
-    return kinks.absolute(reader, argument)
+    sign = sign_of(expression) if argument.kinked else 0.0
+    return argument * sign if sign else kinks.absolute(reader, argument)
 
 
 @rule("abs")
@@ -44,10 +51,11 @@ def _norm(reader: Reader, atom: Any) -> Affine:
         entries, width = along(nonnegative(reader, expression), expression.shape, atom.axis)
         if p < 0:
             reader.note().positive.append(entries)
+            entries = entries + _NEXT_TO_ZERO
         return power(reader, power(reader, entries, p).sum_rows(width), 1 / p)
     function = NormInf() if p == np.inf else Norm2() if p == 2 else PNorm(p)
     entries, width = along(reader.flat(expression), expression.shape, atom.axis)
-    if entries.kinked and expression.is_nonneg():
+    if entries.kinked and sign_of(expression) > 0:
         return (
             kinks.largest(reader, entries, width) if p == np.inf else reader.apply(function, entries, width)
         )
@@ -88,13 +96,17 @@ def _dotsort(reader: Reader, atom: Any) -> Affine:
     entries, given = reader.flat(atom.args[0]), dense(reader.constant(atom.args[1])).ravel()
     weights = np.sort(np.pad(given, (0, entries.size - len(given))))[::-1]
     drops = weights - np.append(weights[1:], 0.0)
+    if np.count_nonzero(drops) > _MOST_SUMS:
+        ordered = reader.apply(OrderedSum(tuple(weights - weights[-1])), entries, entries.size)
+        return ordered + entries.sum() * weights[-1]
     sums = [_top(reader, entries, entries.size, k + 1.0) * drops[k] for k in np.flatnonzero(drops)]
     return total([Affine(np.zeros(1)), *sums])
 
 
 @rule("dist_ratio")
 def _dist_ratio(reader: Reader, atom: Any) -> Affine:
-    x, *points = (reader.flat(argument, atom.args[0].shape) for argument in atom.args)
+    shape = np.broadcast_shapes(*(argument.shape for argument in atom.args))
+    x, *points = (reader.flat(argument, shape) for argument in atom.args)
     near, far = (kinks.norm(reader, Norm2(), x - point, x.size) for point in points)
     return multiply(reader, near, reciprocal(reader, far, True))
 

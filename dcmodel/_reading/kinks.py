@@ -9,6 +9,7 @@ import numpy as np
 from .._functions import Absolute, ConvexFunction, Maximum, NormInf, PositivePart
 from .._maps.affine import ENTRY, SHIFT, Affine, Node, interleave, total
 from .._maps.inspection import function_of, live_rows, width_of
+from .._maps.operations import Rowwise
 from .._types import Array
 from .reader import Reader
 from .shapes import arguments_at
@@ -26,6 +27,23 @@ def positive_part(reader: Reader, argument: Affine) -> Affine:
     if len(pieces) == 1:
         return reader.apply(PositivePart(), argument)
     return reader.apply(Maximum(), interleave([*pieces, Affine(np.zeros(argument.size))]), len(pieces) + 1)
+
+
+def violation(reader: Reader, excess: Affine, equal: bool) -> tuple[Node, Array]:
+    """A node of its own for |excess| or excess₊, and the sign that `excess` has in each of its arguments."""
+    function: ConvexFunction = Absolute() if equal else PositivePart()
+    pieces = flatten([excess]) if excess.kinked else [excess]
+    signs = [1.0] * len(pieces)
+    if equal and excess.kinked:
+        opposite = flatten([-excess])
+        if len(pieces) + len(opposite) > _MOST_PIECES:
+            pieces, opposite = [excess], [-excess]
+        pieces, signs = pieces + opposite, [1.0] * len(pieces) + [-1.0] * len(opposite)
+    elif len(pieces) > 1:
+        pieces, signs = [*pieces, Affine(np.zeros(excess.size))], [*signs, 0.0]
+    function, argument = (function, pieces[0]) if len(pieces) == 1 else (Maximum(), interleave(pieces))
+    node = reader.graph.node(Rowwise(function, len(pieces)), argument, excess.size, shared=False)
+    return node, np.array(signs)
 
 
 def maximum(reader: Reader, parts: list[Affine]) -> Affine:

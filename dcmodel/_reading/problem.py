@@ -11,7 +11,8 @@ import numpy as np
 
 from .._errors import ModelError, ModelWarning
 from .._form import Model
-from .._maps.affine import Affine
+from .._maps.affine import Affine, check_size
+from .._maps.tape import reachable
 from .._types import Array
 from .constraints import Constraints
 from .naming import describe
@@ -60,8 +61,11 @@ class Reading:
 _readings: "WeakKeyDictionary[cp.Problem, Reading]" = WeakKeyDictionary()
 
 
-def read(problem: cp.Problem, reuse: bool = True) -> Reading:
-    """With `reuse` off the reading is private to the caller, and gives no warning."""
+def read(problem: cp.Problem, reuse: bool = True, deadline: float = np.inf) -> Reading:
+    """With `reuse` off the reading is private to the caller, and gives no warning.
+
+    Past `deadline`, which is a `time.perf_counter()`, it raises `OutOfTime`.
+    """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
     known = _readings.get(problem) if reuse else None
@@ -69,6 +73,7 @@ def read(problem: cp.Problem, reuse: bool = True) -> Reading:
         return known
     reader = Reader() if known is None else _readings.pop(problem).reader
     reader.forget_parameters()
+    reader.deadline = deadline
     try:
         with np.errstate(all="ignore"):
             reading = _read(problem, reader)
@@ -77,6 +82,13 @@ def read(problem: cp.Problem, reuse: bool = True) -> Reading:
             "The model is nested too deeply for CVXPY to tell its signs and curvature. "
             "Use variables for intermediate states, tied by equality constraints."
         ) from None
+    except MemoryError:
+        raise ModelError(
+            "The model's coefficients do not fit in memory. "
+            "Use sparse constants, or dc.sampled_product for some entries of a product."
+        ) from None
+    finally:
+        reader.deadline = np.inf
     if reuse:
         _readings[problem] = reading
         if known is None:
@@ -86,7 +98,7 @@ def read(problem: cp.Problem, reuse: bool = True) -> Reading:
 
 def _read(problem: cp.Problem, reader: Reader) -> Reading:
     sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
-    objective = reader.flat(problem.objective.args[0]) * sign
+    objective = (reader.flat(problem.objective.args[0]) * sign).cancelled()
     constraints = Constraints(reader)
     for constraint in problem.constraints:
         constraints.add(constraint)
@@ -103,9 +115,23 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
         ]:
             constraints.relate(rows, f"the domain of {describe(reader.source_of(key))}", equal)
     factors = [pair for _, found in findings for pair in found.factors]
-    model = Model(reader.graph, [unknown.node for unknown in unknowns], objective, constraints, factors)
+    _check_sizes([objective, *constraints.excesses])
+    reader.check_time()
+    variables = [unknown.node for unknown in unknowns]
+    model = Model(reader.graph, variables, objective, constraints, factors)
+    if constraints.uncross(model.placement):
+        model = Model(reader.graph, variables, objective, constraints, factors)
     positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
     return Reading(model, sign, unknowns, constraints, positive, reader)
+
+
+def _check_sizes(roots: list[Affine]) -> None:
+    """A product of two matrices costs nothing to read, for only some of its entries may be used."""
+    for node in reachable(roots):
+        try:
+            check_size(node.size)
+        except ModelError as error:
+            raise ModelError(f"Cannot read {describe(node.source)}: {error}") from None
 
 
 def _warn_of_hidden_domain(reader: Reader) -> None:

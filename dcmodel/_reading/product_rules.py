@@ -10,6 +10,7 @@ from .._functions import Power
 from .._maps.affine import Affine, check_size
 from .._maps.linear import dense
 from .._maps.smooth import IntegerPower, Product
+from .curvature import sign_of, tell_definiteness
 from .products import constant_times, factor_product, multiply, square
 from .reader import Reader, positions, rule
 from .shapes import along
@@ -31,9 +32,10 @@ def _multiply(reader: Reader, atom: Any) -> Affine:
 @rule("DivExpression")
 def _divide(reader: Reader, atom: Any) -> Affine:
     numerator, denominator = (reader.flat(argument, atom.shape) for argument in atom.args)
+    denominator = denominator.cancelled()
     if denominator.is_constant and not denominator.offset.all():
         raise ModelError("it divides by zero.")
-    return multiply(reader, numerator, reciprocal(reader, denominator, atom.args[1].is_nonneg()))
+    return multiply(reader, numerator, reciprocal(reader, denominator, sign_of(atom.args[1]) > 0))
 
 
 def reciprocal(reader: Reader, argument: Affine, positive: bool) -> Affine:
@@ -112,6 +114,7 @@ def _prod(reader: Reader, atom: Any) -> Affine:
 @rule("QuadForm")
 def _quad_form(reader: Reader, atom: Any) -> Affine:
     x, matrix = reader.flat(atom.args[0]), reader.constant(atom.args[1])
+    tell_definiteness(atom.args[1])
     if matrix is None:
         return multiply(reader, factor_product(reader, x, x, 1), reader.flat(atom.args[1])).sum()
     matrix = matrix.reshape(x.size, x.size)

@@ -32,11 +32,8 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
     if left.is_constant:
         left, right = right, left
     if not right.is_constant:
-        return (
-            square(reader, left)
-            if _same(left, right)
-            else reader.apply(Product(), interleave([left, right]), 2)
-        )
+        sign = _sign_between(left, right)
+        return square(reader, left) * sign if sign else reader.apply(Product(), interleave([left, right]), 2)
     factor = right.offset
     if factor.min() == factor.max():
         return left * factor[0]
@@ -50,11 +47,12 @@ def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
     """matrix @ X, where `right` holds X row by row."""
     columns = right.size // matrix.shape[1]
     size = matrix.shape[0] * columns
+    check_size(size)
     if isinstance(matrix, np.ndarray):
         count = np.count_nonzero(matrix)
         # Each matrix that is left whole is a step of its own, so a loop's many small ones are listed.
         least = SMALL // 10 if reader.whole_matrices < 32 else 5 * SMALL
-        if len(matrix) > 1 and count * columns > least and count > 0.1 * matrix.size:
+        if min(matrix.shape) > 1 and count * columns > least and count > 0.1 * matrix.size:
             reader.whole_matrices += 1
             return reader.graph.apply(ConstantProduct(matrix, columns), right, size)
         rows, inner = matrix.nonzero()
@@ -125,10 +123,18 @@ def _rows_of(rows: Array, width: int) -> Array:
     return (rows[:, None].astype(np.int64) * width + np.arange(width)).ravel()
 
 
-def _same(left: Affine, right: Affine) -> bool:
+def _sign_between(left: Affine, right: Affine) -> float:
+    """±1 if one is plainly ± the other, and else 0."""
     if left is right:
-        return True
-    parts = ("offset", "rows", "keys", "values")
-    return not (left.runs or right.runs) and all(
-        np.array_equal(getattr(left, p), getattr(right, p)) for p in parts
-    )
+        return 1.0
+    if left.nodes.keys() != right.nodes.keys():
+        return 0.0
+    if [run.node for run in left.runs] != [run.node for run in right.runs]:
+        return 0.0
+    left, right = left.listed(), right.listed()
+    if not (np.array_equal(left.keys, right.keys) and np.array_equal(left.rows, right.rows)):
+        return 0.0
+    for sign in (1.0, -1.0):
+        if (left.values == sign * right.values).all() and (left.offset == sign * right.offset).all():
+            return sign
+    return 0.0

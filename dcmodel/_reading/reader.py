@@ -1,7 +1,9 @@
 """The walk over a CVXPY tree. It turns each expression into a constant or an affine combination of nodes."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -10,29 +12,34 @@ from cvxpy.atoms.atom import Atom
 
 from .._errors import ModelError
 from .._functions import ConvexFunction
-from .._maps.affine import Affine, Graph
+from .._maps.affine import Affine, Graph, check_size
 from .._maps.inspection import live_rows
 from .._maps.linear import dense
 from .._maps.operations import Rowwise
 from .._maps.smooth import SmoothFunction
 from .._types import AnyMatrix, Array
-from .constants import check_finite, fold, parameter_value, real
+from .constants import as_data, check_finite, fold, parameter_value
+from .curvature import sign_of
 from .naming import describe
+from .parts import Parts, StandIn, is_complex, real_part
 from .unknown import Unknown
 
 MAX_NODES = 2_000_000
 MAX_DEPTH = 5_000
 _SHALLOW = 50
 
-Rule = Callable[["Reader", Any], Affine]
+Rule = Callable[["Reader", Any], Affine | Parts]
 AnyRule = TypeVar("AnyRule", bound=Rule)
 RULES: dict[str, Rule] = {}
 """How to read an atom, by the name of its class or of a base class."""
+COMPLEX_RULES: dict[str, Rule] = {}
+"""Likewise, where an argument is complex."""
 
 _HELD = {"Power": "p", "PowerApprox": "p", "huber": "M", "perspective": "f", "gmatmul": "A"}
 _REWRITES = {
     "ceil floor sign length": "It jumps, so it has no local model. Use a ramp: dc.capped_l1, cp.nlp.tanh.",
-    "Not And Or Xor": "It needs boolean variables. Use a mixed-integer solver.",
+    "Not And Or Xor": "Only dc.solve, dc.certify and dc.explain take it. Here, write it with linear rows.",
+    "Cardinality": "Only dc.solve, dc.certify and dc.explain take it. Here, use dc.capped_l1.",
     "indicator": "Move its constraints to the problem's list of constraints.",
     "PartialProblem": "Make its variables and constraints part of the problem itself.",
     "eye_minus_inv": "Make the inverse a variable Y, with the constraint Y - X @ Y == I.",
@@ -41,9 +48,13 @@ _REWRITES = {
 }
 
 
-def rule(*names: str) -> Callable[[AnyRule], AnyRule]:
+class OutOfTime(Exception):
+    """The deadline passed while the model was being read."""
+
+
+def rule(*names: str, table: dict[str, Rule] = RULES) -> Callable[[AnyRule], AnyRule]:
     def register(function: AnyRule) -> AnyRule:
-        RULES.update(dict.fromkeys(names, function))
+        table.update(dict.fromkeys(names, function))
         return function
 
     return register
@@ -67,28 +78,64 @@ class Reader:
         self.parameters: dict[int, tuple[cp.Parameter, Array]] = {}  # with the values that were read
         self.findings: dict[Any, Findings] = {}  # by the id of the atom, with the atom in `_kept`
         self.whole_matrices = 0  # the dense constants that became steps
+        self.deadline = np.inf  # a `time.perf_counter()`
+        self.has_complex_values = False
         self._values: dict[int, Any] = {}
         self._kept: dict[int, Any] = {}  # an id is unique only while its object lives
         self._parametric: set[int] = set()
 
     def flat(self, expression: Any, shape: tuple[int, ...] | None = None, infinite: bool = False) -> Affine:
-        """The entries row by row, broadcast to `shape`. With `infinite`, a constant may hold ±inf."""
-        shape = expression.shape if shape is None else shape
-        value = self._value(expression)
+        """The real entries row by row, broadcast to `shape`. With `infinite`, a constant may hold ±inf."""
+        value = self._real_value(expression)
         if not isinstance(value, Affine):
-            value = dense(self.constant(expression, infinite))
-            return Affine(value.ravel() if value.shape == shape else np.broadcast_to(value, shape).ravel())
-        if shape == expression.shape:
+            check_finite(value, expression, infinite)
+            shape = expression.shape if shape is None else shape
+            if not (isinstance(value, np.ndarray) and value.shape == shape and all(value.strides)):
+                check_size(prod(shape))
+            value = dense(value)
+            return Affine(
+                value.ravel() if value.size == prod(shape) else np.broadcast_to(value, shape).ravel()
+            )
+        if shape is None or (size := prod(shape)) == value.size:
             return value
+        check_size(size)
+        if value.size == 1:
+            return value.take(np.zeros(size, dtype=np.int64))
         return value.take(np.broadcast_to(positions(expression.shape), shape).ravel())
 
     def constant(self, expression: Any, infinite: bool = False) -> AnyMatrix:
-        """The value of an expression without variables, or None."""
-        value = self._value(expression)
+        """The real value of an expression without variables, or None."""
+        value = self._real_value(expression)
         if isinstance(value, Affine):
             return None
         check_finite(value, expression, infinite)
         return value
+
+    def value(self, root: Any) -> Any:
+        """What an expression is read as: an `Affine`, its complex `Parts`, or an array."""
+        found = self._values.get(id(root))
+        if found is not None:
+            return found
+        if isinstance(root, StandIn):
+            return root.value
+        for expression in self._unread(root):
+            self.check_time()
+            self._values[id(expression)] = found = self._read(expression)
+            self._kept[id(expression)] = expression
+            self.has_complex_values = self.has_complex_values or is_complex(found)
+        return found
+
+    def with_arguments(self, atom: Any, *arguments: Any, **attributes: Any) -> Affine:
+        """The atom's own rule, on real arguments that take the place of its own."""
+        twin = object.__new__(type(atom))
+        twin.__dict__.update(atom.__dict__, args=list(arguments), **attributes)
+        result = _rule_for(type(atom), False)(self, twin)
+        assert isinstance(result, Affine)
+        return result
+
+    def check_time(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise OutOfTime
 
     def apply(self, function: ConvexFunction | SmoothFunction, argument: Affine, width: int = 1) -> Affine:
         """`function` of each `width` consecutive entries."""
@@ -134,11 +181,9 @@ class Reader:
         self.parameters.clear()
         self.whole_matrices = 0
 
-    def _value(self, root: Any) -> Any:
-        if id(root) not in self._values:
-            for expression in self._unread(root):
-                self._values[id(expression)], self._kept[id(expression)] = self._read(expression), expression
-        return self._values[id(root)]
+    def _real_value(self, expression: Any) -> Any:
+        value = self.value(expression)
+        return real_part(value, expression) if self.has_complex_values and is_complex(value) else value
 
     def _unread(self, root: Any) -> Iterator[Any]:
         """The expressions not yet read, arguments first. All are counted before any is read."""
@@ -147,6 +192,7 @@ class Reader:
             following = next(path[-1][1], None)
             if following is None:
                 order.append(path.pop()[0])
+                self.check_time()
             elif id(following) not in seen and id(following) not in self._values:
                 seen.add(id(following))
                 path.append((following, _arguments(following)))
@@ -159,40 +205,45 @@ class Reader:
                     )
         if deep:  # CVXPY finds signs by recursion, but remembers them: ask from the leaves up
             for expression in order:
-                expression.is_nonneg()
-                expression.is_nonpos()
+                sign_of(expression)
         return iter(order)
 
     def _read(self, expression: Any) -> Any:
-        if isinstance(expression, cp.Variable):
-            if id(expression) not in self.unknowns:
-                self.unknowns[id(expression)] = Unknown(expression, self.graph)
-            return self.unknowns[id(expression)].entries() if expression.size else np.zeros(expression.shape)
-        if isinstance(expression, cp.Parameter):
-            if parameter_value(expression) is None:
-                raise ModelError(f"The parameter {expression.name()} has no value. Set its .value first.")
-            self._parametric.add(id(expression))
-            self.parameters[id(expression)] = expression, np.array(parameter_value(expression))
-            return real(self.parameters[id(expression)][1], expression)
-        if isinstance(expression, cp.Constant):
-            return real(expression.value, expression)
-        if not expression.size:
+        is_atom = _is_atom(expression)
+        if not is_atom and isinstance(expression, cp.Constant | cp.Variable | cp.Parameter):
+            return self._leaf(expression)
+        if 0 in expression.shape:
             return np.zeros(expression.shape)
         if self._parametric and any(id(argument) in self._parametric for argument in _arguments(expression)):
             self._parametric.add(id(expression))
-        values = [self._values[id(argument)] for argument in expression.args] if _is_atom(expression) else []
-        if values and not any(isinstance(value, Affine) for value in values):
+        values = [self._values[id(argument)] for argument in expression.args] if is_atom else []
+        if values and not any([isinstance(value, (Affine, Parts)) for value in values]):  # noqa: C419
             return fold(expression, values)
         self.graph.source = expression
         try:
-            return _rule_for(type(expression))(self, expression)
+            on_complex = self.has_complex_values and any(map(is_complex, values))
+            return _rule_for(type(expression), on_complex)(self, expression)
         except ModelError as error:
             raise ModelError(f"Cannot read {describe(expression)}: {error}") from None
+
+    def _leaf(self, leaf: Any) -> Any:
+        if isinstance(leaf, cp.Constant):
+            return as_data(leaf.value, leaf)
+        if isinstance(leaf, cp.Variable):
+            if id(leaf) not in self.unknowns:
+                self.unknowns[id(leaf)] = Unknown(leaf, self.graph)
+            return self.unknowns[id(leaf)].value() if leaf.size else np.zeros(leaf.shape)
+        if parameter_value(leaf) is None:
+            raise ModelError(f"The parameter {leaf.name()} has no value. Set its .value first.")
+        self._parametric.add(id(leaf))
+        self.parameters[id(leaf)] = leaf, np.array(parameter_value(leaf))
+        return as_data(self.parameters[id(leaf)][1], leaf)
 
 
 def positions(shape: tuple[int, ...]) -> Array:
     """An array of this shape that holds each entry's flat position."""
-    return np.arange(np.prod(shape, dtype=np.int64)).reshape(shape)
+    check_size(prod(shape))
+    return np.arange(prod(shape)).reshape(shape)
 
 
 def _is_atom(expression: Any) -> bool:
@@ -204,14 +255,17 @@ def _arguments(expression: Any) -> Iterator[Any]:
     if not _is_atom(expression):
         return iter(())
     name = _HELD.get(type(expression).__name__)
-    held = [] if name is None else getattr(expression, name).parameters()
-    return iter([*expression.args, *held])
+    return iter(
+        expression.args if name is None else [*expression.args, *getattr(expression, name).parameters()]
+    )
 
 
-def _rule_for(kind: type) -> Rule:
-    for base in kind.__mro__:
-        if base.__name__ in RULES and base.__module__.startswith(("cvxpy.", "dcmodel.")):
-            return RULES[base.__name__]
+def _rule_for(kind: type, on_complex: bool) -> Rule:
+    """An atom that has no rule for complex arguments gets its real one, which refuses them."""
+    for table in (COMPLEX_RULES, RULES) if on_complex else (RULES,):
+        for base in kind.__mro__:
+            if base.__name__ in table and base.__module__.startswith(("cvxpy.", "dcmodel.")):
+                return table[base.__name__]
     rewrite = next((text for names, text in _REWRITES.items() if kind.__name__ in names.split()), None)
     rewrite = rewrite or "Write it with other atoms, or wrap it in dc.smooth_map or dc.convex_atom."
     raise ModelError(f"the atom {kind.__name__} is not supported. {rewrite}")

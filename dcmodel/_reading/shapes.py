@@ -18,6 +18,15 @@ def scaled_output(affine: Affine) -> tuple[Node, Affine, Array] | None:
     return None if found is None else (sources[0], arguments_at(sources[0], found[0] & ENTRY), found[1])
 
 
+def constant_rows(affine: Affine) -> Array:
+    """A mask of the rows that have no coefficient."""
+    mask = np.ones(affine.size, dtype=bool)
+    mask[affine.rows[affine.values != 0]] = False
+    for node, row, _, summed in affine.runs:
+        mask[row : row + (1 if summed else node.size)] = False
+    return mask
+
+
 def arguments_at(node: Node, groups: Array) -> Affine:
     """The arguments of some of a rowwise node's entries, one group after another."""
     assert node.argument is not None
@@ -58,7 +67,7 @@ def side_by_side(left: Affine, right: Affine, groups: int) -> Affine:
 
 def along(affine: Affine, shape: tuple[int, ...], axis: int | tuple[int, ...] | None) -> tuple[Affine, int]:
     """Rearranged so that the entries that `axis` reduces are consecutive, and how many those are."""
-    if axis is None:
+    if axis is None or len(shape) <= 1:
         return affine, affine.size
     axes = (axis,) if isinstance(axis, int | np.integer) else tuple(axis)
     order = np.moveaxis(positions(shape), axes, range(-len(axes), 0))

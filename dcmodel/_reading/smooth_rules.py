@@ -17,14 +17,15 @@ from .._functions import (
     Power,
     XExp,
 )
-from .._maps.affine import Affine
+from .._maps.affine import Affine, zeros
 from .._maps.inspection import function_of
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
 from . import kinks
+from .curvature import sign_of
 from .product_rules import reciprocal
 from .products import constant_times, multiply, square
 from .reader import Reader, positions, rule
-from .shapes import along, scaled_output, side_by_side, split_squares
+from .shapes import along, constant_rows, scaled_output, side_by_side, split_squares
 
 
 @rule("exp")
@@ -59,19 +60,27 @@ def _xexp(reader: Reader, atom: Any) -> Affine:
 
 @rule("rel_entr", "kl_div")
 def _relative_entropy(reader: Reader, atom: Any) -> Affine:
+    """As in CVXPY, it is 0 for all y ≥ 0 where x is the constant 0, and a constant y = 0 holds x to 0."""
     x, y = nonnegative(reader, atom.args[0], atom.shape), reader.flat(atom.args[1], atom.shape)
-    if y.is_constant and (y.offset <= 0).any():
-        raise ModelError(
-            "its second argument is not positive. Leave those entries out, and fix x to 0 there."
-        )
+    if (y.offset[constant_rows(y)] < 0).any():
+        raise ModelError("its second argument is negative. Leave those entries out.")
+    no_x, no_y = (constant_rows(side) & (side.offset == 0) for side in (x, y))
+    linear = y - x if type(atom).__name__ == "kl_div" else Affine(zeros(atom.size))
+    live = np.flatnonzero(~(no_x | no_y))
+    if len(live) < atom.size:
+        reader.note().nonnegative.append(y.take(np.flatnonzero(no_x)))
+        reader.note().zero.append(x.take(np.flatnonzero(no_y)))
+        x, y = x.take(live), y.take(live)
+    if not len(live):
+        return linear
     entropy = reader.apply(NegativeEntropy(), x) - multiply(reader, x, log(reader, y))
-    return entropy - x + y if type(atom).__name__ == "kl_div" else entropy
+    return (entropy if len(live) == atom.size else entropy.gather(live, atom.size)) + linear
 
 
 def nonnegative(reader: Reader, expression: Any, shape: tuple[int, ...] | None = None) -> Affine:
     """An argument that the atom's domain holds at or above zero."""
     argument = reader.flat(expression, shape)
-    if argument.linear or not (expression.is_nonneg() or _sum_of_squares(argument)):
+    if argument.linear or not (sign_of(expression) > 0 or _sum_of_squares(argument)):
         reader.note().nonnegative.append(argument)
     return argument
 
@@ -98,13 +107,20 @@ def _huber(reader: Reader, atom: Any) -> Affine:
 @rule("Power")
 def _power(reader: Reader, atom: Any) -> Affine:
     p, base = _held(reader, atom.p), atom.args[0]
-    if p in (0, 1, 2) or (p > 1 and not atom._domain()):
+    if p in (0, 1, 2) or _is_on_whole_line(atom, p):
         return _integer_power(reader, reader.flat(base), int(p))
-    reader.note().hidden_domain = abs(p) > 1 and p.is_integer() and not base.is_nonneg()  # −1 is inv_pos
+    reader.note().hidden_domain = abs(p) > 1 and p.is_integer() and sign_of(base) <= 0  # −1 is inv_pos
     if p < 0:
         reader.note().positive.append(reader.flat(base))
         return power(reader, reader.flat(base), p)
     return power(reader, nonnegative(reader, base), p)
+
+
+def _is_on_whole_line(atom: Any, p: float) -> bool:
+    """CVXPY solves the powers 2, 4, 8, … for either sign, and with `approx=False` every even one."""
+    if p < 2 or p % 2:
+        return False
+    return type(atom).__name__ == "Power" or int(p).bit_count() == 1
 
 
 def power(reader: Reader, argument: Affine, p: float) -> Affine:
@@ -133,6 +149,8 @@ def _integer_power(reader: Reader, argument: Affine, p: int) -> Affine:
         return argument if p else Affine(np.ones(argument.size))
     if p == 2:
         return square(reader, argument)
+    if p > 0 and p % 2 == 0 and argument.kinked and not (squares := square(reader, argument)).kinked:
+        return reader.apply(Power(p / 2), squares)  # an even power of a norm has no kink
     return reader.apply(Power(float(p), even=True) if p > 0 and p % 2 == 0 else IntegerPower(p), argument)
 
 
@@ -154,8 +172,9 @@ def _log_sum_exp(reader: Reader, atom: Any) -> Affine:
 def _geo_mean(reader: Reader, atom: Any) -> Affine:
     """The weights follow the entries column by column, as in CVXPY."""
     order = positions(atom.args[0].shape)
-    axes = tuple(range(order.ndim)) if atom.axis is None else np.atleast_1d(atom.axis).tolist()
-    order = np.moveaxis(order, axes[::-1], range(-len(axes), 0)).reshape(atom.size, -1)[:, atom._keep]
+    axis, kept = getattr(atom, "axis", None), getattr(atom, "_keep", slice(None))  # from CVXPY 1.9.3 on
+    axes = tuple(range(order.ndim)) if axis is None else np.atleast_1d(axis).tolist()
+    order = np.moveaxis(order, axes[::-1], range(-len(axes), 0)).reshape(atom.size, -1)[:, kept]
     weights = np.array([float(weight) for weight in atom.w])
     order, weights = order[:, weights > 0], weights[weights > 0]
     entries = reader.flat(atom.args[0]).take(order.ravel())

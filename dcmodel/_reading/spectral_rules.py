@@ -13,9 +13,13 @@ from .._maps.affine import Affine, concatenate
 from .._maps.eigenvalues import Eigenvalues
 from .._maps.matrix_log import TraceOfLog
 from .convex_rules import smooth_argument
+from .probing import probe
 from .product_rules import reciprocal
 from .products import multiply
 from .reader import Reader, positions, rule
+
+_SYMMETRY = 1e-10
+"""The skew part that counts as none, relative to the matrix: an inverse or a product leaves that much."""
 
 # The function of the spectrum, the convex CVXPY form, and the sign that makes the atom convex.
 _SMOOTH: dict[str, tuple[ConvexFunction, Callable[..., Any], float]] = {
@@ -27,25 +31,36 @@ _SMOOTH: dict[str, tuple[ConvexFunction, Callable[..., Any], float]] = {
 
 @rule("sigma_max", "normNuc")
 def _of_singular_values(reader: Reader, atom: Any) -> Affine:
-    name, shape = type(atom).__name__, (*atom.args[0].shape, 1, 1)[:2]
+    name, sizes = type(atom).__name__, [*atom.args[0].shape, 1, 1]
+    shape = sizes[0], sizes[1]
     function = Spectral(name, Maximum() if name == "sigma_max" else Absolute(), type(atom), shape, False)
     return reader.apply(function, smooth_argument(reader, atom, False), shape[0] * shape[1])
 
 
 def _symmetric(reader: Reader, atom: Any) -> Affine:
-    """The argument of an atom that, as in CVXPY, holds it symmetric."""
-    argument, shape = smooth_argument(reader, atom, False), atom.args[0].shape
-    skew = (argument - argument.take(positions(shape).mT.ravel())).take(
-        np.flatnonzero(np.triu(np.ones(shape), 1))
-    )
-    if skew.size and skew.linear:
-        reader.note().zero.append(skew)
+    argument = smooth_argument(reader, atom, False)
+    _hold_symmetric(reader, argument, atom.args[0].shape)
     return argument
+
+
+def _hold_symmetric(reader: Reader, matrices: Affine, shape: tuple[int, ...]) -> None:
+    """As CVXPY does, but only where the matrices are affine, and not symmetric already up to rounding."""
+    if not matrices.linear or shape[-1] == 1:
+        return
+    above = np.flatnonzero(np.triu(np.ones(shape), 1))
+    skew = matrices.take(above) - matrices.take(positions(shape).mT.ravel()[above])
+    whole, part = probe([matrices, skew])
+    moves = np.abs(part.changes).max(axis=0) > _SYMMETRY * whole.sizes.max()
+    differs = np.abs(part.at_zero) > _SYMMETRY * np.abs(whole.at_zero).max()
+    if (moves | differs).any():
+        reader.note().zero.append(skew.take(np.flatnonzero(moves | differs)))
 
 
 @rule("lambda_max")
 def _of_largest_eigenvalues(reader: Reader, atom: Any) -> Affine:
-    argument, shape, count = _symmetric(reader, atom), atom.args[0].shape, getattr(atom, "k", 1)
+    argument, shape, count = _symmetric(reader, atom), atom.args[0].shape, float(getattr(atom, "k", 1))
+    if count >= shape[-1]:
+        return argument.take(positions(shape).diagonal(0, -2, -1).ravel()).sum_rows(shape[-1])
     if count == 1:
         return largest_eigenvalue(reader, argument, shape[-1])
     function = Spectral(
@@ -72,6 +87,8 @@ def _of_positive_eigenvalues(reader: Reader, atom: Any) -> Affine:
 def _smooth_spectral(reader: Reader, name: str, matrix: Any) -> Affine:
     (of_spectrum, form, sign), shape = _SMOOTH[name], matrix.shape
     argument = _positive_definite(reader, matrix)
+    if name == "tr_inv":  # its value in CVXPY is infinite elsewhere; the others take the symmetric part
+        _hold_symmetric(reader, argument, shape)
     return reader.apply(Spectral(name, of_spectrum, form, shape[-2:], True), argument, shape[-1] ** 2) * sign
 
 
@@ -93,7 +110,9 @@ def _condition_number(reader: Reader, atom: Any) -> Affine:
 
 @rule("MatrixFrac")
 def _matrix_frac(reader: Reader, atom: Any) -> Affine:
-    both = concatenate([reader.flat(atom.args[0]), _positive_definite(reader, atom.args[1])])
+    matrix = _positive_definite(reader, atom.args[1])
+    _hold_symmetric(reader, matrix, atom.args[1].shape)
+    both = concatenate([reader.flat(atom.args[0]), matrix])
     return reader.apply(MatrixFraction(atom.args[1].shape[0]), both, both.size)
 
 

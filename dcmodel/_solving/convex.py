@@ -10,6 +10,7 @@ from .._method.endings import infeasible
 from .._method.run import Observer
 from .._method.single import Outcome
 from .._reading import Reading
+from .._reading.curvature import is_dcp
 from .request import Plan
 
 
@@ -20,10 +21,7 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
         return False
     if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > 1000:
         return False
-    try:
-        return request.starts == 1 and not plan.roles.has_concave_kinks and problem.is_dcp()
-    except RecursionError:
-        return False
+    return request.starts == 1 and not plan.roles.has_concave_kinks and is_dcp(problem)
 
 
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
@@ -66,7 +64,7 @@ def _ask_cvxpy(
                 cp.CLARABEL, ignore_dpp=True, time_limit=np.inf if time_limit is None else float(time_limit)
             )
         return copy.status, reading.load() if copy.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
-    except (cp.SolverError, RecursionError, ValueError):
+    except (cp.SolverError, NotImplementedError, RecursionError, ValueError):
         return cp.SOLVER_ERROR, None
     finally:
         restore()

@@ -13,7 +13,7 @@ from .._maps.sampled import SampledProduct
 from .._method.endings import infeasible, interrupted
 from .._method.run import Observer
 from .._method.single import Outcome
-from .._reading import Reading, read
+from .._reading import OutOfTime, Reading, read
 from .._reading.naming import describe
 from .._result import Record, Result
 from .._threads import one_blas_thread
@@ -33,6 +33,9 @@ _CVXPY_STATUS = {
     "numerical_error": cp.SOLVER_ERROR,
 }
 
+_LEAST_READING_TIME = 0.25
+"""Seconds. A small model is read whatever the limit, so that its start can be reported."""
+
 
 def solve(problem: cp.Problem, **keywords: Any) -> Result:
     """Solve a CVXPY problem by iLPA, from the values that its variables hold, and leave the answer in them.
@@ -51,7 +54,10 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
         options: the method's parameters, a `dc.Options`.
     """
     began, request = time.perf_counter(), Request.of(keywords)
-    reading = read(problem)
+    try:
+        reading = read(problem, deadline=began + max(_or_never(request.time_limit), _LEAST_READING_TIME))
+    except OutOfTime:
+        return _unread(problem, began)
     with np.errstate(all="ignore"), _values_kept_on_error(reading):
         plan = Plan(reading, request, reading.load(), time.perf_counter() - began)
         if request.verbose:
@@ -68,6 +74,17 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
     if request.verbose:
         printing.closing(result)
     return result
+
+
+def _or_never(time_limit: float | None) -> float:
+    return np.inf if time_limit is None else time_limit
+
+
+def _unread(problem: cp.Problem, began: float) -> Result:
+    message = "Time ran out while the model was being read, so the variables are unchanged. Raise time_limit."
+    problem._status, problem._value = cp.USER_LIMIT, np.nan
+    elapsed = time.perf_counter() - began
+    return Result("time_limit", message, np.nan, np.inf, np.nan, np.nan, "none", "none was chosen", elapsed)
 
 
 def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:

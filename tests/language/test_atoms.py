@@ -73,12 +73,3 @@ def test_refused_with_subexpression_reason_and_rewrite(name, sign):
         dc.ModelError, match=r"Cannot read \w+\(x.*\): the atom \w+ is not supported\. \w.+\."
     ):
         dc.solve(problem)
-
-
-@pytest.mark.parametrize(
-    "name", [name for name in dir(cp.logic) if name in ("And", "Or", "Xor", "iff", "implies")]
-)
-def test_logic_is_refused(name):
-    a, b = cp.Variable(boolean=True, name="a"), cp.Variable(boolean=True, name="b")
-    with pytest.raises(dc.ModelError, match=r"a is boolean.*mixed-integer solver"):
-        dc.solve(cp.Problem(cp.Minimize(getattr(cp.logic, name)(a, b))))

@@ -37,15 +37,10 @@ BAD = {
     "constant entry": (lambda x: cp.log(cp.hstack([x, -1])[3]), "outside its domain"),
     "division by zero": (lambda x: cp.sum(x / holding(0)), "divides by zero"),
     "zero denominator": (lambda x: cp.quad_over_lin(x, 0), "not positive"),
-    "zero reference": (lambda x: cp.sum(cp.kl_div(x, holding(0))), "not positive"),
+    "negative reference": (lambda x: cp.sum(cp.kl_div(x, holding(-1))), "is negative"),
     "start of a wrong shape": (lambda x: started_at(np.ones(2)), r"start of y has shape \(2,\)"),
     "NaN start": (lambda x: started_at(holding(np.nan)), "start of y holds NaN"),
-    "integer": (lambda x: cp.Variable(integer=True, name="n"), "n is integer"),
-    "partly integer": (lambda x: cp.sum(cp.Variable(2, integer=[(0,)], name="n")), "n is integer"),
-    "boolean": (lambda x: cp.Variable(boolean=True, name="n"), "n is boolean"),
-    "complex variable": (lambda x: cp.abs(cp.Variable(complex=True, name="z")), "z is complex"),
-    "hermitian": (lambda x: cp.normNuc(cp.Variable((2, 2), hermitian=True, name="z")), "z is complex"),
-    "complex data": (lambda x: cp.norm1(x - 1j), "is complex"),
+    "NaN in complex data": (lambda x: cp.norm1(x - 1j * holding(np.nan)), "NaN"),
     "unset parameter": (lambda x: cp.Parameter(name="p") * x[0], "p has no value"),
     "unset exponent": (lambda x: cp.power(x[0], cp.Parameter(name="p")), "p has no value"),
     "unsupported atom": (lambda x: cp.sum(cp.floor(2 * x)), r"floor\(2 \* x\).*jumps"),
@@ -86,6 +81,13 @@ def test_bad_data_names_its_constraint(constraint):
     x = cp.Variable(3, name="x")
     with pytest.raises(dc.ModelError, match=r"In the constraint .*x.*NaN or infinite"):
         dc.solve(cp.Problem(cp.Minimize(cp.sum(x)), [constraint(x)]))
+
+
+@pytest.mark.parametrize("kind", ["integer", "boolean"])
+def test_only_continuous_variables_are_read(kind):
+    n = cp.Variable(name="n", value=1, **{kind: True})
+    with pytest.raises(dc.ModelError, match=f"n is {kind}.*dc.solve"):
+        dc.linearize(cp.Problem(cp.Minimize(n)))
 
 
 def test_no_variable_and_no_problem():

@@ -127,7 +127,7 @@ def test_every_constraint_class_is_classified():
 
 def test_finite_set_is_refused():
     x = cp.Variable(2, name="x")
-    with pytest.raises(dc.ModelError, match=r"FiniteSet\(x.*mixed-integer"):
+    with pytest.raises(dc.ModelError, match=r"FiniteSet\(x.*Boolean variable"):
         dc.solve(cp.Problem(cp.Minimize(cp.sum(x)), [cp.FiniteSet(x, [0, 1])]))
 
 

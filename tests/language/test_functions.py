@@ -11,6 +11,7 @@ import pytest
 from dcmodel import _functions as f
 from dcmodel._functions.conic_sets import Epigraph
 from dcmodel._functions.matrix_fraction import MatrixFraction
+from dcmodel._functions.ordered_sum import OrderedSum
 from dcmodel._functions.pnorm import PNorm
 from dcmodel._functions.spectral import Spectral
 from dcmodel._functions.support import Support
@@ -39,6 +40,7 @@ FUNCTIONS = [
     f.SumLargest(2.5),
     f.XExp(),
     PNorm(3.0),
+    OrderedSum((2.0, 1.5, 0.25, 0.0)),
     MatrixFraction(2),
     Spectral("sigma_max", f.Maximum(), cp.sigma_max, (2, 2), False),
     Spectral("normNuc", f.Absolute(), cp.normNuc, (2, 2), False),

@@ -5,6 +5,7 @@ import sys
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import dcmodel as dc
 from dcmodel._reading import read, reader
@@ -93,3 +94,32 @@ def test_too_many_coefficients():
     x = cp.Variable(20_000, name="x")
     with pytest.raises(dc.ModelError, match=r"convolve\(.*400,000,000 coefficients"):
         dc.solve(cp.Problem(cp.Minimize(cp.norm1(cp.convolve(np.ones(20_000), x)))))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: cp.Variable((20_000, 2)) @ cp.Variable((2, 20_000)),
+        lambda: cp.Variable((20_000, 2)) @ cp.Variable((2, 20_000)) - 1,
+        lambda: cp.Variable((20_000, 1)) - cp.Variable((1, 20_000)),
+        lambda: cp.Variable() + sp.eye_array(20_000),
+    ],
+)
+def test_too_many_entries(build):
+    with pytest.raises(dc.ModelError, match="400,000,000 coefficients"):
+        read(cp.Problem(cp.Minimize(cp.sum_squares(build()))))
+
+
+def test_a_long_dotsort_is_one_step():
+    problem = cp.Problem(cp.Minimize(cp.dotsort(cp.Variable(4000), np.arange(4000.0))))
+    assert len(read(problem).model.tape.steps) == 1
+
+
+def test_the_time_limit_covers_reading(monkeypatch):
+    monkeypatch.setattr("dcmodel._solving.solve._LEAST_READING_TIME", 0.0)
+    x = cp.Variable(value=3.0)
+    problem = cp.Problem(cp.Minimize(x**4 - x**2))
+    result = dc.solve(problem, time_limit=0)
+    assert (result.status, problem.status, x.value) == ("time_limit", cp.USER_LIMIT, 3)
+    assert "being read" in result.message
+    assert dc.solve(problem).value == pytest.approx(-0.25)

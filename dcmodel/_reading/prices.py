@@ -1,0 +1,30 @@
+"""The way back from the multipliers of the composite form to those of the user's constraints."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from .._maps.affine import Node
+from .._types import Array
+
+
+class Prices(Protocol):
+    """The multipliers at a stationary point. Each is a slope of the Lagrangian of the minimisation."""
+
+    def of_bounds(self, number: int) -> Array:
+        """On each entry of x in `Restrictions.bounds[number]`: positive at an upper bound, else negative."""
+
+    def of_rows(self, number: int) -> Array:
+        """On each of `Restrictions.rows[number]`."""
+
+    def of_argument(self, node: Node) -> Array:
+        """On the argument of a set, a penalty or a kink inside one, shape (groups, width)."""
+
+
+Pricing = Callable[[Prices], Array]
+
+
+class Held(NamedTuple):
+    """How some rows are kept, in words, and how their multipliers are found."""
+
+    treatment: str
+    price: Pricing

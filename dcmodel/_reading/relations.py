@@ -1,0 +1,331 @@
+"""Rows that must be at most zero, or zero.
+
+Convex ones become bounds, linear rows and sets, which are held exactly. The others become exact penalties.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from .._form import Restrictions
+from .._form.placement import Placement
+from .._functions import (
+    Absolute,
+    Ball,
+    ConvexFunction,
+    ConvexSet,
+    Maximum,
+    Norm2,
+    NormInf,
+    PositivePart,
+    SecondOrderCone,
+)
+from .._functions.conic_sets import ConstraintSet
+from .._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
+from .._maps.inspection import function_of, one_each, width_of
+from .._maps.operations import Rowwise
+from .._maps.tape import reachable
+from .._types import Array
+from . import kinks
+from .clashes import MARGIN, constant_terms
+from .curvature import is_dcp
+from .naming import describe
+from .prices import Held, Prices, Pricing
+from .probing import probe
+from .reader import Reader
+from .shapes import arguments_at, side_by_side, split_squares
+
+_MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
+
+Terms = Callable[[], Array]
+"""The size of the constants that were added up in each row. It is found only when rows seem to clash."""
+
+
+class _Origin(NamedTuple):
+    """Where some bounds came from, and the terms that each was worked out from, in the units of x."""
+
+    source: Any
+    terms: Terms
+
+
+class Relations(Restrictions):
+    def __init__(self, reader: Reader) -> None:
+        super().__init__()
+        self._reader = reader
+        self.treatments: list[tuple[Any, str]] = []  # each constraint, and how it is kept
+        self.clash: Any = None  # a constraint that no point can meet
+        self._origins: list[_Origin] = []  # of `bounds`
+
+    def relate(self, excess: Affine, source: Any, equal: bool = False) -> Pricing:
+        """Require excess ≤ 0, or excess = 0."""
+        self._reader.graph.source, size = source, excess.size
+        kept: Any = slice(None)
+        if not np.isfinite(excess.offset).all():
+            self.clash = source if (excess.offset == np.inf).any() else self.clash
+            kept = np.flatnonzero(np.isfinite(excess.offset))
+            excess = excess.take(kept)
+        if not excess.size:
+            return lambda _: np.zeros(size)
+        held = self._hold(excess.cancelled(), equal, lambda: self._terms(source, size)[kept])
+        self.treatments.append((source, held.treatment))
+        if excess.size == size:
+            return held.price
+        return lambda prices: np.bincount(kept, held.price(prices), size)
+
+    def uncross(self, placement: Placement) -> bool:
+        """Let bounds meet where only rounding crossed them, and note a clash elsewhere. Whether any moved."""
+        crossed = placement.lower > placement.upper
+        if not crossed.any():
+            return False
+        floor, ceiling = np.full(len(crossed), -np.inf), np.full(len(crossed), np.inf)
+        involved = []
+        for number, (keys, lower, upper) in enumerate(self.bounds):
+            index = placement.positions(keys)
+            if crossed[index].any():
+                ends = np.where(np.isfinite(lower), lower, upper)
+                margin = MARGIN * np.maximum(self._origins[number].terms(), np.abs(ends))
+                np.maximum.at(floor, index, lower - margin)
+                np.minimum.at(ceiling, index, upper + margin)
+                involved.append((number, index, lower - margin, upper + margin))
+        if (floor > ceiling).any():
+            entry = np.argmax(floor > ceiling)
+            above = next(n for n, index, ends, _ in involved if floor[entry] in ends[index == entry])
+            below = next(n for n, index, _, ends in involved if ceiling[entry] in ends[index == entry])
+            names = dict.fromkeys(describe(self._origins[number].source) for number in (above, below))
+            self.clash = " together with ".join(names)
+            return False
+        meeting = placement.upper.clip(floor, ceiling)
+        for number, index, _, _ in involved:
+            keys, lower, upper = self.bounds[number]
+            lower = np.where(crossed[index], np.minimum(lower, meeting[index]), lower)
+            self.bounds[number] = (
+                keys,
+                lower,
+                np.where(crossed[index], np.maximum(upper, meeting[index]), upper),
+            )
+        return True
+
+    def cone(self, vectors: Affine, width: int, radius: Affine, terms: Terms) -> Held:
+        """‖v‖ ≤ radius. The multipliers are those on each (v, radius), shape (groups, width + 1)."""
+        if radius.is_constant:
+            radius = Affine(-self._checked(-radius.offset, terms))
+        if radius.is_constant and (width == 1 or not radius.offset.any()):
+            ends = radius.offset.repeat(width)
+            sides = concatenate([vectors - ends, -vectors - ends])
+            held = self._linear(sides, False, lambda: np.tile(terms().repeat(width), 2))
+            return Held(
+                held.treatment, lambda p: _on_boundary(np.subtract(*held.price(p).reshape(2, -1, width)))
+            )
+        if radius.is_constant and (radius.offset > 0).all():
+            ball = self.set(Ball(), vectors * (1 / radius.offset.repeat(width)), width)
+            return Held(
+                "held exactly, as a ball",
+                lambda p: _on_boundary(p.of_argument(ball) / radius.offset[:, None]),
+            )
+        cone = self.set(SecondOrderCone(), side_by_side(vectors, radius, radius.size), width + 1)
+        return Held("held exactly, as a second-order cone", lambda prices: prices.of_argument(cone))
+
+    def set(self, function: ConvexSet, argument: Affine, width: int) -> Node:
+        operation, groups = Rowwise(function, width), argument.size // width
+        self.sets.append(self._reader.graph.node(operation, argument, groups, shared=False))
+        return self.sets[-1]
+
+    def _hold(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        if excess.linear:
+            excess = self._without_constant_rows(excess, equal, terms)
+            held = self._linear(excess, equal, terms)
+        else:
+            held = (None if equal else self._convex(excess, terms)) or self._penalise(excess, equal)
+        self.excesses += [excess, -excess] if equal else [excess]
+        return held
+
+    def _terms(self, source: Any, size: int) -> Array:
+        if not isinstance(source, cp.Constraint) or isinstance(source, cp.constraints.Cone):
+            return np.zeros(size)
+        return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
+
+    def _checked(self, constants: Array, terms: Terms) -> Array:
+        """Constants that must not be above zero, less their rounding. Any that still is makes a clash."""
+        if (constants <= 0).all():
+            return constants
+        sizes = terms()
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0  # a row of data may be all residue
+        clashing = constants > MARGIN * np.maximum(sizes, typical)
+        self.clash = self._reader.graph.source if clashing.any() else self.clash
+        return np.where(clashing, constants, np.minimum(constants, 0.0))
+
+    def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
+        """With the rows that no variable moves checked once, and left as zeros unless they clash."""
+        listed = excess.listed().merged(always=True)
+        constant, values = np.bincount(listed.rows, minlength=excess.size) == 0, excess.offset
+        if listed.level:
+            ((values, changes, sizes),) = probe([excess])
+            constant = np.abs(changes).max(axis=0) <= MARGIN * sizes
+        if not constant.any():
+            return excess
+        amounts = self._checked(np.where(constant, np.abs(values) if equal else values, 0.0), terms)
+        rest = listed.only(~constant[listed.rows])
+        offset = np.where(constant, np.maximum(amounts, 0.0), excess.offset)
+        return Affine(offset, rest.rows, rest.keys, rest.values, rest.nodes)
+
+    def _linear(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        listed = excess.listed().merged(always=True)
+        counts = np.bincount(listed.rows, minlength=excess.size)
+        if not counts.all():
+            self._checked(np.where(counts, 0.0, excess.offset), terms)
+        single = counts[listed.rows] == 1
+        if listed.level:
+            single &= np.isin(listed.keys >> SHIFT, [n for n, node in listed.nodes.items() if not node.level])
+        bounding, slopes = listed.rows[single], listed.values[single]
+        bounds_number, rows_number = len(self.bounds), len(self.rows)
+        if len(bounding):
+            ends = -excess.offset[bounding] / slopes + 0.0
+            lower = ends if equal else np.where(slopes < 0, ends, -np.inf)
+            self.bounds.append(
+                (listed.keys[single], lower, ends if equal else np.where(slopes > 0, ends, np.inf))
+            )
+            self._origins.append(
+                _Origin(self._reader.graph.source, lambda: terms()[bounding] / np.abs(slopes))
+            )
+            counts[bounding] = 0
+        general = counts.nonzero()[0]
+        if len(general):
+            self.rows.append((excess.take(general), equal))
+
+        def price(prices: Prices) -> Array:
+            result = np.zeros(excess.size)
+            if len(bounding):
+                result[bounding] = prices.of_bounds(bounds_number) / slopes
+            if len(general):
+                result[general] = prices.of_rows(rows_number)
+            return result
+
+        kind = f"linear {'equalities' if equal else 'inequalities'}" if len(general) else "bounds"
+        return Held(f"held exactly, as {kind}", price)
+
+    def _convex(self, excess: Affine, terms: Terms) -> Held | None:
+        squares, source = split_squares(excess), self._reader.graph.source
+        if squares and squares[0].linear and squares[2].linear:
+            return self._quadratic(*squares, terms)
+        if _is_convex_nest(excess):
+            return self._nest(excess, terms)
+        return self._conic(source) if is_dcp(source) and _needs_conic_form(excess, source) else None
+
+    def _nest(self, excess: Affine, terms: Terms) -> Held:
+        """A bound on a maximum is a bound on each piece, and one on a Euclidean norm is a cone."""
+        size, owners = excess.size, np.arange(excess.size)  # the row that each piece bounds
+
+        def terms_of_pieces() -> Array:
+            return terms()[owners]
+
+        def summed(treatment: str, price: Pricing) -> Held:
+            return Held(treatment, lambda prices: np.bincount(owners, price(prices), size))
+
+        while lone := _lone_kink(excess):
+            function, vectors, width, radius = lone
+            if isinstance(function, Norm2) and vectors.linear:
+                cone = self.cone(vectors, width, radius, terms_of_pieces)
+                return summed(cone.treatment, _on_radius(cone.price))
+            if not isinstance(function, _MAXIMA) or len(radius.keys) * width > 1_000_000:
+                break
+            sides = [vectors] if isinstance(function, Maximum) else [vectors, -vectors]
+            if isinstance(function, PositivePart):
+                sides[1] = Affine(np.zeros(vectors.size))
+            ends = radius.take(np.arange(radius.size).repeat(width))
+            excess = concatenate([side - ends for side in sides])
+            owners = np.tile(owners.repeat(width), len(sides))
+        pieces, number = kinks.flatten([excess]), len(self.rows)
+        if all(piece.linear for piece in pieces):
+            owners = np.tile(owners, len(pieces))
+            return summed(*self._linear(concatenate(pieces).cancelled(), False, terms_of_pieces))
+        self.rows.append((excess, False))
+        return summed("held exactly, through epigraph variables", lambda prices: prices.of_rows(number))
+
+    def _quadratic(self, vectors: Affine, width: int, rest: Affine, terms: Terms) -> Held:
+        """‖v‖² + rest ≤ 0."""
+        if rest.is_constant:
+            radius = np.sqrt(np.abs(self._checked(rest.offset, terms)))
+            cone = self.cone(vectors, width, Affine(radius), lambda: radius)
+
+            def price(prices: Prices) -> Array:  # infinite if a ball of no radius binds
+                on_radius = -cone.price(prices)[:, -1]
+                return np.where(on_radius > 0, on_radius / (2 * radius), 0.0)
+
+            return Held(cone.treatment, price)
+        # ‖v‖² ≤ t is ‖(v, (t/s − s)/2)‖ ≤ (t/s + s)/2, for any s > 0.
+        unit = np.sqrt(np.maximum(np.abs(rest.offset), 1.0))
+        half = rest * (-0.5 / unit)
+        cone = self.cone(side_by_side(vectors, half - unit / 2, rest.size), width + 1, half + unit / 2, terms)
+        return Held(cone.treatment, lambda prices: cone.price(prices)[:, -2:].sum(axis=1) * (-0.5 / unit))
+
+    def _conic(self, constraint: Any) -> Held | None:
+        """A set in the constraint's variables and in a slack that stays zero, whose multiplier is its own."""
+        variables, slack = constraint.variables(), cp.Variable(constraint.shape)
+        excess = -constraint.expr if isinstance(constraint, cp.NonNeg) else constraint.expr
+        entries = concatenate([*map(self._reader.flat, variables), Affine(np.zeros(slack.size))])
+        try:
+            function = ConstraintSet(excess + slack <= 0, [*variables, slack])
+        except RecursionError:  # too deep for CVXPY to copy, so it is left to the penalty
+            return None
+        node = self.set(function, entries, entries.size)
+        return Held("held exactly, in CVXPY's conic form", lambda p: p.of_argument(node)[0, -slack.size :])
+
+    def _penalise(self, excess: Affine, equal: bool) -> Held:
+        node, signs = kinks.violation(self._reader, excess, equal)
+        convex = not equal and is_dcp(self._reader.graph.source)
+        self.penalties.append(node.output())
+        self.convex_penalties.append(convex)
+        treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty, whose weight rises as needed"
+        return Held(treatment, lambda prices: prices.of_argument(node) @ signs)
+
+
+def _on_boundary(multipliers: Array) -> Array:
+    """Those on each v, followed by the one on the radius that goes with them."""
+    return np.column_stack([multipliers, -np.linalg.norm(multipliers, axis=1)])
+
+
+def _on_radius(price: Pricing) -> Pricing:
+    return lambda prices: -price(prices)[:, -1]
+
+
+def _needs_conic_form(excess: Affine, constraint: Any) -> bool:
+    """CVXPY cannot copy a perspective or a complex variable, and only approximates the quantum entropy."""
+    if isinstance(constraint, cp.constraints.Cone) or excess.size != constraint.size:
+        return False
+    if any(variable.is_complex() for variable in constraint.variables()):
+        return False
+    if not {cp.real, cp.imag, cp.conj}.isdisjoint(constraint.atoms()):  # it solves these on complex data only
+        return False
+    return not any(
+        isinstance(node.source, cp.perspective | cp.quantum_rel_entr) for node in reachable([excess])
+    )
+
+
+def _is_convex_nest(excess: Affine) -> bool:
+    """Whether it is made of linear maps and of nonsmooth convex functions that are only ever added."""
+    nodes = [node for node in reachable([excess]) if not node.linear]
+    if not all(isinstance(f := function_of(node), ConvexFunction) and not f.smooth for node in nodes):
+        return False
+    for affine in [excess, *(node.argument for node in nodes if node.argument is not None)]:
+        listed = affine.listed()
+        kinked = [number for number, node in listed.nodes.items() if node.kinked]
+        if (listed.values[np.isin(listed.keys >> SHIFT, kinked)] < 0).any():
+            return False
+    return True
+
+
+def _lone_kink(excess: Affine) -> tuple[ConvexFunction, Affine, int, Affine] | None:
+    """(φ, v, width, radius) if each row is φ(v) less a linear radius, for one homogeneous φ."""
+    listed = excess.listed()
+    nodes = [node for node in listed.nodes.values() if not node.linear]
+    if len(nodes) != 1 or not isinstance(function_of(nodes[0]), (Norm2, *_MAXIMA)):
+        return None
+    mine = listed.keys >> SHIFT == nodes[0].number
+    found = one_each(listed.only(mine))
+    if found is None:
+        return None
+    width = width_of(nodes[0])
+    vectors = arguments_at(nodes[0], found[0] & ENTRY) * found[1].repeat(width)
+    return function_of(nodes[0]), vectors, width, -listed.only(~mine)
