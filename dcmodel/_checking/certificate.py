@@ -8,7 +8,9 @@ import numpy as np
 
 from .._types import Array
 
-Verdict = Literal["stationary", "critical", "not_stationary", "infeasible", "out_of_domain", "undecided"]
+Verdict = Literal[
+    "stationary", "critical", "saddle", "not_stationary", "infeasible", "out_of_domain", "undecided"
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

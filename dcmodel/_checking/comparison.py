@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _asking
 from .._functions import ConvexSet
 from .._types import Array
 from ..subproblem import Accuracy, Backend, Solution, Subproblem
@@ -51,7 +52,7 @@ def ask(name: str, backend: Backend, subproblem: Subproblem, accuracy: Accuracy,
     """A backend's answer, whatever the backend does."""
     began = time.perf_counter()
     try:
-        solution = backend.solve(subproblem, accuracy, warm)
+        solution = _asking.ask(backend, subproblem, accuracy, warm)
         seconds, error = time.perf_counter() - began, _flaw(solution, subproblem)
     except Exception as raised:
         seconds, error = time.perf_counter() - began, f"raised {type(raised).__name__}: {raised}"

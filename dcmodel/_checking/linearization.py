@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, fields, replace
 import cvxpy as cp
 import numpy as np
 
-from .._form import LocalModel, Scales
-from .._functions import ConvexSet
-from .._method.penalty import Penalty
+from .._form import LocalModel, SlopeScales, Yardstick
+from .._method.printed import first_weights
 from .._options import check_positive
 from .._reading import Reading, read
 from .._reading.naming import describe
-from .._types import Array, Weights
+from .._types import Array
 from ..subproblem import Subproblem
 
 _NEARLY_INSIDE = 1e-6
@@ -59,11 +58,14 @@ def linearize(
         point = reading.model.at(clipped if np.allclose(x, clipped, _NEARLY_INSIDE, 1e-8) else x)
         if not np.isfinite(point.cost):
             raise ValueError("The model is NaN or infinite at this point, so it has no subproblem here.")
-        weights, scales = Penalty(point, penalty).weights, Scales()
-        scales.update(point, weights)
+        weights, scales = (
+            first_weights(point, penalty),
+            Yardstick(point) if point.model.is_direct else SlopeScales(),
+        )
+        if isinstance(scales, SlopeScales):
+            scales.update(point, weights)
         if gamma is not None:  # the user's γ is for plain Euclidean distance
-            scales.unit, scales.length = 1.0, float(np.linalg.norm(x)) or 1.0
-            scales.slope = gamma * scales.length
+            scales.unit, scales.slope = 1.0, gamma * scales.length
         local = LocalModel(point, weights, scales)
         if not local.is_finite:
             raise ValueError("A derivative is NaN or infinite at this point, so there is no subproblem here.")
@@ -73,7 +75,7 @@ def linearize(
     # The solver widens a set until it holds the center, but the user's point may be far outside.
     terms = [
         replace(term, tolerance=np.minimum(term.tolerance, 100 * usual))
-        for term, usual in zip(plain.outer.terms, _usual_tolerances(local), strict=True)
+        for term, usual in zip(plain.outer.terms, local.usual_tolerances, strict=True)
     ]
     parts["outer"] = replace(plain.outer, terms=terms)
     return Linearization(**parts, _reading=reading)
@@ -89,8 +91,3 @@ def held_point(reading: Reading, tool: str) -> Array:
             "Set .value, or solve the problem first."
         )
     return reading.load()
-
-
-def _usual_tolerances(local: LocalModel) -> list[Weights]:
-    usual = iter(local.usual_tolerances)
-    return [next(usual) if isinstance(term.function, ConvexSet) else np.inf for term in local.outer.terms]

@@ -17,6 +17,7 @@ class Panel(Backend):
     """It answers with the best point and the best unrefuted bound, so no member can derail the run."""
 
     name = "crosscheck"
+    takes_curvature = True
 
     def __init__(
         self, members: Mapping[str, Backend], offset: float, report: Callable[[Comparison], None]

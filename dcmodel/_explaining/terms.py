@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._form import Model
+from .._form.keeping import kept_weight
+from .._form.signs import Signs, signs_of
 from .._functions import ConvexFunction, Square
 from .._maps.affine import Node
 from .._maps.inspection import function_of
 from .._maps.tape import Step
 from .._types import Array
-from .signs import Signs, is_kept, signs_of
 
 _BY_WEIGHT = "kept convex if its whole weight by the chain rule is positive, else linearised"
 
@@ -68,7 +69,7 @@ class Terms:
                 self.smooth.append(Term(node, weights))
             else:
                 if weights.max() > 0:
-                    (convex if is_kept(step, True) else self.smooth).append(
+                    (convex if kept_weight(step, 1.0, 1.0) else self.smooth).append(
                         Term(node, np.maximum(weights, 0))
                     )
                 if weights.min() < 0:

@@ -3,6 +3,23 @@
 from .local import LocalModel
 from .model import Model, Point
 from .placement import Restrictions
+from .prices import Prices, own_prices, prices_of
+from .quadratic import Convexity, Quadratic
 from .scales import Scales
+from .slopes import SlopeScales
+from .yardstick import Yardstick
 
-__all__ = ["LocalModel", "Model", "Point", "Restrictions", "Scales"]
+__all__ = [
+    "Convexity",
+    "LocalModel",
+    "Model",
+    "Point",
+    "Prices",
+    "Quadratic",
+    "Restrictions",
+    "Scales",
+    "SlopeScales",
+    "Yardstick",
+    "own_prices",
+    "prices_of",
+]

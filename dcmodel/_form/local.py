@@ -4,33 +4,59 @@ One reverse pass carries each step's weight in Φ down the tape. A convex functi
 is kept, in h or in ϑ1 with its argument linearised. Everything else passes its weight on, into the slope u.
 """
 
+from collections.abc import Container
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from .._functions import ConvexFunction, ConvexSet, Square
+from .._functions import ConvexSet, Square
 from .._functions.blocks import BlockSum, Term
 from .._maps.inspection import function_of, width_of
-from .._maps.linear import LinearMap, Matrix, stack
+from .._maps.linear import Matrix, stack
 from .._maps.tape import Step
 from .._types import Array, Weights
-from ..subproblem import Subproblem
+from ..subproblem import Curvature, Subproblem
+from .keeping import kept_weight
 from .model import Point
 from .nesting import Block, epigraph, majorant, widen
-from .scales import Scales
+from .scales import ROW_ROUNDING, Scales
 
-SET_TOLERANCE = 1e-8
-"""How far outside a set a point may be, relative to the size of the constraint's terms."""
+_SET_TOLERANCE = 1e-9
+"""How far outside a set a point may be, as a share of the constraint's change over a natural move."""
+
+_LOOSEST_SET = 1e-7
+"""And never further than this in the constraint's own units, rounding apart."""
+
+_CONIC_SETS = 10.0
+"""Sets without a projection get this many times the tolerance: only a conic solver can meet them."""
+
+_ALPHA_SHARE = 1e-3
+"""α only has to make the dual smooth, so its term is this share of γ's, and γ this share of natural or more."""
 
 
 class LocalModel:
-    def __init__(self, point: Point, penalty: Array, scales: Scales) -> None:
+    def __init__(
+        self,
+        point: Point,
+        penalty: Array,
+        scales: Scales,
+        forgiving: bool = False,
+        smooth: Container[int] = (),
+    ) -> None:
+        """If `forgiving`, each constraint is moved so that the point meets it, and mending it gains nothing.
+
+        The norms in the slots `smooth` are far from their kinks, and are linearised.
+        """
+        self.smooth = smooth
         self.point, self.penalty, self.scales = point, penalty, scales
-        self.objective = point.value(penalty)
+        self.objective = point.cost if forgiving else point.value(penalty)
         self.blocks: list[Block] = []
         self.regularizers: dict[int, Term] = {}
-        self.choices: dict[int, Array] = {}  # ξ, for the kinks that were linearised
+        self.kept: dict[int, Weights] = {}  # by slot, the weight of each function that the model holds
         gradient = self._split()
+        if forgiving:
+            self.blocks = [self._forgiven(block) for block in self.blocks]
         starts = self._add_epigraphs()
         self.center = np.concatenate([point.evaluation.slots[slot] for slot in starts])
         size = len(self.center)
@@ -39,13 +65,11 @@ class LocalModel:
         self.maps = [widen(block, starts, size) for block in self.blocks]
         self.jacobian = stack(self.maps) if self.maps else Matrix(np.zeros((0, size)))
         self.regularizer = self._regularizer(size)
-        self._unit_squares = self.regularizer.level(self._units(starts) ** 2)
-        self._sizes = scales.entry_sizes(point.x)
+        self.unit_squares = self.regularizer.level(self._units(starts) ** 2)
+        self.sizes = scales.sizes
         if size > len(gradient):
             lifted = np.abs(self.center[len(gradient) :])
-            self._sizes = np.concatenate(
-                [self._sizes, np.maximum(lifted, lifted.mean() or self._sizes.max())]
-            )
+            self.sizes = np.concatenate([self.sizes, np.maximum(lifted, lifted.mean() or self.sizes.max())])
         self.outer = BlockSum(len(self.inner), self._terms())
         self._row_squares = self._squares_of_rows()
         self.constant = (
@@ -58,39 +82,49 @@ class LocalModel:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.constant + self.slope.sum() + np.sum(self._row_squares)))
 
-    def subproblem(
-        self, gamma: float, alpha: float | None = None, curvature: Array | None = None
-    ) -> Subproblem:
-        """With `curvature` R, the term ½‖R d‖² is added, as further rows of A."""
-        inner, jacobian, outer, rows = self.inner, self.jacobian, self.outer, self._row_squares
-        if curvature is not None:
-            extra = np.zeros((len(curvature), len(self.center)))
-            extra[:, : curvature.shape[1]] = curvature
-            rows = np.concatenate(
-                [np.broadcast_to(rows, len(inner)), (extra**2 * self._unit_squares).sum(axis=1)]
-            )
-            term = Term(Square(), slice(len(inner), len(rows)), weight=0.5)
-            inner, outer = (
-                np.concatenate([inner, np.zeros(len(extra))]),
-                BlockSum(len(rows), [*outer.terms, term]),
-            )
-            jacobian = stack([jacobian, Matrix(extra)])
-        # α only has to make the dual smooth: its term is a small share of γ's.
-        share = 1e-3 * max(gamma, 1e-3 * self.scales.gamma) / max(1.0, len(inner) / len(self.center))
-        alphas = share / rows if alpha is None else alpha
-        gammas = gamma / self._unit_squares
+    def subproblem(self, gamma: float, alpha: float | None = None) -> Subproblem:
+        share = _ALPHA_SHARE * max(gamma, _ALPHA_SHARE * self.scales.gamma)
         return Subproblem(
             self.center,
-            inner,
-            jacobian,
-            outer,
+            self.inner,
+            self.jacobian,
+            self.outer,
             self.regularizer,
             self.slope,
-            gammas,
-            alphas,
+            gamma / self.unit_squares,
+            share / max(1.0, len(self.inner) / len(self.center)) / self._row_squares
+            if alpha is None
+            else alpha,
             self.constant,
-            sizes=self._sizes,
+            sizes=self.sizes,
         )
+
+    def projection(self, gamma: float) -> Subproblem:
+        """The subproblem of the constraints alone, with the sets' tolerances not widened to hold the point."""
+        parts = zip(self.spans(), self.usual_tolerances, strict=True)
+        terms = [
+            replace(term, tolerance=usual) for (block, term), usual in parts if self.is_constraint(block)
+        ]
+        sets = [term for term in self.regularizer.terms if isinstance(term.function, ConvexSet)]
+        return replace(
+            self.subproblem(gamma),
+            outer=replace(self.outer, terms=terms),
+            regularizer=replace(self.regularizer, terms=sets),
+            slope=np.zeros(len(self.center)),
+            constant=0.0,
+            curvature=Curvature(None, np.zeros(len(self.inner))) if self.point.model.is_direct else None,
+        )
+
+    @property
+    def is_inside_sets(self) -> bool:
+        """Whether the sets of ϑ1 hold the point, within their usual tolerances."""
+        pairs = zip(self.outer.terms, self.usual_tolerances, strict=True)
+        return all(np.all(term.tolerance <= usual) for term, usual in pairs)
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        """How much each row of F changes over a natural move."""
+        return np.sqrt(self.jacobian.row_squares(self.sizes**2)) + np.zeros(len(self.inner))
 
     def point_of(self, x: Array) -> Point:
         """The model's point for a solution of the subproblem."""
@@ -107,13 +141,17 @@ class LocalModel:
                 slots[block.slot] = block.function.value(term.take(image))
         return self.point.model.violations(slots)
 
-    def violation_sizes(self) -> Array:
-        """How much each nonconvex constraint changes over a distance as long as x."""
-        sizes, slots = self._row_sizes(), [np.zeros(len(values)) for values in self.point.evaluation.slots]
-        for block, term in self.spans():
-            if block.slot in self.point.model.violations.parts:
-                slots[block.slot] = term.take(sizes).max(axis=1)
-        return np.abs(self.point.model.violations(slots))
+    def is_constraint(self, block: Block) -> bool:
+        return isinstance(block.function, ConvexSet) or block.slot in self.point.model.violations.parts
+
+    def _forgiven(self, block: Block) -> Block:
+        rows = block.value.reshape(-1, block.width)
+        if block.slot in self.point.model.violations.parts:
+            amounts = self.point.evaluation.slots[block.slot][:, None]
+            return block._replace(value=np.where(np.abs(rows) <= amounts, 0.0, rows).ravel())
+        if isinstance(block.function, ConvexSet) and block.function.has_prox:
+            return block._replace(value=block.function.prox(rows, 0.0).ravel())
+        return block
 
     def _split(self) -> Array:
         """Fill `blocks` and `regularizers`, and return the gradient of the rest."""
@@ -127,49 +165,42 @@ class LocalModel:
             if slot not in weights:
                 continue
             weight = weights.pop(slot)
-            kept = self._kept_weight(slot, step, weight)
-            if np.any(kept):
+            kept = 0.0 if slot in self.smooth else kept_weight(step, model.weights.get(slot, 0.0), weight)
+            if _any(kept):
                 self._keep(slot, step, kept)
-                weight = weight - (0.0 if step.nested and step.operation.smooth else kept)
-            if np.any(weight):
+                weight = weight - kept
+            elif step.nested and isinstance(function_of(step.nodes[0]), Square) and np.max(weight) > 0:
+                self._keep_curvature(slot, step, np.maximum(weight, np.zeros(step.size)))
+            if _any(weight):
                 gradient = evaluation.jacobian(slot).adjoint(np.broadcast_to(weight, step.size))
-                if not step.operation.smooth:
-                    self.choices[slot] = gradient
                 for source, part in step.argument.parts.items() if gradient.any() else ():
                     weights[source] = weights.get(source, 0.0) + part.adjoint(gradient)
         return weights.get(0, 0.0) + np.zeros(model.size)
 
-    def _kept_weight(self, slot: int, step: Step, weight: Weights) -> Weights:
-        """Kinks and squares are kept wherever they count positively, others if Φ adds them itself."""
-        function = function_of(step.nodes[0])
-        if not isinstance(function, ConvexFunction):
-            return 0.0
-        if function.smooth and not isinstance(function, Square):
-            weight = 0.0 if step.nested else self.point.model.weights.get(slot, 0.0)
-        return max(weight, 0.0) if isinstance(weight, float) else np.maximum(weight, 0.0)
-
     def _keep(self, slot: int, step: Step, weight: Weights) -> None:
         evaluation, node = self.point.evaluation, step.nodes[0]
-        weight = weight if isinstance(weight, float) else weight[:, None]
+        self.kept[slot], weight = weight, weight if isinstance(weight, float) else weight[:, None]
         if slot in self.point.model.regularizers:
             self.regularizers[slot] = replace(self.point.model.regularizers[slot], weight=weight)
-        elif step.nested and step.operation.smooth:  # a square of kinks: linearised, but with its curvature
-            zeros = np.zeros(step.size)
-            self.blocks.append(Block(Square(), 1, weight, zeros, majorant(evaluation, slot, add_kinks=False)))
         else:
-            value, derivative = evaluation.arguments[slot], majorant(evaluation, slot)
+            value, derivative = evaluation.arguments[slot], majorant(evaluation, slot, self.smooth)
             self.blocks.append(Block(function_of(node), width_of(node), weight, value, derivative, slot))
+
+    def _keep_curvature(self, slot: int, step: Step, weight: Array) -> None:
+        """A square of kinks is linearised, but its curvature is kept."""
+        derivative = majorant(self.point.evaluation, slot, add_kinks=False)
+        self.blocks.append(Block(Square(), 1, weight[:, None], np.zeros(step.size), derivative))
 
     def _add_epigraphs(self) -> dict[int, int]:
         """Add the constraints of the variables t, and return where x and each step's t begin."""
         sizes = self.point.model.tape.sizes
         starts, end = {0: 0}, sizes[0]
-        self._epigraphs: dict[int, Block] = {}
+        self.epigraphs: dict[int, Block] = {}
         for block in self.blocks:  # grows while it is walked
             for slot in block.derivative.keys() - starts.keys():
                 starts[slot], end = end, end + sizes[slot]
-                self._epigraphs[slot] = epigraph(self.point.evaluation, slot)
-                self.blocks.append(self._epigraphs[slot])
+                self.epigraphs[slot] = epigraph(self.point.evaluation, slot, self.smooth)
+                self.blocks.append(self.epigraphs[slot])
         return starts
 
     def _regularizer(self, size: int) -> BlockSum:
@@ -184,8 +215,8 @@ class LocalModel:
         if len(starts) == 1:
             return self.scales.unit
         units = {0: self.scales.unit + np.zeros(self.point.model.size)}
-        for slot in sorted(self._epigraphs):
-            block, groups = self._epigraphs[slot], self.point.model.tape.sizes[slot]
+        for slot in sorted(self.epigraphs):
+            block, groups = self.epigraphs[slot], self.point.model.tape.sizes[slot]
             inner = (
                 part.row_squares(units[leaf] ** 2) for leaf, part in block.derivative.items() if leaf != slot
             )
@@ -194,42 +225,35 @@ class LocalModel:
         return np.concatenate([units[slot] for slot in starts])
 
     def _terms(self) -> list[Term]:
-        terms, start, self.widening = [], 0, 1.0
-        self.usual_tolerances: list[Array] = []  # of the sets, before they are widened to hold the point
+        terms, start = [], 0
+        self.usual_tolerances: list[Weights] = []  # of the sets, before they are widened to hold the point
         for block, part in zip(self.blocks, self.maps, strict=True):
             term = Term(block.function, slice(start, start + len(block.value)), block.width, block.weight)
+            usual: Weights = np.inf
             if isinstance(block.function, ConvexSet):
-                term.tolerance = self._tolerance(block, part)
+                moves = np.minimum(_SET_TOLERANCE * term.take(self.row_sizes), _LOOSEST_SET)
+                rounding = np.sqrt(part.row_squares(self.center**2)) + np.abs(block.value)
+                rows = moves + ROW_ROUNDING * rounding.reshape(moves.shape)
+                usual = rows.max(axis=1) * (1.0 if block.function.has_prox else _CONIC_SETS) + 1e-300
+                term.tolerance = np.maximum(usual, block.function.violation(term.take(self.inner)))
             terms.append(term)
+            self.usual_tolerances.append(usual)
             start += len(block.value)
         return terms
-
-    def _tolerance(self, block: Block, part: LinearMap) -> Array:
-        assert isinstance(block.function, ConvexSet)
-        share = SET_TOLERANCE * (1.0 if block.function.has_prox else 10.0)
-        terms, typical = (share * np.sqrt(part.row_squares(x**2)) for x in (self.center, self._sizes))
-        rows = terms + share * np.abs(block.value) + np.minimum(typical, 1e-7)  # terms may all be zero
-        usual = rows.reshape(-1, block.width).max(axis=1) + 1e-300
-        self.usual_tolerances.append(usual)
-        widened = np.maximum(usual, block.function.violation(block.value.reshape(-1, block.width)))
-        self.widening = max(self.widening, float((widened / usual).max()))
-        return widened
-
-    def _row_sizes(self) -> Array:
-        changes = np.sqrt(self.jacobian.row_squares(self._sizes**2))
-        return changes + np.where(
-            changes > 0, np.minimum(np.abs(self.inner), 100 * changes), np.abs(self.inner)
-        )
 
     def _squares_of_rows(self) -> Weights:
         if not len(self.inner):
             return 1.0
-        squares = self.outer.level(self.jacobian.row_squares(self._unit_squares))
+        squares = self.outer.level(self.jacobian.row_squares(self.unit_squares))
         return (
             (squares or 1.0)
             if isinstance(squares, float)
             else np.where(squares > 1e-200, squares, squares.max() + 1.0)
         )
+
+
+def _any(weights: Weights) -> bool:
+    return bool(weights if isinstance(weights, float) else weights.any())
 
 
 def _finite_part(function: BlockSum, argument: Array) -> tuple[float]:

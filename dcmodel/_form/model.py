@@ -1,6 +1,7 @@
 """A compiled model, and its value at a point."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +11,20 @@ from .._functions import ConvexSet
 from .._functions.blocks import BlockSum, Term
 from .._maps.affine import Affine, Graph, Node, concatenate
 from .._maps.inspection import function_of
-from .._maps.tape import Evaluation, Tape
+from .._maps.tape import Evaluation, Rows, Tape
 from .._types import Array
+from .excesses import Excesses
 from .placement import Placement, Restrictions
 from .roles import Roles
+from .scales import ROW_ROUNDING
+from .spreads import roundings, through
+
+_SMALL_SIZE, _SMALL_EXTENT = 300, 10_000
+"""Up to this many unknowns and rows, a dense factorisation costs less than the overhead of iterating."""
+
+_FORMED_WITH_PENALTIES, _FORMED_IF_SMOOTH, _FORMED_WITH_KINKS = 5e9, 5e8, 2e7
+"""The multiply-adds that a formed Hessian is worth. Without it, nonlinear constraints take hundreds of steps;
+with it, kinks take a dozen factorisations a step."""
 
 
 class Model:
@@ -41,6 +52,8 @@ class Model:
         """The entries of x and of the longest intermediate vector: a measure of a step's cost."""
         self.weights = tape.weights(objective)
         self.violations = tape.compile(violations)
+        self.penalty_slots = set(self.violations.parts)
+        self.linear_slots = {0, *(slot for slot, step in tape.steps.items() if step.nodes[0].linear)}
         self.set_slots = {tape.place[node.number][0] for node in placement.sets}
         self.regularizers: dict[int, Term] = {
             slot: placement.term(step.nodes)
@@ -55,10 +68,34 @@ class Model:
     def roles(self) -> Roles:
         return Roles(self)
 
+    @cached_property
+    def excesses(self) -> Excesses:
+        return Excesses(self.variables, self.restrictions)
+
     @property
-    def learns_curvature(self) -> bool:
-        """Whether linearising drops curvature that matters, in few enough variables for a dense matrix."""
-        return self.size <= 300 and not self.roles.is_majorised
+    def has_constraints(self) -> bool:
+        return bool(self.restrictions.excesses or self.restrictions.sets)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """Those of the box, and those that a simplex stands for."""
+        return self.placement.given_lower, self.placement.given_upper
+
+    @property
+    def is_small(self) -> bool:
+        return self.size <= _SMALL_SIZE and self.extent <= _SMALL_EXTENT
+
+    @cached_property
+    def is_direct(self) -> bool:
+        """Whether second derivatives are formed and factorised; if not, steps use products with A alone."""
+        if self.is_small:
+            return True
+        if len(self.violations.offset):
+            return self.tape.hessian_cost <= _FORMED_WITH_PENALTIES
+        if self.factors or (self.roles.is_majorised and not self.roles.needs_iterative_prox):
+            return False
+        smooth = all(s.operation.smooth or slot in self.set_slots for slot, s in self.tape.steps.items())
+        return self.tape.hessian_cost <= (_FORMED_IF_SMOOTH if smooth else _FORMED_WITH_KINKS)
 
     def at(self, x: Array) -> "Point":
         return Point(self, x)
@@ -72,27 +109,41 @@ class Model:
 
     def with_objective(self, objective: Affine) -> "Model":
         """Another objective over the same convex constraints."""
-        convex = Restrictions(self.restrictions.bounds, self.restrictions.rows, self.restrictions.sets)
+        given = self.restrictions
+        excesses = [rows for rows in given.excesses if rows.linear] + [
+            rows for rows, _ in given.rows if not rows.linear
+        ]
+        convex = Restrictions(given.bounds, given.rows, given.sets, excesses=excesses)
         return Model(self.graph, self.variables, objective, convex)
+
+    @cached_property
+    def sets_only(self) -> "Model":
+        return self.with_objective(Affine(np.zeros(1)))
+
+    def of_violation(self, weights: Array) -> "Model":
+        """The weighted violation as the objective, over the box and the sets."""
+        model = copy(self)
+        model.weights = {slot: part.adjoint(weights) for slot, part in self.violations.parts.items()}
+        model.violations, model.offset = Rows({}, np.zeros(0)), 0.0
+        model.is_direct, model.roles = self.is_direct, Roles(model)
+        return model
+
+    @property
+    def convex_rows(self) -> Array:
+        """1 for each penalised row whose constraint is convex, and 0 for the others."""
+        flags, penalties = self.restrictions.convex_penalties, self.restrictions.penalties
+        return (
+            np.repeat(np.array(flags, dtype=float), [rows.size for rows in penalties])
+            if flags
+            else np.zeros(0)
+        )
 
     def violation(self, x: Array) -> float:
         """The largest violation of any constraint, in the constraint's own units."""
-        if not (self.restrictions.excesses or self.restrictions.sets):
+        if not self.has_constraints:
             return 0.0
-        tape, excesses, conic = self._constraint_tape
-        evaluation = Evaluation(tape, x)
-        amounts = [tape.compile(excesses)(evaluation.slots)]
-        for node in conic:
-            amounts.append(
-                function_of(node).violation(evaluation.arguments[tape.place[node.number][0]][None])
-            )
-        return float(np.nan_to_num(np.concatenate(amounts).max(), nan=np.inf, posinf=np.inf))
-
-    @cached_property
-    def _constraint_tape(self) -> tuple[Tape, Affine, list[Node]]:
-        excesses = concatenate([Affine(np.zeros(1)), *self.restrictions.excesses])
-        conic = [node for node in self.restrictions.sets if not function_of(node).has_prox]
-        return Tape(self.variables, [excesses, *conic], {}), excesses, conic
+        largest = float(self.excesses.values(self.excesses.at(x)).max())
+        return np.inf if np.isnan(largest) else largest
 
     def _free_columns(self, left: Affine, right: Affine, rank: int) -> tuple[Array, Array]:
         columns = []
@@ -123,6 +174,11 @@ class Point:
             for slot, weights in model.weights.items()
         ]
         self.magnitude = sum(map(abs, parts))
+        self.nonlinear_magnitude = sum(
+            abs(part)
+            for slot, part in zip(model.weights, parts, strict=True)
+            if slot not in model.linear_slots
+        )
         self.cost = float(sum(parts))
         self.violations = model.violations(slots)
         if self.cost != -np.inf and not self.evaluation.finite:
@@ -131,6 +187,13 @@ class Point:
     def value(self, penalty: Array) -> float:
         """Φ less its offset, with these weights on the violations."""
         return self.cost + float(penalty @ self.violations)
+
+    @cached_property
+    def violation_noise(self) -> Array:
+        """The violation of each penalised row that rounding alone may leave."""
+        if not len(self.violations):
+            return self.violations
+        return ROW_ROUNDING * np.sqrt(through(self.model.violations, roundings(self.evaluation)))
 
     def is_inside_sets(self) -> bool:
         """Whether the box and the sets hold the point, up to rounding."""

@@ -4,6 +4,7 @@ Where such an argument subtracts a convex function, the function is linearised. 
 function's value becomes a new variable t, held above it by an epigraph constraint.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._functions.conic_sets import Epigraph
 from .._functions.pnorm import PNorm
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window, add, compose
-from .._maps.tape import Derivative, Evaluation
+from .._maps.tape import Derivative, Evaluation, Step
 from .._types import AnyMatrix, Array, Weights
 
 
@@ -29,15 +30,17 @@ class Block(NamedTuple):
     slot: int = 0  # the step that it stands for, if any
 
 
-def majorant(evaluation: Evaluation, slot: int, add_kinks: bool = True) -> Derivative:
+def majorant(
+    evaluation: Evaluation, slot: int, smooth: Container[int] = (), add_kinks: bool = True
+) -> Derivative:
     """The derivative of a step's argument, with respect to x and to the kinks that it adds.
 
-    Without `add_kinks`, all kinks are linearised.
+    The steps in `smooth` are linearised, and without `add_kinks` all kinks are.
     """
     waiting, result = dict(evaluation.derivative(slot)), {}
     while top := max(waiting, default=0):
         part = waiting.pop(top)
-        if add_kinks and not _is_smooth_here(evaluation, top, matrix := part.matrix()):
+        if add_kinks and top not in smooth and not _is_smooth_here(evaluation, top, matrix := part.matrix()):
             added = (abs(matrix) + matrix) / 2
             if added.max() > 0:
                 result[top] = Matrix(added)
@@ -66,6 +69,14 @@ def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) 
     )
 
 
+def is_floored(step: Step) -> Array:
+    """For each group, whether it is a norm that a constant entry keeps off its kink, as in √(1 + x²)."""
+    if not isinstance(function_of(step.nodes[0]), Norm2):
+        return np.zeros(step.size, dtype=bool)
+    used = sum(part.row_squares(1.0) for part in step.argument.parts.values())
+    return ((used == 0) & (step.argument.offset != 0)).reshape(step.size, -1).any(axis=1)
+
+
 def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:
     """The set that holds (v, t) to function(v) ≤ t, or None if linear rows do."""
     if function._pieces(width) is not None:
@@ -73,7 +84,7 @@ def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:
     return SecondOrderCone() if isinstance(function, Norm2) else Epigraph(function)
 
 
-def epigraph(evaluation: Evaluation, slot: int) -> Block:
+def epigraph(evaluation: Evaluation, slot: int, smooth: Container[int]) -> Block:
     """The constraint that holds a step's variables t above its function."""
     step = evaluation.tape.steps[slot]
     function, width, groups = function_of(step.nodes[0]), width_of(step.nodes[0]), step.size
@@ -90,7 +101,7 @@ def epigraph(evaluation: Evaluation, slot: int) -> Block:
             width + 1,
         )
     spread, lift = (Matrix(sp.kron(sp.eye_array(groups), part, "csr")) for part in (of_argument, of_t))
-    derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot).items()}
+    derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot, smooth).items()}
     value = spread @ evaluation.arguments[slot] + lift @ evaluation.slots[slot]
     return Block(region, width, 1.0, value, derivative | {slot: lift})
 

@@ -52,6 +52,7 @@ class Placement:
         for keys, lower, upper in restrictions.bounds:
             np.maximum.at(self.lower, self.positions(keys), lower)
             np.minimum.at(self.upper, self.positions(keys), upper)
+        self.given_lower, self.given_upper = self.lower.copy(), self.upper.copy()
         self.chosen: dict[int, Choice] = {}  # by node number
         self._taken = np.zeros(self._starts[-1], dtype=bool)
         self.sets: list[Node] = []

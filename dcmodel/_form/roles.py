@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._functions import ConvexFunction, Maximum, Norm2, PositivePart, Square, SumLargest
+from .._functions import Absolute, ConvexFunction, Maximum, Norm2, NormInf, PositivePart, SumLargest
 from .._functions.pnorm import PNorm
+from .._functions.scalar import ScalarFunction
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
 from .._maps.tape import Step
-from .nesting import epigraph_set
+from .keeping import kept_weight
+from .nesting import epigraph_set, is_floored
 
 if TYPE_CHECKING:
     from .model import Model
@@ -41,6 +43,8 @@ class Roles:
         """Whether nothing but linear maps is linearised, so that the local model is Φ itself."""
         self.is_majorised = True
         """Whether only concave terms are linearised besides, so that the local model lies above Φ."""
+        self.is_curved = False
+        """Whether a curved function is linearised, so that a point with no slope may be a saddle."""
         roles: dict[int, set[Role]] = defaultdict(set)
         for slot, weights in model.weights.items():
             roles[slot] |= {
@@ -58,23 +62,26 @@ class Roles:
                 positive, negative = _signs(part) if monotone else (True, True)
                 roles[source] |= (passed if positive else set()) | {_OPPOSITE[r] for r in passed if negative}
 
+    @property
+    def needs_iterative_prox(self) -> bool:
+        return any(isinstance(function, ScalarFunction) for function, _ in self.functions)
+
     def _settle(self, step: Step, roles: set[Role], direct: bool) -> set[Role]:
         """Note the step's own part, and return the roles of its argument."""
         node, smooth = step.nodes[0], step.operation.smooth
         function, passed = function_of(node), set(roles)
-        keeps = isinstance(function, ConvexFunction) and (
-            not smooth or isinstance(function, Square) or direct
-        )
-        if keeps and Role.ADDED in roles and not (smooth and step.nested):
+        if Role.ADDED in roles and kept_weight(step, float(direct), 1.0):
             self.functions.append((function, node.source))
             passed = passed - {Role.ADDED} | {Role.ADDED_INSIDE}
         if not smooth and Role.ADDED_INSIDE in roles:
             region = epigraph_set(function, width_of(node))
             self.functions += [] if region is None else [(region, node.source)]
         subtracted = bool(roles & {Role.SUBTRACTED, Role.SUBTRACTED_INSIDE})
-        self.has_concave_kinks |= subtracted and not smooth
+        self.has_concave_kinks |= subtracted and not smooth and not is_floored(step).all()
         if not step.operation.linear:
             cut = Role.ADDED in passed or Role.ADDED_INSIDE in roles  # a tangent of something that is added
+            flat = isinstance(function, Absolute | PositivePart | Maximum | NormInf | SumLargest)
+            self.is_curved |= not flat and (subtracted or (smooth and cut))
             self.is_exact &= not (subtracted or (smooth and cut))
             self.is_majorised &= not smooth or (isinstance(function, ConvexFunction) and not cut)
         self.is_majorised &= not {Role.ADDED_INSIDE, Role.SUBTRACTED_INSIDE} <= roles or not isinstance(

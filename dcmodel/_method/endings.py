@@ -2,10 +2,17 @@
 
 import numpy as np
 
+from .._judge import Verdict
 from .._result import Status
 from .._types import Array
 
 _GO_ON = "The variables hold the best point so far: solve again to go on."
+
+LEFT = {
+    "saddle": "The run came to a saddle or a flat ridge, and left it.",
+    "critical": "The run came to a kink where another subgradient gives descent, and took that.",
+}
+"""The notes of a run that the judge sent on."""
 
 
 class Ended(Exception):
@@ -15,11 +22,21 @@ class Ended(Exception):
         super().__init__(status, message)
         self.status, self.message = status, message
 
+    def without_point(self) -> str:
+        """The message, for a run that ended before it had a point."""
+        return self.message.replace(_GO_ON, "No point had been found yet, so the variables are as they were.")
 
-def stationary(certificate: float, gamma: float, by_rounding: bool) -> Ended:
-    bound = f"The local model can gain at most {max(certificate, 0.0):.2g} at γ = {gamma:.2g}"
-    rounding = ", and rounding allows no more descent" if by_rounding else ""
+
+def stationary(verdict: Verdict, rough_tol: float | None = None) -> Ended:
+    assert verdict.promise is not None
+    bound = f"The local model can gain at most {verdict.promise.gain:.2g} at γ = {verdict.promise.gamma:.2g}"
+    rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
     return Ended("stationary", f"{bound}{rounding}. That is a local statement: starts=N looks further.")
+
+
+def at_rest() -> Ended:
+    """Of a run that only serves to find a point."""
+    return Ended("interrupted", "The descent has come to rest, and was not judged.")
 
 
 def out_of_steps(steps: int) -> Ended:
@@ -34,7 +51,7 @@ def interrupted(by: str) -> Ended:
     return Ended("interrupted", f"Stopped by {by}. {_GO_ON}")
 
 
-def infeasible(reason: str = "A conic solver proved that no point meets them all.") -> Ended:
+def infeasible(reason: str = "A dual bound shows that no point meets them all.") -> Ended:
     return Ended("infeasible", f"The convex constraints clash. {reason} Drop or loosen some to find which.")
 
 
@@ -68,6 +85,21 @@ def no_descent(certificate: float) -> Ended:
         f"No step lowers the objective, yet the model promises {certificate:.3g}. The point may be at a pole "
         "or at the edge of a domain, or a smooth_map may have a wrong Jacobian. Add bounds, or try another "
         "start.",
+    )
+
+
+def nearly_feasible(violation: float) -> Ended:
+    return Ended(
+        "numerical_error",
+        f"The constraints are violated by {violation:.3g}. No step mends that, yet it is not shown that none "
+        "can. They may leave no room to spare; loosen them a little, or try another start.",
+    )
+
+
+def overflow() -> Ended:
+    return Ended(
+        "numerical_error",
+        "The objective passes the range of floating point, though it is not shown to have no bound. Rescale it.",
     )
 
 

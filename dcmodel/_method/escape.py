@@ -1,4 +1,4 @@
-"""Leaving a critical point that is no minimum, or not a good one.
+"""Leaving a local minimum that is not a good one.
 
 Short descents start from perturbed copies of the point, where ϑ2 has other subgradients. The first that
 gets below the point takes over. The budget counts iterations, not seconds, so the outcome is reproducible.
@@ -8,32 +8,42 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._channel import OutOfTime
+from .._form import Point
 from .._result import Record
 from .._types import Array
-from .endings import Ended
+from ..subproblem import Solution
+from .endings import Ended, at_rest
 from .ilpa import Ilpa
 from .run import Run
 from .start import Starter
 
-RADII = (1e-6, 1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0)
-"""Relative to the length of x. Each is tried in a direction and in its opposite."""
+_RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0), (1e-3, 0.3)
+"""In natural moves. Each is tried in a direction and in its opposite."""
+
+_ROOMY = 1e3
+"""Bounds up to this many natural moves apart say where to look; wider ones only stand for none."""
 
 _WORK = 6_000_000
 """The backend iterations of all probes together, times the cost of one."""
 
-_STEPS = 25
+_STEPS, _TOL = 25, 1e-5
+"""A probe only has to show where it is going. One with constraints to mend gets twice the steps."""
+
+_BACK = 1e-3
+"""A probe that is within this share of its first distance has come back."""
 
 
 class Escape:
-    def __init__(self, starter: Starter, rng: np.random.Generator, radii: tuple[float, ...] = RADII) -> None:
-        self.starter, self.rng, self.radii = starter, rng, radii
+    def __init__(self, starter: Starter, rng: np.random.Generator, widely: bool) -> None:
+        self.starter, self.rng, self.radii = starter, rng, _RADII if widely else _NEARBY
         model = starter.model
         self.work_left = max(_WORK // (2_000 + model.extent + min(model.size, 500) ** 2 // 10), 1)
 
-    def search(self, run: Run) -> tuple[Run, Record] | None:
-        """A probe that has got below `run`'s point, and the step with which it did."""
-        x = run.point.x
-        sizes = run.scales.ranges(x)
+    def search(self, run: Run) -> tuple[Point, Record] | None:
+        """A point below that of `run`, and the step with which a probe got there."""
+        x, sizes, (lower, upper) = run.point.x, run.measures.scales.sizes, run.point.model.bounds
+        sizes = np.maximum(sizes, np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0))
         for radius in self.radii:
             direction = radius * sizes * self.rng.standard_normal(len(x))
             for moved in (x + direction, x - direction):
@@ -42,44 +52,35 @@ class Escape:
                     return found
         return None
 
-    def _probe(self, run: Run, x: Array) -> tuple[Run, Record] | None:
-        home, settings = run.point, run.settings
-        target = (
-            home.cost - 10 * settings.tol * run.scales.size - 100 * run.scales.noise
-            if run.is_feasible
-            else np.inf
-        )
-        distance = run.scales.norm(x - home.x)
+    def _probe(self, run: Run, x: Array) -> tuple[Point, Record] | None:
+        home, settings, scales = run.point, run.settings, run.measures.scales
+        target = home.cost - 10 * run.verdict.threshold if run.verdict else np.inf
+        distance = scales.norm(x - home.x)
         below: list[Record] = []
 
         def watch(record: Record, x: Array) -> None:
             if probe.point.cost < target and probe.is_feasible:
                 below.append(record)
-            if below or probe.work > self.work_left or run.scales.norm(x - home.x) < 1e-3 * distance:
-                raise Ended("interrupted", "The probe has its answer.")
+            if below or probe.channel.work > self.work_left or scales.norm(x - home.x) < _BACK * distance:
+                raise at_rest()
 
         try:
             point = self.starter.project(x)
-        except Ended as failure:
-            if failure.status == "time_limit":
-                raise
+        except Ended:
             return None
         if not np.isfinite(point.cost):
             return None
         steps = _STEPS * (2 if len(point.violations) else 1)
-        probe = Ilpa(point, replace(settings, tol=max(settings.tol, 1e-5), max_iter=steps), watch)
-        ending = probe.descend()
-        self.work_left -= probe.work
-        if ending.status == "time_limit":
-            raise ending
-        if not below and probe.last and probe.point.cost < target and probe.is_feasible:  # it needed no step
-            below.append(probe.record(probe.point.value(probe.penalty.weights), *probe.last, 0.0))
+        probe = Ilpa(
+            point, replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False), watch
+        )
+        if probe.descend().status == "time_limit":
+            raise OutOfTime
+        self.work_left -= probe.channel.work
+        if not below and probe.point.cost < target and probe.is_feasible:  # it needed no step
+            below.append(probe.record(probe.point.cost, Solution(x, np.nan, -np.inf), np.nan, 0.0))
         if not below:
             return None
-        probe.settings, probe.observe, probe.steps, probe.notes = (
-            settings,
-            run.observe,
-            run.steps + 1,
-            run.notes,
+        return probe.point, replace(
+            below[0], step=float(np.linalg.norm(probe.point.x - home.x)), escaped=True
         )
-        return probe, replace(below[0], step=float(np.linalg.norm(probe.point.x - home.x)), escaped=True)

@@ -4,18 +4,20 @@ import numpy as np
 
 from .._form import LocalModel, Model, Point, Scales
 from .._types import Array
-from .proximal import Trial
+from .trials import Trial
 
 
 class Mover:
     def __init__(self, model: Model, scales: Scales) -> None:
         self._scales, self._steps, self._first_length = scales, 0, 0.0
-        self._tangents_at = np.inf if model.learns_curvature else 3  # the next step at which to try
+        self._tangents_at = (
+            np.inf if model.is_direct and not model.roles.is_majorised else 3
+        )  # the next step at which to try
         self._earlier: tuple[Array, float] | None = None  # where the last step began, and how far Φ fell
         self._rebalance_at = 0
 
     def follow(self, local: LocalModel, trial: Trial, gamma: float) -> Point:
-        origin, point, penalty = local.point, trial.point, local.penalty
+        origin, point, penalty = local.point, trial.point, trial.weights
         self._steps, self._first_length = self._steps + 1, self._first_length or self._scales.length
         # Where Φ is concave the model stops short, and an unbounded problem is told sooner by going on.
         stops_short = trial.needed < 0 and self._steps > 2 and trial.proximal_share < 0.3
@@ -23,7 +25,7 @@ class Mover:
         if stops_short or runs_away:
             point = extended(origin.x, point, penalty)
         # Where steps zigzag or creep, two of them together point down the valley (parallel tangents).
-        fall = local.objective - point.value(penalty)
+        fall = origin.value(penalty) - point.value(penalty)
         if self._earlier is not None and self._steps >= self._tangents_at and fall > 0.3 * self._earlier[1]:
             further = extended(self._earlier[0], point, penalty, 0.25)
             self._tangents_at, point = self._steps + (3 if further is point else 1), further

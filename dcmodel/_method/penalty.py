@@ -1,61 +1,150 @@
-"""The weights β of the nonconvex constraints: one for each row, raised until the penalty is exact."""
+"""The weights β of the nonconvex constraints: steered up until a step mends them, and let down again.
+
+The subproblem prices every row at a ceiling, so that it meets the linearised constraints if it can. Φ then
+weighs each row by about twice its multiplier, for which the same point solves the same subproblem.
+"""
 
 import numpy as np
 
-from .._form import LocalModel, Point, Scales
+from .._channel import Channel
+from .._form import Point
+from .._form.prices import multipliers_of
+from .._functions import Absolute, Maximum
 from .._types import Array
-from ..subproblem import Solution
-
-FEASIBLE = 1e-6
-"""No violation above this counts as feasible, unless rounding in the constraint's terms is as large."""
-
-_MOST_RAISES = 8
+from ..subproblem import Accuracy
+from . import thresholds as t
+from .measures import Measures
+from .trials import Proposal, Trial
 
 
 class Penalty:
-    def __init__(self, point: Point, first: float | None) -> None:
-        count = len(point.violations)
-        self.weights, self.tolerance = np.ones(count), np.full(count, FEASIBLE)
-        self.raises = np.zeros(count, dtype=int)
-        self._largest = np.zeros(count)
-        if count and first is not None:
-            self.weights *= first
-        elif count:  # let each constraint pull about as hard as the objective does
-            scales = Scales()
-            scales.update(point, 0 * self.weights)
-            sizes = LocalModel(point, self.weights, scales).violation_sizes()
-            self.weights = 3 * scales.size / np.where(sizes > 0, sizes, sizes.max() or 1.0)
-
-    def observe(self, local: LocalModel) -> None:
-        """Set the tolerances from the sizes of the constraints' terms."""
+    def __init__(self, point: Point, measures: Measures, first: float | None) -> None:
+        self._measures = measures
+        self.weights = np.zeros(len(point.violations))
+        """Those of Φ."""
+        self._price, self._is_light, self._given = 0.0, False, first
+        self.highest = self._first = 1.0
         if len(self.weights):
-            sizes = local.violation_sizes()
-            self._largest = np.maximum(0.9 * self._largest, sizes)
-            self.tolerance = np.maximum(np.minimum(1e-8 * self._largest, FEASIBLE / 10), 1e-14 * sizes)
+            yardstick = measures.yardstick
+            self._is_light = measures.unmet(point).any() and _allows_few_values(point, measures)
+            self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
+            self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
+            self.highest = self._first = self._price
 
-    def violated(self, point: Point) -> Array:
-        return ~(point.violations <= self.tolerance)
+    def ceiling(self) -> Array:
+        """The weights of the subproblem."""
+        if not len(self.weights) or self._given is not None:
+            return self.weights + (self._given or 0.0)
+        return self._price / self._measures.yardstick.penalty_sizes
 
-    def raise_on(self, rows: Array) -> bool:
-        """Raise the weights of some rows tenfold, and say whether any could still rise.
+    def raises(self) -> range:
+        return range(t.RAISES if len(self.weights) else 0)
 
-        The others are kept within one raise, or the violation would only move on to them, row by row.
-        """
-        rows = rows & (self.raises < _MOST_RAISES)
-        if rows.any():
-            raises = np.maximum(self.raises + rows, self.raises[rows].max())
-            self.weights, self.raises = self.weights * 10.0 ** (raises - self.raises), raises
-        return bool(rows.any())
+    def steer(self, proposal: Proposal, channel: Channel) -> bool:
+        """Raise the price if the step mends far less than one that had nothing else to do, and say so."""
+        local = proposal.local
+        now, left = (float(local.penalty @ amounts) for amounts in (local.point.violations, proposal.left))
+        if self._is_met(proposal) or left <= t.MENDED * now:  # the pins may have paid more for that than β
+            return (
+                not self._is_light
+                and proposal.gain < t.MENDED * (now - left) - local.scales.noise
+                and not self.is_met_at(local.point)
+                and self.raise_by(t.RAISE)
+            )
+        if self._is_light:
+            return proposal.gain < t.LIGHT_PATIENCE * now and self.raise_by(t.LIGHT_RAISE)
+        if left > now:
+            return self.raise_by(t.RAISE)
+        accuracy = Accuracy(t.STUCK * now, now, t.KAPPA)
+        best = channel.solve(local.projection(proposal.gamma), accuracy, keep_warm=False)
+        possible = now - float(local.penalty @ local.predicted_violations(best.x))
+        return possible > t.STUCK * now and now - left < t.SHORTFALL * possible and self.raise_by(t.RAISE)
 
-    def steer(self, local: LocalModel, solution: Solution, gain: float) -> bool:
-        """Raise the weights if the model's step trades feasibility away, or hardly mends it.
-
-        `gain` is what the model promises for a step of natural length.
-        """
-        if not len(self.weights):
+    def raise_by(self, factor: float) -> bool:
+        """Whether the price could still rise."""
+        if self._price >= t.HIGHEST_PRICE * self._measures.yardstick.size:
             return False
-        now, predicted = local.point.violations, local.predicted_violations(solution.x)
-        broken = predicted > self.tolerance
-        if self.weights @ (predicted - now) > 2 * abs(solution.q - solution.q_lb):
-            return self.raise_on(broken & (predicted > now))
-        return gain < 0.02 * float(self.weights @ now) and self.raise_on(broken)
+        self._price, self._given = factor * self._price, None
+        self.highest = max(self.highest, self._price)
+        return True
+
+    def weights_for(self, proposal: Proposal) -> tuple[Array, float]:
+        """Φ's weights for this step, and the descent that the model promises with them."""
+        local, ceiling = proposal.local, proposal.local.penalty
+        if not len(ceiling) or self._is_light or proposal.prices is None:
+            return ceiling, proposal.gain
+        sizes, multipliers = (
+            self._measures.yardstick.penalty_sizes,
+            multipliers_of(proposal.prices),
+        )
+        least = t.LEAST_PRICE * max(
+            float(np.mean(multipliers * sizes)), t.HOLDING * local.scales.size / len(sizes)
+        )
+        weights = np.minimum(
+            np.maximum(np.maximum(t.OVER * multipliers, least / sizes), self.weights / t.FALL), ceiling
+        )
+        mended = local.point.violations - proposal.left
+        of_objective = proposal.gain - float(ceiling @ mended)
+        # Negative curvature across the constraints can make mending them cost more than the multipliers say.
+        if 0 < (worth := float(weights @ mended)) < -of_objective / (1 - t.POOR):
+            weights = np.minimum(weights * (-t.OVER * of_objective / worth), ceiling)
+        return weights, of_objective + float(weights @ mended)
+
+    def accept(self, trial: Trial) -> None:
+        self.weights, self._given = trial.weights, None
+        if len(self.weights) and self._is_met(trial.proposal):
+            self._is_light = False
+            wanted = (
+                t.HEADROOM / t.OVER * float((self.weights * self._measures.yardstick.penalty_sizes).max())
+            )
+            self._price = max(
+                min(wanted, self._price * (t.RAISE if trial.share == 1 else 1.0)), self._price / t.FALL
+            )
+
+    def tells_of_multipliers(self, proposal: Proposal) -> bool:
+        """Whether the linearised constraints were met, or the run is settling on a minimum of the penalty."""
+        penalty = float(proposal.local.penalty @ proposal.left)
+        return self._is_light or self._is_met(proposal) or proposal.gain < t.MENDED * penalty
+
+    def noise(self, weights: Array) -> float:
+        """The rounding error of Φ with these weights."""
+        return self._measures.scales.noise + (
+            self._measures.yardstick.penalty_noise(weights) if len(weights) else 0.0
+        )
+
+    def is_met_at(self, point: Point) -> bool:
+        return not self._measures.unmet(point).any()
+
+    def _is_met(self, proposal: Proposal) -> bool:
+        if not proposal.left.any():
+            return True
+        allowed = (
+            t.ROUGH_TOL * proposal.local.point.violations + t.TIGHT * self._measures.yardstick.penalty_sizes
+        )
+        return bool((proposal.left <= allowed).all())
+
+
+def _allows_few_values(point: Point, measures: Measures) -> bool:
+    """Whether most rows are equalities in one or two variables of their own, as x² = 1 and |z| = 1 are.
+
+    A Newton step would take each variable to the nearest allowed value, before the objective had a say.
+    """
+    model, count = point.model, 0
+    for slot in model.violations.parts:
+        step = model.tape.steps[slot]
+        if isinstance(getattr(step.operation, "function", None), Absolute | Maximum):
+            count += _separate_rows(point, slot, measures)
+    return count > 1 and 2 * count > len(point.violations)
+
+
+def _separate_rows(point: Point, slot: int, measures: Measures) -> int:
+    """By two sums over the pattern of the Jacobian, at a point nearby: here it may have zeros."""
+    nearby = point.model.at(point.x + t.HOLDING * measures.yardstick.sizes)
+    jacobian = nearby.evaluation._total(slot) if point.model.is_direct else None
+    if jacobian is None:
+        return 0
+    groups = point.model.tape.sizes[slot]
+    pattern = (jacobian.matrix()[:: jacobian.shape[0] // groups] != 0) * 1.0
+    uses = np.ones(groups) @ pattern
+    counts, shared = pattern @ np.ones(len(uses)), pattern @ (uses > 1)
+    return int(np.count_nonzero((counts == 1) | ((counts == 2) & (shared == 0))))

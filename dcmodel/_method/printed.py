@@ -2,64 +2,130 @@
 
 import numpy as np
 
-from .._form import LocalModel, Point, Scales
+from .. import _judge
+from .._form import LocalModel, Point, SlopeScales
 from .._functions import ConvexFunction
 from .._maps.inspection import function_of
+from .._types import Array
 from ..subproblem import Accuracy
+from . import endings
 from .endings import Ended
 from .run import Observer, Run
 from .settings import Settings
+from .thresholds import ROUGH_TOL
+from .trials import Proposal, Trial
 
-_LARGEST_GAMMA = 1e6
-_LOOSEST = 1e-6
+_GAMMA, _LARGEST_GAMMA, _ALPHA, _STALL_STEPS = 0.01, 1e6, 1e-4, 9
+"""The paper's parameters."""
+
+_NOISE = 1e3
+"""A gap of this many rounding errors is none."""
+
+_PULL, _RAISE, _MOST_RAISES = 3.0, 10.0, 8
+"""The paper has one β and no rule for it. Each row first pulls this much harder than the objective, and its
+weight rises by this factor, up to so often, where the run would stop at a point that violates it."""
 
 
 class PrintedIlpa(Run):
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         super().__init__(point, settings, observe)
         self._values: list[float] = []
+        self._raises = np.zeros(len(point.violations), dtype=int)
+        self.weights = first_weights(point, settings.options.penalty)
 
     def step(self) -> None:
-        self.scales = Scales()
-        self.scales.update(self.point, self.penalty.weights)
-        self.scales.slope = self.scales.size / (float(np.linalg.norm(self.point.x)) or 1.0)
-        self.scales.length, self.scales.unit = float(np.linalg.norm(self.point.x)) or 1.0, 1.0
-        local, gamma = self.linearize(), self.options.gamma or 0.01
-        while True:
-            mu = self.options.mu / (self.steps + 1) / gamma
-            accuracy = Accuracy(1e3 * self.scales.noise, local.objective, None, mu, self.settings.deadline)
-            subproblem = local.subproblem(gamma, self.alpha() or 1e-4)
-            solution = self.solve(subproblem, accuracy, gamma)
+        options, scales = self.settings.options, _scales(self.point, self.weights)
+        scales.use_plain_units(self.point)
+        local, gamma = LocalModel(self.point, self.weights, scales), options.gamma or _GAMMA  # 3.
+        if not local.is_finite:
+            raise endings.no_derivative()
+        while True:  # 4.
+            mu = options.mu / (self.steps + 1) / gamma
+            accuracy = Accuracy(_NOISE * scales.noise, local.objective, None, mu)
+            subproblem = local.subproblem(gamma, self.settings.alpha(self.steps) or _ALPHA)
+            solution = self.channel.solve(subproblem, accuracy)  # 5.
             if accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb):
                 point = local.point_of(solution.x)
-                if (
-                    point.value(local.penalty) <= solution.q - _concave_gain(local, point) + accuracy.gap
-                ):  # step 6
+                if point.value(self.weights) <= solution.q - _concave_gain(local, point) + accuracy.gap:  # 6.
                     break
-            elif abs(self.certificate) <= _LOOSEST * self.scales.recent_size:
-                return self._stop(gamma)
-            gamma *= self.options.growth
-            if gamma > _LARGEST_GAMMA * max(1.0, self.scales.gamma):
-                return self._stop(gamma)
-        self.accept(point, solution.q, solution, gamma)
-        self._values = [*self._values[-9:], point.value(local.penalty) + point.model.offset]
-        change = np.abs(np.subtract(self._values, self._values[-1])).max() / max(1.0, abs(self._values[-1]))
-        stalled = len(self._values) == 10 and change <= (self.options.stall_tol or -1.0)
-        if stalled or np.linalg.norm(point.x - local.point.x) <= self.options.step_tol:
-            self._stop(gamma)
-
-    def _stop(self, gamma: float) -> None:
-        if not self.is_feasible:
-            self._values.clear()
-            return self.mend_or_give_up()
-        size = self.scales.recent_size
-        relative = self.certificate * max(1.0, gamma * self.scales.length**2 / size) / size
-        report = f"The paper's stop was met, with certificate {self.certificate:.2g} at γ = {gamma:.2g}."
-        if relative <= max(self.settings.tol, self.options.stall_tol or _LOOSEST):
-            raise Ended("stationary", report)
-        raise Ended(
-            "iteration_limit", f"{report} That is not stationary: solve again with the default options."
+            elif abs(local.objective - solution.q_lb) <= ROUGH_TOL * max(scales.size, local.point.magnitude):
+                return self._stop()
+            gamma *= options.growth
+            if gamma > _LARGEST_GAMMA * max(1.0, scales.gamma):
+                return self._stop()
+        proposal = Proposal(
+            local, None, gamma, subproblem, solution, local.objective - solution.q, True, None, self.weights
         )
+        self.accept(point, Trial(proposal, point, self.weights))  # 8.
+        self._check(local.point)
+
+    def _check(self, before: Point) -> None:
+        options, point = self.settings.options, self.point
+        self._values = [*self._values[-_STALL_STEPS:], point.value(self.weights) + point.model.offset]
+        change = np.abs(np.subtract(self._values, self._values[-1])).max() / max(1.0, abs(self._values[-1]))
+        stalled = len(self._values) > _STALL_STEPS and change <= (options.stall_tol or -1.0)
+        if stalled or np.linalg.norm(point.x - before.x) <= options.step_tol:
+            self._stop()
+        elif (
+            self.steps.bit_count() == 1
+            and self.is_feasible
+            and _judge.has_ray(point, point.x - before.x, np.ones(len(point.x)))
+        ):
+            raise endings.unbounded(point.x)
+
+    def _stop(self) -> None:
+        yardstick = self.measures.at(self.point)
+        if not _judge.is_feasible(yardstick):
+            self._values.clear()
+            if self._raise(self.measures.unmet(self.point)):
+                return
+            if (
+                len(self.weights)
+                and _judge.judge_violation(self.point, self.weights, self.channel).is_stationary
+            ):
+                raise endings.locally_infeasible(self.point.violations.max())
+        else:
+            tol = max(self.settings.tol, self.settings.options.stall_tol or ROUGH_TOL)
+            verdict = _judge.judge(yardstick, self.channel, tol)
+            if verdict.is_stationary:
+                self.verdict = verdict
+                raise Ended("stationary", f"The paper's stop was met. {endings.stationary(verdict).message}")
+        raise Ended(
+            "iteration_limit",
+            "The paper's stop was met, but that is not stationary: solve again with the default options.",
+        )
+
+    def _raise(self, rows: Array) -> bool:
+        """The other rows are kept within one raise, or the violation would only move on to them."""
+        rows = rows & (self._raises < _MOST_RAISES)
+        if rows.any():
+            raises = np.maximum(self._raises + rows, self._raises[rows].max())
+            self.weights, self._raises = self.weights * _RAISE ** (raises - self._raises), raises
+            self.channel.note("The penalty weights were raised.")
+        return bool(rows.any())
+
+
+def first_weights(point: Point, given: float | None) -> Array:
+    weights = np.ones(len(point.violations))
+    if given is not None or not len(weights):
+        return weights * (given or 1.0)
+    scales = _scales(point, 0 * weights)
+    local, slots = LocalModel(point, weights, scales), [0 * values for values in point.evaluation.slots]
+    changes = local.row_sizes
+    rows = changes + np.where(
+        changes > 0, np.minimum(np.abs(local.inner), 100 * changes), np.abs(local.inner)
+    )
+    for block, term in local.spans():
+        if block.slot in point.model.violations.parts:
+            slots[block.slot] = term.take(rows).max(axis=1)
+    sizes = np.abs(point.model.violations(slots))
+    return _PULL * scales.size / np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def _scales(point: Point, weights: Array) -> SlopeScales:
+    scales = SlopeScales(banded=not point.model.is_small or point.model.roles.is_majorised)
+    scales.update(point, weights)
+    return scales
 
 
 def _concave_gain(local: LocalModel, point: Point) -> float:

@@ -1,52 +1,110 @@
-"""The choice of γ, from how far Φ lay above the model at the last trial point."""
+"""The choice of γ, from how Φ fared against the model at the last trial point."""
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._form import Model, Point, Scales
+from .._form import Model, Scales
 from .._options import Options
-from ..subproblem import Solution
-from .settings import is_small
+from . import thresholds as t
+from .trials import Trial
 
 
-class Trial(NamedTuple):
-    point: Point
-    solution: Solution
-    q: float
-    needed: float  # the γ at which the model would just have reached Φ at this point
-    proximal_share: float  # of the model's decrease
-
-
-class Proximal:
+class Proximal(ABC):
     def __init__(self, model: Model, options: Options, scales: Scales) -> None:
-        self.gamma, self.growth, self.scales = options.gamma or 0.0, options.growth, scales
-        self._small, self._majorised = is_small(model), model.roles.is_majorised
-        self._free_from = 0.0  # the natural γ of the last step, if nothing held γ up there
+        self.gamma, self._growth, self._scales = options.gamma or 0.0, options.growth, scales
+        self._is_majorised = model.roles.is_majorised
+        self._natural = 0.0  # at the last step
 
-    def begin(self) -> None:
-        """At a new point. A model that lies above Φ needs hardly any γ."""
-        natural = self.scales.gamma
-        self.gamma = self.gamma or natural * (1e-3 if self._small and self._majorised else 1.0)
-        if self._free_from > 10 * natural:
-            self.gamma *= 10 * natural / self._free_from
-        self._free_from = 0.0
+    def gammas(self) -> Iterator[float]:
+        """Those to try at a new point, each after the last was rejected."""
+        self.gamma = self._carried() if self._natural else self.gamma or self._first()
+        self._natural = self._scales.gamma
+        yield self.gamma
+        while self.gamma < t.CEILING * self._natural:
+            yield self.gamma
 
     def reject(self, trial: Trial) -> None:
-        needed = np.nan_to_num(trial.needed, nan=np.inf)
-        self.gamma = float(max(self.growth * self.gamma, min(needed, 10 * self.gamma)))
+        gamma = trial.proposal.gamma
+        if not trial.proposal.solved:
+            self.gamma = max(t.FACTOR * gamma, float(np.sqrt(gamma * self._natural)))
+        else:
+            self.gamma = max(
+                self._growth * gamma, min(np.nan_to_num(trial.needed, nan=np.inf), self._most(trial))
+            )
 
-    def ease(self) -> None:
-        """After a subproblem that was too hard."""
-        self.gamma = max(10 * self.gamma, np.sqrt(self.gamma * self.scales.gamma))
+    def restart(self) -> None:
+        """In case it was only γ that held the steps back."""
+        self.gamma = min(self.gamma, self._first() * t.HOLDING if self._scales.gamma else np.inf)
+
+    @abstractmethod
+    def accept(self, trial: Trial) -> None: ...
+
+    @abstractmethod
+    def _first(self) -> float: ...
+
+    @abstractmethod
+    def _carried(self) -> float:
+        """γ at the new point."""
+
+    def _most(self, trial: Trial) -> float:
+        """The most that γ rises to after one trial."""
+        return t.FACTOR * trial.proposal.gamma
+
+
+class ByRatio(Proximal):
+    """For models that are exact to second order: γ is a trust region's, and vanishes near a solution."""
+
+    def accept(self, trial: Trial) -> None:
+        if trial.share < 1:
+            self.gamma = max(self.gamma / trial.share, t.HOLDING * self._halving(trial) / trial.share)
+        elif trial.ratio < t.POOR:
+            self.gamma = max(self._growth * self.gamma, t.POOR * min(trial.needed, self._halving(trial)))
+        elif trial.ratio > t.GOOD:
+            floor = self._natural * (t.FLOOR if trial.proximal_share > t.HOLDING else t.USUAL_FLOOR)
+            self.gamma = min(self.gamma, max(self.gamma / t.FACTOR, floor))
+
+    def _first(self) -> float:
+        return self._scales.gamma * (t.MAJORISED_GAMMA if self._is_majorised else t.FIRST_GAMMA)
+
+    def _carried(self) -> float:
+        return self.gamma * self._scales.gamma / self._natural
+
+    def _most(self, trial: Trial) -> float:
+        return max(t.FACTOR * trial.proposal.gamma, self._halving(trial))
+
+    def _halving(self, trial: Trial) -> float:
+        """The γ whose term would be the whole gain, which about halves the step."""
+        return trial.proposal.gamma / trial.proximal_share if trial.gain > 0 else 0.0
+
+
+class ByError(Proximal):
+    """For first-order models: γ stands in for the curvature that they lack, and makes their bounds cheap."""
+
+    _is_free = False  # whether nothing held γ up at the last step
 
     def accept(self, trial: Trial) -> None:
         """Go a little above what this step needed, and down only as far as that makes a difference."""
-        gamma, natural = self.gamma, self.scales.gamma
-        if self._small or (self._majorised and trial.solution.iterations <= 3):
-            floor = natural * (1e-14 if trial.proximal_share > 1e-3 else 1e-4)
-            lowest = min(gamma, max(gamma / 10, floor))
-        else:  # a small γ makes the bound dear, so aim at a tenth of the model's decrease
-            lowest = min(gamma * np.clip(0.1 / trial.proximal_share, 0.1, 3.0), max(gamma, natural))
-        self.gamma = float(max(lowest, 1.5 * min(trial.needed, gamma)))
-        self._free_from = natural if trial.needed <= self.gamma else 0.0
+        gamma, natural = max(self.gamma, trial.needed), self._natural
+        if trial.point.model.is_direct or (self._is_majorised and trial.solution.iterations <= t.EASY):
+            floor = natural * (t.FLOOR if trial.proximal_share > t.HOLDING else t.FIRST_ORDER_FLOOR)
+            lowest = min(gamma, max(gamma / t.FACTOR, floor))
+        else:
+            change = np.clip(t.FIRST_ORDER_SHARE / trial.proximal_share, 1 / t.FACTOR, t.FIRST_ORDER_RISE)
+            lowest = min(gamma * change, max(gamma, natural))
+        self.gamma = float(max(lowest, t.MARGIN * trial.needed))
+        self._is_free = trial.needed <= self.gamma
+
+    def _first(self) -> float:
+        return self._scales.gamma
+
+    def _carried(self) -> float:
+        """On much gentler ground, γ falls with the slopes."""
+        return self.gamma * (
+            min(1.0, t.FACTOR * self._scales.gamma / self._natural) if self._is_free else 1.0
+        )
+
+
+def proximal_rule(model: Model, options: Options, scales: Scales) -> Proximal:
+    return (ByRatio if model.is_direct and options.accelerate else ByError)(model, options, scales)

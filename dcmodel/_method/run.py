@@ -1,20 +1,22 @@
-"""The state of a descent that both sets of rules share: the point, the history, the backend's warm start."""
+"""The state of a descent that both sets of rules share: the point, its history, the line to the backend."""
 
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from .._form import LocalModel, Point, Scales
+from .._channel import OutOfTime
+from .._form import Point, Prices
+from .._judge import Verdict
 from .._result import Record
 from .._types import Array
-from ..subproblem import Accuracy, Solution, Subproblem
+from ..subproblem import Solution
 from . import endings
 from .endings import Ended
-from .penalty import Penalty
+from .measures import Measures
 from .settings import Settings
+from .trials import Proposal, Trial
 
 Observer = Callable[[Record, Array], None]
 """Called with each accepted step and its point. It may raise `Ended`."""
@@ -22,25 +24,25 @@ Observer = Callable[[Record, Array], None]
 
 class Run(ABC):
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
-        self.point, self.settings, self.options, self.observe = point, settings, settings.options, observe
-        self.scales, self.penalty = Scales(), Penalty(point, settings.options.penalty)
+        self.point, self.settings, self.observe = point, settings, observe
+        self.channel, self.measures = settings.channel(), Measures(point)
         self.steps = 0
-        self.work = 0
-        """Backend iterations, and two for the overhead of each subproblem."""
-        self.notes: list[str] = []
-        self.last: tuple[Solution, float] | None = None
-        """The last solution, and its γ."""
-        self.certificate = np.nan
-        self.best_feasible: Point | None = None
-        self.has_outgrown_tolerance = False
-        self._warm: Any = None
-        self._iterations = 0
-        self._first: tuple[float, float] | None = None  # the norm of x and the size of Φ at the start
-        self._largest_fall = 0.0
+        self.weights = np.zeros(len(point.violations))
+        """Those of the violations in Φ, at the last step."""
+        self.last: Proposal | None = None
+        """The subproblem of the last step."""
+        self.verdict: Verdict | None = None
+        """The judge's, if the run ended on it."""
+        self.best_feasible: Point | None = point if self.is_feasible else None
+        self._counted = 0  # the iterations that records have taken already
 
     @property
     def is_feasible(self) -> bool:
-        return not self.penalty.violated(self.point).any()
+        return not self.measures.unmet(self.point).any()
+
+    @property
+    def prices(self) -> Prices | None:
+        return self.verdict.promise.prices if self.verdict and self.verdict.promise else None
 
     def descend(self) -> Ended:
         try:
@@ -48,90 +50,39 @@ class Run(ABC):
                 self.step()
         except Ended as ending:
             return ending
+        except OutOfTime:
+            return endings.out_of_time()
         return endings.out_of_steps(self.steps)
 
     @abstractmethod
     def step(self) -> None:
         """Take one step, or raise `Ended`."""
 
-    def linearize(self) -> LocalModel:
-        local = LocalModel(self.point, self.penalty.weights, self.scales)
-        if not local.is_finite:
-            raise endings.no_derivative()
-        self.penalty.observe(local)
-        self.has_outgrown_tolerance = local.widening > 3
-        if self.is_feasible and (self.best_feasible is None or self.point.cost < self.best_feasible.cost):
-            self.best_feasible = self.point
-        self._first = self._first or (self.scales.length, abs(self.point.cost) + self.scales.size)
-        return local
+    def accept(self, point: Point, trial: Trial) -> None:
+        """Where Φ is above q, the record has the larger γ at which the two are equal: q_lb bounds that too."""
+        self.last, self.weights = trial.proposal, trial.weights
+        gamma, q, value = trial.proposal.gamma, trial.solution.q, trial.point.value(trial.weights)
+        if value > q and not self.settings.options.printed:
+            gamma, q = gamma * (1 + (value - q) / (trial.share**2 * trial.proposal.proximal_term)), value
+        self.move(point, q, trial.solution, gamma)
 
-    def solve(
-        self, subproblem: Subproblem, accuracy: Accuracy, gamma: float, fallback: bool = False
-    ) -> Solution:
-        if accuracy.seconds_left <= 0:
-            raise endings.out_of_time()
-        if fallback and self.settings.fallback is not None:
-            solution = self.settings.fallback.solve(subproblem, accuracy)
-        else:
-            solution = self.settings.backend.solve(subproblem, accuracy, self._warm)
-            self._warm = solution.warm if np.isfinite(solution.q + solution.q_lb) else None
-        self._iterations += solution.iterations
-        self.work += solution.iterations + 2
-        if accuracy.seconds_left <= 0 and not accuracy.is_met(
-            subproblem, solution.x, solution.q, solution.q_lb
-        ):
-            raise endings.out_of_time()
-        self.last, self.certificate = (solution, gamma), accuracy.objective - solution.q_lb
-        return solution
-
-    def accept(self, point: Point, q: float, solution: Solution, gamma: float) -> None:
-        before, self.point = self.point, point
+    def move(self, point: Point, q: float, solution: Solution, gamma: float) -> None:
+        step, self.point = float(np.linalg.norm(point.x - self.point.x)), point
         self.steps += 1
-        self.observe(self.record(q, solution, gamma, float(np.linalg.norm(point.x - before.x))), point.x)
-        self._iterations = 0
-        self._check_unbounded(before)
+        if (self.best_feasible is None or point.cost < self.best_feasible.cost) and self.is_feasible:
+            self.best_feasible = point
+        self.observe(self.record(q, solution, gamma, step), point.x)
 
     def record(self, q: float, solution: Solution, gamma: float, step: float) -> Record:
-        offset = self.point.model.offset
+        offset, before, self._counted = self.point.model.offset, self._counted, self.channel.iterations
         return Record(
-            objective=self.point.value(self.penalty.weights) + offset,
+            objective=self.point.value(self.weights) + offset,
             q=float(q + offset),
             q_lb=float(solution.q_lb + offset),
             gamma=float(gamma),
             step=step,
             violation=float(self.point.violations.max(initial=0.0)),
             time=time.perf_counter() - self.settings.began,
-            iterations=self._iterations,
+            iterations=self._counted - before,
             exact_bound=solution.exact_bound,
         )
-
-    def alpha(self) -> float | None:
-        alpha = self.options.alpha
-        return (
-            max(alpha / 1.2 ** min(self.steps // 3, 999), 1e-3)
-            if alpha and self.options.alpha_decay
-            else alpha
-        )
-
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
-
-    def mend_or_give_up(self) -> None:
-        """At an infeasible end: raise the penalty, unless it is already as high as it goes."""
-        if not self.penalty.raise_on(self.penalty.violated(self.point)):
-            raise endings.locally_infeasible(self.point.violations.max())
-
-    def _check_unbounded(self, before: Point) -> None:
-        """Far out, the objective must still be falling: 1/x runs off too, but is bounded."""
-        assert self._first is not None
-        (length, size), point = self._first, self.point
-        self._largest_fall = max(self._largest_fall, before.cost - point.cost)
-        falling = False
-        if np.linalg.norm(point.x) > 1e20 * max(length, 1.0):
-            nearer = point.model.at(before.x + (point.x - before.x) / 1000)
-            falling = not min(before.cost, nearer.cost) - point.cost < 0.01 * self._largest_fall
-        if falling or point.cost < -1e50 * max(size, 1.0):
-            if self.is_feasible:
-                raise endings.unbounded(point.x)
-            self.mend_or_give_up()

@@ -5,20 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._channel import Channel
 from .._form import Model
 from .._options import Options
 from ..subproblem import Backend
-
-
-def is_small(model: Model) -> bool:
-    """Whether a step is so cheap that subproblems are solved closely, and the last digits polished."""
-    return model.size <= 300 and model.extent <= 10_000
+from . import thresholds as t
 
 
 def default_tolerance(model: Model) -> float:
-    if is_small(model) or model.roles.is_exact:
-        return 1e-9
-    return 1e-6 if model.factors else 1e-7
+    if model.is_direct or model.roles.is_exact:
+        return t.TOL
+    return t.FACTORED_TOL if model.factors else t.FIRST_ORDER_TOL
 
 
 @dataclass(frozen=True)
@@ -30,3 +27,13 @@ class Settings:
     fallback: Backend | None = None  # for a subproblem that `backend` cannot finish
     began: float = field(default_factory=time.perf_counter)
     deadline: float = np.inf
+    referee: Backend | None = None  # for a start that `backend` cannot find
+    judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
+
+    def channel(self) -> Channel:
+        return Channel(self.backend, self.fallback, self.deadline)
+
+    def alpha(self, steps: int) -> float | None:
+        """The paper's rule: divided by 1.2 every three steps, down to 0.001."""
+        alpha = self.options.alpha
+        return max(alpha / 1.2 ** min(steps // 3, 999), 1e-3) if alpha and self.options.alpha_decay else alpha

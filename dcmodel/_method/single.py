@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._channel import OutOfTime
+from .._form import Prices
 from .._result import Record, Status
 from .._types import Array
-from .endings import Ended, interrupted
-from .escape import RADII, Escape
+from .endings import Ended, interrupted, out_of_time
+from .escape import Escape
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
 from .run import Observer, Run
@@ -16,7 +18,7 @@ from .start import Starter
 
 @dataclass
 class Outcome:
-    """How a start ended, in plain data that can cross between processes."""
+    """How a start ended."""
 
     status: Status
     message: str
@@ -28,12 +30,17 @@ class Outcome:
     gamma: float = np.nan
     notes: list[str] = field(default_factory=list)
     history: list[Record] = field(default_factory=list)
+    prices: Prices | None = None
+    """The judge's multipliers at a stationary point. They do not cross between processes."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"prices": None}
 
 
 def run_start(
     starter: Starter, x: Array, rng: np.random.Generator, escape: bool | None, observe: Observer | None = None
 ) -> Outcome:
-    """With `escape` None, only a point that the first step cannot leave, or an infeasible end, is probed."""
+    """With `escape` None, only an infeasible end is probed, or a start that no step leaves."""
     history: list[Record] = []
 
     def keep(record: Record, x: Array) -> None:
@@ -42,56 +49,48 @@ def run_start(
             observe(record, x)
 
     run: Run | None = None
-    starter.notes = []
+    notes = starter.notes = []
     try:
         kind = PrintedIlpa if starter.settings.options.printed else Ilpa
         run = kind(starter.admit(x, rng), starter.settings, keep)
-        notes, starter.notes = starter.notes, []
-        run.notes += notes
-        ending = _descend(run, starter)
-        search = Escape(starter, rng, RADII if escape or not run.is_feasible else (1e-3, 0.3))
-        wanted = escape or (escape is None and (run.steps == 0 or not run.is_feasible))
-        while (
-            wanted
-            and ending.status in ("stationary", "locally_infeasible")
-            and run.steps < run.settings.max_iter
+        run.channel.notes, starter.notes = notes, []
+        ending = run.descend()
+        is_stuck = ending.status == "locally_infeasible" or run.steps == 0
+        search = Escape(starter, rng, widely=bool(escape) or not run.is_feasible)
+        while (escape or (escape is None and is_stuck)) and ending.status in (
+            "stationary",
+            "locally_infeasible",
         ):
-            found = search.search(run)
+            found = search.search(run) if run.steps < run.settings.max_iter else None
             if found is None:
                 break
-            run = found[0]
-            run.note("escape found a better point than the one where the descent had ended.")
+            steps, run = run.steps, Ilpa(found[0], starter.settings, keep)
+            run.steps, run.channel.notes = steps + 1, notes
+            run.channel.note("escape found a better point than the one where the descent had ended.")
             keep(found[1], run.point.x)
-            ending = _descend(run, starter)
+            ending = run.descend()
     except Ended as early:
         ending = early
+    except OutOfTime:
+        ending = out_of_time()
     except KeyboardInterrupt:
         ending = interrupted("Ctrl-C")
-    if run is None:
-        return Outcome(ending.status, ending.message, notes=starter.notes)
+    if run is None or ending.status == "infeasible":
+        return Outcome(ending.status, ending.without_point(), notes=notes)
     return _outcome(run, ending, history)
 
 
-def _descend(run: Run, starter: Starter) -> Ended:
-    """The sets' tolerance goes with the size of x, so a run that shrinks x may have to come back inside."""
-    ending = run.descend()
-    if ending.status == "stationary" and run.has_outgrown_tolerance:
-        point = starter.project(run.point.x)
-        if np.isfinite(point.cost):
-            run.point, run.best_feasible = point, None
-            run.note("The point was projected on the convex constraints again, to a tighter tolerance.")
-            return run.descend()
-    return ending
-
-
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
-    if run.penalty.raises.any():
-        run.note(f"The penalty weights were raised, by a factor of up to 1e{run.penalty.raises.max()}.")
-    if not run.is_feasible and run.best_feasible is not None and ending.status != "locally_infeasible":
-        run.point = run.best_feasible
-        run.note("The last point was infeasible, so the best feasible one was kept.")
-    if not history and ending.status == "stationary" and run.last is not None:  # the start was the answer
-        history.append(run.record(run.point.value(run.penalty.weights), *run.last, 0.0))
+    feasible, certificate, gamma = run.verdict is not None or run.is_feasible, np.nan, np.nan
+    if not feasible and run.best_feasible is not None and ending.status != "locally_infeasible":
+        run.point, feasible = run.best_feasible, True
+        run.channel.note("The last point was infeasible, so the best feasible one was kept.")
+    if run.verdict is not None and (promise := run.verdict.promise) is not None:
+        certificate, gamma = promise.gain, promise.gamma
+        if not history:  # the start was the answer
+            history.append(run.record(run.point.value(run.weights), promise.solution, gamma, 0.0))
+    elif run.last is not None:
+        certificate, gamma = run.last.promise, run.last.gamma
     point = run.point
     return Outcome(
         ending.status,
@@ -99,9 +98,10 @@ def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
         point.x,
         point.cost + point.model.offset,
         point.model.violation(point.x),
-        run.is_feasible,
-        max(run.certificate, 0.0),
-        run.last[1] if run.last else np.nan,
-        run.notes,
+        feasible,
+        certificate,
+        gamma,
+        run.channel.notes,
         history,
+        run.prices,
     )

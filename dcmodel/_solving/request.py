@@ -98,8 +98,9 @@ class Plan:
             else None,
             began,
             np.inf if request.time_limit is None else began + request.time_limit,
+            referee=conic,
         )
-        self.starter = Starter(reading.model, reading.positive, self.settings, conic)
+        self.starter = Starter(reading.model, reading.positive, self.settings)
 
     @property
     def escape(self) -> bool | None:

@@ -1,6 +1,5 @@
 """Φ with its convex model, step by step, in one unknown."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import cvxpy as cp
@@ -13,7 +12,7 @@ from .._reading import Reading, read
 from .._result import Record
 from .._solving.request import Plan, Request
 from .._types import Array
-from ..subproblem import Accuracy, Backend, Solution, Subproblem
+from ..subproblem import Backend, Solution, Subproblem
 from ._style import BLUE, INK, ORANGE, axis_names, interval, new_figure
 
 if TYPE_CHECKING:
@@ -26,16 +25,6 @@ class _Step(NamedTuple):
     subproblem: Subproblem
     solution: Solution
     penalty: Array
-
-
-class _Recorder(Backend):
-    def __init__(self, backend: Backend) -> None:
-        self.backend, self.name = backend, backend.name
-        self.last: tuple[Subproblem, Solution]
-
-    def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        self.last = subproblem, self.backend.solve(subproblem, accuracy, warm)
-        return self.last[1]
 
 
 def local_model(
@@ -75,22 +64,24 @@ def local_model(
 
 def _first_steps(reading: Reading, request: Request) -> list[_Step]:
     plan, rng, taken = Plan(reading, request, reading.load(), 0.0), np.random.default_rng(0), []
-    recorder = _Recorder(plan.settings.backend)
 
     def keep(record: Record, x: Array) -> None:
-        taken.append(_Step(*recorder.last, run.penalty.weights))
+        if run.last is not None:
+            taken.append(_Step(run.last.subproblem, run.last.solution, run.last.local.penalty))
 
     try:
         start = plan.starter.draw(rng, plan.given) if np.isnan(plan.given).any() else plan.given
-        run = Ilpa(
-            plan.starter.admit(start, rng), replace(plan.settings, backend=recorder, fallback=None), keep
-        )
+        run = Ilpa(plan.starter.admit(start, rng), plan.settings, keep)
         ending = run.descend()
         if not taken and ending.status != "stationary":
             raise ending
     except Ended as early:
         raise ValueError(f"There is no step to draw. {early.message}") from None
-    return taken or [_Step(*recorder.last, run.penalty.weights)]
+    if not taken:  # the start is stationary
+        run.proposer.linearize(run.point, 0)
+        proposal = run.proposer.propose(run.proximal.gamma)
+        taken.append(_Step(proposal.subproblem, proposal.solution, proposal.local.penalty))
+    return taken
 
 
 def _draw(axes: Any, reading: Reading, step: _Step, xs: Array) -> tuple[float, float]:

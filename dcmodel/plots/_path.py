@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import cvxpy as cp
 import numpy as np
 
-from .._checking.margins import Excesses
 from .._options import Options
 from .._reading import Reading, read
 from .._solving.request import Plan, Request
@@ -83,8 +82,8 @@ def _draw_landscape(axes: Any, reading: Reading, xs: Array, ys: Array) -> None:
         filled = axes.contourf(xs, ys, values, levels, alpha=0.7, **colours)
         axes.figure.colorbar(filled, label="objective", format="%.3g")
     if model.restrictions.excesses:
-        excesses = Excesses(model)
-        _draw_constraints(axes, xs, ys, np.array([excesses(x)[1:] for x in grid]).T.reshape(-1, *costs.shape))
+        rows = np.array([model.excesses.values(model.excesses.at(x))[1:] for x in grid])
+        _draw_constraints(axes, xs, ys, rows.T.reshape(-1, *costs.shape))
 
 
 def _draw_constraints(axes: Any, xs: Array, ys: Array, rows: Array) -> None:

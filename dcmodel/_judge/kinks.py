@@ -8,17 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._explaining.signs import signs_of
-from .._form import Point
+from .._form import Point, Prices, Yardstick
+from .._form.prices import lagrangian_weights
+from .._form.signs import signs_of
 from .._functions import ConvexFunction, Maximum, NormInf
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, RowGradients
 from .._maps.tape import Evaluation
 from .._types import Array
-from .margins import sensitivity
 
 _MOST_ENTRIES = 20_000_000
 """In the subgradients that are looked at for one step."""
+
+_JUMP = 0.01
+"""A subgradient that a nudge changes by this share has jumped: a norm's only turns."""
 
 Choice = list[Array]
 """A subgradient for each of `Kinks.all`."""
@@ -45,13 +48,21 @@ class Kink(NamedTuple):
 
 
 class Kinks:
-    def __init__(self, point: Point, tol: float) -> None:
-        self.point = point
+    def __init__(self, yardstick: Yardstick, tol: float, prices: Prices | None) -> None:
+        """A kink that the Lagrangian does not subtract is left out, unless one above it could change that."""
+        self.point = point = yardstick.point
         self.all: list[Kink] = []
-        if point.model.roles.has_concave_kinks:
-            for slot, signs in signs_of(point.model).items():
-                if not point.model.tape.steps[slot].operation.smooth and signs.subtracted.any():
-                    self.all += self._find(slot, np.flatnonzero(signs.subtracted), tol)
+        if not point.model.roles.has_concave_kinks:
+            return
+        steps = point.model.tape.steps
+        weights = lagrangian_weights(prices) if prices else {}
+        for slot, signs in reversed(signs_of(point.model).items()):
+            groups = signs.subtracted
+            if weights and not any(steps[kink.slot].nested for kink in self.all):
+                groups = groups & ((weights[slot] < 0) | (signs.inside[0] & signs.inside[1]))
+            if not steps[slot].operation.smooth and groups.any():
+                margins = tol * yardstick.argument_changes(slot)
+                self.all += self._find(slot, np.flatnonzero(groups), margins)
 
     def are_few(self, budget: int) -> bool:
         """Whether all choices can be tried."""
@@ -98,13 +109,12 @@ class Kinks:
             evaluation.chosen[kink.slot][kink.group] = subgradient
         return point
 
-    def _find(self, slot: int, groups: Array, tol: float) -> Iterator[Kink]:
+    def _find(self, slot: int, groups: Array, margins: Array) -> Iterator[Kink]:
         """A group is on a kink if a nudge to one of its entries changes its subgradient."""
         tape = self.point.model.tape
         function, width = function_of(tape.steps[slot].nodes[0]), width_of(tape.steps[slot].nodes[0])
         rows = self.point.evaluation.arguments[slot].reshape(-1, width)[groups]
-        changes = sensitivity(lambda x: Evaluation(tape, x).arguments[slot], self.point.x)
-        margins = tol * changes.reshape(-1, width)[groups].max(axis=1)
+        margins = margins.reshape(-1, width)[groups].max(axis=1)
         own = function.subgradient(rows)
         found: dict[int, list[Array]] = {}
         columns = np.argsort(-np.abs(rows).max(axis=0))[: max(_MOST_ENTRIES // (2 * rows.size), 1)]
@@ -112,7 +122,7 @@ class Kinks:
             nudged = rows.copy()
             nudged[:, column] += sign * margins
             other = function.subgradient(nudged)
-            jumps = np.abs(other - own).max(axis=1) > 0.01 * np.abs(own).max(axis=1)
+            jumps = np.abs(other - own).max(axis=1) > _JUMP * np.abs(own).max(axis=1)
             for row in np.flatnonzero(jumps).tolist():
                 found.setdefault(row, []).append(other[row])
         for row, others in found.items():

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._form import Model
-from .._functions import ConvexFunction, Square
 from .._maps.inspection import function_of
 from .._maps.linear import LinearMap
 from .._maps.tape import Step
 from .._types import Array
+from .keeping import kept_weight
+from .model import Model
 
 
 @dataclass
@@ -43,9 +43,9 @@ def signs_of(model: Model) -> dict[int, Signs]:
         signs[slot].own[0] = True
     for slot, step in reversed(tape.steps.items()):
         weighted, inside = signs[slot].own | signs[slot].chained, signs[slot].inside.copy()
-        kept = weighted[0] & is_kept(step, directly=added[slot])
+        kept = weighted[0] & (kept_weight(step, added[slot] * 1.0, 1.0) > 0)
         inside[0] |= kept
-        if not step.operation.smooth or isinstance(function_of(step.nodes[0]), Square):
+        if kept_weight(step, 0.0, 1.0):
             weighted[0] &= ~kept
         else:
             weighted[0] &= ~kept | signs[slot].chained[0]
@@ -56,14 +56,6 @@ def signs_of(model: Model) -> dict[int, Signs]:
                 signs[source].chained |= _through(part, weighted, step, monotone)
                 signs[source].inside |= _through(part, inside, step, monotone)
     return signs
-
-
-def is_kept(step: Step, directly: Array | bool) -> Array | bool:
-    """Whether the subproblem holds this step's function where it is added, `directly` to Φ or not."""
-    function = function_of(step.nodes[0])
-    if not isinstance(function, ConvexFunction) or (function.smooth and step.nested):
-        return False
-    return directly | (not function.smooth or isinstance(function, Square))
 
 
 def _through(part: LinearMap, masks: Array, step: Step, monotone: bool) -> Array:

@@ -1,0 +1,62 @@
+"""A run's line to its backend: the warm start, the clock, the count of iterations, and the fallback."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ._asking import ask
+from .subproblem import Accuracy, Backend, Solution, Subproblem
+
+_OVERHEAD = 2
+"""Setting a subproblem up costs about this many iterations."""
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a subproblem was solved."""
+
+
+@dataclass
+class Channel:
+    backend: Backend
+    fallback: Backend | None = None
+    """For a subproblem that `backend` cannot finish."""
+    deadline: float = np.inf
+    notes: list[str] = field(default_factory=list)
+    warm: Any = None
+    iterations: int = 0
+    work: int = 0
+    """The iterations, and the overhead of each subproblem."""
+
+    def solve(self, subproblem: Subproblem, accuracy: Accuracy, keep_warm: bool = True) -> Solution:
+        solution = self._ask(self.backend, subproblem, accuracy, self.warm)
+        if keep_warm:
+            self.warm = solution.warm if np.isfinite(solution.q + solution.q_lb) else None
+        return solution
+
+    def fall_back(self, subproblem: Subproblem, accuracy: Accuracy) -> Solution | None:
+        """The fallback's answer, if there is a fallback."""
+        if self.fallback is None:
+            return None
+        self.note(
+            f"The {self.fallback.name} backend took over a subproblem that {self.backend.name} could not finish."
+        )
+        return self._ask(self.fallback, subproblem, accuracy, None)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def _ask(self, backend: Backend, subproblem: Subproblem, accuracy: Accuracy, warm: Any) -> Solution:
+        if time.perf_counter() >= self.deadline:
+            raise OutOfTime
+        accuracy = replace(accuracy, deadline=self.deadline)
+        solution = ask(backend, subproblem, accuracy, warm)
+        self.iterations += solution.iterations
+        self.work += solution.iterations + _OVERHEAD
+        if accuracy.seconds_left <= 0 and not accuracy.is_met(
+            subproblem, solution.x, solution.q, solution.q_lb
+        ):
+            raise OutOfTime
+        return solution

@@ -1,0 +1,62 @@
+"""The constraints as the user wrote them: rows that must not be above zero, and cones that have no rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from cvxpy.constraints import SOC, Inequality, NonNeg, NonPos
+
+from .._maps.affine import Affine, Node, concatenate
+from .._maps.inspection import function_of
+from .._maps.tape import Evaluation, Tape
+from .._types import Array
+from .placement import Restrictions
+from .spreads import changes, pulled_back, roundings, through
+
+_WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
+"""The sources of sets that are among the rows already; a string names a domain."""
+
+
+class Excesses:
+    """Row 0 is zero, so that there is always one."""
+
+    def __init__(self, variables: Sequence[Node], restrictions: Restrictions) -> None:
+        rows = concatenate([Affine(np.zeros(1)), *restrictions.excesses])
+        self._cones = [node for node in restrictions.sets if not isinstance(node.source, _WITH_ROWS)]
+        self._tape = Tape(variables, [rows, *self._cones], {})
+        self._rows = self._tape.compile(rows)
+        self._cone_slots = sorted({self._tape.place[node.number][0] for node in self._cones})
+
+    def at(self, x: Array) -> Evaluation:
+        return Evaluation(self._tape, x)
+
+    def values(self, evaluation: Evaluation) -> Array:
+        """The rows, and then how far outside each cone the point is."""
+        amounts = [self._rows(evaluation.slots)]
+        for slot in self._cone_slots:
+            step = self._tape.steps[slot]
+            argument = evaluation.arguments[slot].reshape(step.size, -1)
+            amounts.append(function_of(step.nodes[0]).violation(argument))
+        return np.concatenate(amounts)
+
+    def changes(self, evaluation: Evaluation, moves: Array, curved: bool = False) -> Array:
+        """How much each of `values` changes when the entries of x move by `moves`."""
+        return self._sizes(changes(evaluation, moves, curved), 0.0)
+
+    def terms(self, evaluation: Evaluation) -> Array:
+        """The size of the terms whose rounding errors reach each of `values`."""
+        return self._sizes(roundings(evaluation), 1.0)
+
+    def lengths(self, evaluation: Evaluation, sizes: Array) -> Array:
+        """How far each entry of x moves to change its rows by `sizes`; inf if it is in none."""
+        weights = 1 / sizes[: len(self._rows.offset)] ** 2
+        outputs = {slot: part.column_squares(weights) for slot, part in self._rows.parts.items()}
+        return 1 / np.sqrt(pulled_back(evaluation, outputs, dict.fromkeys(self._cone_slots, 1.0)))
+
+    def _sizes(self, squares: list[Array], of_offsets: float) -> Array:
+        parts = [through(self._rows, squares) + of_offsets * self._rows.offset**2]
+        for slot in self._cone_slots:
+            step = self._tape.steps[slot]
+            entries = through(step.argument, squares) + of_offsets * step.argument.offset**2
+            parts.append(entries.reshape(step.size, -1).max(axis=1))
+        sizes = np.sqrt(np.concatenate(parts))
+        return np.where(sizes < np.inf, sizes, 0.0)

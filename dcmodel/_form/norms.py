@@ -1,0 +1,30 @@
+"""Which norms may be treated as the smooth functions that they are away from their kinks.
+
+A norm that the subproblem holds has curvature that Q cannot count on, so Q is shifted where the Lagrangian is
+convex only with that curvature's help. Linearised, the norm adds its curvature to the Hessian.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._functions import Norm2
+from .._maps.inspection import function_of
+from .._types import Array
+from .model import Point
+from .nesting import is_floored
+
+
+def smooth_norms(point: Point, moves: Callable[[int], Array] | None) -> set[int]:
+    """The slots of those that a constant entry, or `moves(slot)` of their entries, cannot take to zero."""
+    model, found = point.model, set()
+    for slot, step in model.tape.steps.items():
+        if isinstance(function_of(step.nodes[0]), Norm2) and not model.roles.is_majorised and model.is_direct:
+            is_far = is_floored(step)
+            if moves is not None and not is_far.all():
+                is_far |= point.evaluation.slots[slot] > np.linalg.norm(
+                    moves(slot).reshape(step.size, -1), axis=1
+                )
+            if is_far.all():
+                found.add(slot)
+    return found

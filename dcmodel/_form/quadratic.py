@@ -1,0 +1,283 @@
+"""The local model with exact second derivatives, made convex.
+
+Q is γI, plus the Lagrangian's Hessian H, plus the second derivatives of the smooth terms that the model
+holds. If that is not positive definite, what the last solution lay on is pinned more firmly; and only if no
+firmness will do is the diagonal shifted.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._functions import ConvexFunction, Exp, Logistic, NegativeLog, Power, Square
+from .._functions.blocks import BlockSum
+from .._maps.normal import Factor, Normal
+from .._types import AnyMatrix, Array, Weights
+from ..subproblem import Curvature, Solution, Subproblem
+from .pins import Pin
+from .prices import Prices, lagrangian_weights
+
+_FIRMEST = 1e8
+"""The firmest pin, against H: beyond it, rounding in the pins would decide whether Q is positive definite."""
+
+_FIRMER = 30.0
+"""The factor between the firmnesses that are tried. Too firm a pin resists a change of the active set."""
+
+_LEAST_SHIFT, _MORE_SHIFT = 1e-4, 4.0
+"""The first shift that is tried, against H, and the factor between tries."""
+
+_HALVINGS, _SPARE = 2, 1.3
+"""The shift's bracket is halved so often, and its top is taken times this, so that the pins can be loose."""
+
+_PLAIN = 0.1
+"""The share of γ that stays the subproblem's own. The rest goes into C, which it may be needed to make convex."""
+
+
+@dataclass
+class Convexity:
+    """What made Q positive definite last time, which is where the next search begins."""
+
+    firmness: float = 0.0
+    shift: float = 0.0
+    normal: Normal | None = None
+
+
+class Expansion(NamedTuple):
+    """A function with its smooth terms replaced by their value, gradient and diagonal Hessian."""
+
+    rest: BlockSum
+    value: float
+    slope: Array
+    bend: Array
+
+
+class Quadratic:
+    def __init__(
+        self,
+        prices: Prices,
+        memory: Convexity,
+        linearised: bool = True,
+        residuals: bool = True,
+        latest: Prices | None = None,
+    ) -> None:
+        """Without `linearised` H is left out, and without `residuals` its part under squares.
+
+        The pins are those of `latest`, if H is made from older multipliers.
+        """
+        self._latest = latest or prices
+        self.prices, self.local, self.memory = prices, prices.local, memory
+        local = self.local
+        self.outer, self.own = _expand(local.outer, local.inner), _expand(local.regularizer, local.center)
+        self.hessian: AnyMatrix = None
+        if linearised and local.point.model.roles.is_curved:
+            hessian = local.point.evaluation.hessian(lagrangian_weights(prices, residuals))
+            self.hessian = _padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
+        self.firmness = 0.0
+        """The weight of the pins in the last subproblem."""
+
+    def subproblem(self, gamma: float, alpha: float | None = None) -> Subproblem:
+        """With this γ, which must have passed `is_convex_at` unless H is left out. Most of it goes into C."""
+        local, firmness = self.local, self.firmness
+        plain = local.subproblem(gamma if self.hessian is None else _PLAIN * gamma, alpha)
+        slope, constant = local.slope + self.own.slope, local.constant + self.outer.value + self.own.value
+        slopes, weights = self.outer.slope, self.outer.bend
+        diagonal = self.own.bend + (0.0 if self.hessian is None else plain.gamma * (1 / _PLAIN - 1))
+        if firmness:
+            rows, entries = self._pins
+            slopes, slope = (
+                slopes + firmness * rows.slope(local.inner),
+                slope + firmness * entries.slope(local.center),
+            )
+            weights, diagonal = (
+                weights + firmness * rows.matrix.diagonal,
+                diagonal + firmness * entries.matrix.diagonal,
+            )
+            constant += self.pinned(local.center)
+        matrix = _plus_diagonal(self._matrix(firmness), diagonal)
+        self.memory.normal = Normal(matrix, self._rows, self.memory.normal)
+        return replace(
+            plain,
+            outer=self.outer.rest,
+            regularizer=self.own.rest,
+            slope=slope + local.jacobian.adjoint(slopes),
+            constant=constant,
+            curvature=Curvature(matrix, weights, self.memory.normal),
+        )
+
+    def shifted(self, subproblem: Subproblem, inner: Array) -> Subproblem:
+        """The same subproblem, with `inner` in place of c."""
+        change = inner - self.local.inner
+        slopes = self.outer.bend * change
+        if self.firmness:
+            slopes = slopes + self.firmness * self._pins[0].matrix.apply(change)
+        return replace(subproblem, inner=inner, slope=subproblem.slope + self.local.jacobian.adjoint(slopes))
+
+    def pinned(self, x: Array) -> float:
+        """The pins' part of q(x), which is no part of Φ."""
+        if not self.firmness:
+            return 0.0
+        image = self.local.inner + self.local.jacobian @ (x - self.local.center)
+        return self.firmness * (self._pins[0].value(image) + self._pins[1].value(x))
+
+    def prices_of(self, subproblem: Subproblem, solution: Solution) -> Prices | None:
+        """None if the backend gave no multiplier."""
+        if solution.multiplier is None or subproblem.curvature is None or not np.isfinite(solution.x).all():
+            return None
+        local, curvature, step = self.local, subproblem.curvature, solution.x - self.local.center
+        moved = local.jacobian @ step
+        pull = local.jacobian.adjoint(solution.multiplier + curvature.weights * moved)
+        pull += subproblem.slope + subproblem.gamma * step + curvature.matrix @ step
+        outer = solution.multiplier - subproblem.alpha * moved + self.outer.slope + self.outer.bend * moved
+        return Prices(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
+
+    def is_convex_at(self, gamma: float) -> bool:
+        """Whether some firmness makes C positive definite at this γ. About the least is kept."""
+        if self.hessian is None:
+            return True
+        memory, firmest = self.memory, _FIRMEST * self._scale
+        firmness = memory.firmness / _FIRMER if memory.firmness > self._scale / _FIRMER else 0.0
+        firmness = min(firmness, firmest)
+        while self.factor(firmness, (1 - _PLAIN) * gamma) is None:
+            if firmness >= firmest or not self._has_pins:
+                return False
+            firmness = min(max(_FIRMER * firmness, self._scale), firmest)
+        self.firmness = memory.firmness = firmness
+        return True
+
+    def convex_gamma(self, gamma: float) -> float:
+        """γ, plus about the least shift with which some firmness makes C positive definite."""
+        memory = self.memory
+        if self.is_convex_at(gamma):
+            memory.shift /= _MORE_SHIFT
+            return gamma
+        low, high = gamma, memory.shift / 2 or _LEAST_SHIFT * self._scale / self.local.sizes.mean() ** 2
+        high = max(high, 2 * gamma)
+        while self.firmest_factor(high) is None and high < np.inf:
+            low, high = high, _MORE_SHIFT * high
+        for _ in range(_HALVINGS):
+            middle = max(np.sqrt(low * high), high / _MORE_SHIFT)
+            low, high = (middle, high) if self.firmest_factor(middle) is None else (low, middle)
+        memory.shift = high
+        while not self.is_convex_at(gamma + _SPARE * high) and high < np.inf:
+            high *= _MORE_SHIFT
+        if high == np.inf:  # the pins overflow
+            self.hessian, self.firmness, memory.shift, high = None, 0.0, 0.0, 0.0
+        return float(gamma + _SPARE * high)
+
+    def firmest_factor(self, gamma: float) -> Factor | None:
+        return self.factor(_FIRMEST * self._scale * self._has_pins, gamma)
+
+    def factor(self, firmness: float, gamma: float) -> Factor | None:
+        """Of C with this γ on its diagonal; None if that is not positive definite."""
+        weights, diagonal = self.outer.bend, self.own.bend + gamma / self.local.unit_squares
+        if firmness:
+            rows, entries = self._pins
+            weights, diagonal = (
+                weights + firmness * rows.matrix.diagonal,
+                diagonal + firmness * entries.matrix.diagonal,
+            )
+        normal = self._normal
+        if firmness and self._ties is not None:
+            normal = Normal(self._matrix(firmness), self._rows, normal)
+        return normal.factor(weights, diagonal)
+
+    @cached_property
+    def _rows(self) -> AnyMatrix:
+        return self.local.jacobian.matrix()
+
+    @cached_property
+    def _normal(self) -> Normal:
+        self.memory.normal = Normal(
+            _plus_diagonal(self.hessian, 0 * self.own.bend), self._rows, self.memory.normal
+        )
+        return self.memory.normal
+
+    @cached_property
+    def _scale(self) -> float:
+        """The most that H makes of a natural move of one variable."""
+        sizes = self.local.sizes
+        return float(((abs(self.hessian) @ sizes) * sizes).max()) or self._worth
+
+    @property
+    def _worth(self) -> float:
+        return self.local.scales.size / len(self.local.center)
+
+    @cached_property
+    def _pins(self) -> tuple[Pin, Pin]:
+        local, prices = self.local, self._latest
+        return (
+            Pin(local.outer, prices.image, prices.outer, local.row_sizes, self._worth),
+            Pin(local.regularizer, prices.x, prices.regularizer - self.own.slope, local.sizes, self._worth),
+        )
+
+    @cached_property
+    def _has_pins(self) -> bool:
+        return self._ties is not None or any(pin.matrix.diagonal.any() for pin in self._pins)
+
+    @cached_property
+    def _ties(self) -> AnyMatrix:
+        """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
+        total, is_dense = None, isinstance(self.hessian, np.ndarray)
+        for pin, through in zip(self._pins, (self._rows, None), strict=True):
+            if pin.matrix.directions:
+                vectors, excess = pin.matrix.low_rank(dense=False)
+                vectors, excess = vectors[np.flatnonzero(excess)], excess[excess != 0]
+                if len(excess):
+                    vectors = vectors if through is None else vectors @ through
+                    part = (vectors.T * excess) @ vectors
+                    part = (part.toarray() if sp.issparse(part) else part) if is_dense else sp.csr_array(part)
+                    total = part if total is None else total + part
+        return total
+
+    def _matrix(self, firmness: float) -> AnyMatrix:
+        return self.hessian + firmness * self._ties if firmness and self._ties is not None else self.hessian
+
+
+def _is_expanded(function: ConvexFunction) -> bool:
+    """A prox does better where the minimum may lie at an infinite slope or curvature, as for √y or |y|^1.5."""
+    return isinstance(function, Square | Exp | Logistic | NegativeLog) or (
+        isinstance(function, Power) and not 0 < function.p < 2
+    )
+
+
+def _expand(function: BlockSum, v: Array) -> Expansion:
+    rest, value, slope, bend = [], 0.0, np.zeros(len(v)), np.zeros(len(v))
+    for term in function.terms:
+        if not _is_expanded(term.function):
+            rest.append(term)
+            continue
+        argument, scale = term.argument(v), 1.0 if term.scale is None else term.scale
+        value += term.value(v)
+        term.put(slope, term.weight * scale * term.function.subgradient(argument))
+        term.put(bend, term.weight * scale**2 * term.function._curvature(argument))  # type: ignore[attr-defined]
+    return Expansion(BlockSum(function.size, rest, function.box), value, slope, bend)
+
+
+def _padded(matrix: AnyMatrix, size: int) -> AnyMatrix:
+    """With zero rows and columns for the epigraph variables."""
+    extra = size - matrix.shape[0]
+    if not extra:
+        return matrix
+    if isinstance(matrix, np.ndarray):
+        return np.pad(matrix, (0, extra))
+    return sp.csr_array(
+        (matrix.data, matrix.indices, np.pad(matrix.indptr, (0, extra), "edge")), (size, size)
+    )
+
+
+def _plus_diagonal(matrix: AnyMatrix, diagonal: Weights) -> AnyMatrix:
+    """A sparse sum keeps its explicit zeros, so that its pattern is the same at every step."""
+    size = len(diagonal)
+    if isinstance(matrix, np.ndarray) or (matrix is None and size <= 100):
+        return np.diag(diagonal) if matrix is None else matrix + np.diag(diagonal)
+    places = np.arange(size)
+    if matrix is None:
+        return sp.csr_array((diagonal, places, np.arange(size + 1)), (size, size))
+    rows = places.repeat(np.diff(matrix.indptr))
+    entries = np.concatenate([matrix.data, diagonal])
+    return sp.csr_array(
+        (entries, (np.concatenate([rows, places]), np.concatenate([matrix.indices, places]))), (size, size)
+    )

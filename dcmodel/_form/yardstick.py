@@ -1,0 +1,182 @@
+"""Natural sizes at a point, from the model alone.
+
+They are read off the arguments of the atoms, which stay the same when the user shifts the origin, changes a
+variable's unit, or scales the objective or a constraint. Neither ‖x‖ nor a penalty weight has a part in them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._functions import Box, ConvexSet, Exp, Logistic, NegativeLog, Power, Square
+from .._maps.inspection import function_of, width_of
+from .._maps.sampled import SampledProduct
+from .._maps.smooth import Elementary, IntegerPower, LogSumExp
+from .._maps.tape import Evaluation, Step
+from .._types import Array, Weights
+from .model import Point
+from .scales import ROUNDING, Scales
+from .spreads import changes, pulled_back, slope_squares, through
+
+_SLACK = 100.0
+"""How many of its constraints' units a variable's distance from its bounds counts for: bounds may be huge."""
+
+_LINEAR = 100.0
+"""A variable that is in no atom is modelled exactly, so a step may take it this many natural moves."""
+
+_NEARBY = 0.3
+"""Where the objective's terms vanish, their change over this share of a natural move is its size."""
+
+_VANISHED = 1e-8
+"""An atom that changes by less than this nearby, as in the tail of exp(−x), counts as changing by this."""
+
+_WIDEST = 1e100
+"""No length is above this or under its inverse, so that squares stay finite."""
+
+
+class Yardstick(Scales):
+    """`sizes` is a natural move of each variable; `unit` lets it go as far as the model may be trusted."""
+
+    def __init__(self, point: Point) -> None:
+        super().__init__()
+        self.measure(point)
+
+    def measure(self, point: Point) -> None:
+        """Take all sizes at this point."""
+        self.point = point
+        for name in ("rows", "penalty_sizes", "_changes"):
+            self.__dict__.pop(name, None)
+        lower, upper = point.model.bounds
+        self._span = np.minimum(point.x - lower, upper - point.x).clip(0.0)
+        width = np.where(upper > lower, upper - lower, np.inf)
+        near, far = self._lengths(_lengths_in_atoms(point))
+        self.sizes, far = (np.minimum(a, width).clip(1 / _WIDEST, _WIDEST) for a in (near, far))
+        far = np.where(self._in_atoms, far, _LINEAR * far)
+        weights = {slot: w**2 for slot, w in point.model.weights.items()}
+        self._slopes = np.sqrt(slope_squares(point.evaluation, weights))
+        self._least = self._least_size()
+        self.typical = float(np.exp(np.log(self.sizes).mean()))
+        """The natural move of a variable whose unit is one."""
+        self.unit, self.length = far / self.typical, self.typical * np.sqrt(len(far))
+        self.revalue(point)
+
+    def revalue(self, point: Point) -> None:
+        """Take the objective's size at a point near the one that was measured."""
+        self.terms = point.nonlinear_magnitude + float(
+            self._linear_slopes @ np.minimum(self.sizes, self._span)
+        )
+        """The size of the objective's terms."""
+        self.objective = (self.terms + self._least) or 1.0
+        """The same, but never zero: a gain is large or small against this."""
+        steepest = float(np.linalg.norm(self._slopes * self.sizes * (self._span > 0))) * np.sqrt(len(point.x))
+        self.slope = max(self.objective, steepest if steepest < np.inf else 0.0) / self.length
+        self.noise = ROUNDING * (point.magnitude + float(np.linalg.norm(self._slopes * point.x))) + 1e-290
+
+    def penalty_noise(self, weights: Array) -> float:
+        """About the rounding error of the violations with these weights."""
+        if not len(weights):
+            return 0.0
+        return (
+            ROUNDING
+            * float(weights @ self.penalty_sizes)
+            * (1 + float(np.mean(np.abs(self.point.x) / self.sizes)))
+        )
+
+    def distance(self, x: Array) -> float:
+        """How many natural moves x is from the measured point, on average over the variables in atoms."""
+        moves = ((x - self.point.x) / self.sizes)[self._in_atoms]
+        return float(np.sqrt(moves @ moves / len(moves))) if len(moves) else 0.0
+
+    @cached_property
+    def rows(self) -> Evaluation:
+        """The constraints at the point."""
+        return self.point.model.excesses.at(self.point.x)
+
+    @cached_property
+    def penalty_sizes(self) -> Array:
+        """How much each penalised constraint changes over a natural move, or its value if that is more."""
+        if not len(self.point.violations):
+            return np.zeros(0)
+        squares = through(self.point.model.violations, self._changes)
+        sizes = np.maximum(np.sqrt(np.where(squares < np.inf, squares, 0.0)), self.point.violations)
+        return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+    def argument_changes(self, slot: int) -> Array:
+        """How much a step's argument changes over a natural move."""
+        return np.sqrt(through(self.point.model.tape.steps[slot].argument, self._changes))
+
+    @cached_property
+    def _changes(self) -> list[Array]:
+        return changes(self.point.evaluation, self.sizes, curved=True)
+
+    @cached_property
+    def _linear_slopes(self) -> Array:
+        model = self.point.model
+        weights = {slot: w for slot, w in model.weights.items() if slot in model.linear_slots}
+        return np.sqrt(slope_squares(self.point.evaluation, {slot: w**2 for slot, w in weights.items()}))
+
+    def _lengths(self, in_atoms: Array) -> tuple[Array, Array]:
+        """A cautious and a generous length. Where there is no atom, a row or a variable has the unit one."""
+        self._in_atoms = known = in_atoms < np.inf
+        if known.all():
+            return in_atoms, in_atoms
+        guesses = [np.ones(len(known))]
+        if self.point.model.has_constraints:
+            excesses, guesses = self.point.model.excesses, []
+            for unit in (0.0, 1.0):
+                sizes = excesses.changes(self.rows, np.where(known, in_atoms, unit))
+                lengths = excesses.lengths(self.rows, np.where(sizes > 0, sizes, 1.0))
+                guesses.append(np.where(lengths < np.inf, lengths, 1.0))
+        span = np.where(self._span < np.inf, self._span, 0.0)
+        near, far = np.min(guesses, axis=0), np.max([*guesses, span], axis=0)
+        return np.where(known, in_atoms, span.clip(near, _SLACK * near)), np.where(known, in_atoms, far)
+
+    def _least_size(self) -> float:
+        """The change of the objective's gentlest kind of term nearby: a steep one must not hide the rest."""
+        model, moves = self.point.model, _NEARBY * self.sizes
+        linear = (self._linear_slopes * moves)[self._linear_slopes > 0]
+        sizes = [linear.min()] if len(linear) else []
+        atoms = {s: np.abs(w) for s, w in model.weights.items() if s not in model.linear_slots and np.any(w)}
+        if atoms and model.restrictions.rows:  # atoms of tiny data would suggest moves that the rows forbid
+            limits = model.excesses.lengths(self.rows, np.ones(len(model.excesses.values(self.rows))))
+            moves = np.minimum(moves, _NEARBY * np.maximum(limits, 1.0))
+        squares = changes(self.point.evaluation, moves, curved=True) if atoms else []
+        for slot, weights in atoms.items():
+            change = np.sqrt(
+                squares[slot], where=(squares[slot] < np.inf) & (weights > 0), out=0 * squares[slot]
+            )
+            gentlest = np.min(weights, where=weights > 0, initial=np.inf)
+            sizes.append(gentlest * max(np.nansum(change), _VANISHED))
+        return float(min(sizes, default=0.0))
+
+
+def _lengths_in_atoms(point: Point) -> Array:
+    """Moving every variable by its length changes the atoms' arguments by their reach, on average."""
+    model, weights = point.model, {}
+    for slot, step in model.tape.steps.items():
+        if not step.operation.linear and slot not in model.penalty_slots:
+            reach = _reach(step, point.evaluation.arguments[slot])
+            if reach is not None:
+                weights[slot] = 1 / reach**2
+    squares = pulled_back(point.evaluation, {}, weights)
+    rows = sum(len(point.evaluation.arguments[slot]) for slot in weights)
+    return np.sqrt(max(rows, 1) / max(np.count_nonzero(squares), 1) / squares)
+
+
+def _reach(step: Step, argument: Array) -> Weights | None:
+    """How far an atom's argument moves before the atom looks different; None for a constraint's own rows."""
+    function, sizes = function_of(step.nodes[0]), np.abs(argument)
+    if isinstance(function, Box) or (isinstance(function, ConvexSet) and not function.has_prox):
+        return None
+    if isinstance(function, Exp | Logistic | LogSumExp) or (
+        isinstance(function, Elementary) and function.name not in ("atan", "asinh")
+    ):
+        return 1.0
+    if isinstance(function, NegativeLog) or (isinstance(function, Power | IntegerPower) and function.p < 0):
+        return sizes  # the distance to the pole
+    if isinstance(step.operation, SampledProduct):
+        return np.maximum(sizes, np.sqrt(sizes @ sizes / np.count_nonzero(sizes)) if sizes.any() else 1.0)
+    if not step.operation.smooth or isinstance(function, Square):  # residuals: a zero one says nothing
+        widest = sizes.reshape(-1, width_of(step.nodes[0])).max(axis=1)
+        return np.maximum(widest, max(widest.mean(), 1.0)).repeat(width_of(step.nodes[0]))
+    return np.maximum(sizes, 1.0)

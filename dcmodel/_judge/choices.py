@@ -1,0 +1,64 @@
+"""At a subtracted kink, the search for another subgradient that gives descent."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from .._types import Array
+from . import thresholds as t
+from .examination import Examination
+from .kinks import Choice, Kinks
+from .verdict import Promise, Verdict
+
+_POWER_STEPS = 8
+"""Of the power method, on a small model; a large one gets two."""
+
+
+def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Verdict:
+    if not kinks.all:
+        return replace(verdict, exhaustive=True)
+    rows = examination.point.model.extent + 20 * len(kinks.all)
+    budget = int(np.clip(t.CHOICE_WORK // rows, t.FEWEST_CHOICES, t.CHOICES))
+    complete, rng = kinks.are_few(budget), np.random.default_rng(0)
+    choices = (
+        kinks.every_choice()
+        if complete
+        else chain(_steered(examination, kinks, rng), kinks.some_choices(rng))
+    )
+    for tried, choice in enumerate(islice(choices, budget), 1):
+        verdict = replace(verdict, tried=tried)
+        better = examination.kept(_promise(examination, kinks, choice))
+        if better is not None:
+            return replace(verdict, finding="critical", better=better)
+    return replace(verdict, exhaustive=complete)
+
+
+def _promise(examination: Examination, kinks: Kinks, choice: Choice) -> Promise:
+    return examination.first_order(examination.local_at(kinks.point_with(choice)))
+
+
+def _steered(examination: Examination, kinks: Kinks, rng: np.random.Generator) -> Iterator[Choice]:
+    """A power method: exaggerated subgradients make the model step where descent is nearest."""
+    point, sizes = examination.point, examination.yardstick.sizes
+    first = sizes * rng.standard_normal(len(sizes))
+    downhill = -(_gradient(examination, first) + _gradient(examination, -first)) * sizes**2
+    for direction in (downhill, first, -first):
+        choice, factor = kinks.along(direction), 2.0
+        yield choice
+        for _ in range(_POWER_STEPS if point.model.is_small else 2):
+            promise = _promise(examination, kinks, kinks.exaggerated(choice, factor))
+            if examination.threshold < promise.gain < np.inf:
+                choice, factor = kinks.along(promise.solution.x[: len(sizes)] - point.x), factor**0.5
+            else:
+                factor = min(factor**2, 100.0)
+        yield choice
+
+
+def _gradient(examination: Examination, direction: Array) -> Array:
+    """Φ's gradient just off the kinks, on the side of a direction."""
+    point = examination.point
+    local = examination.local_at(point.model.at(point.x + t.ON_KINK * direction), forgiving=False)
+    kept = local.jacobian.adjoint(local.outer.subgradient(local.inner))
+    return np.nan_to_num(local.slope + kept + local.regularizer.subgradient(local.center))[: len(direction)]

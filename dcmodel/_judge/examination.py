@@ -1,0 +1,126 @@
+"""The local models at one feasible point, and the test of what they promise against the objective itself."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._channel import Channel
+from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Yardstick, own_prices, prices_of
+from .._form.norms import smooth_norms
+from .._form.prices import multipliers_of
+from .._form.scales import ROUNDING, ROW_ROUNDING
+from .._types import Array
+from ..subproblem import Accuracy, Solution, Subproblem
+from . import thresholds as t
+from .verdict import Promise
+
+
+class Examination:
+    def __init__(self, yardstick: Yardstick, channel: Channel, tol: float) -> None:
+        self.point, self.yardstick, self.channel, self.tol = yardstick.point, yardstick, channel, tol
+        self.threshold = tol * yardstick.objective + t.NOISE * yardstick.noise
+        self.hardness, self.memory = t.HARD, Convexity()
+        self._smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
+
+    def local_at(self, point: Point, forgiving: bool = True) -> LocalModel:
+        weights = self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
+        return LocalModel(point, weights, self.yardstick, forgiving, self._smooth if forgiving else ())
+
+    def first_order(self, local: LocalModel) -> Promise:
+        """The promise at the natural γ. Any price of the constraints gives a bound; a higher, a better one."""
+        promise = self.promise(local, self.yardstick.gamma)
+        while promise.gain > self.threshold and self.hardness < t.HARDEST and self._breaks(local, promise):
+            self.hardness *= t.HARD
+            local = self.local_at(local.point)
+            promise = self.promise(local, self.yardstick.gamma)
+            if promise.prices is not None:  # at such multipliers, the rows' rounding is the objective's too
+                noise = multipliers_of(promise.prices) @ self.point.violation_noise * ROUNDING / ROW_ROUNDING
+                self.threshold = max(self.threshold, t.NOISE * float(noise))
+        return promise
+
+    def promise(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Promise:
+        if not local.point.model.is_direct:
+            subproblem = local.subproblem(gamma)
+            solution = self._solve(subproblem, local.objective, t.BLUNT)
+            return Promise(_gain(local, solution), gamma, solution, prices_of(local, subproblem, solution))
+        quadratic = quadratic or Quadratic(own_prices(local), self.memory, linearised=False)
+        gamma = quadratic.convex_gamma(gamma)
+        subproblem = quadratic.subproblem(gamma)
+        solution = self._solve(subproblem, local.objective, t.SHARP)
+        return Promise(_gain(local, solution), gamma, solution, quadratic.prices_of(subproblem, solution))
+
+    def kept(self, promise: Promise) -> Point | None:
+        """A better point on the way to the model's minimiser, if the objective keeps the promise."""
+        if promise.gain <= self.threshold or promise.prices is None:
+            return None
+        step = promise.solution.x[: len(self.point.x)] - self.point.x
+        trials = [self.moved(share * step) for share in t.SHARES]
+        gains = np.array([self.lagrangian_gain(promise.prices, trial) for trial in trials])
+        hopeful = np.flatnonzero(gains > 2 * self.threshold)
+        # The longest steps gain the most, and the shortest are the surest to survive being made feasible.
+        order = dict.fromkeys(
+            [hopeful[gains[hopeful].argmax()], hopeful[len(hopeful) // 2], hopeful[-1]]
+            if len(hopeful)
+            else []
+        )
+        return self.first_better(trials[number] for number in order)
+
+    def moved(self, step: Array) -> Point:
+        return self.point.model.at(self.point.model.project(self.point.x + step))
+
+    def lagrangian_gain(self, prices: Prices, trial: Point) -> float:
+        """To second order, what the trial will have gained once it is back on the constraints and kinks."""
+        local, gain = prices.local, self.point.cost - trial.cost
+        for block, term in local.spans():
+            if block.slot and not block.function.smooth:
+                here, there = (point.evaluation for point in (self.point, trial))
+                gain -= prices.outer[term.index] @ (there.arguments[block.slot] - here.arguments[block.slot])
+                if not local.is_constraint(block):
+                    gain += np.sum(
+                        local.kept[block.slot] * (there.slots[block.slot] - here.slots[block.slot])
+                    )
+        return float(gain) if np.isfinite(gain) else -np.inf
+
+    def first_better(self, trials: Iterable[Point]) -> Point | None:
+        return next(filter(None, map(self._settled, trials)), None)
+
+    def _settled(self, trial: Point) -> Point | None:
+        """The trial, brought back to its kinks by a step and to the constraints by projections, if it is better."""
+        sizes, warm = self.yardstick.penalty_sizes, self.channel.warm
+        allowed = np.maximum(
+            self.point.violations, t.NO_WORSE * self.tol * sizes + self.point.violation_noise / t.NOISE
+        )
+        for count in range(t.RESTORATIONS):
+            local = self.local_at(trial, forgiving=False) if np.isfinite(trial.cost) else None
+            if local is None or not local.is_finite:
+                break
+            if local.is_inside_sets and (trial.violations <= allowed).all():
+                if trial.cost < self.point.cost - self.threshold:
+                    return trial
+                if count:
+                    break
+            gamma = t.SETTLING * self.yardstick.gamma
+            if count:
+                x = self.channel.solve(local.projection(gamma), Accuracy(t.GAP * self.threshold)).x
+            else:
+                x = self.promise(local, gamma).solution.x
+            trial = local.point_of(x)
+        self.channel.warm = warm
+        return None
+
+    def _solve(self, subproblem: Subproblem, objective: float, kappa: float) -> Solution:
+        accuracy = Accuracy(t.GAP * self.threshold, objective, kappa)
+        solution = self.channel.solve(subproblem, accuracy)
+        settled = objective - solution.q_lb <= self.threshold or objective - solution.q > self.threshold
+        other = None if settled else self.channel.fall_back(subproblem, accuracy)
+        return solution if other is None or other.q_lb < solution.q_lb else other
+
+    def _breaks(self, local: LocalModel, promise: Promise) -> bool:
+        if not len(local.penalty) or not np.isfinite(promise.solution.x).all():
+            return False
+        return bool(local.penalty @ local.predicted_violations(promise.solution.x) > t.GAP * promise.gain)
+
+
+def _gain(local: LocalModel, solution: Solution) -> float:
+    gain = local.objective - solution.q_lb
+    return np.inf if np.isnan(gain) else max(float(gain), 0.0)

@@ -1,0 +1,53 @@
+"""The way off a saddle or a flat ridge: the lowest curvature along the constraints and kinks that bind."""
+
+import numpy as np
+
+from .._form import Point, Quadratic
+from .._maps.normal import Factor
+from .._types import Array
+from . import thresholds as t
+from .examination import Examination
+
+
+def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
+    shift = t.FLAT * examination.yardstick.gamma
+    if quadratic.hessian is None or quadratic.firmest_factor(-shift) is not None:
+        return None
+    while (factor := quadratic.firmest_factor(shift)) is None:
+        shift *= 4
+        if shift == np.inf:
+            return None
+    point, sizes = examination.point, examination.yardstick.sizes
+    direction = _lowest(factor, quadratic.local.unit_squares + 0 * quadratic.local.center)[: len(sizes)]
+    direction /= np.abs(direction / sizes).max()
+    lower, upper = point.model.bounds
+    inward = np.where(
+        point.x - lower < t.ON_KINK * sizes, 1, np.where(upper - point.x < t.ON_KINK * sizes, -1, 0)
+    )
+    ways = [direction, -direction]
+    if inward.any():  # a flat direction is as good with its signs turned to leave the bounds
+        ways += [np.where(inward, inward * np.abs(way), way) for way in ways]
+    trials = (_downhill(examination, quadratic, way) for way in ways)
+    return examination.first_better(trial for found in trials for trial in found)
+
+
+def _lowest(factor: Factor, unit_squares: Array) -> Array:
+    """By inverse iteration. Where many directions are flat, it is a random one of them."""
+    direction = np.random.default_rng(0).standard_normal(len(unit_squares)) * np.sqrt(unit_squares)
+    for _ in range(t.INVERSE_ITERATIONS):
+        direction = factor.solve(direction / unit_squares)
+        direction /= np.abs(direction).max()
+    return direction
+
+
+def _downhill(examination: Examination, quadratic: Quadratic, direction: Array) -> list[Point]:
+    """The furthest and the nearest trial that gain enough, with no rise on the way to them."""
+    found, last = [], 0.0
+    for share in t.SADDLE_SHARES:
+        trial = examination.moved(share * direction)
+        gain = examination.lagrangian_gain(quadratic.prices, trial)
+        if gain < last - examination.threshold:
+            break
+        found += [trial] if gain > 2 * examination.threshold else []
+        last = gain
+    return found[-1:] + found[:-1][:1]

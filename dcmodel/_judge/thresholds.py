@@ -1,0 +1,72 @@
+"""Every number by which the judge decides. Sizes are those of the `Yardstick`: natural moves and changes."""
+
+# Feasibility
+
+FEASIBLE = 1e-7
+"""The violation that a solve's answer may have, as a share of the row's natural change."""
+LENIENCY = 5.0
+"""`certify` allows this many times its `tol`: DCCP's slacks leave that much."""
+CLEARLY = 30.0
+"""A violation is real, not a matter of tolerance, from this many times what is allowed."""
+
+# Stationarity
+
+NOISE = 10.0
+"""A gain of this many rounding errors of the objective is none."""
+GAP = 0.1
+"""The gap that is asked of a backend, as a share of the gain that counts as none."""
+SHARP, BLUNT = 1e-3, 1.0
+"""A gap of this share of a larger gain will do: small where the multipliers go into a Hessian."""
+HARD, HARDEST = 1e3, 1e12
+"""Linearised constraints are priced at this many natural multipliers, and higher if the model breaks them."""
+FAR = 1e-8
+"""The second look has this share of the natural γ, so as to see along valleys ten thousand moves long."""
+VIOLATION_TOL = 1e-7
+"""The relative gain in the violation that counts as none."""
+
+# Better points
+
+SHARES = (1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+"""The shares of a model's step at which the objective itself is tried."""
+FLAT = 1e-6
+"""Curvature under this share of the natural γ counts as none, and its directions are tried."""
+SADDLE_SHARES = (3e-3, 3e-2, 0.1, 0.3)
+"""The natural moves by which they are tried. Further off is another neighbourhood."""
+INVERSE_ITERATIONS = 30
+"""With a shift within four times the least, these single out the lowest curvature by a factor of 5000."""
+SETTLING = 10.0
+"""A trial point is brought back to its kinks at this many times the natural γ, so that it hardly drifts."""
+RESTORATIONS = 8
+"""Newton's method meets the constraints again in this many steps, or not at all."""
+NO_WORSE = 1e-2
+"""A better point may violate a row by this share of `tol`, so that its gain is not owed to the tolerance."""
+ON_KINK = 1e-5
+"""A point this share of a natural change away from a kink lies on it, whatever `tol` is."""
+OFF_KINK = 1e-2
+"""A norm this share of a natural change away from its kink has its curvature in the Hessian."""
+CHOICES, FEWEST_CHOICES, CHOICE_WORK = 256, 16, 2_000_000
+"""The most and the fewest choices of subgradients that are tried, and their rows in all."""
+
+# Clashes
+
+PROVED_RADIUS = 1e5
+"""Convex constraints clash if a dual bound rules out every point within this many times their distance."""
+ELASTIC_GAMMA = 1e-12
+"""The γ of that bound: it proves the radius from a value of 0.005, where the violation has about 1."""
+RECENTRINGS = 5
+"""Each measures the distance anew, which may have fallen by any factor."""
+
+# No bound
+
+RAY_FACTOR, RAY_STEPS = 100.0, 15
+"""A ray is followed to 1e30 times its first stretch."""
+STEADY = 0.98
+"""Each stretch gains this share of the last or more, so the gains have no sum. A logarithm's are equal."""
+RAY_DRIFT = 1e-9
+"""The share of a row's terms by which a ray, whose direction is only computed, may violate it."""
+SIDEWAYS = 1e-3
+"""Entries of a direction under this share of the largest may be variables that are merely converging."""
+GONE = 1e20
+"""A run of feasible points this many natural moves from its start, still gaining, has left every bound."""
+POLE_STEPS = 5
+"""A pole is approached to 1e-10 of the first distance, which rounding still allows."""

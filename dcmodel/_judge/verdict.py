@@ -1,0 +1,39 @@
+"""What the judge says of a point."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .._form import Point, Prices
+from ..subproblem import Solution
+
+Finding = Literal["stationary", "critical", "saddle", "not_stationary", "undecided"]
+
+
+class Promise(NamedTuple):
+    """What one local model can gain at most."""
+
+    gain: float
+    gamma: float
+    solution: Solution
+    prices: Prices | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    finding: Finding
+    threshold: float = np.nan
+    """The largest gain that counts as none."""
+    promise: Promise | None = None
+    """That of the model at the natural γ; None if a derivative is not finite."""
+    better: Point | None = None
+    """A point that is no less feasible, and better by more than the threshold."""
+    kinks: int = 0
+    tried: int = 0
+    """How many other choices of subgradients at those kinks were tried."""
+    exhaustive: bool = False
+
+    @property
+    def is_stationary(self) -> bool:
+        return self.finding == "stationary"

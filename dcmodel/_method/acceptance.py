@@ -1,0 +1,144 @@
+"""Step 6: whether Φ falls by enough of what the model promised.
+
+A straight step leaves a curved valley or constraint, and Φ charges it for that at the full slope of the
+walls. So a step that falls short is first corrected: solved again, with F's error at its end added to c.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._channel import Channel
+from .._form import Point
+from .._options import Options
+from .._types import Array
+from ..subproblem import Accuracy, Subproblem
+from . import thresholds as t
+from .penalty import Penalty
+from .trials import Proposal, Trial
+
+
+class Acceptance:
+    def __init__(self, options: Options, channel: Channel, penalty: Penalty) -> None:
+        self.options, self.channel, self.penalty = options, channel, penalty
+        self._failures = 0
+
+    def test(self, proposal: Proposal) -> Trial:
+        local, noise = proposal.local, proposal.local.scales.noise
+        if not proposal.solved:
+            return self._unsolved(proposal)
+        self._failures = 0
+        weights, gain = self.penalty.weights_for(proposal)
+        trial = Trial(proposal, local.point, weights, gain)
+        if not gain > noise:  # unless the pins forced a loss on the model, no descent is left
+            return replace(
+                trial,
+                is_futile=not (
+                    gain < -proposal.proximal_term - noise
+                    and proposal.quadratic
+                    and proposal.quadratic.firmness
+                ),
+            )
+        plain = self._at(trial, local.point_of(proposal.solution.x))
+        if plain.point.cost == -np.inf:  # a pole or an overflow, for the judge to tell
+            return replace(plain, is_futile=self.penalty.is_met_at(plain.point))
+        trial = self._corrected(plain) if self.options.accelerate else plain
+        trial = replace(trial, needed=proposal.gamma * (1 + (gain - trial.fall) / proposal.proximal_term))
+        if self._passes(trial):
+            return replace(trial, passed=True)
+        if gain <= t.NOISE * self.penalty.noise(weights):
+            return replace(trial, is_futile=True)
+        return self._shortened(plain.point, trial) if len(weights) else trial
+
+    def _at(self, trial: Trial, point: Point, share: float = 1.0) -> Trial:
+        fall = trial.proposal.local.point.value(trial.weights) - point.value(trial.weights)
+        return replace(trial, point=point, fall=fall, share=share)
+
+    def _passes(self, trial: Trial) -> bool:
+        """Without second derivatives, the point must solve the subproblem with the γ that it needs, to κ."""
+        if trial.proposal.quadratic or trial.share < 1:
+            return trial.ratio >= t.ENOUGH
+        if not self.options.accelerate and trial.point.model.is_direct:
+            return trial.fall > 0 and trial.fall >= trial.gain - trial.proposal.local.scales.noise
+        kappa, gap = self.options.kappa or t.FIRST_ORDER_KAPPA, trial.solution.q - trial.solution.q_lb
+        return trial.fall > 0 and (
+            trial.fall >= trial.gain or trial.gain + gap - trial.fall <= kappa * trial.fall
+        )
+
+    def _unsolved(self, proposal: Proposal) -> Trial:
+        """A subproblem that was not solved is never used. A larger γ makes it easier, unless nothing is left."""
+        self._failures += 1
+        scales = proposal.local.scales
+        nothing_left = proposal.promise * max(1.0, proposal.gamma / scales.gamma) <= t.ROUGH_TOL * scales.size
+        is_futile = nothing_left or self._failures > t.FAILURES
+        if is_futile:
+            self._failures = 0
+        else:
+            self.channel.note(
+                f"γ was raised for a subproblem that the {self.channel.backend.name} backend could not finish."
+            )
+        return Trial(proposal, proposal.local.point, self.penalty.weights, is_futile=is_futile)
+
+    def _corrected(self, trial: Trial) -> Trial:
+        proposal, local, x = trial.proposal, trial.proposal.local, trial.solution.x
+        if not (proposal.quadratic or len(trial.weights)) or local.point.model.roles.is_majorised:
+            return trial
+        for _ in range(t.CORRECTIONS):
+            is_last = trial.gain < t.LAST_STEPS * local.scales.size and not self.penalty.is_met_at(
+                trial.point
+            )
+            if not np.isfinite(trial.fall) or (trial.ratio >= t.GOOD and not is_last):
+                break
+            shifted = _shifted(proposal, x, trial.point)
+            if shifted is None:
+                break
+            accuracy = Accuracy(t.ENOUGH * trial.gain + local.scales.noise)
+            solution = self.channel.solve(shifted, accuracy, keep_warm=False)
+            if not (np.isfinite(solution.q) and _is_near(proposal, solution.x)):
+                break
+            x, other = solution.x, self._at(trial, local.point_of(solution.x))
+            if not other.ratio > min(trial.ratio, t.GOOD):
+                break
+            trial, before = other, trial
+            if 1 - trial.ratio > (1 - before.ratio) / 2:
+                break
+        return trial
+
+    def _shortened(self, plain: Point, failed: Trial) -> Trial:
+        """Along the arc that sets out as the plain step does and ends at the corrected point."""
+        origin, share = failed.proposal.local.point, t.SHORTER
+        step, bend = plain.x - origin.x, failed.point.x - plain.x
+        while share >= t.SHORTEST:
+            trial = self._at(
+                failed, origin.model.at(origin.model.clip(origin.x + share * step + share**2 * bend)), share
+            )
+            if self._passes(trial):
+                return replace(trial, passed=True)
+            share *= t.SHORTER
+        return failed
+
+
+def _shifted(proposal: Proposal, x: Array, point: Point) -> Subproblem | None:
+    """The subproblem with F's error at `point`, which is where x leads, added to c; None if F is linear."""
+    local, model = proposal.local, point.model
+    curved = [
+        (block.slot, term.index)
+        for block, term in local.spans()
+        if block.slot and not model.tape.steps[block.slot].linear and block.slot not in model.set_slots
+    ]
+    if not curved:
+        return None
+    inner, image = local.inner.copy(), local.jacobian @ (x - local.center)
+    for slot, rows in curved:
+        inner[rows] = point.evaluation.arguments[slot] - image[rows]
+    subproblem = proposal.subproblem
+    return (
+        proposal.quadratic.shifted(subproblem, inner)
+        if proposal.quadratic
+        else replace(subproblem, inner=inner)
+    )
+
+
+def _is_near(proposal: Proposal, corrected: Array) -> bool:
+    local, x, size = proposal.local, proposal.solution.x, len(proposal.local.point.x)
+    return local.scales.norm((corrected - x)[:size]) <= t.NEAR * local.scales.norm((x - local.center)[:size])

@@ -1,0 +1,52 @@
+"""The natural sizes along a run, taken again only when the point has moved far enough to change them."""
+
+import numpy as np
+
+from .._form import Point, Scales, SlopeScales, Yardstick
+from .._types import Array
+from . import thresholds as t
+
+
+class Measures:
+    def __init__(self, point: Point) -> None:
+        self._point = point
+        self._yardstick = Yardstick(point) if point.model.is_direct or len(point.violations) else None
+        self._slopes = None if point.model.is_direct else SlopeScales()
+        self.scales: Scales = self._slopes or self.yardstick
+        """Those of the steps."""
+
+    @property
+    def yardstick(self) -> Yardstick:
+        """Of a point near the latest."""
+        self._yardstick = self._yardstick or Yardstick(self._point)
+        return self._yardstick
+
+    def update(self, point: Point, weights: Array) -> None:
+        self._point = point
+        if self._slopes is not None:
+            self._slopes.update(point, weights)
+        if self._slopes is not None and not len(point.violations):
+            self._yardstick = None
+        elif self.yardstick.distance(point.x) > t.REMEASURE or self._has_shrunk(point):
+            self.yardstick.measure(point)
+        else:
+            self.yardstick.revalue(point)
+
+    def at(self, point: Point) -> Yardstick:
+        """Of this very point, for the judge."""
+        if self._yardstick is None or self._yardstick.point is not point:
+            return Yardstick(point)
+        return self._yardstick
+
+    def unmet(self, point: Point) -> Array:
+        """Which penalised rows the point does not meet."""
+        if not point.violations.any():
+            return np.zeros(len(point.violations), dtype=bool)
+        sizes = self.yardstick.penalty_sizes
+        excess = point.violations - np.minimum(t.TIGHT * sizes, t.LOOSEST)
+        is_clear = (excess <= 0).all() or (excess > t.REMEASURE * sizes).any()  # rounding is dear to find
+        return ~(excess <= (0.0 if is_clear else point.violation_noise))
+
+    def _has_shrunk(self, point: Point) -> bool:
+        """Whether the terms are so much smaller that their slopes must be too."""
+        return point.nonlinear_magnitude < t.HOLDING * self.yardstick.point.nonlinear_magnitude

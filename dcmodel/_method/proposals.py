@@ -1,0 +1,135 @@
+"""Step 5: the choice of Q, and the subproblem's solution."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._channel import Channel
+from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Scales, own_prices, prices_of
+from .._form.norms import smooth_norms
+from .._types import Array
+from ..subproblem import Accuracy
+from . import endings
+from . import thresholds as t
+from .penalty import Penalty
+from .settings import Settings
+from .trials import Proposal, Trial
+
+
+class Proposer:
+    """Q has the Lagrangian's Hessian wherever that is formed, with one exception.
+
+    A model that lies above Φ, or is Gauss-Newton's for a sum of squares, is the safer far from a solution.
+    There the rest of the Hessian joins only once steps gain little, and only if it needs no shift.
+    """
+
+    def __init__(self, settings: Settings, channel: Channel, scales: Scales, penalty: Penalty) -> None:
+        self.settings, self.channel, self.scales, self.penalty = settings, channel, scales, penalty
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all that earlier subproblems taught."""
+        self._prices: Prices | None = None  # the last that told of the multipliers
+        self._latest: Prices | None = None
+        self._moves: Callable[[int], Array] | None = None  # of each step's argument, in the last step
+        self.channel.warm, self._memory, self._is_slow = None, Convexity(), False
+
+    def linearize(self, point: Point, steps: int) -> None:
+        self._smooth = smooth_norms(point, self._moves) if self.settings.options.accelerate else set()
+        self._local, self._steps, self._tries, self._failures = self._model_at(point), steps, 0, 0
+        self._quadratics: dict[bool, Quadratic] = {}
+
+    def propose(self, gamma: float) -> Proposal:
+        """The penalty is raised, and the subproblem solved again, while the step neglects the constraints."""
+        self._tries += 1
+        proposal = self._solve(gamma)
+        for _ in self.penalty.raises():
+            if not (proposal.solved and self.penalty.steer(proposal, self.channel)):
+                break
+            self._local, self._quadratics = self._model_at(proposal.local.point), {}
+            proposal = self._solve(gamma)
+        if (
+            proposal.quadratic
+            and proposal.prices
+            and proposal.quadratic.pinned(proposal.solution.x) > t.STRAINED * proposal.gain
+        ):
+            self._latest, self._quadratics = proposal.prices, {}  # it would leave what was pinned: let it
+            proposal = self._solve(gamma)
+        return proposal
+
+    def accept(self, trial: Trial) -> None:
+        """The multipliers of rows that the step could not meet only equal their weights, and say nothing."""
+        proposal = trial.proposal
+        if self.penalty.tells_of_multipliers(proposal):
+            self._prices = proposal.prices
+        before, after = (point.evaluation.arguments for point in (proposal.local.point, trial.point))
+        self._latest, self._moves = (
+            proposal.prices,
+            lambda slot: t.KINK_ROOM * (after[slot] - before[slot]) + t.TOL * abs(before[slot]).max(),
+        )
+        self._is_slow = trial.fall < t.SLOW * proposal.local.point.magnitude
+
+    def _model_at(self, point: Point) -> LocalModel:
+        local = LocalModel(point, self.penalty.ceiling(), self.scales, smooth=self._smooth)
+        if not local.is_finite:
+            raise endings.no_derivative()
+        return local
+
+    def _solve(self, gamma: float) -> Proposal:
+        local, alpha = self._local, self.settings.alpha(self._steps)
+        quadratic = self._quadratic(gamma)
+        if quadratic is not None:
+            gamma = quadratic.convex_gamma(gamma)
+        subproblem, accuracy = (quadratic or local).subproblem(gamma, alpha), self._accuracy(gamma)
+        solution = (
+            self.channel.fall_back(subproblem, accuracy) if self._failures >= t.FAILURES_ALONE else None
+        )
+        solution = solution or self.channel.solve(subproblem, accuracy)
+        gain = local.objective - solution.q + (quadratic.pinned(solution.x) if quadratic else 0.0)
+        solved = accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb) or bool(
+            quadratic
+            and quadratic.firmness
+            and abs(solution.q - solution.q_lb) <= t.KAPPA * abs(gain) < np.inf
+        )
+        self._failures = 0 if solved else self._failures + 1
+        prices, left = None, local.point.violations
+        if solved and len(left):
+            left = local.predicted_violations(solution.x)
+        if solved and quadratic:
+            prices = quadratic.prices_of(subproblem, solution)
+        elif solved and len(left):
+            prices = prices_of(local, subproblem, solution)
+        return Proposal(local, quadratic, gamma, subproblem, solution, gain, solved, prices, left)
+
+    def _quadratic(self, gamma: float) -> Quadratic | None:
+        model = self._local.point.model
+        if not (model.is_direct and self.settings.options.accelerate):
+            return None
+        if len(self._local.penalty) and not model.roles.is_majorised:
+            return self._made(True)
+        if self._is_slow and self._tries == 1 and self._made(True).is_convex_at(gamma):
+            return self._made(True)
+        return self._made(False)
+
+    def _made(self, whole: bool) -> Quadratic:
+        if whole not in self._quadratics:
+            local = self._local
+            prices = self._prices.carried_to(local) if self._prices else own_prices(local)
+            latest = (
+                prices
+                if self._latest is None or self._latest is self._prices
+                else self._latest.carried_to(local)
+            )
+            linearised = whole or not local.point.model.roles.is_majorised
+            self._quadratics[whole] = Quadratic(prices, self._memory, linearised, whole, latest)
+        return self._quadratics[whole]
+
+    def _accuracy(self, gamma: float) -> Accuracy:
+        scales, options, is_direct = self.scales, self.settings.options, self._local.point.model.is_direct
+        share, kappa = (t.GAP, t.KAPPA) if is_direct else (t.FIRST_ORDER_GAP, t.FIRST_ORDER_KAPPA)
+        gap = max(
+            share * self.settings.tol * scales.size / max(1.0, gamma / scales.gamma),
+            t.NOISE * self.penalty.noise(self._local.penalty),
+        )
+        mu = np.inf if is_direct and options.accelerate else options.mu / (self._steps + 1)
+        return Accuracy(gap, self._local.objective, options.kappa or kappa, mu)

@@ -1,0 +1,184 @@
+"""Step 9: when to ask the judge, and what to do on its word."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _judge
+from .._form import Point, Prices, prices_of
+from .._judge import Verdict
+from .._judge.thresholds import CLEARLY, FEASIBLE
+from . import endings
+from . import thresholds as t
+from .projection import project
+from .proposals import Proposer
+from .proximal import Proximal
+from .run import Run
+from .trials import Trial
+
+
+class Termination:
+    def __init__(self, run: Run, proximal: Proximal, proposer: Proposer) -> None:
+        self.run, self.proximal, self.proposer = run, proximal, proposer
+        self._start, self._sizes, self._terms = (
+            run.point,
+            np.zeros(0),
+            run.measures.yardstick.terms if run.point.model.is_direct else 0.0,
+        )
+        self._promise = np.inf  # of the last step
+        self._bar = np.inf  # the judge refused at a promise somewhat above this
+        self._stalled_at: Point | None = None
+        self._largest_gain, self._offered = 0.0, np.inf
+
+    def check(self, trial: Trial) -> None:
+        run, scales = self.run, self.run.measures.scales
+        promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
+        self._watch_for_no_bound(trial)
+        if run.is_feasible:
+            is_time = self._has_settled(trial, promise)
+        else:
+            is_time = promise <= t.STUCK * float(trial.proposal.local.penalty @ run.point.violations)
+        self._promise = promise
+        if not trial.passed or (is_time and promise <= self._bar):
+            if not run.settings.judged:
+                raise endings.at_rest()
+            self._bar = t.AGAIN * promise
+            self._ask(trial)
+
+    def _has_settled(self, trial: Trial, promise: float) -> bool:
+        run, tol = self.run, self.run.settings.tol
+        if not run.point.model.is_direct:
+            is_slow = trial.fall <= t.NEGLIGIBLE * tol * run.point.magnitude
+            return promise <= (1.0 if is_slow else t.POLISH) * tol * run.measures.scales.size
+        yardstick = run.measures.yardstick
+        terms = max(yardstick.terms, t.VANISHING * self._terms) or np.inf
+        if promise < t.CHEAP * self._promise < np.inf:  # the step just taken has gained as many digits again
+            left = promise * promise / self._promise
+            is_near = promise <= np.sqrt(tol) * yardstick.objective
+            return is_near and left <= tol * min(t.POLISH * terms, t.AGAIN * yardstick.objective)
+        return promise <= tol * min(terms, yardstick.objective)
+
+    def _ask(self, trial: Trial) -> None:
+        """End the run, or put it where it can go on."""
+        run = self.run
+        yardstick = run.measures.at(run.point)
+        is_feasible = _judge.is_feasible(yardstick)
+        if is_feasible:
+            verdict = _judge.judge(yardstick, run.channel, run.settings.tol, self._hint(trial))
+            if verdict.is_stationary:
+                run.verdict = verdict
+                raise endings.stationary(verdict)
+        elif (
+            run.point.violations > CLEARLY * (FEASIBLE * yardstick.penalty_sizes + run.point.violation_noise)
+        ).any():
+            verdict = self._ask_of_violation(trial)
+        else:
+            verdict = Verdict("undecided")
+        if verdict.better is not None and self._is_new(verdict.better, is_feasible, verdict.threshold):
+            self._follow(verdict)
+        elif not trial.passed:
+            self._stall(trial, is_feasible)
+
+    def _is_new(self, better: Point, is_feasible: bool, threshold: float) -> bool:
+        """Whether it beats the last point that the judge offered, from which the run has only come back."""
+        if not is_feasible:
+            return True
+        is_new, self._offered = better.cost < self._offered - threshold, min(self._offered, better.cost)
+        return is_new
+
+    def _hint(self, trial: Trial) -> Prices | None:
+        proposal = trial.proposal
+        if proposal.solution.multiplier is None or not proposal.solved:
+            return None
+        return proposal.prices or prices_of(proposal.local, proposal.subproblem, proposal.solution)
+
+    def _ask_of_violation(self, trial: Trial) -> Verdict:
+        run = self.run
+        verdict = _judge.judge_violation(run.point, trial.proposal.local.penalty, run.channel)
+        if verdict.is_stationary:
+            if (run.point.model.convex_rows @ run.point.violations) and _judge.find_clash(
+                run.point, run.channel
+            ).proved:
+                raise endings.infeasible()
+            raise endings.locally_infeasible(run.point.violations.max())
+        self.proposer.penalty.raise_by(t.RAISE)
+        return verdict
+
+    def _follow(self, verdict: Verdict) -> None:
+        """The record has the judge's subproblem, which promised too little to see this point."""
+        run = self.run
+        assert verdict.better is not None and verdict.promise is not None
+        if verdict.finding != "not_stationary":
+            run.channel.note(endings.LEFT[verdict.finding])
+        solution = verdict.promise.solution
+        if run.is_feasible:
+            run.move(
+                verdict.better,
+                max(solution.q, verdict.better.value(run.weights)),
+                solution,
+                verdict.promise.gamma,
+            )
+        else:  # that subproblem was of the violation, and bounds nothing here
+            run.move(
+                verdict.better,
+                verdict.better.value(run.weights),
+                replace(solution, q_lb=-np.inf),
+                verdict.promise.gamma,
+            )
+        self._bar = np.inf
+        self.proximal.restart()
+
+    def _stall(self, trial: Trial, is_feasible: bool) -> None:
+        """No step is left, and no verdict: once more with nothing carried over, and then for the last time."""
+        run, before = self.run, self._stalled_at
+        noise = t.FACTOR**3 * run.measures.scales.noise
+        if before is None or run.point.value(run.weights) < before.value(run.weights) - noise:
+            if not is_feasible and np.isfinite(
+                (inside := project(run.point, run.settings, run.channel)).cost
+            ):
+                run.point, run.best_feasible = inside, None
+            self._stalled_at = run.point
+            self.proposer.forget()
+            return self.proximal.restart()
+        if is_feasible and run.settings.tol < t.ROUGH_TOL:
+            verdict = _judge.judge(run.measures.at(run.point), run.channel, t.ROUGH_TOL)
+            if verdict.is_stationary:
+                run.verdict = verdict
+                raise endings.stationary(verdict, t.ROUGH_TOL)
+        if trial.point.cost == -np.inf:
+            raise endings.overflow()
+        if not trial.proposal.solved:
+            raise endings.unsolved(run.channel.backend.name)
+        raise (
+            endings.no_descent(trial.proposal.promise)
+            if is_feasible
+            else endings.nearly_feasible(run.point.model.violation(run.point.x))
+        )
+
+    def _watch_for_no_bound(self, trial: Trial) -> None:
+        run, before = self.run, trial.proposal.local.point
+        if not len(self._sizes):
+            self._sizes = trial.proposal.local.scales.sizes
+        step, moves = (
+            trial.solution.x[: len(before.x)] - before.x,
+            np.abs(run.point.x - self._start.x) / self._sizes,
+        )
+        self._largest_gain = max(self._largest_gain, before.cost - run.point.cost)
+        may_be_pole = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
+        if not (
+            run.settings.judged
+            and np.isfinite(step).all()
+            and (may_be_pole or moves.max() > t.FAR)
+            and run.is_feasible
+        ):
+            return
+        if (
+            _judge.has_ray(run.point, step, trial.proposal.local.scales.sizes)
+            or _judge.has_left_every_bound(self._start.x, self._sizes, before, run.point, self._largest_gain)
+            or (
+                may_be_pole
+                and trial.gain > run.settings.tol * run.measures.scales.size
+                and _judge.has_pole(run.point, step)
+            )
+        ):
+            raise endings.unbounded(run.point.x)

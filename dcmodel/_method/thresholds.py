@@ -1,0 +1,104 @@
+"""Every number by which the loop chooses its steps. None of them decides a status: the judge does that.
+
+"Natural" sizes are those of the run's `Scales`.
+"""
+
+# Tolerances
+
+TOL, FIRST_ORDER_TOL, FACTORED_TOL = 1e-9, 1e-7, 1e-6
+"""The default `tol`. Without second derivatives digits are dear, and dearest along U Vᵀ's flat directions."""
+ROUGH_TOL = 1e-6
+"""The `tol` that is tried, and reported, once rounding allows no more descent."""
+TIGHT, LOOSEST = 1e-8, 1e-7
+"""Steps go on until a violation is under this share of its row's natural change, and under this outright."""
+
+# Subproblems
+
+KAPPA, FIRST_ORDER_KAPPA = 0.1, 3.0
+"""The gap that is enough, against the model's gain. Iterative solves are worth stopping early."""
+GAP, FIRST_ORDER_GAP = 1e-4, 0.3
+"""The gap that is always enough, against the gain that `tol` allows."""
+NOISE = 4.0
+"""A gap, or a gain that Φ does not show, of this many rounding errors is none."""
+FAILURES, FAILURES_ALONE = 6, 2
+"""How often γ is raised for an unsolved subproblem, and after how many of those the fallback is asked."""
+REMEASURE = 0.2
+"""The natural sizes are taken again once the point is this many natural moves from where they were taken."""
+KINK_ROOM = 3.0
+"""A norm counts as smooth while it is this many of the last step's moves away from its kink."""
+STRAINED = 0.3
+"""A subproblem is solved again with new pins if the old ones cost its solution this share of its gain."""
+SLOW = 0.2
+"""Once a step gains less than this share of Φ's terms, the curvature that majorants and residuals drop counts."""
+
+# γ
+
+FIRST_GAMMA, MAJORISED_GAMMA = 0.1, 1e-3
+"""The first γ, against the natural one. A model that lies above Φ needs hardly any."""
+USUAL_FLOOR, FLOOR = 1e-6, 1e-14
+"""The least γ, against the natural one; the lower floor is for while γ is what holds the steps back."""
+HOLDING = 1e-3
+"""γ holds a step back if its term is this share of the model's gain."""
+CEILING = 1e30
+"""No step is left at this many times the natural γ."""
+FACTOR = 10.0
+"""γ changes by this factor at a time, unless a trial shows that it must change by more."""
+MARGIN = 1.5
+"""The next γ is this much above what the last step needed."""
+FIRST_ORDER_SHARE, FIRST_ORDER_RISE, FIRST_ORDER_FLOOR = 0.1, 3.0, 1e-4
+"""A small γ makes an iterative bound dear: its term is aimed at this share of the gain, rising by so much."""
+EASY = 3
+"""A subproblem that took no more iterations than this can bear a smaller γ."""
+
+# Acceptance
+
+ENOUGH, POOR, GOOD = 0.02, 0.25, 0.7
+"""Ratios of actual to promised descent: a step passes from the first; γ rises under the second, falls above the third."""
+LAST_STEPS = 1e-5
+"""A step that gains less than this share of the objective is corrected anyway: the run may then end on it."""
+CORRECTIONS = 3
+"""The most second-order corrections of a step. Each must halve what is missing, or it is the last."""
+NEAR = 0.7
+"""A correction that is longer than this share of the step is no second-order effect."""
+SHORTER, SHORTEST = 0.5, 1e-3
+"""A step that mends constraints is shortened by this factor, down to this share, before γ is raised."""
+
+# The penalty. A price is a weight times its row's natural change.
+
+FIRST_PRICE, LIGHT_PRICE = 100.0, 1e-2
+"""The first price in the subproblem, against the objective's natural change; light where rows allow only a few values."""
+HIGHEST_PRICE = 1e12
+"""Above this, against the objective's natural change, the objective is lost in rounding."""
+HEADROOM = 30.0
+"""The subproblem's price is this many times the highest multiplier, so that the next step can meet its rows."""
+OVER = 2.0
+"""Φ weighs a row by this many times its multiplier: enough to be exact, and light enough to keep Newton steps."""
+LEAST_PRICE = 0.1
+"""No row is cheaper than this share of the mean price: one that is idle now may be broken by the step."""
+FALL = 4.0
+"""A weight falls by no more than this factor in a step, so that the run cannot cycle."""
+MENDED, SHORTFALL = 0.1, 0.5
+"""A step may leave this share of the violation; else it must mend this share of what can be mended."""
+RAISE, RAISES = 10.0, 4
+"""The factor by which the price rises if the step falls short, and how often it may in one step."""
+LIGHT_RAISE, LIGHT_PATIENCE = 3.0, 0.02
+"""A light price rises by this factor, once the model promises less than this share of the penalty."""
+
+# When to ask the judge
+
+POLISH = 1e-3
+"""While digits are cheap they are taken, down to this share of `tol`: x has only half those of a smooth Φ."""
+CHEAP = 0.3
+"""They are cheap while each promise is under this share of the last."""
+VANISHING = 1e-3
+"""Terms that vanish are followed down to this share of their first size, and then judged by `tol`."""
+NEGLIGIBLE = 30.0
+"""A first-order run has settled when a step gains less than this many times `tol` of Φ's terms."""
+AGAIN = 0.1
+"""After a refusal, the judge is asked again when the promise has fallen to this share."""
+STUCK = 1e-7
+"""The violation is put to the judge when the model promises less than this share of the penalty."""
+FAR = 30.0
+"""A ray is looked for once the run is this many natural moves from its start."""
+POLE_AFTER = 32
+"""A pole is looked for at each step that is a power of two from this one on, and where descent stalls."""

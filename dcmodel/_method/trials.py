@@ -1,0 +1,70 @@
+"""What the ingredients of a step hand to each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._form import LocalModel, Point, Prices, Quadratic
+from .._types import Array
+from ..subproblem import Solution, Subproblem
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A subproblem, and the backend's answer to it."""
+
+    local: LocalModel
+    quadratic: Quadratic | None
+    gamma: float
+    subproblem: Subproblem
+    solution: Solution
+    gain: float
+    """How far the model falls on the way to the solution."""
+    solved: bool
+    prices: Prices | None
+    left: Array
+    """The violations that the linearised constraints have at the solution."""
+
+    @property
+    def promise(self) -> float:
+        """The most that the model can gain."""
+        promise = abs(self.gain) + abs(self.solution.q - self.solution.q_lb)
+        return np.inf if np.isnan(promise) else promise
+
+    @property
+    def proximal_term(self) -> float:
+        step = self.solution.x - self.local.center
+        return max(self.gamma * float((step / self.local.unit_squares) @ step) / 2, 1e-300)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The point that a proposal leads to, and how Φ fared there."""
+
+    proposal: Proposal
+    point: Point
+    weights: Array
+    """Those of the violations in Φ, for this step."""
+    gain: float = 0.0
+    """The descent that the model promised, with those weights."""
+    fall: float = np.nan
+    share: float = 1.0
+    """Of the proposed step."""
+    needed: float = np.inf
+    """The γ at which the model would just have reached Φ at the whole step."""
+    passed: bool = False
+    is_futile: bool = False
+    """Whether it failed in a way that no larger γ can mend."""
+
+    @property
+    def solution(self) -> Solution:
+        return self.proposal.solution
+
+    @property
+    def ratio(self) -> float:
+        return self.fall / (self.share * self.gain)
+
+    @property
+    def proximal_share(self) -> float:
+        """Of the model's gain."""
+        return self.proposal.proximal_term / self.gain
