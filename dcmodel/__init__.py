@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import cvxpy as _cvxpy
 
-from ._atoms import atan, capped_l1, convex_atom, mcp, power, sampled_product, scad, smooth_map
+from ._atoms import atan, capped_l1, cardinality, convex_atom, mcp, power, sampled_product, scad, smooth_map
 from ._errors import ModelError, ModelWarning
 from ._functions import ConvexFunction, ProxJacobian
 from ._options import Options
@@ -36,6 +36,7 @@ __all__ = [
     "Subproblem",
     "atan",
     "capped_l1",
+    "cardinality",
     "certify",
     "convex_atom",
     "crosscheck",

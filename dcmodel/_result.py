@@ -67,6 +67,8 @@ class Result:
     """The value of each variable; empty if no point was found."""
     runs: list["Result"] = field(default_factory=list, repr=False)
     """With `starts`, the outcome of each start, in order."""
+    bound: float | None = None
+    """For a discrete model that is otherwise convex, its relaxation's dual value: no point does better."""
 
     def __str__(self) -> str:
         summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"

@@ -11,7 +11,9 @@ ELSEWHERE = {"movielens", "own_backend", "own_function", "pictures"}  # tested b
 ROOTS = np.sqrt(2 + np.sqrt(3)), np.sqrt(2 - np.sqrt(3))  # of x² + y² = 4 with x y = 1
 CLAIMS = {
     "circle_packing": lambda g: g["radius"].value == pytest.approx((2**0.5 - 1) / 2, abs=1e-7),
+    "few_holdings": lambda g: np.count_nonzero(g["w"].value) == 5,
     "image_restoration": lambda g: g["error"] < 0.02,
+    "max_cut": lambda g: ((g["weights"] @ (2 * g["side"].value - 1)) * (2 * g["side"].value - 1)).max() <= 0,
     "nonconvex_constraints": lambda g: g["x"].value == pytest.approx(ROOTS),
     "phase_retrieval": lambda g: g["error"] < 1e-8,
     "ramp_svm": lambda g: g["accuracy"] > 0.95 > g["hinge_accuracy"],

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .. import _judge
+from .._discrete.relaxation import is_discrete
 from .._form import Point, Yardstick
 from .._judge.thresholds import LENIENCY
 from .._method.ilpa import Ilpa
@@ -15,6 +16,7 @@ from .._reading.naming import describe
 from .._solving.request import Plan, Request
 from ..subproblem import Backend
 from .certificate import Certificate
+from .discrete import certify_discrete
 from .linearization import held_point
 
 _STEPS = 50
@@ -32,6 +34,8 @@ def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = 
         backend: what solves the subproblems, as in `dc.solve`.
     """
     check_positive("tol", tol)
+    if is_discrete(problem):
+        return certify_discrete(problem, tol, backend, certify)
     reading = read(problem)
     model, x = reading.model, held_point(reading, "certify")
     with np.errstate(all="ignore"):

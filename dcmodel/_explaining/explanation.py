@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
+from .._discrete.relaxation import is_discrete
+from .._discrete.space import Space
 from .._reading import read
 from .._solving import backends as _backends
 from ..subproblem import Backend
+from . import discrete
 from .layout import Layout, Section
 
 
@@ -35,6 +38,10 @@ def explain(problem: cp.Problem, *, backend: str | Backend = "auto") -> Explanat
 
     The variables need no values, and none is changed.
     """
-    reading = read(problem, reuse=False)
+    space = Space(problem, warn=False) if is_discrete(problem) else None
+    reading = read(problem, reuse=False) if space is None else space.reading
     choice = _backends.choose(backend, reading.model.roles)
-    return Explanation(choice.backend.name, choice.reason, Layout(reading, choice).sections())
+    sections = Layout(reading, choice).sections()
+    if space is not None:
+        sections[-1:-1] = discrete.sections(space)
+    return Explanation(choice.backend.name, choice.reason, sections)

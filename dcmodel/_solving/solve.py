@@ -9,6 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .._discrete.relaxation import is_discrete
+from .._discrete.solving import solve_discrete
 from .._maps.sampled import SampledProduct
 from .._method.endings import infeasible, interrupted
 from .._method.run import Observer
@@ -54,8 +56,11 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
         options: the method's parameters, a `dc.Options`.
     """
     began, request = time.perf_counter(), Request.of(keywords)
+    read_by = began + max(_or_never(request.time_limit), _LEAST_READING_TIME)
     try:
-        reading = read(problem, deadline=began + max(_or_never(request.time_limit), _LEAST_READING_TIME))
+        if is_discrete(problem):
+            return _handed_back(problem, solve_discrete(problem, request, began, read_by), request)
+        reading = read(problem, deadline=read_by)
     except OutOfTime:
         return _unread(problem, began)
     with np.errstate(all="ignore"), _values_kept_on_error(reading):
@@ -68,6 +73,10 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
         outcomes = _run(problem, reading, plan)
     runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
     result = _result(best_of(outcomes) if runs else outcomes[0], reading, plan, runs)
+    return _handed_back(problem, result, request)
+
+
+def _handed_back(problem: cp.Problem, result: Result, request: Request) -> Result:
     for variable, value in result.point.items():
         variable.save_value(value.copy())
     problem._status, problem._value = _CVXPY_STATUS[result.status], result.value

@@ -1,0 +1,93 @@
+"""The relaxation within tighter bounds, solved by iLPA."""
+
+import time
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import lsmr
+
+from .._form import Model
+from .._functions import Absolute
+from .._maps.affine import concatenate
+from .._maps.operations import Rowwise
+from .._method.endings import Ended
+from .._method.single import Outcome
+from .._solving.request import Plan, Request
+from .._types import Array
+from .candidate import Candidate, Effort, Pull
+from .space import Space
+from .table import Table
+
+_ACCURACY = 1e-7
+"""Of the solves that only compare choices."""
+
+_STEPS = 100
+"""The most steps of such a solve."""
+
+_ACTIVE = 1e-6
+"""A row this near to zero, relative to its terms, has a multiplier."""
+
+
+class LocalSolver:
+    is_global, effort = False, Effort(likely=1, tried=3, probes=6, solves=30)
+
+    def __init__(self, space: Space, request: Request, began: float) -> None:
+        self.space, self.began = space, began
+        self.request = replace(request, starts=1, callback=None, verbose=False)
+        self._brief = replace(self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=None)
+        self._x = concatenate([node.output() for node in space.model.variables]).listed()
+        self._keys = self._x.keys[np.argsort(self._x.rows)]
+
+    def plan(
+        self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, brief: bool = False
+    ) -> Plan:
+        space, model = self.space, self.space.model
+        restrictions, objective = copy(model.restrictions), space.objective
+        restrictions.bounds = [(self._keys, lower, upper)]
+        if pull is not None:
+            (slopes, kinked), away = pull.split(lower, upper), self._x - pull.centre
+            objective += (away * slopes).sum()
+            if len(kinked):
+                sizes = model.graph.apply(Rowwise(Absolute(), 1), away.take(kinked), len(kinked))
+                objective += (sizes * pull.weights[kinked]).sum()
+        reading = replace(space.reading, model=Model(model.graph, model.variables, objective, restrictions))
+        return Plan(reading, self._brief if brief else self.request, x, time.perf_counter() - self.began)
+
+    def run(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, number: int = 0) -> Outcome:
+        """A brief solve. The clock and Ctrl-C end the whole search."""
+        plan = self.plan(x, lower, upper, pull, brief=True)
+        outcome = plan.run(number)
+        if outcome.status in ("time_limit", "interrupted"):
+            raise Ended(outcome.status, outcome.message)
+        return outcome
+
+    def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
+        x = x.clip(lower, upper)
+        outcome = self.run(x, lower, upper, pull)
+        x = x if outcome.x is None else outcome.x.clip(lower, upper)
+        (cost,), (rounding,) = self.space.cost.at(x)
+        if outcome.status == "unbounded":
+            return Candidate(x, -np.inf, 0.0, 0.0)
+        if not (outcome.feasible and np.isfinite(cost)):
+            violation = self.space.model.violation(x) or np.inf
+            return Candidate(x, np.inf, 0.0, violation, lambda: self._slopes(x, lower, upper, False))
+        noise = _ACCURACY * abs(cost) + rounding + np.nan_to_num(outcome.certificate)
+        return Candidate(x, cost, noise, 0.0, lambda: self._slopes(x, lower, upper, True))
+
+    @cached_property
+    def _constraints(self) -> Table:
+        return Table(self.space.model.variables, self.space.model.restrictions.excesses)
+
+    def _slopes(self, x: Array, lower: Array, upper: Array, feasible: bool) -> Array:
+        """The multipliers are those that best cancel the gradient in the entries between their bounds."""
+        excess, jacobian = self._constraints.at(x)[0], self._constraints.jacobian(x)
+        margin = _ACTIVE * (abs(jacobian) @ np.abs(x))
+        if not feasible:
+            return np.nan_to_num((excess > margin) @ jacobian)
+        gradient, free = self.space.cost.jacobian(x).toarray()[0], np.flatnonzero((lower < x) & (x < upper))
+        active = jacobian[np.flatnonzero(excess >= -margin)]
+        if active[:, free].nnz:
+            gradient = gradient - lsmr(active[:, free].T, gradient[free])[0] @ active
+        return np.nan_to_num(gradient)

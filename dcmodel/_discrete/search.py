@@ -1,0 +1,214 @@
+"""One start: relax, round, descend by flips and swaps, kick and descend again, polish."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._method import endings
+from .._method.endings import Ended
+from .._method.run import Observer
+from .._method.single import Outcome
+from .._result import Record
+from .._types import Array
+from . import wording
+from .candidate import Candidate
+from .chains import Steps, chains
+from .rounding import rounded
+from .space import LARGEST
+from .tools import Tools
+
+_FAILED_KICKS = 20
+"""The search ends after so many in a row."""
+
+_FEW = 8
+"""The chains that a kick chooses from, and the most that it takes in a small model."""
+
+
+@dataclass
+class Finding(Outcome):
+    bound: float = np.nan  # the relaxation's dual value, in the sign of the minimisation
+
+
+class Search:
+    def __init__(self, tools: Tools, given: Array, number: int, observe: Observer | None) -> None:
+        """`given` is the user's start, NaN where there is none."""
+        self.tools, self.space, self.given, self.number, self.observe = (
+            tools,
+            tools.space,
+            given,
+            number,
+            observe,
+        )
+        self.rng = np.random.default_rng([tools.request.seed or 0, number])
+        self.best: Candidate | None = None
+        self.bound = np.nan
+        self.history: list[Record] = []
+        self._minima: set[bytes] = set()
+
+    def run(self) -> Finding:
+        try:
+            self._explore(self._relax())
+            outcome = self._settle()
+        except Ended as ending:
+            outcome = self._cut_short(ending)
+        except KeyboardInterrupt:
+            outcome = self._cut_short(endings.interrupted("Ctrl-C"))
+        history = self.history + outcome.history
+        return Finding(**vars(replace(outcome, history=history)), bound=self.bound)
+
+    def _relax(self) -> Array:
+        space = self.space
+        if space.is_empty:
+            raise wording.infeasible(space.reading.constraints.clash)
+        conic, refuted = self.tools.conic, False
+        if conic is not None:
+            relaxed, self.bound, _ = conic.relaxed
+            if not relaxed.violation:
+                return relaxed.x
+            refuted = relaxed.violation < np.inf
+        outcome = self.tools.local.run(self.given, space.lower, space.upper, number=self.number)
+        if outcome.status == "infeasible" or (refuted and outcome.status == "locally_infeasible"):
+            raise wording.infeasible()
+        if outcome.status == "unbounded":
+            self.bound = -np.inf
+        return np.nan_to_num(self.given) if outcome.x is None or self.bound == -np.inf else outcome.x
+
+    def _explore(self, relaxed: Array) -> None:
+        space, self.neighbours = self.space, self.tools.neighbours()
+        if self.number == 0 and not np.isnan(self.given[space.entries]).any():
+            given = space.rounded(np.where(np.isnan(self.given), relaxed, self.given))
+            if not space.breach(given):
+                self._descend(self.neighbours.focus(given))
+        x = rounded(space, self.tools.solver, relaxed, self.rng)
+        if self.number % 2:
+            x = self._kicked(x, len(space.entries))
+        self._descend(self.neighbours.focus(x))
+        limit, failures = self.neighbours.work + self.neighbours.patience, 0
+        while (
+            self.tools.request.escape is not False
+            and failures < _FAILED_KICKS
+            and self.neighbours.work < limit
+        ):
+            assert self.best is not None
+            before = self.best
+            if self._is_optimal(before):
+                break
+            self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)))
+            failures = failures + 1 if self.best is before else 0
+
+    def _descend(self, here: Candidate) -> None:
+        for _ in range(self.tools.request.max_iter + 1):
+            self._keep(here)
+            if time.perf_counter() >= self.tools.deadline:
+                raise endings.out_of_time()
+            key = self.space.key(here.x)
+            better = None if key in self._minima or here.cost == -np.inf else self.neighbours.better(here)
+            if better is None:
+                self._minima.add(key)
+                return
+            here = self._doubled(here, better)
+
+    def _doubled(self, start: Candidate, here: Candidate) -> Candidate:
+        """Integers may have far to go, so a move that gains is doubled for as long as it does."""
+        space = self.space
+        lower, upper = (
+            space.lower[space.entries].clip(min=-LARGEST),
+            space.upper[space.entries].clip(max=LARGEST),
+        )
+        while True:
+            choice = here.x[space.entries]
+            change = choice - start.x[space.entries]
+            if not ((lower <= choice + change) & (choice + change <= upper)).all():
+                return here
+            further = self.neighbours.evaluate(self.neighbours.moved(here.x, change))
+            if not further.beats(here):
+                return here
+            here = further
+
+    def _kicked(self, x: Array, most: int) -> Array:
+        """Some random chains away. No entry moves twice, so that they cannot undo each other."""
+        space = self.space
+        frozen = np.zeros(len(space.entries), dtype=bool)
+        for _ in range(self.rng.integers(2, max(min(most, len(frozen) // 2), 2) + 1)):
+            steps = Steps.at(space, x, frozen)
+            found = chains(steps, self.rng.standard_normal(len(steps.signs)), _FEW, 2)
+            if not found:
+                break
+            change = found[self.rng.integers(len(found))][0]
+            x, frozen = self.neighbours.moved(x, change), frozen | (change != 0)
+        return x
+
+    def _keep(self, here: Candidate) -> None:
+        """A better point than the best so far is a step of the solve."""
+        before = self.best
+        if before is not None and not here.beats(before):
+            return
+        if len(self.history) >= self.tools.request.max_iter and before is not None:
+            raise endings.out_of_steps(len(self.history))
+        self.best = here
+        if here.is_feasible and np.isfinite(here.cost) and self.tools.request.max_iter:
+            value, step = (
+                self.space.value(here.x),
+                0.0 if before is None else np.linalg.norm(here.x - before.x),
+            )
+            lowest = value - here.noise if self.space.is_pure or self.tools.conic else -np.inf
+            elapsed = time.perf_counter() - self.tools.began
+            self.history.append(
+                Record(value, value, lowest, 0.0, float(step), 0.0, elapsed, exact_bound=False)
+            )
+            if self.observe is not None:
+                self.observe(self.history[-1], here.x)
+
+    def _settle(self) -> Outcome:
+        """Polish, and end only at a point that passes the very test of `dc.certify`."""
+        seen: set[bytes] = set()
+        while True:
+            assert self.best is not None
+            if not self.best.is_feasible:
+                return self._cut_short(wording.no_choice())
+            if self.bound == -np.inf and np.abs(self.best.x[self.space.entries]).max() > LARGEST / 4:
+                return self._cut_short(endings.unbounded(self.best.x))
+            outcome = self._polish(self.best)
+            if outcome.status != "stationary" or outcome.x is None:
+                return outcome
+            better = self.neighbours.better(self.neighbours.focus(outcome.x))
+            if better is None or self.space.key(outcome.x) in seen:
+                return replace(outcome, message=wording.stationary(self.space))
+            seen.add(self.space.key(outcome.x))
+            if not better.beats(self.best):  # by a polish or a tidying that the best has not had
+                self.best = better
+            self._minima.clear()
+            self._descend(better)
+
+    def _polish(self, here: Candidate) -> Outcome:
+        if self.space.is_pure:
+            return self._outcome(Outcome("stationary", "", certificate=0.0), here.x, True)
+        lower, upper = self.space.box(here.x)
+
+        def observe(record: Record, x: Array) -> None:
+            if self.observe is not None:
+                self.observe(record, x.clip(lower, upper))
+
+        outcome = self.tools.local.plan(here.x, lower, upper).run(0, observe)
+        if outcome.status in ("infeasible", "locally_infeasible"):
+            return self._outcome(Outcome("numerical_error", wording.BARELY_FEASIBLE), here.x, False)
+        x = here.x if outcome.x is None else outcome.x.clip(lower, upper)
+        return self._outcome(outcome, x, outcome.feasible or outcome.x is None)
+
+    def _cut_short(self, ending: Ended) -> Outcome:
+        if self.best is None:
+            return Outcome(ending.status, ending.without_point())
+        message = ending.message if self.best.is_feasible else wording.not_feasible(ending)
+        return self._outcome(Outcome(ending.status, message), self.best.x, self.best.is_feasible)
+
+    def _outcome(self, outcome: Outcome, x: Array, feasible: bool) -> Outcome:
+        x = self.space.tidied(x)
+        return replace(
+            outcome, x=x, value=self.space.value(x), violation=self.space.violation(x), feasible=feasible
+        )
+
+    def _is_optimal(self, here: Candidate) -> bool:
+        return here.is_feasible and (
+            here.cost == -np.inf or self.space.value(here.x) - self.bound <= 2 * here.noise
+        )

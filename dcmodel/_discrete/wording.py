@@ -1,0 +1,57 @@
+"""What a solve of a discrete model says."""
+
+from typing import Any
+
+import numpy as np
+
+from .._method.endings import Ended
+from .._reading.naming import describe
+from .space import Space
+
+BARELY_FEASIBLE = (
+    "The best choice meets the constraints only roughly: no continuous part was found that meets them to "
+    "full accuracy. Loosen them a little, or rescale the data."
+)
+_EXACT = "CVXPY's exact mixed-integer solvers (HIGHS for a linear model; SCIP, GUROBI, CPLEX or MOSEK)"
+
+
+def stationary(space: Space) -> str:
+    rest = "" if space.is_pure else " the continuous part is stationary for this choice,"
+    return (
+        f"This is a local search. Stationary means that the discrete values are exact and feasible,{rest} "
+        "and that none of the flips and swaps tried does better. starts=N looks further."
+    )
+
+
+def bound(space: Space, lowest: float, value: float) -> str:
+    """What the relaxation's dual value shows. Both numbers are in the sign of the minimisation."""
+    rewrite = ", with |e| <= M * b for a Boolean b in place of a count" if space.relaxation.counts else ""
+    if lowest == -np.inf:
+        shown = "its relaxation is unbounded"
+    else:
+        gap = f", a gap of {value - lowest:.3g}" if np.isfinite(value) else ""
+        shown = f"its relaxation proves that no point beats {space.reading.sign * lowest + 0.0:.7g}{gap}"
+    exact = f"{_EXACT} can prove an optimum{rewrite}."
+    return f"The model is convex apart from its discrete parts, and {shown}. {exact}"
+
+
+def infeasible(clash: Any = None) -> Ended:
+    reason = "Even the relaxation, which lets whole numbers take the values between them, has no point."
+    return Ended(
+        "infeasible",
+        f"{reason} Drop or loosen constraints to find which clash."
+        if clash is None
+        else f"No point meets {describe(clash)}.",
+    )
+
+
+def no_choice() -> Ended:
+    return Ended(
+        "locally_infeasible",
+        "This is a local search, and it found no choice that meets the constraints. There may be none; "
+        "try starts=20, or a feasible start.",
+    )
+
+
+def not_feasible(ending: Ended) -> str:
+    return f"{ending.message} The variables hold whole numbers, but they do not meet the constraints."
