@@ -72,6 +72,8 @@ def _allowance(subproblem: Subproblem, solution: Solution, step: Array) -> float
     )
     slopes = np.abs(subproblem.slope) + np.abs(subproblem.jacobian.matrix()).T @ multiplier
     allowance = _ROUNDING[solution.exact_bound] * terms + 1e-14 * slopes @ np.abs(subproblem.center)
+    if solution.multiplier is None:  # then the proximal term's slope stands for the price of the sets
+        allowance += _ROUNDING[False] * np.sum(subproblem.gamma * np.abs(step) * subproblem.sizes)
     for term in subproblem.outer.terms:
         if hasattr(term.function, "violation"):
             outside = np.maximum(term.function.violation(term.take(image)), 0.0)
