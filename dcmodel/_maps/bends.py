@@ -1,13 +1,13 @@
 """The weighted second derivative Σ wᵢ ∇²φᵢ of one step, called its bend, in the forms that it takes."""
 
 from collections.abc import Callable
-from functools import cached_property
+from math import isfinite
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._types import AnyMatrix, Array
-from .linear import LinearMap, Matrix, RowGradients, Window, compose, transposed
+from .linear import LinearMap, Matrix, Planned, RowGradients, Window, add, compose, transposed
+from .sparsity import Entries, known_as
 
 SHORT = 50
 """Up to this many entries, an argument gets second derivatives by differences, at one Jacobian each."""
@@ -21,38 +21,57 @@ class Bend(LinearMap):
     def adjoint(self, w: Array) -> Array:
         return self @ w
 
+    def times(self, columns: Array) -> Array:
+        """The product with a dense matrix."""
+        return self.matrix() @ columns
+
     def congruences(self, inner: LinearMap) -> list[LinearMap]:
         """Stored maps that add up to innerᵀ ∘ self ∘ inner."""
-        return [compose(transposed(inner), compose(Matrix(self.matrix()), inner))]
+        if (inner.is_narrow or not inner.entries) and isinstance(matrix := inner.matrix(), np.ndarray):
+            return [Matrix(matrix.T @ self.times(matrix))]
+        return [compose(transposed(inner), compose(self._stored(), inner))]
+
+    def _stored(self) -> LinearMap:
+        return Matrix(self.matrix())
 
 
 class Diagonal(Bend):
-    """With `vectors` of shape (groups, width), each group's block also has factor · vector vectorᵀ."""
-
-    def __init__(self, diagonal: Array, vectors: Array | None = None, factors: Array | None = None) -> None:
-        self.shape = (diagonal.size, diagonal.size)
-        self._diagonal = _scaling(diagonal)
-        self._rank_one = (
-            None
-            if vectors is None or factors is None
-            else (RowGradients(_finite(vectors)), _scaling(factors))
-        )
+    def __init__(self, diagonal: Array) -> None:
+        self.shape, self.diagonal = (diagonal.size, diagonal.size), _finite(diagonal).reshape(-1)
 
     def __matmul__(self, v: Array) -> Array:
-        if self._rank_one is None:
-            return self._diagonal @ v
-        rows, factors = self._rank_one
-        return self._diagonal @ v + rows.adjoint(factors @ (rows @ v))
+        return self.diagonal * v
+
+    def times(self, columns: Array) -> Array:
+        return self.diagonal[:, None] * columns
 
     def matrix(self) -> AnyMatrix:
-        identity = Window(self.shape, 0, 0, self.shape[0])
-        return sum(sp.csr_array(part.matrix()) for part in self.congruences(identity))
+        return self._stored().matrix()
+
+    def _stored(self) -> LinearMap:
+        return RowGradients(self.diagonal[:, None])
+
+
+class DiagonalAndRankOne(Bend):
+    """Each group's block is diag(diagonal) + factor · vector vectorᵀ; `vectors` has shape (groups, width)."""
+
+    def __init__(self, diagonal: Array, vectors: Array, factors: Array) -> None:
+        self._diagonal, self._factors = Diagonal(diagonal), Diagonal(factors)
+        self.shape, self._rows = self._diagonal.shape, RowGradients(_finite(vectors))
+
+    def __matmul__(self, v: Array) -> Array:
+        return self._diagonal @ v + self._rows.adjoint(self._factors @ (self._rows @ v))
+
+    def times(self, columns: Array) -> Array:
+        vectors = self._rows.gradients
+        along = self._factors.times((vectors[:, None] @ columns.reshape(*vectors.shape, -1))[:, 0])
+        return self._diagonal.times(columns) + (vectors[:, :, None] * along[:, None]).reshape(columns.shape)
+
+    def matrix(self) -> AnyMatrix:
+        return add(self.congruences(Window(self.shape, 0, 0, self.shape[0]))).matrix()
 
     def congruences(self, inner: LinearMap) -> list[LinearMap]:
-        pairs = [(inner, self._diagonal)]
-        if self._rank_one is not None:
-            pairs.append((compose(self._rank_one[0], inner), self._rank_one[1]))
-        return [compose(transposed(side), compose(middle, side)) for side, middle in pairs]
+        return self._diagonal.congruences(inner) + self._factors.congruences(compose(self._rows, inner))
 
 
 class Blocks(Bend):
@@ -66,25 +85,44 @@ class Blocks(Bend):
         return self._apply(v.reshape(-1, self.width)).reshape(-1)
 
     def matrix(self) -> AnyMatrix:
+        return self._stored().matrix()
+
+    def times(self, columns: Array) -> Array:
+        bent = self._apply(columns.T.reshape(columns.shape[1], -1, self.width))
+        return bent.reshape(columns.shape[::-1]).T
+
+    def _stored(self) -> Matrix:
         size, width = self.shape[0], self.width
-        columns = (np.arange(size) // width * width)[:, None] + np.arange(width)
-        return sp.csr_array((self._blocks.ravel(), columns.ravel(), np.arange(size + 1) * width), self.shape)
+        blocks = self._apply(np.eye(width)[:, None].repeat(len(self._weights), 1)).swapaxes(0, 1)
+        if size == width:
+            return Matrix(blocks[0])
 
-    def congruences(self, inner: LinearMap) -> list[LinearMap]:
-        if isinstance(inner, Matrix) and isinstance(inner.data, np.ndarray):
-            columns = inner.data.T
-            bent = self._apply(columns.reshape(len(columns), -1, self.width))
-            return [Matrix(bent.reshape(columns.shape) @ inner.data)]
-        return super().congruences(inner)
+        def places() -> tuple[Array, Array]:
+            rows = np.arange(size).repeat(width)
+            return rows, rows // width * width + np.tile(np.arange(width), size)
 
-    @cached_property
-    def _blocks(self) -> Array:
-        units = np.broadcast_to(np.eye(self.width)[:, None], (self.width, len(self._weights), self.width))
-        return self._apply(units).swapaxes(0, 1)
+        return Planned(Entries(known_as(("blocks", width), self.shape, places), blocks.ravel()))
 
     def _apply(self, directions: Array) -> Array:
         with np.errstate(all="ignore"):
             return _finite(self._times(directions) * self._weights)
+
+
+class Crossed(Blocks):
+    """The bend of products of two: each pair's entries change places."""
+
+    def __init__(self, weights: Array) -> None:
+        super().__init__(lambda v: v[..., ::-1], weights, 2)
+
+    def times(self, columns: Array) -> Array:
+        return (columns.reshape(len(self._weights), 2, -1)[:, ::-1] * self._weights[:, None]).reshape(
+            columns.shape
+        )
+
+    def _stored(self) -> Matrix:
+        size = self.shape[0]
+        sparsity = known_as("crossed", self.shape, lambda: (np.arange(size), np.arange(size) ^ 1))
+        return Planned(Entries(sparsity, self._weights.repeat(2)))
 
 
 def differenced(gradient: Callable[[Array], Array], y: Array, weights: Array) -> Bend | None:
@@ -107,11 +145,6 @@ def difference_steps(y: Array) -> Array:
     return (y + np.copysign(_DIFFERENCE * np.maximum(np.abs(y), 1.0), y)) - y
 
 
-def _scaling(factors: Array) -> Window:
-    return Window((factors.size, factors.size), 0, 0, factors.size, _finite(factors).reshape(-1))
-
-
 def _finite(values: Array) -> Array:
     """An infinite second derivative, as at a kink or the end of a domain, counts as none."""
-    finite = np.isfinite(values)
-    return values if finite.all() else np.where(finite, values, 0.0)
+    return values if isfinite(np.add.reduce(values, None)) else np.where(np.isfinite(values), values, 0.0)

@@ -9,9 +9,16 @@ import scipy.sparse as sp
 
 from .._pieces import in_pieces
 from .._types import AnyMatrix, Array, Weights
+from .sparsity import MOST_PLANNED, Entries, entries_of, flipped, known_as, multiplied, stacked, summed
 
 SMALL = 20_000
 """A matrix with at most this many entries is stored dense: sparse formats cost more in overhead."""
+
+FILLED = 0.3
+"""So is one with this share of nonzeros."""
+
+NARROW = 40
+"""Arrays with up to this many columns are combined densely, which costs less than planning."""
 
 
 class LinearMap(ABC):
@@ -20,6 +27,13 @@ class LinearMap(ABC):
     shape: tuple[int, int]
     stored = True
     """Whether `matrix()` is cheap."""
+
+    is_narrow = False
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        """The pattern and its values, if operations on this map are worth planning."""
+        return None
 
     @abstractmethod
     def __matmul__(self, v: Array) -> Array:
@@ -67,8 +81,18 @@ class Matrix(LinearMap):
     def __init__(self, data: AnyMatrix) -> None:
         if not isinstance(data, np.ndarray):
             entries = data.shape[0] * data.shape[1]
-            data = data.toarray() if entries <= SMALL or data.nnz > 0.3 * entries else sp.csr_array(data)
+            data = data.toarray() if entries <= SMALL or data.nnz > FILLED * entries else sp.csr_array(data)
         self.data, self.shape = data, data.shape
+        self.is_narrow = data.shape[1] <= NARROW and isinstance(data, np.ndarray)
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        data = self.data
+        if data.size > MOST_PLANNED:
+            return None
+        # A full row or column, or a small block, may well be part of a sparse whole.
+        is_block = isinstance(data, np.ndarray) and min(self.shape) > 1 and data.size > NARROW**2
+        return None if is_block and np.count_nonzero(data) > FILLED * data.size else entries_of(data)
 
     def __matmul__(self, v: Array) -> Array:
         return self.data @ v
@@ -82,11 +106,36 @@ class Matrix(LinearMap):
     def live_columns(self) -> Array:
         if isinstance(self.data, np.ndarray):
             return np.asarray(self.data.any(axis=0))
-        return np.bincount(self.data.indices, minlength=self.shape[1]) > 0
+        return np.bincount(self.data.indices, self.data.data != 0, minlength=self.shape[1]) > 0
 
     @cached_property
     def _transpose(self) -> AnyMatrix:
         return self.data.T
+
+
+class Planned(Matrix):
+    """The result of a planned operation. It takes a matrix's form only if that is asked for."""
+
+    def __init__(self, entries: Entries) -> None:
+        self.entries, self.shape = entries, entries.sparsity.shape
+        self._sparsity, self._values = entries
+        self.is_narrow = self.shape[1] <= NARROW and self.shape[0] * self.shape[1] <= SMALL
+
+    @cached_property
+    def data(self) -> AnyMatrix:
+        size = self.shape[0] * self.shape[1]
+        is_dense = size <= SMALL or len(self._values) > FILLED * size
+        return (self._sparsity.array if is_dense else self._sparsity.csr)(self._values)
+
+    def column_squares(self, weights: Weights) -> Array:
+        return self._sums_of_squares(self._sparsity.columns, self._sparsity.rows, weights, self.shape[1])
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return self._sums_of_squares(self._sparsity.rows, self._sparsity.columns, weights, self.shape[0])
+
+    def _sums_of_squares(self, own: Array, other: Array, weights: Weights, size: int) -> Array:
+        terms = self._values**2 * (weights[other] if np.ndim(weights) else weights)
+        return np.bincount(own, terms, size).astype(float, copy=False)
 
 
 class Window(LinearMap):
@@ -109,6 +158,15 @@ class Window(LinearMap):
     def matrix(self) -> AnyMatrix:
         rows, columns = np.r_[self.target], np.r_[self.source]
         return sp.csr_array((np.broadcast_to(self.scale, rows.shape), (rows, columns)), self.shape)
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        size = self.target.stop - self.target.start
+        if size > MOST_PLANNED:
+            return None
+        key = ("window", self.target.start, self.source.start, size)
+        sparsity = known_as(key, self.shape, lambda: (np.r_[self.target], np.r_[self.source]))
+        return Entries(sparsity, self.scale + np.zeros(size))
 
     def column_squares(self, weights: Weights) -> Array:
         if self.is_diagonal and self.is_unscaled:
@@ -142,8 +200,18 @@ class RowGradients(LinearMap):
         return (self.gradients * w[:, None]).reshape(-1)
 
     def matrix(self) -> AnyMatrix:
+        if self.shape[0] * self.shape[1] <= SMALL and self.entries:
+            return self.entries.sparsity.array(self.entries.values)
         starts = np.arange(self.shape[0] + 1) * self.gradients.shape[1]
         return sp.csr_array((self.gradients.flatten(), np.arange(self.shape[1]), starts), self.shape)
+
+    @cached_property
+    def entries(self) -> Entries | None:
+        (groups, width), size = self.gradients.shape, self.gradients.size
+        if size > MOST_PLANNED:
+            return None
+        sparsity = known_as("rows", self.shape, lambda: (np.arange(groups).repeat(width), np.arange(size)))
+        return Entries(sparsity, self.gradients.reshape(-1))
 
     def column_squares(self, weights: Weights) -> Array:
         if self.gradients.shape[1] == 1:
@@ -235,8 +303,10 @@ class Stack(_Parts):
         return _total([part.adjoint(piece) for part, piece in self._split(w)])
 
     def matrix(self) -> AnyMatrix:
+        if planned := _joined(stacked, self.parts):
+            return planned.data
         blocks = [part.matrix() for part in self.parts]
-        if sum(block.size for block in blocks) > 0.3 * self.shape[0] * self.shape[1]:
+        if sum(block.size for block in blocks) > FILLED * self.shape[0] * self.shape[1]:
             return np.concatenate([dense(block) for block in blocks])
         return sp.vstack([sp.csr_array(block) for block in blocks], "csr")
 
@@ -285,33 +355,53 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
         return Composition(outer.outer, compose(outer.inner, inner))
     if not (outer.stored and inner.stored):
         return Composition(outer, inner)
+    if (
+        not inner.is_narrow
+        and outer.entries
+        and inner.entries
+        and (planned := multiplied(outer.entries, inner.entries))
+    ):
+        return Planned(planned)
     right = inner.matrix()
     if isinstance(outer, RowGradients) and isinstance(right, np.ndarray):
-        return Matrix(np.einsum("gk,gkn->gn", outer.gradients, right.reshape(*outer.gradients.shape, -1)))
+        if outer.gradients.shape[1] == 1:
+            return Matrix(outer.gradients * right)
+        return Matrix((outer.gradients[:, None] @ right.reshape(*outer.gradients.shape, -1))[:, 0])
     if isinstance(outer, Window) and outer.is_diagonal and isinstance(right, np.ndarray):
         return Matrix((right.T * outer.scale).T)
     left = outer.matrix()
-    if sp.issparse(left) != sp.issparse(right) and left.shape[0] * right.shape[1] > 50 * (
-        left.size + right.size
-    ):
+    if isinstance(left, np.ndarray) != isinstance(right, np.ndarray) and left.shape[0] * right.shape[
+        1
+    ] > 50 * (left.size + right.size):
         left, right = sp.csr_array(left), sp.csr_array(right)  # a dense product would be mostly zeros
     return Matrix(left @ right)
 
 
 def transposed(stored: LinearMap) -> LinearMap:
-    return Matrix(stored.matrix().T)
+    planned = not stored.is_narrow and stored.entries and flipped(stored.entries)
+    return Planned(planned) if planned else Matrix(stored.matrix().T)
 
 
 def add(parts: Sequence[LinearMap]) -> LinearMap:
     if len(parts) == 1:
         return parts[0]
-    total = Sum(parts)
-    return Matrix(total.matrix()) if total.stored else total
+    if not all(part.stored for part in parts):
+        return Sum(parts)
+    return _joined(summed, parts) or Matrix(_total([part.matrix() for part in parts]))
 
 
 def stack(parts: Sequence[LinearMap]) -> LinearMap:
     if len(parts) == 1:
         return parts[0]
+    if sum(part.shape[0] for part in parts) <= SMALL and (planned := _joined(stacked, parts)):
+        return planned  # one product costs less than one for each part
     if all(isinstance(part, Matrix) and isinstance(part.data, np.ndarray) for part in parts):
         return Matrix(np.concatenate([part.matrix() for part in parts]))
     return Stack(parts)
+
+
+def _joined(join: Callable[[list[Entries]], Entries | None], parts: Sequence[LinearMap]) -> Matrix | None:
+    if any(part.is_narrow for part in parts) or not all(part.entries for part in parts):
+        return None
+    entries = join([part.entries for part in parts if part.entries])
+    return entries and Planned(entries)

@@ -60,8 +60,7 @@ class Rowwise(Operation):
         return RowGradients(self.function.subgradient(argument.reshape(-1, self.width)))
 
     def bend(self, argument: Array, weights: Array) -> Bend | None:
-        with np.errstate(all="ignore"):
-            return bend_of(self.function, argument.reshape(-1, self.width), weights)
+        return bend_of(self.function, argument.reshape(-1, self.width), weights)
 
 
 class ConstantProduct(Operation):

@@ -11,7 +11,7 @@ from .._functions.pnorm import PNorm
 from .._functions.scalar import ScalarFunction
 from .._functions.spectral import Spectral
 from .._types import Array
-from .bends import Bend, Blocks, Diagonal, differenced
+from .bends import Bend, Blocks, Crossed, Diagonal, DiagonalAndRankOne, differenced
 from .matrix_log import TraceOfLog
 from .smooth import Elementary, IntegerPower, LogSumExp, Product
 
@@ -37,7 +37,7 @@ def _(
 @bend_of.register
 def _(function: Product, y: Array, weights: Array) -> Bend:
     if y.shape[1] == 2:
-        return Blocks(lambda v: v[..., ::-1], weights, 2)
+        return Crossed(weights)
 
     def times(v: Array) -> Array:
         """By a complex step, which neither subtracts nor divides, as an entry may be zero."""
@@ -51,7 +51,7 @@ def _(function: Product, y: Array, weights: Array) -> Bend:
 @bend_of.register
 def _(function: LogSumExp, y: Array, weights: Array) -> Bend:
     shares = function.subgradient(y)
-    return Diagonal(shares * weights[:, None], shares, -weights)
+    return DiagonalAndRankOne(shares * weights[:, None], shares, -weights)
 
 
 @bend_of.register
@@ -59,7 +59,7 @@ def _(function: Norm2 | PNorm, y: Array, weights: Array) -> Bend:
     p, norms = getattr(function, "p", 2.0), function.value(y)
     factors = (p - 1) * weights / norms
     diagonal = factors[:, None] * np.abs(y / norms[:, None]) ** (p - 2)
-    return Diagonal(diagonal, function.subgradient(y), -factors)
+    return DiagonalAndRankOne(diagonal, function.subgradient(y), -factors)
 
 
 @bend_of.register

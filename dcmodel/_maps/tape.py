@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._pieces import in_pieces
+from .._pieces import LONG, in_pieces
 from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
 from .cost import hessian_cost
-from .linear import LinearMap, Matrix, Sum, Window, add, compose, from_entries
+from .linear import NARROW, LinearMap, Matrix, Sum, Window, add, compose, dense, from_entries, transposed
 from .operations import Operation, Rowwise
 from .sampled import SampledProduct
 from .sampled_bend import SampledBend
@@ -37,7 +37,16 @@ class Rows:
     parts: dict[int, LinearMap]
     offset: Array
 
+    @cached_property
+    def joined(self) -> Array | None:
+        """The parts side by side, if they are so small that the number of NumPy calls is all that counts."""
+        if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= NARROW**2:
+            return None
+        return np.concatenate([dense(part.matrix()) for part in self.parts.values()], axis=1)
+
     def __call__(self, slots: Sequence[Array]) -> Array:
+        if self.joined is not None:
+            return self.joined.dot(_end_to_end([slots[slot] for slot in self.parts])) + self.offset
         result = self.offset
         for slot, part in self.parts.items():
             (result,) = in_pieces(_added, result, part @ slots[slot])
@@ -98,6 +107,10 @@ class Tape:
         """About how many multiply-adds form the Jacobians, the Hessian and AᵀA; inf if a map is too large."""
         return hessian_cost(self.sizes[0], self.steps)
 
+    @cached_property
+    def identity(self) -> Matrix:
+        return Matrix(np.eye(self.sizes[0]))
+
     def locate(self, keys: Array) -> tuple[Array, Array]:
         """The slot and the entry in it of each key."""
         found = self._table[0].searchsorted(keys >> SHIFT)
@@ -154,11 +167,12 @@ class Evaluation:
             self.slots.append(step.operation.value(argument))
         self._jacobians: dict[int, LinearMap] = {}
         self._derivatives: dict[int, Derivative] = dict(tape.fixed)
+        self._outputs: dict[int, Derivative] = {}
         self._totals: dict[int, LinearMap] = {}
 
     @cached_property
     def sums(self) -> list[float]:
-        return [in_pieces(_summed, values)[0] for values in self.slots]
+        return [_summed(v)[0] if len(v) < LONG else in_pieces(_summed, v)[0] for v in self.slots]
 
     @property
     def finite(self) -> bool:
@@ -172,6 +186,8 @@ class Evaluation:
 
     def derivative(self, slot: int) -> Derivative:
         """The derivative of a step's argument, by the chain rule through the smooth steps below it."""
+        if slot in self._derivatives:
+            return self._derivatives[slot]
         steps, needed, waiting = self.tape.steps, set(), [slot]
         while waiting:
             current = waiting.pop()
@@ -179,17 +195,36 @@ class Evaluation:
                 needed.add(current)
                 waiting += [s for s in steps[current].argument.parts if s and steps[s].operation.smooth]
         for current in sorted(needed):
-            paths: dict[int, list[LinearMap]] = defaultdict(list)
-            for source, part in steps[current].argument.parts.items():
-                if source and steps[source].operation.smooth:
-                    for leaf, inner in self._derivatives[source].items():
-                        paths[leaf].append(compose(part, compose(self.jacobian(source), inner)))
-                else:
-                    paths[source].append(part)
-            self._derivatives[current] = {leaf: add(maps) for leaf, maps in paths.items()}
+            self._derivatives[current] = self._chained(steps[current])
             if steps[current].linear:
                 self.tape.fixed[current] = self._derivatives[current]
         return self._derivatives[slot]
+
+    def _chained(self, step: Step) -> Derivative:
+        rows, size = step.argument, len(self.x)
+        if size <= NARROW and not step.nested and rows.joined is not None:
+            blocks = [
+                self._of_output(source).get(0) if source else self.tape.identity for source in rows.parts
+            ]
+            arrays = [block.matrix() for block in blocks if block and block.is_narrow]
+            if len(arrays) == len(blocks):
+                return {0: Matrix(rows.joined.dot(_end_to_end(arrays)))}
+        paths: dict[int, list[LinearMap]] = defaultdict(list)
+        for source, part in rows.parts.items():
+            if source and self.tape.steps[source].operation.smooth:
+                for leaf, inner in self._of_output(source).items():
+                    paths[leaf].append(compose(part, inner))
+            else:
+                paths[source].append(part)
+        return {leaf: add(maps) for leaf, maps in paths.items()}
+
+    def _of_output(self, slot: int) -> Derivative:
+        if slot not in self._outputs:
+            jacobian = self.jacobian(slot)
+            self._outputs[slot] = {
+                leaf: compose(jacobian, part) for leaf, part in self._derivatives[slot].items()
+            }
+        return self._outputs[slot]
 
     def tangents(self, direction: Array) -> list[Array]:
         """The derivative of every step's argument along a direction in x."""
@@ -204,14 +239,15 @@ class Evaluation:
 
         It is an array if small or mostly filled, and a CSR array otherwise.
         """
-        parts = [
-            part
-            for slot, bend in self._bends(weights).items()
-            for part in bend.congruences(self._total(slot))
-        ]
-        size = len(self.x)
-        matrix = add(parts or [Matrix(sp.csr_array((size, size)))]).matrix()
-        return (matrix + matrix.T) / 2
+        pairs, size = [(bend, self._total(slot)) for slot, bend in self._bends(weights).items()], len(self.x)
+        if pairs and all(inner.is_narrow for _, inner in pairs):
+            matrix = _end_to_end([inner.matrix() for _, inner in pairs]).T.dot(
+                _end_to_end([bend.times(inner.matrix()) for bend, inner in pairs])
+            )
+            return (matrix + matrix.T) * 0.5
+        parts = [part for bend, inner in pairs for part in bend.congruences(inner)]
+        total = add(parts or [Matrix(sp.csr_array((size, size)))])
+        return add([total, transposed(total)]).matrix() * 0.5
 
     def hessian_product(self, weights: Mapping[int, Weights]) -> Callable[[Array], Array]:
         """The map v ↦ `hessian(weights)` v, which forms no matrix."""
@@ -235,7 +271,7 @@ class Evaluation:
         with np.errstate(all="ignore"):
             for slot, step in self.tape.steps.items():
                 if slot in weights and step.argument.parts:
-                    spread = weights[slot] + np.zeros(step.size)
+                    spread = weights[slot] if np.ndim(weights[slot]) else np.full(step.size, weights[slot])
                     if isinstance(step.operation, SampledProduct):
                         bends[slot] = SampledBend(step.operation, spread)
                     else:
@@ -244,6 +280,8 @@ class Evaluation:
 
     def _total(self, slot: int) -> LinearMap:
         """The derivative of a step's argument with respect to x alone, through kinks too, and stored."""
+        if not self.tape.steps[slot].nested and (plain := self.derivative(slot)[0]).stored:
+            return plain
         needed, waiting = set(), [slot]
         while waiting:
             current = waiting.pop()
@@ -259,12 +297,16 @@ class Evaluation:
         return self._totals[slot]
 
 
+def _end_to_end(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 def _added(left: Array, right: Array) -> tuple[Array]:
     return (left + right,)
 
 
 def _summed(values: Array) -> tuple[float]:
-    return (values.sum(),)
+    return (np.add.reduce(values),)
 
 
 def argument_of(nodes: Sequence[Node]) -> Affine:

@@ -104,8 +104,9 @@ def test_a_kink_and_the_end_of_a_domain_give_nothing():
     model = model_of(cp.norm(x) + cp.pnorm(x, 1.5) + cp.sqrt(x) + cp.entr(x))
     with np.errstate(all="ignore"):
         evaluation, weights = pulled_back(model, np.zeros(3))
+        at_one_kink = Rowwise(Norm2(), 3).bend(np.r_[0.0, 0, 0, 1, 2, 2], np.ones(2))
     assert not evaluation.hessian(weights).any()
-    assert not (Rowwise(Norm2(), 3).bend(np.r_[0.0, 0, 0, 1, 2, 2], np.ones(2)) @ data(6))[:3].any()
+    assert not (at_one_kink @ data(6))[:3].any()
 
 
 def test_a_long_elementwise_map_of_the_user():
