@@ -38,15 +38,17 @@ class Envelope:
         `caution` times the secant gradient/v, which at caution 1 makes this reweighted least squares.
         """
         directions: list[Any] = []
+        rotated: list[Any] = []
 
         def diagonal(function: BlockSum, step: Any, v: Array, gradient: Array, shift: Any) -> tuple[Array]:
             least = caution and caution * _secant(function, step, v, gradient)
             matrix = function.prox_jacobian(v, step).map(_curvature, step, least, shift)
             directions.extend(matrix.directions)  # a function that goes in pieces has none
+            rotated.extend(matrix.rotated)
             return (matrix.diagonal,)
 
         (values,) = self.function.in_pieces(diagonal, self.step, self.v, self.gradient, shift)
-        return BlockMatrix(values, directions)
+        return BlockMatrix(values, directions, rotated)
 
 
 def weighted_square(v: Array, weights: Any) -> float:

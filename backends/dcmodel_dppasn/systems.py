@@ -20,6 +20,9 @@ _TINY = 3e6
 _FORMED_UP_TO = 4_000_000
 """The most entries, rows times columns, of a matrix that is formed although it was not stored."""
 
+_WIDEST_ROTATION = 400
+"""The most entries of a spectral function's matrix whose Jacobian is formed: that costs their cube."""
+
 
 class NewtonSystem:
     """Conjugate gradients go first, until they have once cost more than a factorisation would."""
@@ -32,11 +35,13 @@ class NewtonSystem:
         self.direct = self.is_tiny or (direct and self.can_factor)
 
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
+        if any(block.index.shape[1] > _WIDEST_ROTATION for block in (*outer.rotated, *own.rotated)):
+            self.direct = self.can_factor = False
         if not self.direct:
             budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 100
             diagonal = self._diagonal(outer, own)
             product = self._product(outer, own, rough=bool((diagonal < 1e4 * own.diagonal).all()))
-            solution, converged = conjugate_gradients(product, right, diagonal, budget)
+            solution, converged = conjugate_gradients(product, right, _preconditioner(own, diagonal), budget)
             self.direct = self.can_factor and not converged
             if not self.direct:
                 return solution
@@ -48,7 +53,7 @@ class NewtonSystem:
 
     def _product(self, outer: BlockMatrix, own: BlockMatrix, rough: bool) -> Callable[[Array], Array]:
         """`rough` says that the matrix is so well conditioned that single precision will do."""
-        if outer.directions:
+        if not outer.is_diagonal:
             return lambda v: self.jacobian.adjoint(outer.apply(self.jacobian @ v)) + own.apply(v)
         normal = self.jacobian.normal(outer.diagonal, rough)
         return lambda v: normal(v) + own.apply(v)
@@ -60,10 +65,16 @@ class NewtonSystem:
 
     def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""
+        if (
+            (outer.rotated or own.rotated)
+            and sp.issparse(self._matrix)
+            and self.jacobian.shape[1] <= _WIDEST_ROTATION
+        ):
+            self._matrix = self._matrix.toarray()  # those blocks are dense
         dense = isinstance(self._matrix, np.ndarray)
         blocks, weights = [self._matrix], [outer.diagonal]
         for matrix, through in ((outer, self._matrix), (own, None)):
-            if matrix.directions:
+            if not matrix.is_diagonal:
                 vectors, excess = matrix.low_rank(dense)
                 blocks.append(vectors if through is None else vectors @ through)
                 weights.append(excess)
@@ -77,12 +88,22 @@ class NewtonSystem:
         return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)
 
 
+def _preconditioner(own: BlockMatrix, diagonal: Array) -> Callable[[Array], Array]:
+    """The inverse of the diagonal; on a spectral block of h, of that block plus the mean of the rest."""
+    if not own.rotated:
+        return lambda v: v / diagonal
+    rest = diagonal - own.diagonal
+    for block in own.rotated:
+        rest[block.index] = rest[block.index].mean(axis=1, keepdims=True)
+    return BlockMatrix(own.diagonal, [], own.rotated).map(lambda value, rest: 1 / (value + rest), rest).apply
+
+
 def conjugate_gradients(
-    product: Callable[[Array], Array], right: Array, diagonal: Array, most: int
+    product: Callable[[Array], Array], right: Array, precondition: Callable[[Array], Array], most: int
 ) -> tuple[Array, bool]:
-    """Preconditioned by the diagonal, and rough: Newton steps need no more."""
+    """Rough: Newton steps need no more."""
     solution, residual = np.zeros_like(right), right.copy()
-    direction = residual / diagonal
+    direction = precondition(residual)
     size = first = float(residual @ direction)
     for _ in range(most):
         image = product(direction)
@@ -91,7 +112,7 @@ def conjugate_gradients(
             break
         solution += size / bend * direction
         residual -= size / bend * image
-        scaled = residual / diagonal
+        scaled = precondition(residual)
         size, before = float(residual @ scaled), size
         if size <= 0.05 * first:
             return solution, True

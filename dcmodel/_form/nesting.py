@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from .._functions import Box, ConvexFunction, Norm2, SecondOrderCone
 from .._functions.conic_sets import Epigraph
 from .._functions.pnorm import PNorm
+from .._functions.spectral import Spectral, SpectralEpigraph
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window, add, compose
 from .._maps.tape import Derivative, Evaluation, Step
@@ -81,6 +82,8 @@ def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:
     """The set that holds (v, t) to function(v) ≤ t, or None if linear rows do."""
     if function._pieces(width) is not None:
         return None
+    if isinstance(function, Spectral) and function.has_simple_epigraph:
+        return SpectralEpigraph(function)
     return SecondOrderCone() if isinstance(function, Norm2) else Epigraph(function)
 
 

@@ -1,7 +1,7 @@
 """Weighted, shifted functions summed over disjoint blocks of a vector: the form of ϑ1 and of h."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from .._pieces import LONG, cuts, run_pieces
 from .._types import AnyMatrix, Array, Weights
 from .base import ConvexFunction, ConvexSet
 from .box import Box
+from .rotated import RotatedBlock, RotatedJacobian
 
 
 @dataclass(slots=True)
@@ -67,10 +68,16 @@ class BlockMatrix:
     """A symmetric matrix by its eigenvalues: `diagonal`, but for unit vectors within groups.
 
     Each of `directions` is (positions, unit vectors, the eigenvalue along them), with a row a group.
+    `rotated` holds the blocks of spectral functions, where `diagonal` is only the mean of the eigenvalues.
     """
 
     diagonal: Array
     directions: list[tuple[Array, Array, Weights]]
+    rotated: list[RotatedBlock] = field(default_factory=list)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return not (self.directions or self.rotated)
 
     def map(self, function: Callable[..., Array], *parameters: Weights) -> "BlockMatrix":
         """Apply `function(eigenvalue, *parameters)`; a parameter is constant within each group."""
@@ -78,16 +85,22 @@ class BlockMatrix:
         for index, unit, along in self.directions:
             local = (p if isinstance(p, float) else p[index[:, :1]] for p in parameters)
             directions.append((index, unit, function(along, *local)))
-        return BlockMatrix(function(self.diagonal, *parameters), directions)
+        diagonal = function(self.diagonal, *parameters)
+        rotated = [block.map(function, *parameters) for block in self.rotated]
+        for block in rotated:
+            diagonal[block.index] = block.mean
+        return BlockMatrix(diagonal, directions, rotated)
 
     def apply(self, v: Array) -> Array:
         result = self.diagonal * v
         for (index, unit, _), excess in zip(self.directions, self._excesses, strict=True):
             result[index] += unit * (excess * np.einsum("gk,gk->g", unit, v.take(index)))[:, None]
+        for block in self.rotated:
+            result[block.index] = block.apply(v.take(block.index))
         return result
 
     def low_rank(self, dense: bool) -> tuple[AnyMatrix, Array]:
-        """(L, s) such that the matrix is diag(diagonal) + Lᵀ diag(s) L; there must be a direction."""
+        """(L, s) such that the matrix is diag(diagonal) + Lᵀ diag(s) L; it must not be diagonal."""
         blocks = []
         for index, unit, _ in self.directions:
             groups, width = index.shape
@@ -98,7 +111,11 @@ class BlockMatrix:
                 starts = np.arange(groups + 1) * width
                 block = sp.csr_array((unit.ravel(), index.ravel(), starts), (groups, len(self.diagonal)))
             blocks.append(block)
-        return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(self._excesses)
+        excesses = list(self._excesses)
+        for block, excess in (rotated.low_rank(len(self.diagonal)) for rotated in self.rotated):
+            blocks.append(block.toarray() if dense else block)
+            excesses.append(excess)
+        return np.concatenate(blocks) if dense else sp.vstack(blocks, "csr"), np.concatenate(excesses)
 
     @cached_property
     def _excesses(self) -> list[Array]:
@@ -165,7 +182,7 @@ class BlockSum:
 
     def prox_jacobian(self, v: Array, step: Weights) -> BlockMatrix:
         whole = self._is_one_plain_term()
-        diagonal, directions = np.ones(0 if whole else self.size), []
+        diagonal, directions, rotated = np.ones(0 if whole else self.size), [], []
         for term in self.terms:
             jacobian = term.function.prox_jacobian(term.argument(v), term.step(step))
             if whole:
@@ -175,10 +192,13 @@ class BlockSum:
             for unit, along in jacobian.directions:
                 signed = unit if term.scale is None else unit * np.sign(term.scale)
                 directions.append((term.positions(), signed, along))
+            if isinstance(jacobian, RotatedJacobian):
+                signs = 1.0 if term.scale is None else np.sign(term.scale)
+                rotated.append(RotatedBlock(term.positions(), signs, jacobian.rotation, jacobian.inner))
         if self.box is not None:
             inside = self.box.prox_jacobian(self._prox_of_terms(v, step)[:, None], step)
             diagonal = diagonal * inside.diagonal[:, 0]
-        return BlockMatrix(diagonal, directions)
+        return BlockMatrix(diagonal, directions, rotated)
 
     def in_pieces(self, job: Callable[..., tuple[Any, ...]], *vectors: Any) -> tuple[Any, ...]:
         """`job(self, *vectors)`; for a long elementwise sum, on threads and a piece of it at a time.

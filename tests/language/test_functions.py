@@ -13,7 +13,9 @@ from dcmodel._functions.conic_sets import Epigraph
 from dcmodel._functions.matrix_fraction import MatrixFraction
 from dcmodel._functions.ordered_sum import OrderedSum
 from dcmodel._functions.pnorm import PNorm
-from dcmodel._functions.spectral import Spectral
+from dcmodel._functions.rotated import RotatedBlock, RotatedJacobian
+from dcmodel._functions.semidefinite import Semidefinite
+from dcmodel._functions.spectral import Spectral, SpectralEpigraph
 from dcmodel._functions.support import Support
 
 GROUPS, WIDTH = 12, 4
@@ -49,6 +51,7 @@ FUNCTIONS = [
     Support(cp.suppfunc(Z, [cp.norm(Z - 0.1) <= 1])),
 ]
 SETS = [f.Ball(), f.Box(LOWER, UPPER), f.SecondOrderCone(), f.Simplex(), Epigraph(PNorm(3.0))]
+SETS += [Semidefinite(2), *(SpectralEpigraph(g) for g in FUNCTIONS if getattr(g, "has_simple_epigraph", 0))]
 WITH_PROX = [function for function in FUNCTIONS + SETS if function.has_prox]
 
 
@@ -59,6 +62,7 @@ def each(functions):
 def draw(function, seed=0):
     """Rows of several sizes, so that each piece of a prox is met."""
     width = 1 if function.elementwise else 6 if isinstance(function, MatrixFraction) else WIDTH
+    width += isinstance(function, SpectralEpigraph)
     rows = np.random.default_rng(seed).standard_normal((GROUPS, width))
     if isinstance(function, f.SecondOrderCone):
         rows[:, -1] *= 3
@@ -134,6 +138,8 @@ def test_prox_jacobian_against_differences(function):
         product = jacobian.diagonal * v
         for unit, along in jacobian.directions:
             product = product + (along - jacobian.diagonal) * unit * (unit * v).sum(axis=1, keepdims=True)
+        if isinstance(jacobian, RotatedJacobian):
+            product = RotatedBlock(None, 1.0, jacobian.rotation, jacobian.inner).apply(v)
         difference = (function.prox(y + 1e-6 * v, step) - function.prox(y - 1e-6 * v, step)) / 2e-6
         assert product == pytest.approx(difference, abs=1e-6)
 
@@ -146,7 +152,7 @@ def test_a_prox_step_of_zero_changes_nothing(function):
     assert jacobian.diagonal == pytest.approx(1.0)
 
 
-@each([function for function in FUNCTIONS if function.has_prox and function.smooth])
+@each([function for function in FUNCTIONS if function.has_prox and function.smooth and function.elementwise])
 def test_prox_over_many_orders_of_magnitude(function):
     """p + step φ′(p) − y changes sign within a few roundings of p."""
     sizes = np.geomspace(1e-8, 1e8, 9)

@@ -59,6 +59,8 @@ def settle(system: System, guess: Guess, patience: int, most: int) -> Outcome | 
             return None
         step = system.solve(program.gradient(point), (program.values(point) - slacks) * free)
         d = point.d + step.d
+        if not np.isfinite(d.sum() + step.z.sum()):
+            return None
         point = Point(d, program.push(d), point.z + step.z * free)
         moved = _moved_sides(program, point, sides, free)
         if moved is None:

@@ -12,14 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcmodel import ConvexFunction, Subproblem
+from dcmodel import Subproblem
 
 from .cones import Cones, SecondOrder
+from .semidefinite import Semidefinite
 
 Array = NDArray[Any]
 
 _FORMED_UP_TO = 4_000_000
 """The most entries, rows times columns, of an A that is formed although it was not stored."""
+
+_LARGEST_MATRIX = 625
+"""The most entries of a matrix in a cone. A step costs their cube, and the proximal method far less."""
 
 
 class Lowering:
@@ -118,17 +122,45 @@ class Lowering:
         self.cones.append((lifted.ravel(), offsets.ravel(), SecondOrder(lifted.shape)))
         return lifted[:, -1:]
 
+    def matrix_bound(
+        self, order: int, at: Array, rows: Array, values: Array, slopes: Array, level: Any
+    ) -> Array:
+        """level · I + the symmetric part of a matrix, with `values` at its flat places `at`, is semidefinite.
+
+        Returns the diagonal's rows, to which a level that is not constant must be added.
+        """
+        cones = Semidefinite(len(rows), order)
+        lifted, matrices = self.lift((cones.count, cones.width)), np.zeros((cones.count, order**2))
+        self.add(lifted[:, cones.places.flat[at]], rows, slopes * cones.shares.flat[at])
+        matrices[:, at] = values
+        matrices[:, :: order + 1] += level
+        self.cones.append((lifted.ravel(), cones.vector(matrices.reshape(-1, order, order)), cones))
+        return lifted[:, cones.places.diagonal()]
+
+    def spectral_bound(self, function: Any, rows: Array, values: Array, slopes: Array, level: Array) -> Array:
+        """The largest eigenvalue is at most `level`; for singular values, that of [[0, Y], [Yᵀ, 0]]."""
+        height, width = function.shape
+        if function.symmetric:
+            return self.matrix_bound(height, np.arange(height**2), rows, -values, -slopes, level)
+        at = np.arange((height + width) ** 2).reshape(height + width, -1)[:height, height:].ravel()
+        return self.matrix_bound(height + width, at, rows, -2 * values, -2 * slopes, level)
+
 
 def can_lower(subproblem: Subproblem) -> bool:
     rows, columns = subproblem.jacobian.shape
     terms = (*subproblem.outer.terms, *subproblem.regularizer.terms)
     formed = subproblem.jacobian.stored or rows * columns <= _FORMED_UP_TO
-    return formed and all(_is_known(term.function) for term in terms)
+    return formed and all(_is_known(term.function, term.width) for term in terms)
 
 
-def _is_known(function: ConvexFunction) -> bool:
-    """A user's function may bear any name."""
-    return function.name in _RULES and type(function).__module__.startswith("dcmodel.")
+def _is_known(function: Any, width: int) -> bool:
+    rule = _RULES.get(function.name)
+    if rule is None or not type(function).__module__.startswith("dcmodel."):  # a user's may bear any name
+        return False
+    if rule in (_spectral, _spectral_epigraph):
+        spectral = function if rule is _spectral else function.function
+        return (spectral.shape[0] if spectral.symmetric else sum(spectral.shape)) ** 2 <= _LARGEST_MATRIX
+    return rule is not _semidefinite or width <= _LARGEST_MATRIX
 
 
 def _square(into: Lowering, term: Any, rows: Array) -> None:
@@ -188,6 +220,26 @@ def _cone(into: Lowering, term: Any, rows: Array) -> None:
     into.add(radii, rows[:, -1:], slopes[:, -1:])
 
 
+def _semidefinite(into: Lowering, term: Any, rows: Array) -> None:
+    into.matrix_bound(term.function.order, np.arange(term.width), rows, *into.argument(term, rows), 0.0)
+
+
+def _spectral(into: Lowering, term: Any, rows: Array) -> None:
+    (values, slopes), weight = into.argument(term, rows), term.weight + np.zeros((len(rows), 1))
+    if (kept := weight[:, 0] > 0).any():
+        rows, values, slopes = rows[kept], values[kept], slopes[kept]
+        diagonal = into.spectral_bound(
+            term.function, rows, values, slopes, term.function.value(values)[:, None]
+        )
+        into.add(diagonal, into.variables(weight[kept], rows, slopes), 1.0)
+
+
+def _spectral_epigraph(into: Lowering, term: Any, rows: Array) -> None:
+    values, slopes = into.argument(term, rows)
+    parts = rows[:, :-1], values[:, :-1], slopes[:, :-1], values[:, -1:]
+    into.add(into.spectral_bound(term.function.function, *parts), rows[:, -1:], slopes[:, -1:])
+
+
 _RULES: dict[str, Callable[[Lowering, Any, Array], Any]] = {
     "abs": lambda into, term, rows: into.hinge(term, rows, 0.0, -1.0, 1.0),
     "pos": lambda into, term, rows: into.hinge(term, rows, 0.0, 0.0, 1.0),
@@ -201,4 +253,9 @@ _RULES: dict[str, Callable[[Lowering, Any, Array], Any]] = {
     "norm2": _norm2,
     "ball": lambda into, term, rows: into.norm_bound(rows, *into.argument(term, rows), 1.0),
     "second-order cone": _cone,
+    "semidefinite cone": _semidefinite,
+    "lambda_max": _spectral,
+    "sigma_max": _spectral,
+    "epigraph of lambda_max": _spectral_epigraph,
+    "epigraph of sigma_max": _spectral_epigraph,
 }
