@@ -225,7 +225,7 @@ class Solution:
     exact_bound: bool = True
     """False if `q_lb` is a solver's own dual objective, which is good to that solver's tolerance."""
     infeasible: bool = False
-    """The sets were proved to have no point in common."""
+    """The backend holds that the sets have no point in common. That is a hint, which the loop checks."""
 
 
 class Backend(ABC):

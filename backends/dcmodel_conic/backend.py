@@ -5,9 +5,11 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from numpy.typing import NDArray
 
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
+
+from .equilibration import Equilibrated
+from .repair import best_bound
 
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
 _TIGHT: dict[str, dict[str, Any]] = {
@@ -23,9 +25,14 @@ _TIME_LIMIT = {
     "HIGHS": "time_limit",
 }
 
+_DUAL_FEASIBLE = 1e-7
+"""The largest dual residual at which a solver's own dual objective still counts as a bound."""
+
 
 class ConicBackend(Backend):
     """`solver` names an installed CVXPY solver, and `options` go to it."""
+
+    takes_curvature = True
 
     def __init__(self, solver: str = "CLARABEL", **options: Any) -> None:
         self.solver = solver.upper()
@@ -37,32 +44,32 @@ class ConicBackend(Backend):
         self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        units, scale = _scales(subproblem)
-        step = cp.multiply(units, cp.Variable(len(units)))
-        plain = subproblem.to_cvxpy(step)
-        problem = cp.Problem(
-            cp.Minimize((plain.objective.expr - subproblem.constant) / scale), plain.constraints
-        )
-        raw = self._run(problem, accuracy, _TIGHT.get(self.solver, {}) | self.options)
-        if step.value is None and problem.status != cp.INFEASIBLE:  # tight tolerances can defeat a solver
-            raw = self._run(problem, accuracy, dict(self.options))
-        solved = step.value is not None and np.isfinite(step.value).all()
-        x = subproblem.regularizer.project(subproblem.center + step.value) if solved else subproblem.center
-        tie = problem.constraints[0].dual_value if solved and len(subproblem.inner) else None
-        multiplier = subproblem.outer.subgradient(subproblem.inner) if tie is None else -scale * np.ravel(tie)
-        if subproblem.has_prox:
-            q_lb = subproblem.dual(multiplier)
-        else:
-            q_lb = scale * _dual_objective(problem, raw) + subproblem.constant
-        return Solution(
-            x,
-            subproblem.value(x),
-            q_lb,
-            multiplier,
-            iterations=(problem.solver_stats and problem.solver_stats.num_iters) or 0,
-            exact_bound=subproblem.has_prox,
-            infeasible=problem.status == cp.INFEASIBLE,
-        )
+        with np.errstate(all="ignore"):
+            form = Equilibrated(subproblem.without_curvature())
+            problem, plain = form.problem, form.subproblem
+            raw = self._run(problem, accuracy, _TIGHT.get(self.solver, {}) | self.options)
+            if (
+                form.answer() is None and problem.status != cp.INFEASIBLE
+            ):  # tight tolerances can defeat a solver
+                raw = self._run(problem, accuracy, dict(self.options))
+            step, multiplier = form.answer() or (
+                np.zeros(len(plain.center)),
+                plain.outer.subgradient(plain.inner),
+            )
+            x = subproblem.regularizer.project(subproblem.center + step)
+            if subproblem.has_prox:
+                q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
+            else:
+                q_lb = form.scale * _dual_objective(problem, raw) + subproblem.constant
+            return Solution(
+                x,
+                subproblem.value(x),
+                q_lb,
+                multiplier[: len(subproblem.inner)],
+                iterations=(problem.solver_stats and problem.solver_stats.num_iters) or 0,
+                exact_bound=subproblem.has_prox,
+                infeasible=problem.status == cp.INFEASIBLE,
+            )
 
     def _run(self, problem: cp.Problem, accuracy: Accuracy, options: dict[str, Any]) -> Any:
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
@@ -75,37 +82,30 @@ class ConicBackend(Backend):
                 raise ModelError(f"{self.solver} cannot take this model's subproblems: {error}") from None
             try:
                 raw = chain.solve_via_data(problem, data, solver_opts=options)
+                if _was_interrupted(raw):
+                    raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
             except cp.SolverError:
                 return None
         return raw
 
 
-def _scales(subproblem: Subproblem) -> tuple[NDArray[Any], float]:
-    """Units for the step and for the objective: solvers' absolute tolerances assume sizes near one."""
-    sizes = np.broadcast_to(subproblem.sizes, subproblem.center.shape)
-    units = np.where((sizes > 1e-2) & (sizes < 1e2), 1.0, sizes)
-    outer = subproblem.jacobian.adjoint(subproblem.outer.subgradient(subproblem.inner))
-    slopes = (
-        subproblem.slope,
-        outer,
-        subproblem.regularizer.subgradient(subproblem.center),
-        subproblem.gamma * units,
+def _was_interrupted(raw: Any) -> bool:
+    """SCS, OSQP and ECOS catch Ctrl-C themselves, and only their status tells of it."""
+    info = raw.get("info", {}) if isinstance(raw, dict) else getattr(raw, "info", None)
+    status = (
+        info.get("status", info.get("infostring")) if isinstance(info, dict) else getattr(info, "status", "")
     )
-    return units, _unless_near_one(max(np.abs(slope * units).max() for slope in slopes))
-
-
-def _unless_near_one(size: float) -> float:
-    return float(size) if 0 < size < 1e-2 or 1e2 < size < np.inf else 1.0
+    return "interrupted" in str(status).lower()
 
 
 def _dual_objective(problem: cp.Problem, raw: Any) -> float:
     """The solver's own dual objective plus CVXPY's offset; −inf unless the solver reports convergence."""
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return -np.inf
-    if hasattr(raw, "obj_val_dual") and raw.r_dual < 1e-7:
+    if hasattr(raw, "obj_val_dual") and raw.r_dual < _DUAL_FEASIBLE:
         primal, dual = raw.obj_val, raw.obj_val_dual
-    elif isinstance(raw, dict) and "dobj" in raw.get("info", {}) and raw["info"]["res_dual"] < 1e-7:
+    elif isinstance(raw, dict) and "dobj" in raw.get("info", {}) and raw["info"]["res_dual"] < _DUAL_FEASIBLE:
         primal, dual = raw["info"]["pobj"], raw["info"]["dobj"]
     else:
         return -np.inf
