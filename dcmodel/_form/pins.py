@@ -15,6 +15,9 @@ _FIRMNESS = 1e-2
 _NUDGE = 1e-7
 """An entry that so small a share of its natural change would free has no multiplier, and is not pinned."""
 
+_LARGEST_MATRIX = 400
+"""The most entries of a matrix whose eigenvalues are pinned, for that pin is dense in all of them."""
+
 
 class Pin:
     """½ (v − anchor)ᵀ `matrix` (v − anchor), in which a natural change of a pinned entry of v costs ½."""
@@ -31,7 +34,10 @@ class Pin:
         diagonal = np.maximum(above.diagonal, below.diagonal)
         for index, _, _ in above.directions:  # a group's diagonal belongs with its directions
             diagonal[index] = above.diagonal[index]
-        self.matrix = BlockMatrix(diagonal, above.directions).map(_pinned, weights)
+        for block in above.rotated:
+            diagonal[block.index] = 1.0
+        rotated = [block for block in above.rotated if block.index.shape[1] <= _LARGEST_MATRIX]
+        self.matrix = BlockMatrix(diagonal, above.directions, rotated).map(_pinned, weights)
 
     def slope(self, v: Array) -> Array:
         return self.matrix.apply(v - self.anchor)
@@ -41,5 +47,5 @@ class Pin:
 
 
 def _pinned(eigenvalue: Weights, weights: Weights) -> Array:
-    """A prox's Jacobian is zero across what is pinned; on a curved surface it is a little under one along it."""
+    """A prox's Jacobian is zero across what is pinned, and along a curved surface a little under one."""
     return weights * (np.asarray(eigenvalue) < 0.5)

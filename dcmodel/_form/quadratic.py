@@ -222,7 +222,7 @@ class Quadratic:
         """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
         total, is_dense = None, isinstance(self.hessian, np.ndarray)
         for pin, through in zip(self._pins, (self._rows, None), strict=True):
-            if pin.matrix.directions:
+            if not pin.matrix.is_diagonal:
                 vectors, excess = pin.matrix.low_rank(dense=False)
                 vectors, excess = vectors[np.flatnonzero(excess)], excess[excess != 0]
                 if len(excess):

@@ -171,16 +171,16 @@ def test_other_cvxpy_solvers_by_name(backend):
 
 
 def test_auto_says_why_and_the_native_backend_names_what_it_lacks():
-    X = cp.Variable((2, 2), name="X", value=np.eye(2))
-    problem = cp.Problem(cp.Minimize(cp.normNuc(X) + cp.square(X[0, 0] * X[1, 1] - 4)))
-    with pytest.raises(dc.ModelError, match=r"dppasn cannot take normNuc\(X\)"):
+    x = cp.Variable(2, name="x", value=np.ones(2))
+    problem = cp.Problem(cp.Minimize(cp.pnorm(x, 3) + cp.square(x[0] * x[1] - 4)))
+    with pytest.raises(dc.ModelError, match=r"dppasn cannot take .*\(pnorm\)"):
         dc.solve(problem, backend="dppasn")
     result = dc.solve(problem)
     assert (result.status, result.backend) == ("stationary", "conic")
-    assert "normNuc(X)" in result.backend_reason
+    assert "pnorm" in result.backend_reason
     assert not result.history[-1].exact_bound
-    subtracted = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(X) - cp.normNuc(X))))
-    assert (subtracted.backend, subtracted.value) == ("dppasn", pytest.approx(-0.5))
+    subtracted = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x) - cp.pnorm(x, 3))))
+    assert (subtracted.backend, subtracted.value) == ("dppasn", pytest.approx(-0.25))
 
 
 def test_the_compiled_l1_envelope_is_the_general_one():
