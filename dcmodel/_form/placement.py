@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +57,11 @@ class Placement:
         self.chosen: dict[int, Choice] = {}  # by node number
         self._taken = np.zeros(self._starts[-1], dtype=bool)
         self.sets: list[Node] = []
-        self._merge(
-            [(rows, equal) for rows, equal in restrictions.rows if not (equal and self._simplex(rows))]
-        )
+        self.homes: dict[int, tuple[Node, int]] = {}  # for each of the `rows`: its set, and where in it
+        for number, (rows, equal) in enumerate(restrictions.rows):
+            if equal and self._simplex(rows):
+                self.homes[number] = self.sets[-1], 0
+        self._merge({n: pair for n, pair in enumerate(restrictions.rows) if n not in self.homes})
         self.sets += restrictions.sets
         self.added, weighted = _signs(objective)
         for node in restrictions.sets:
@@ -132,16 +135,19 @@ class Placement:
         self.sets.append(self._graph.node(Rowwise(Simplex(), width), entries, listed.size))
         return self._offer(self.sets[-1])
 
-    def _merge(self, constraints: Sequence[tuple[Affine, bool]]) -> None:
+    def _merge(self, constraints: dict[int, tuple[Affine, bool]]) -> None:
         """One box for all linear rows, and one for those with kinks."""
         for kinked in (False, True):
-            chosen = [(rows, equal) for rows, equal in constraints if rows.kinked == kinked]
+            numbers = [number for number, (rows, _) in constraints.items() if rows.kinked == kinked]
+            chosen = [constraints[number] for number in numbers]
             if chosen:
                 lower = np.concatenate(
                     [np.full((rows.size, 1), 0.0 if equal else -np.inf) for rows, equal in chosen]
                 )
                 box, argument = Box(lower, np.zeros_like(lower)), concatenate([rows for rows, _ in chosen])
                 self.sets.append(self._graph.node(Rowwise(box, 1), argument, argument.size))
+                starts = accumulate((rows.size for rows, _ in chosen), initial=0)
+                self.homes |= {n: (self.sets[-1], start) for n, start in zip(numbers, starts, strict=False)}
 
 
 def _signs(objective: Affine) -> tuple[set[int], set[int]]:

@@ -16,9 +16,9 @@ from .._types import Array
 from . import kinks
 from .clashes import MARGIN
 from .complex_rules import parts_of, real_form
+from .multipliers import Multipliers
 from .naming import describe
 from .parts import is_complex
-from .prices import Prices
 from .reader import Reader
 from .relations import Relations
 from .shapes import along
@@ -30,7 +30,7 @@ _REFUSED = {
     "OpRelEntrConeQuad": "CVXPY cannot tell whether a point meets it. Bound cp.quantum_rel_entr instead.",
 }
 
-Dual = Callable[[Prices], list[Array]]
+Dual = Callable[[Multipliers], list[Array]]
 """The value of each of a constraint's dual variables, with CVXPY's signs and shapes."""
 
 
@@ -80,7 +80,7 @@ class Constraints(Relations):
         shape = constraint.shape
         sides = [self._reader.flat(side, shape, len(constraint.args) == 2) for side in constraint.args]
         price = self.relate(_difference(sides) * sign, constraint)
-        return lambda prices: [np.maximum(price(prices), 0.0).reshape(shape)]
+        return lambda found: [np.maximum(price(found), 0.0).reshape(shape)]
 
     def _equality(self, constraint: Any) -> Dual:
         reader, shape = self._reader, constraint.shape
@@ -88,10 +88,10 @@ class Constraints(Relations):
             price = self.relate(
                 _difference([reader.flat(s, shape) for s in constraint.args]), constraint, True
             )
-            return lambda prices: [price(prices).reshape(shape)]
+            return lambda found: [price(found).reshape(shape)]
         sides = [concatenate(parts_of(reader, side, shape)) for side in constraint.args]
         price = self.relate(_difference(sides), constraint, True)
-        return lambda prices: [(np.array([1, 1j]) @ price(prices).reshape(2, -1)).reshape(shape)]
+        return lambda found: [(np.array([1, 1j]) @ price(found).reshape(2, -1)).reshape(shape)]
 
     def _second_order_cone(self, constraint: Any) -> Dual:
         reader, (top, matrix) = self._reader, constraint.args
@@ -109,13 +109,12 @@ class Constraints(Relations):
         else:
             price = self.relate(excess, constraint)
 
-        def dual(prices: Prices) -> list[Array]:
+        def dual(found: Multipliers) -> list[Array]:
             if exact:
-                found = -price(prices)
-                heights, rows = found[:, -1], found[:, :-1]
+                heights, rows = -price(found)[:, -1], -price(found)[:, :-1]
                 rows = rows[:, ::2] + 1j * rows[:, 1::2] if paired else rows
             else:
-                heights, rows = price(prices), np.atleast_2d(matrix.value.T if axis == 0 else matrix.value)
+                heights, rows = price(found), np.atleast_2d(matrix.value.T if axis == 0 else matrix.value)
                 rows = -rows * (heights / np.maximum(np.linalg.norm(rows, axis=1), 1e-300))[:, None]
             return [heights, rows[0, 0] if not matrix.shape else rows if axis == 1 else rows.T]
 
@@ -139,11 +138,11 @@ class Constraints(Relations):
             self.relate(largest, constraint)
             node, sign = largest.sources[0], 1.0
 
-        def dual(prices: Prices) -> list[Array]:
-            found = sign * _symmetric(prices.of_argument(node).reshape(matrix.shape))
+        def dual(found: Multipliers) -> list[Array]:
+            whole = sign * _symmetric(found.of_argument(node).reshape(matrix.shape))
             if not paired:
-                return [found]
-            (a, minus_b), (b, d) = (np.split(half, 2, axis=-1) for half in np.split(found, 2, axis=-2))
+                return [whole]
+            (a, minus_b), (b, d) = (np.split(half, 2, axis=-1) for half in np.split(whole, 2, axis=-2))
             return [a + d + 1j * (b - minus_b)]
 
         return dual
@@ -158,8 +157,8 @@ class Constraints(Relations):
         node = self.set(ConstraintSet(constraint.copy(stand_ins), stand_ins), entries, entries.size)
         self.treatments.append((constraint, "held exactly, in CVXPY's conic form"))
 
-        def dual(prices: Prices) -> list[Array]:
-            parts = np.split(-prices.of_argument(node)[0], np.cumsum([side.size for side in stand_ins[:-1]]))
+        def dual(found: Multipliers) -> list[Array]:
+            parts = np.split(-found.of_argument(node)[0], np.cumsum([side.size for side in stand_ins[:-1]]))
             return [part.reshape(side.shape) for part, side in zip(parts, stand_ins, strict=True)]
 
         return dual

@@ -31,8 +31,8 @@ from .._types import Array
 from . import kinks
 from .clashes import MARGIN, constant_terms
 from .curvature import is_dcp
+from .multipliers import Held, Multipliers, Pricing
 from .naming import describe
-from .prices import Held, Prices, Pricing
 from .probing import probe
 from .reader import Reader
 from .shapes import arguments_at, side_by_side, split_squares
@@ -72,7 +72,7 @@ class Relations(Restrictions):
         self.treatments.append((source, held.treatment))
         if excess.size == size:
             return held.price
-        return lambda prices: np.bincount(kept, held.price(prices), size)
+        return lambda found: np.bincount(kept, held.price(found), size)
 
     def uncross(self, placement: Placement) -> bool:
         """Let bounds meet where only rounding crossed them, and note a clash elsewhere. Whether any moved."""
@@ -125,7 +125,7 @@ class Relations(Restrictions):
                 lambda p: _on_boundary(p.of_argument(ball) / radius.offset[:, None]),
             )
         cone = self.set(SecondOrderCone(), side_by_side(vectors, radius, radius.size), width + 1)
-        return Held("held exactly, as a second-order cone", lambda prices: prices.of_argument(cone))
+        return Held("held exactly, as a second-order cone", lambda found: found.of_argument(cone))
 
     def set(self, function: ConvexSet, argument: Affine, width: int) -> Node:
         operation, groups = Rowwise(function, width), argument.size // width
@@ -194,12 +194,12 @@ class Relations(Restrictions):
         if len(general):
             self.rows.append((excess.take(general), equal))
 
-        def price(prices: Prices) -> Array:
+        def price(found: Multipliers) -> Array:
             result = np.zeros(excess.size)
             if len(bounding):
-                result[bounding] = prices.of_bounds(bounds_number) / slopes
+                result[bounding] = found.of_bounds(bounds_number) / slopes
             if len(general):
-                result[general] = prices.of_rows(rows_number)
+                result[general] = found.of_rows(rows_number)
             return result
 
         kind = f"linear {'equalities' if equal else 'inequalities'}" if len(general) else "bounds"
@@ -221,7 +221,7 @@ class Relations(Restrictions):
             return terms()[owners]
 
         def summed(treatment: str, price: Pricing) -> Held:
-            return Held(treatment, lambda prices: np.bincount(owners, price(prices), size))
+            return Held(treatment, lambda found: np.bincount(owners, price(found), size))
 
         while lone := _lone_kink(excess):
             function, vectors, width, radius = lone
@@ -241,7 +241,7 @@ class Relations(Restrictions):
             owners = np.tile(owners, len(pieces))
             return summed(*self._linear(concatenate(pieces).cancelled(), False, terms_of_pieces))
         self.rows.append((excess, False))
-        return summed("held exactly, through epigraph variables", lambda prices: prices.of_rows(number))
+        return summed("held exactly, through epigraph variables", lambda found: found.of_rows(number))
 
     def _quadratic(self, vectors: Affine, width: int, rest: Affine, terms: Terms) -> Held:
         """‖v‖² + rest ≤ 0."""
@@ -249,8 +249,8 @@ class Relations(Restrictions):
             radius = np.sqrt(np.abs(self._checked(rest.offset, terms)))
             cone = self.cone(vectors, width, Affine(radius), lambda: radius)
 
-            def price(prices: Prices) -> Array:  # infinite if a ball of no radius binds
-                on_radius = -cone.price(prices)[:, -1]
+            def price(found: Multipliers) -> Array:  # infinite if a ball of no radius binds
+                on_radius = -cone.price(found)[:, -1]
                 return np.where(on_radius > 0, on_radius / (2 * radius), 0.0)
 
             return Held(cone.treatment, price)
@@ -258,7 +258,7 @@ class Relations(Restrictions):
         unit = np.sqrt(np.maximum(np.abs(rest.offset), 1.0))
         half = rest * (-0.5 / unit)
         cone = self.cone(side_by_side(vectors, half - unit / 2, rest.size), width + 1, half + unit / 2, terms)
-        return Held(cone.treatment, lambda prices: cone.price(prices)[:, -2:].sum(axis=1) * (-0.5 / unit))
+        return Held(cone.treatment, lambda found: cone.price(found)[:, -2:].sum(axis=1) * (-0.5 / unit))
 
     def _conic(self, constraint: Any) -> Held | None:
         """A set in the constraint's variables and in a slack that stays zero, whose multiplier is its own."""
@@ -278,7 +278,7 @@ class Relations(Restrictions):
         self.penalties.append(node.output())
         self.convex_penalties.append(convex)
         treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty, whose weight rises as needed"
-        return Held(treatment, lambda prices: prices.of_argument(node) @ signs)
+        return Held(treatment, lambda found: found.of_argument(node) @ signs)
 
 
 def _on_boundary(multipliers: Array) -> Array:
@@ -287,7 +287,7 @@ def _on_boundary(multipliers: Array) -> Array:
 
 
 def _on_radius(price: Pricing) -> Pricing:
-    return lambda prices: -price(prices)[:, -1]
+    return lambda found: -price(found)[:, -1]
 
 
 def _needs_conic_form(excess: Affine, constraint: Any) -> bool:

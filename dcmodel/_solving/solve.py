@@ -21,19 +21,10 @@ from .._result import Record, Result
 from .._threads import one_blas_thread
 from .._types import Array
 from . import convex, printing
+from .duals import DualValues, dual_values
 from .request import Plan, Request
 from .starts import best_of, run_starts
-
-_CVXPY_STATUS = {
-    "stationary": cp.OPTIMAL,
-    "iteration_limit": cp.USER_LIMIT,
-    "time_limit": cp.USER_LIMIT,
-    "interrupted": cp.USER_LIMIT,
-    "infeasible": cp.INFEASIBLE,
-    "locally_infeasible": cp.INFEASIBLE_INACCURATE,
-    "unbounded": cp.UNBOUNDED,
-    "numerical_error": cp.SOLVER_ERROR,
-}
+from .writing import write_back
 
 _LEAST_READING_TIME = 0.25
 """Seconds. A small model is read whatever the limit, so that its start can be reported."""
@@ -59,10 +50,10 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
     read_by = began + max(_or_never(request.time_limit), _LEAST_READING_TIME)
     try:
         if is_discrete(problem):
-            return _handed_back(problem, solve_discrete(problem, request, began, read_by), request)
+            return _handed_back(problem, solve_discrete(problem, request, began, read_by), request, {})
         reading = read(problem, deadline=read_by)
     except OutOfTime:
-        return _unread(problem, began)
+        return _handed_back(problem, _unread(began), request, {})
     with np.errstate(all="ignore"), _values_kept_on_error(reading):
         plan = Plan(reading, request, reading.load(), time.perf_counter() - began)
         if request.verbose:
@@ -71,15 +62,14 @@ def solve(problem: cp.Problem, **keywords: Any) -> Result:
                 reading.model.size, len(problem.constraints), backend.name, reason, request.starts
             )
         outcomes = _run(problem, reading, plan)
+        best = best_of(outcomes) if request.starts > 1 else outcomes[0]
+        duals = dual_values(reading, best, plan.settings)
     runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
-    result = _result(best_of(outcomes) if runs else outcomes[0], reading, plan, runs)
-    return _handed_back(problem, result, request)
+    return _handed_back(problem, _result(best, reading, plan, runs), request, duals)
 
 
-def _handed_back(problem: cp.Problem, result: Result, request: Request) -> Result:
-    for variable, value in result.point.items():
-        variable.save_value(value.copy())
-    problem._status, problem._value = _CVXPY_STATUS[result.status], result.value
+def _handed_back(problem: cp.Problem, result: Result, request: Request, duals: DualValues) -> Result:
+    write_back(problem, result, duals)
     if request.verbose:
         printing.closing(result)
     return result
@@ -89,9 +79,8 @@ def _or_never(time_limit: float | None) -> float:
     return np.inf if time_limit is None else time_limit
 
 
-def _unread(problem: cp.Problem, began: float) -> Result:
+def _unread(began: float) -> Result:
     message = "Time ran out while the model was being read, so the variables are unchanged. Raise time_limit."
-    problem._status, problem._value = cp.USER_LIMIT, np.nan
     elapsed = time.perf_counter() - began
     return Result("time_limit", message, np.nan, np.inf, np.nan, np.nan, "none", "none was chosen", elapsed)
 

@@ -30,6 +30,7 @@ def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> lis
                 raise ValueError("A callback cannot follow starts in other processes: leave n_jobs at 1.")
             epoch = time.time() - (time.perf_counter() - plan.settings.began)
             shares = np.array_split(np.arange(request.starts), min(4 * jobs, request.starts))
+            problem = cp.Problem(problem.objective, problem.constraints)  # without a solver's cached state
             tasks = (delayed(_read_and_run)(problem, request, plan.given, epoch, s.tolist()) for s in shares)
             for finished in Parallel(request.n_jobs, return_as="generator")(tasks):
                 outcomes += finished

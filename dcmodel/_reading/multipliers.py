@@ -7,7 +7,7 @@ from .._maps.affine import Node
 from .._types import Array
 
 
-class Prices(Protocol):
+class Multipliers(Protocol):
     """The multipliers at a stationary point. Each is a slope of the Lagrangian of the minimisation."""
 
     def of_bounds(self, number: int) -> Array:
@@ -20,7 +20,7 @@ class Prices(Protocol):
         """On the argument of a set, a penalty or a kink inside one, shape (groups, width)."""
 
 
-Pricing = Callable[[Prices], Array]
+Pricing = Callable[[Multipliers], Array]
 
 
 class Held(NamedTuple):
