@@ -1,6 +1,6 @@
 """Rows that must be at most zero, or zero.
 
-Convex ones become bounds, linear rows and sets, which are held exactly. The others become exact penalties.
+Linear, piecewise linear and convex quadratic ones are held exactly. Most others become exact penalties.
 """
 
 from collections.abc import Callable
@@ -17,12 +17,15 @@ from .._functions import (
     ConvexFunction,
     ConvexSet,
     Maximum,
+    NegativeEntropy,
     Norm2,
     NormInf,
     PositivePart,
+    Power,
     SecondOrderCone,
 )
 from .._functions.conic_sets import ConstraintSet
+from .._functions.matrix_fraction import MatrixFraction
 from .._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .._maps.inspection import function_of, one_each, width_of
 from .._maps.operations import Rowwise
@@ -34,8 +37,9 @@ from .curvature import is_dcp
 from .multipliers import Held, Multipliers, Pricing
 from .naming import describe
 from .probing import probe
+from .products import square
 from .reader import Reader
-from .shapes import arguments_at, side_by_side, split_squares
+from .shapes import arguments_at, scaled_output, side_by_side, split_squares
 
 _MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 
@@ -211,7 +215,9 @@ class Relations(Restrictions):
             return self._quadratic(*squares, terms)
         if _is_convex_nest(excess):
             return self._nest(excess, terms)
-        return self._conic(source) if is_dcp(source) and _needs_conic_form(excess, source) else None
+        return (
+            self._conic(source) if _reaches_a_steep_edge(excess) and _has_conic_form(excess, source) else None
+        )
 
     def _nest(self, excess: Affine, terms: Terms) -> Held:
         """A bound on a maximum is a bound on each piece, and one on a Euclidean norm is a cone."""
@@ -272,8 +278,19 @@ class Relations(Restrictions):
         node = self.set(function, entries, entries.size)
         return Held("held exactly, in CVXPY's conic form", lambda p: p.of_argument(node)[0, -slack.size :])
 
+    def _rounded(self, excess: Affine) -> Affine:
+        """‖v‖ − r as (‖v‖² − r²)/2r, which has no kink, and the same zeros and the same slopes at them."""
+        found = scaled_output(excess - excess.offset) if excess.kinked else None
+        if found is None or not isinstance(function_of(found[0]), Norm2):
+            return excess
+        node, vectors, scale = found
+        if vectors.kinked or not (scale * excess.offset < 0).all():
+            return excess
+        squares = square(self._reader, vectors).sum_rows(width_of(node))
+        return squares * (scale**2 / (-2 * excess.offset)) + excess.offset / 2
+
     def _penalise(self, excess: Affine, equal: bool) -> Held:
-        node, signs = kinks.violation(self._reader, excess, equal)
+        node, signs = kinks.violation(self._reader, self._rounded(excess) if equal else excess, equal)
         convex = not equal and is_dcp(self._reader.graph.source)
         self.penalties.append(node.output())
         self.convex_penalties.append(convex)
@@ -290,17 +307,29 @@ def _on_radius(price: Pricing) -> Pricing:
     return lambda found: -price(found)[:, -1]
 
 
-def _needs_conic_form(excess: Affine, constraint: Any) -> bool:
-    """CVXPY cannot copy a perspective or a complex variable, and only approximates the quantum entropy."""
-    if isinstance(constraint, cp.constraints.Cone) or excess.size != constraint.size:
+def _reaches_a_steep_edge(excess: Affine) -> bool:
+    """Whether the optimum may lie where a slope is infinite. Tangents only creep towards such a point."""
+    for node in reachable([excess]):
+        function = function_of(node)
+        function = getattr(function, "of_spectrum", function)
+        if isinstance(function, NegativeEntropy | MatrixFraction) or isinstance(node.source, cp.GeoMean):
+            return True
+        if isinstance(function, Power) and 0 < function.p < 1:
+            return True
+    return False
+
+
+def _has_conic_form(excess: Affine, constraint: Any) -> bool:
+    """CVXPY cannot copy a perspective or complex parts, and only approximates the quantum entropy."""
+    if (
+        not is_dcp(constraint)
+        or isinstance(constraint, cp.constraints.Cone)
+        or excess.size != constraint.size
+    ):
         return False
     if any(variable.is_complex() for variable in constraint.variables()):
         return False
-    if not {cp.real, cp.imag, cp.conj}.isdisjoint(constraint.atoms()):  # it solves these on complex data only
-        return False
-    return not any(
-        isinstance(node.source, cp.perspective | cp.quantum_rel_entr) for node in reachable([excess])
-    )
+    return {cp.real, cp.imag, cp.conj, cp.perspective, cp.quantum_rel_entr}.isdisjoint(constraint.atoms())
 
 
 def _is_convex_nest(excess: Affine) -> bool:

@@ -151,7 +151,7 @@ def test_a_low_rank_fit_is_the_truncated_svd():
 def test_unit_modulus_weights_align_the_phases(unit):
     """CVXPY takes complex data under 1e-5 for real."""
     z, channel = variable(8), unit * waves(8)
-    result = dc.solve(cp.Problem(cp.Maximize(cp.abs(channel @ z)), [cp.abs(z) == 1]))
+    result = dc.solve(cp.Problem(cp.Maximize(cp.abs(channel @ z)), [cp.abs(z) == 1]), max_iter=200)
     assert (result.status, result.value / unit) == ("stationary", pytest.approx(np.abs(waves(8)).sum()))
     assert np.abs(z.value) == pytest.approx(np.ones(8))
 

@@ -84,6 +84,10 @@ CONVEX = {
     "huber": lambda x: [cp.sum(cp.huber(x, 0.2)) <= 0.1],
     "exp": lambda x: [cp.log_sum_exp(x) <= 0],
     "log": lambda x: [cp.sum(cp.log(x)) >= 1],
+    "quartic": lambda x: [cp.sum((x - 2) ** 4) <= 1],
+    "log_det": lambda x: [cp.log_det(symmetric_part(x)) >= 1],
+    "sqrt": lambda x: [cp.sum(cp.sqrt(x)) >= 4],
+    "entr": lambda x: [cp.sum(cp.entr(x)) >= 1],
     "geo_mean": lambda x: [cp.geo_mean(x) >= 2],
     "spectral": lambda x: [cp.lambda_max(symmetric_part(x)) <= -1],
     "PSD": lambda x: [symmetric_part(x) >> np.eye(2)],
@@ -93,6 +97,7 @@ CONVEX = {
     "PowConeND": lambda x: [cp.PowConeND(x[:3], x[3] + 3, np.array([0.2, 0.3, 0.5]))],
     "RelEntrConeQuad": lambda x: [cp.RelEntrConeQuad(x[:1] + 2, x[1:2] + 2, x[2:3] - 9, 3, 3)],
 }
+PENALISED = ["norm and square", "huber", "exp", "log", "quartic", "log_det"]
 
 
 @pytest.mark.filterwarnings("ignore:(?s).*NonPos")
@@ -101,7 +106,21 @@ def test_convex_constraints_are_held(name):
     x = cp.Variable(4, value=np.zeros(4))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - data(4))), CONVEX[name](x))
     assert assert_matches_clarabel(problem).value > 1e-3
-    assert not read(problem).constraints.penalties
+    assert read(problem).constraints.convex_penalties == [True] * (name in PENALISED)
+
+
+@pytest.mark.parametrize("name", PENALISED)
+def test_a_smooth_convex_constraint_needs_no_conic_solver(name):
+    x = cp.Variable(4)
+    assert dc.explain(cp.Problem(cp.Minimize(-cp.norm(x)), CONVEX[name](x))).backend == "dppasn"
+
+
+@pytest.mark.parametrize(
+    "constraints", [lambda x: [cp.sum(cp.exp(x)) <= 1, x[0] >= 1], lambda x: [cp.log(x) >= 1, x**4 <= 16]]
+)
+def test_smooth_convex_constraints_that_clash(constraints):
+    x = cp.Variable(3)
+    assert solve(cp.Problem(cp.Minimize(cp.sum(cp.nlp.sin(x))), constraints(x))).status == "infeasible"
 
 
 @pytest.mark.parametrize("atom", [cp.norm_inf, cp.max, lambda x: cp.max(cp.abs(x)), lambda x: 2 * cp.pos(x)])
@@ -140,6 +159,7 @@ def test_operator_entropy_cone_is_refused_with_a_rewrite():
 NONCONVEX = {
     "outside a ball": (lambda x: [cp.norm(x) >= 2], [1.2, 1.6]),
     "on a sphere": (lambda x: [cp.sum_squares(x) == 4], [1.2, 1.6]),
+    "on a scaled sphere": (lambda x: [-3 * cp.norm(x) == -6], [1.2, 1.6]),
     "Zero": (lambda x: [cp.Zero(cp.norm(x) - 2)], [1.2, 1.6]),
     "outside a box": (lambda x: [cp.max(cp.abs(x)) >= 2], [0.6, 2]),
     "complementarity": (lambda x: [x[0] * x[1] == 0], [0, 0.8]),

@@ -160,7 +160,7 @@ def test_the_kkt_conditions(name, kinked):
     x = cp.Variable(6, value=np.ones(6) + data(6) / 9)
     cost = cp.sum_squares(x - data(6)) + kinked * (cp.norm1(x[3:]) - 0.5 * cp.norm(x))
     problem = cp.Problem(cp.Maximize(-cost) if kinked else cp.Minimize(cost), NONCONVEX[name](x))
-    assert dc.solve(problem, escape=False).status == "stationary"
+    assert dc.solve(problem, escape=False, max_iter=200).status == "stationary"
     terms, end = [pairing(constraint) for constraint in problem.constraints], x.value
     assert [term.value for term in terms] == pytest.approx([0] * len(terms), abs=1e-4)
     for constraint in problem.constraints:
