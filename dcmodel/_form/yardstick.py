@@ -82,9 +82,9 @@ class Yardstick(Scales):
             * (1 + float(np.mean(np.abs(self.point.x) / self.sizes)))
         )
 
-    def distance(self, x: Array) -> float:
-        """How many natural moves x is from the measured point, on average over the variables in atoms."""
-        moves = ((x - self.point.x) / self.sizes)[self._in_atoms]
+    def moves(self, step: Array) -> float:
+        """How many natural moves a step is, on average over the variables that are in atoms."""
+        moves = (step / self.sizes)[self._in_atoms]
         return float(np.sqrt(moves @ moves / len(moves))) if len(moves) else 0.0
 
     @cached_property
@@ -168,7 +168,9 @@ def _reach(step: Step, argument: Array) -> Weights | None:
     function, sizes = function_of(step.nodes[0]), np.abs(argument)
     if isinstance(function, Box) or (isinstance(function, ConvexSet) and not function.has_prox):
         return None
-    if isinstance(function, Exp | Logistic | LogSumExp) or (
+    if isinstance(function, Exp | Logistic):  # far out in its tail, nothing happens on the way back
+        return np.maximum(-argument, 1.0)
+    if isinstance(function, LogSumExp) or (
         isinstance(function, Elementary) and function.name not in ("atan", "asinh")
     ):
         return 1.0

@@ -45,10 +45,10 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
         better = examination.kept(examination.promise(local, far, quadratic))
     if better is not None:
         return replace(verdict, finding="not_stationary", better=better)
-    if quadratic is not None and (better := off_saddle(examination, quadratic)) is not None:
-        return replace(verdict, finding="saddle", better=better)
     if promise.gain > threshold:
         return replace(verdict, finding="undecided")
+    if quadratic is not None and (better := off_saddle(examination, quadratic)) is not None:
+        return replace(verdict, finding="saddle", better=better)
     return across_kinks(examination, kinks, verdict)
 
 

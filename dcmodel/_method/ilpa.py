@@ -31,8 +31,7 @@ class Ilpa(Run):
                 break
             self.proximal.reject(trial)  # otherwise raise γ. 7.
         if trial.passed:  # 8. Take the point, and what its subproblem taught.
-            self.penalty.accept(trial)
             self.accept(self.mover.follow(proposal.local, trial, gamma) if self.mover else trial.point, trial)
-            self.proposer.accept(trial)
-            self.proximal.accept(trial)
+            for ingredient in (self.penalty, self.proposer, self.proximal):
+                ingredient.accept(trial)
         self.termination.check(trial)  # 9. Go on, unless the judge has a verdict.

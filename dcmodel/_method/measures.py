@@ -27,7 +27,7 @@ class Measures:
             self._slopes.update(point, weights)
         if self._slopes is not None and not len(point.violations):
             self._yardstick = None
-        elif self.yardstick.distance(point.x) > t.REMEASURE or self._has_shrunk(point):
+        elif self.yardstick.moves(point.x - self.yardstick.point.x) > t.REMEASURE or self._has_shrunk(point):
             self.yardstick.measure(point)
         else:
             self.yardstick.revalue(point)

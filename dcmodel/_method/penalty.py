@@ -23,13 +23,12 @@ class Penalty:
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
-        self.highest = self._first = 1.0
         if len(self.weights):
             yardstick = measures.yardstick
             self._is_light = measures.unmet(point).any() and _allows_few_values(point, measures)
             self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
             self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
-            self.highest = self._first = self._price
+            self._first_sizes = yardstick.penalty_sizes
 
     def ceiling(self) -> Array:
         """The weights of the subproblem."""
@@ -51,6 +50,8 @@ class Penalty:
                 and not self.is_met_at(local.point)
                 and self.raise_by(t.RAISE)
             )
+        if self._is_light and (proposal.left > t.STRAY * self._first_sizes).any():
+            return self.raise_by(t.RAISE)
         if self._is_light:
             return proposal.gain < t.LIGHT_PATIENCE * now and self.raise_by(t.LIGHT_RAISE)
         if left > now:
@@ -65,7 +66,6 @@ class Penalty:
         if self._price >= t.HIGHEST_PRICE * self._measures.yardstick.size:
             return False
         self._price, self._given = factor * self._price, None
-        self.highest = max(self.highest, self._price)
         return True
 
     def weights_for(self, proposal: Proposal) -> tuple[Array, float]:

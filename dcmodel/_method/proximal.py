@@ -58,7 +58,7 @@ class ByRatio(Proximal):
 
     def accept(self, trial: Trial) -> None:
         if trial.share < 1:
-            self.gamma = max(self.gamma / trial.share, t.HOLDING * self._halving(trial) / trial.share)
+            self.gamma = max(self.gamma / trial.share, t.SHORTENED * self._halving(trial) / trial.share)
         elif trial.ratio < t.POOR:
             self.gamma = max(self._growth * self.gamma, t.POOR * min(trial.needed, self._halving(trial)))
         elif trial.ratio > t.GOOD:
@@ -69,7 +69,8 @@ class ByRatio(Proximal):
         return self._scales.gamma * (t.MAJORISED_GAMMA if self._is_majorised else t.FIRST_GAMMA)
 
     def _carried(self) -> float:
-        return self.gamma * self._scales.gamma / self._natural
+        change = self._scales.gamma / self._natural
+        return self.gamma * (change if change > 1 else min(1.0, t.LAG * change))
 
     def _most(self, trial: Trial) -> float:
         return max(t.FACTOR * trial.proposal.gamma, self._halving(trial))

@@ -34,7 +34,9 @@ class Termination:
         run, scales = self.run, self.run.measures.scales
         promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
         self._watch_for_no_bound(trial)
-        if run.is_feasible:
+        if not trial.passed:
+            is_time = True
+        elif run.is_feasible:
             is_time = self._has_settled(trial, promise)
         else:
             is_time = promise <= t.STUCK * float(trial.proposal.local.penalty @ run.point.violations)
@@ -51,7 +53,11 @@ class Termination:
             is_slow = trial.fall <= t.NEGLIGIBLE * tol * run.point.magnitude
             return promise <= (1.0 if is_slow else t.POLISH) * tol * run.measures.scales.size
         yardstick = run.measures.yardstick
-        terms = max(yardstick.terms, t.VANISHING * self._terms) or np.inf
+        # Terms that vanish at a steady rate, as at a quartic minimum, have no digits worth following.
+        vanish = promise > t.VANISH * yardstick.terms and promise > t.VANISH * self._promise
+        terms = max(yardstick.terms, vanish * t.VANISHING * self._terms) or np.inf
+        if trial.proximal_share > t.HELD_BACK:  # then a small promise may only be γ's doing
+            return promise <= t.POLISH * tol * yardstick.terms
         if promise < t.CHEAP * self._promise < np.inf:  # the step just taken has gained as many digits again
             left = promise * promise / self._promise
             is_near = promise <= np.sqrt(tol) * yardstick.objective

@@ -47,6 +47,8 @@ MARGIN = 1.5
 """The next γ is this much above what the last step needed."""
 FIRST_ORDER_SHARE, FIRST_ORDER_RISE, FIRST_ORDER_FLOOR = 0.1, 3.0, 1e-4
 """A small γ makes an iterative bound dear: its term is aimed at this share of the gain, rising by so much."""
+SHORTENED = 0.1
+"""After a step was shortened, γ is at least this share of what would have shortened it as much."""
 EASY = 3
 """A subproblem that took no more iterations than this can bear a smaller γ."""
 
@@ -60,6 +62,8 @@ CORRECTIONS = 3
 """The most second-order corrections of a step. Each must halve what is missing, or it is the last."""
 NEAR = 0.7
 """A correction that is longer than this share of the step is no second-order effect."""
+LAG = 10.0
+"""Where the natural γ falls by more than this factor in a step, γ falls with it by the rest."""
 SHORTER, SHORTEST = 0.5, 1e-3
 """A step that mends constraints is shortened by this factor, down to this share, before γ is raised."""
 
@@ -81,6 +85,8 @@ MENDED, SHORTFALL = 0.1, 0.5
 """A step may leave this share of the violation; else it must mend this share of what can be mended."""
 RAISE, RAISES = 10.0, 4
 """The factor by which the price rises if the step falls short, and how often it may in one step."""
+STRAY = 3.0
+"""A light price rises at once if a step would violate a row by this many times its first natural change."""
 LIGHT_RAISE, LIGHT_PATIENCE = 3.0, 0.02
 """A light price rises by this factor, once the model promises less than this share of the penalty."""
 
@@ -90,6 +96,10 @@ POLISH = 1e-3
 """While digits are cheap they are taken, down to this share of `tol`: x has only half those of a smooth Φ."""
 CHEAP = 0.3
 """They are cheap while each promise is under this share of the last."""
+HELD_BACK = 0.1
+"""A step in which γ's term is this share of the gain is no measure of how much is left."""
+VANISH = 0.05
+"""Terms vanish steadily if the model promises this share of them, and this share of its last promise."""
 VANISHING = 1e-3
 """Terms that vanish are followed down to this share of their first size, and then judged by `tol`."""
 NEGLIGIBLE = 30.0
