@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._functions import Absolute, ConvexFunction, Maximum, Norm2, NormInf, PositivePart, SumLargest
+from .._functions import Absolute, ConvexFunction, Maximum, Norm2, NormInf, PositivePart, Square, SumLargest
 from .._functions.pnorm import PNorm
 from .._functions.scalar import ScalarFunction
 from .._maps.inspection import function_of, width_of
@@ -39,6 +39,10 @@ class Roles:
         self.functions: list[tuple[ConvexFunction, Any]] = []
         """The functions that a backend may meet, each with the expression that it comes from."""
         self.has_concave_kinks = False
+        self.has_concave_pieces = False
+        """Whether some of those are piecewise linear, as maxima are and norms are not."""
+        self.is_convex_on_pieces = True
+        """Whether nothing else is subtracted but squares, and nothing is neither convex nor concave."""
         self.is_exact = True
         """Whether nothing but linear maps is linearised, so that the local model is Φ itself."""
         self.is_majorised = True
@@ -82,6 +86,12 @@ class Roles:
             cut = Role.ADDED in passed or Role.ADDED_INSIDE in roles  # a tangent of something that is added
             flat = isinstance(function, Absolute | PositivePart | Maximum | NormInf | SumLargest)
             self.is_curved |= not flat and (subtracted or (smooth and cut))
+            self.has_concave_pieces |= flat and subtracted
+            self.is_convex_on_pieces &= flat or (
+                isinstance(function, ConvexFunction)
+                and (step.linear or not smooth)
+                and (not subtracted or isinstance(function, Square))
+            )
             self.is_exact &= not (subtracted or (smooth and cut))
             self.is_majorised &= not smooth or (isinstance(function, ConvexFunction) and not cut)
         self.is_majorised &= not {Role.ADDED_INSIDE, Role.SUBTRACTED_INSIDE} <= roles or not isinstance(

@@ -33,6 +33,7 @@ class Proposer:
         self._latest: Prices | None = None
         self._moves: Callable[[int], Array] | None = None  # of each step's argument, in the last step
         self.channel.warm, self._memory, self._is_slow = None, Convexity(), False
+        self._rest_until, self._whole_gain = 0.0, np.inf
 
     def linearize(self, point: Point, steps: int) -> None:
         self._smooth = smooth_norms(point, self._moves) if self.settings.options.accelerate else set()
@@ -67,7 +68,15 @@ class Proposer:
             proposal.prices,
             lambda slot: t.KINK_ROOM * (after[slot] - before[slot]) + t.TOL * abs(before[slot]).max(),
         )
-        self._is_slow = trial.fall < t.SLOW * proposal.local.point.magnitude
+        self._is_slow = (
+            trial.fall < t.SLOW * proposal.local.point.magnitude and self._steps >= self._rest_until
+        )
+        is_whole = proposal.quadratic is not None and proposal.quadratic is self._quadratics.get(True)
+        if (
+            is_whole and trial.gain > t.CRAWL * self._whole_gain
+        ):  # as in a valley, where it shortens the steps
+            self._is_slow, self._rest_until = False, self._steps + max(t.REST * self._steps, 1)
+        self._whole_gain = trial.gain if is_whole else np.inf
 
     def _model_at(self, point: Point) -> LocalModel:
         local = LocalModel(point, self.penalty.ceiling(), self.scales, smooth=self._smooth)

@@ -56,14 +56,28 @@ class Proximal(ABC):
 class ByRatio(Proximal):
     """For models that are exact to second order: γ is a trust region's, and vanishes near a solution."""
 
+    _fall = t.FACTOR  # the factor by which γ next falls
+    _has_fallen = False  # since the last trial
+
+    def reject(self, trial: Trial) -> None:
+        """If γ has just fallen too far, it goes half the way back, and falls more gently from then on."""
+        if self._has_fallen and trial.proposal.solved and trial.proximal_share > t.HELD_BACK:
+            self._fall = max(float(np.sqrt(self._fall)), t.MARGIN)
+            self.gamma *= self._fall
+        else:
+            super().reject(trial)
+        self._has_fallen = False
+
     def accept(self, trial: Trial) -> None:
+        self._fall = min(self._fall * (t.MARGIN if self._has_fallen else 1.0), t.FACTOR)
+        self._has_fallen = trial.share == 1 and trial.ratio > t.GOOD
         if trial.share < 1:
             self.gamma = max(self.gamma / trial.share, t.SHORTENED * self._halving(trial) / trial.share)
         elif trial.ratio < t.POOR:
             self.gamma = max(self._growth * self.gamma, t.POOR * min(trial.needed, self._halving(trial)))
         elif trial.ratio > t.GOOD:
             floor = self._natural * (t.FLOOR if trial.proximal_share > t.HOLDING else t.USUAL_FLOOR)
-            self.gamma = min(self.gamma, max(self.gamma / t.FACTOR, floor))
+            self.gamma = min(self.gamma, max(self.gamma / self._fall, floor))
 
     def _first(self) -> float:
         return self._scales.gamma * (t.MAJORISED_GAMMA if self._is_majorised else t.FIRST_GAMMA)

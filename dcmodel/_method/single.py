@@ -9,7 +9,7 @@ from .._form import Prices
 from .._result import Record, Status
 from .._types import Array
 from .endings import Ended, interrupted, out_of_time
-from .escape import Escape
+from .escape import Escape, may_pay
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
 from .run import Observer, Run
@@ -40,7 +40,7 @@ class Outcome:
 def run_start(
     starter: Starter, x: Array, rng: np.random.Generator, escape: bool | None, observe: Observer | None = None
 ) -> Outcome:
-    """With `escape` None, only an infeasible end is probed, or a start that no step leaves."""
+    """With `escape` None, what is probed is a subtracted kink, an infeasible end, or a start that stays."""
     history: list[Record] = []
 
     def keep(record: Record, x: Array) -> None:
@@ -52,15 +52,16 @@ def run_start(
     notes = starter.notes = []
     try:
         kind = PrintedIlpa if starter.settings.options.printed else Ilpa
-        run = kind(starter.admit(x, rng), starter.settings, keep)
+        run = kind(start := starter.admit(x, rng), starter.settings, keep)
         run.channel.notes, starter.notes = notes, []
         ending = run.descend()
         is_stuck = ending.status == "locally_infeasible" or run.steps == 0
-        search = Escape(starter, rng, widely=bool(escape) or not run.is_feasible)
-        while (escape or (escape is None and is_stuck)) and ending.status in (
-            "stationary",
-            "locally_infeasible",
-        ):
+        widely = escape or (
+            escape is None
+            and (not run.is_feasible or (starter.model.roles.has_concave_kinks and may_pay(run)))
+        )
+        search = Escape(starter, start.x, rng, widely) if widely or (escape is None and is_stuck) else None
+        while search and ending.status in ("stationary", "locally_infeasible"):
             found = search.search(run) if run.steps < run.settings.max_iter else None
             if found is None:
                 break

@@ -30,6 +30,8 @@ STRAINED = 0.3
 """A subproblem is solved again with new pins if the old ones cost its solution this share of its gain."""
 SLOW = 0.2
 """Once a step gains less than this share of Φ's terms, the curvature that majorants and residuals drop counts."""
+CRAWL, REST = 0.5, 0.5
+"""If steps with it gain this share of the last, it rests for this share of the steps so far."""
 
 # γ
 
@@ -58,7 +60,7 @@ ENOUGH, POOR, GOOD = 0.02, 0.25, 0.7
 """Ratios of actual to promised descent: a step passes from the first; γ rises under the second, falls above the third."""
 LAST_STEPS = 1e-5
 """A step that gains less than this share of the objective is corrected anyway: the run may then end on it."""
-CORRECTIONS = 3
+CORRECTIONS = 5
 """The most second-order corrections of a step. Each must halve what is missing, or it is the last."""
 NEAR = 0.7
 """A correction that is longer than this share of the step is no second-order effect."""

@@ -107,9 +107,7 @@ class Plan:
         """None leaves it to the run, which then probes only where it has reason to."""
         if self.request.escape is not None:
             return self.request.escape
-        if self.settings.options.printed or self.roles.is_exact:
-            return False
-        return self.roles.has_concave_kinks or None
+        return False if self.settings.options.printed or self.roles.is_exact else None
 
     def run(self, number: int, observe: Observer | None = None, escape: bool = False) -> Outcome:
         """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
