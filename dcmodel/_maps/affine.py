@@ -77,7 +77,8 @@ class Affine:
 
     @property
     def sources(self) -> list[Node]:
-        return [*self.nodes.values(), *[run.node for run in self.runs]]
+        nodes = list(self.nodes.values())
+        return nodes + [run.node for run in self.runs] if self.runs else nodes
 
     @property
     def level(self) -> int:
@@ -251,6 +252,7 @@ class Graph:
         self._numbers = count(1)
         self._known: WeakValueDictionary[Any, Node] = WeakValueDictionary()
         self.source: Any = None  # the user's expression that is being read
+        self.longest = 0  # the size of the largest operation so far
 
     def variable(self, size: int) -> Node:
         return Node(next(self._numbers), size)
@@ -270,7 +272,7 @@ class Graph:
         node = None if key is None else self._known.get(key)
         if node is None:
             node = Node(next(self._numbers), size, operation, argument)
-            node.source = self.source
+            node.source, self.longest = self.source, max(self.longest, size)
             if key is not None:
                 self._known[key] = node
         return node

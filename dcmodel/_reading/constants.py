@@ -1,5 +1,6 @@
 """The values of expressions without variables: real or complex arrays, sparse where the user's are."""
 
+import cmath
 from typing import Any
 
 import cvxpy as cp
@@ -64,6 +65,8 @@ def as_data(value: Any, expression: Any) -> AnyMatrix:
 def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> None:
     """With `infinite`, only NaN is refused."""
     entries = value if isinstance(value, np.ndarray) else value.data
+    if entries.size == 1 and cmath.isfinite(entries.item()):
+        return
     if not np.isfinite(entries).all() and (not infinite or np.isnan(entries).any()):
         bad = np.flatnonzero(~np.isfinite(entries))
         place = f", first at flat position {bad[0]}" if entries is value and value.size > 1 else ""

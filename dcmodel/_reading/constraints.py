@@ -10,6 +10,7 @@ from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Ze
 from .._errors import ModelError
 from .._functions import Norm2
 from .._functions.conic_sets import ConstraintSet
+from .._functions.semidefinite import Semidefinite
 from .._maps.affine import Affine, concatenate, interleave
 from .._maps.linear import dense
 from .._types import Array
@@ -130,9 +131,8 @@ class Constraints(Relations):
             spectra = np.linalg.eigvalsh(_symmetric(entries.offset.reshape(matrix.shape)))
             return self._checked_once(constraint, spectra.min() >= -MARGIN * np.abs(spectra).max())
         if entries.linear:
-            stand_in = cp.Variable(matrix.shape)
-            node, sign = self.set(ConstraintSet(stand_in >> 0, [stand_in]), entries, entries.size), -1.0
-            self.treatments.append((constraint, "held exactly, in CVXPY's conic form"))
+            node, sign = self.set(Semidefinite(order), entries, order**2), -1.0
+            self.treatments.append((constraint, "held exactly, as a semidefinite cone"))
         else:
             largest = largest_eigenvalue(reader, -entries, order)
             self.relate(largest, constraint)

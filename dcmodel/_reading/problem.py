@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import ModelError, ModelWarning
 from .._form import Model
-from .._maps.affine import Affine, check_size
+from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
 from .._maps.tape import reachable
 from .._types import Array
 from .constraints import Constraints
@@ -115,7 +115,8 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
         ]:
             constraints.relate(rows, f"the domain of {describe(reader.source_of(key))}", equal)
     factors = [pair for _, found in findings for pair in found.factors]
-    _check_sizes([objective, *constraints.excesses])
+    if reader.graph.longest > MAX_COEFFICIENTS:
+        _check_sizes([objective, *constraints.excesses])
     reader.check_time()
     variables = [unknown.node for unknown in unknowns]
     model = Model(reader.graph, variables, objective, constraints, factors)

@@ -11,6 +11,7 @@ from .._maps.affine import Affine, check_size
 from .._maps.linear import dense
 from .._maps.smooth import IntegerPower, Product
 from .curvature import sign_of, tell_definiteness
+from .parts import StandIn
 from .products import constant_times, factor_product, multiply, square
 from .reader import Reader, positions, rule
 from .shapes import along
@@ -31,11 +32,15 @@ def _multiply(reader: Reader, atom: Any) -> Affine:
 
 @rule("DivExpression")
 def _divide(reader: Reader, atom: Any) -> Affine:
-    numerator, denominator = (reader.flat(argument, atom.shape) for argument in atom.args)
-    denominator = denominator.cancelled()
+    """The reciprocal is taken before it is broadcast."""
+    below = atom.args[1].args[0] if type(atom.args[1]).__name__ == "Promote" else atom.args[1]
+    denominator = reader.flat(below).cancelled()
     if denominator.is_constant and not denominator.offset.all():
         raise ModelError("it divides by zero.")
-    return multiply(reader, numerator, reciprocal(reader, denominator, sign_of(atom.args[1]) > 0))
+    inverse = reciprocal(reader, denominator, not denominator.is_constant and sign_of(below) > 0)
+    return multiply(
+        reader, *(reader.flat(a, atom.shape) for a in (atom.args[0], StandIn(inverse, below.shape)))
+    )
 
 
 def reciprocal(reader: Reader, argument: Affine, positive: bool) -> Affine:
@@ -142,4 +147,6 @@ def _quad_over_lin(reader: Reader, atom: Any) -> Affine:
     sums, denominator = square(reader, entries).sum_rows(width), reader.flat(atom.args[1])
     if denominator.is_constant and denominator.offset[0] <= 0:
         raise ModelError("its denominator is not positive.")
+    if denominator.is_constant:
+        return sums * (1 / denominator.offset[0])
     return multiply(reader, sums, reciprocal(reader, denominator, True).take(np.zeros(sums.size, dtype=int)))

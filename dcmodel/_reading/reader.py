@@ -86,7 +86,9 @@ class Reader:
 
     def flat(self, expression: Any, shape: tuple[int, ...] | None = None, infinite: bool = False) -> Affine:
         """The real entries row by row, broadcast to `shape`. With `infinite`, a constant may hold ±inf."""
-        value = self._real_value(expression)
+        value = self._values.get(id(expression))
+        if type(value) is not Affine:
+            value = self._real_value(expression)
         if not isinstance(value, Affine):
             check_finite(value, expression, infinite)
             shape = expression.shape if shape is None else shape
@@ -187,22 +189,26 @@ class Reader:
 
     def _unread(self, root: Any) -> Iterator[Any]:
         """The expressions not yet read, arguments first. All are counted before any is read."""
-        order, seen, path, deep = [], {id(root)}, [(root, _arguments(root))], False
+        order, seen, path, deep = [], {id(root)}, [(root, iter(_arguments(root)))], False
         while path:
-            following = next(path[-1][1], None)
-            if following is None:
+            for following in path[-1][1]:
+                if id(following) in seen or id(following) in self._values:
+                    continue
+                seen.add(id(following))
+                if arguments := _arguments(following):
+                    path.append((following, iter(arguments)))
+                    break
+                order.append(following)
+            else:
                 order.append(path.pop()[0])
                 self.check_time()
-            elif id(following) not in seen and id(following) not in self._values:
-                seen.add(id(following))
-                path.append((following, _arguments(following)))
-                deep = deep or len(path) > _SHALLOW
-                if len(path) > MAX_DEPTH or len(seen) > MAX_NODES:
-                    raise ModelError(
-                        f"The model is past the limits of {MAX_NODES:,} subexpressions and "
-                        f"{MAX_DEPTH:,} levels of nesting. Use vector expressions in place of loops, "
-                        "and variables for intermediate states."
-                    )
+            deep = deep or len(path) > _SHALLOW
+            if len(path) >= MAX_DEPTH or len(seen) > MAX_NODES:
+                raise ModelError(
+                    f"The model is past the limits of {MAX_NODES:,} subexpressions and "
+                    f"{MAX_DEPTH:,} levels of nesting. Use vector expressions in place of loops, "
+                    "and variables for intermediate states."
+                )
         if deep:  # CVXPY finds signs by recursion, but remembers them: ask from the leaves up
             for expression in order:
                 sign_of(expression)
@@ -210,7 +216,7 @@ class Reader:
 
     def _read(self, expression: Any) -> Any:
         is_atom = _is_atom(expression)
-        if not is_atom and isinstance(expression, cp.Constant | cp.Variable | cp.Parameter):
+        if not is_atom and isinstance(expression, (cp.Constant, cp.Variable, cp.Parameter)):
             return self._leaf(expression)
         if 0 in expression.shape:
             return np.zeros(expression.shape)
@@ -250,14 +256,14 @@ def _is_atom(expression: Any) -> bool:
     return Atom in type(expression).__mro__  # several times quicker than isinstance on an abstract class
 
 
-def _arguments(expression: Any) -> Iterator[Any]:
+def _arguments(expression: Any) -> list[Any]:
     """The arguments, and the parameters that an atom holds as data."""
     if not _is_atom(expression):
-        return iter(())
+        return []
     name = _HELD.get(type(expression).__name__)
-    return iter(
-        expression.args if name is None else [*expression.args, *getattr(expression, name).parameters()]
-    )
+    if name is None or type(held := getattr(expression, name)) is cp.Constant:
+        return expression.args
+    return [*expression.args, *held.parameters()]
 
 
 def _rule_for(kind: type, on_complex: bool) -> Rule:

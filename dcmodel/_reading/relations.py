@@ -291,7 +291,7 @@ class Relations(Restrictions):
 
     def _penalise(self, excess: Affine, equal: bool) -> Held:
         node, signs = kinks.violation(self._reader, self._rounded(excess) if equal else excess, equal)
-        convex = not equal and is_dcp(self._reader.graph.source)
+        convex = not equal and (_adds_convex_terms(excess) or is_dcp(self._reader.graph.source))
         self.penalties.append(node.output())
         self.convex_penalties.append(convex)
         treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty, whose weight rises as needed"
@@ -330,6 +330,17 @@ def _has_conic_form(excess: Affine, constraint: Any) -> bool:
     if any(variable.is_complex() for variable in constraint.variables()):
         return False
     return {cp.real, cp.imag, cp.conj, cp.perspective, cp.quantum_rel_entr}.isdisjoint(constraint.atoms())
+
+
+def _adds_convex_terms(excess: Affine) -> bool:
+    """Whether it only adds convex functions of linear arguments. CVXPY cannot tell that of x @ x."""
+    listed = excess.listed()
+    curved = [node for node in listed.nodes.values() if not node.linear]
+    if not all(
+        isinstance(function_of(n), ConvexFunction) and n.argument and n.argument.linear for n in curved
+    ):
+        return False
+    return {node.number for node in curved}.isdisjoint((listed.keys[listed.values < 0] >> SHIFT).tolist())
 
 
 def _is_convex_nest(excess: Affine) -> bool:
