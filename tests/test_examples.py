@@ -10,6 +10,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 ELSEWHERE = {"movielens", "own_backend", "own_function", "pictures"}  # tested below, or in tests/tools
 ROOTS = np.sqrt(2 + np.sqrt(3)), np.sqrt(2 - np.sqrt(3))  # of x² + y² = 4 with x y = 1
 CLAIMS = {
+    "beamforming": lambda g: g["reached"].dual_value.sum() == pytest.approx(g["result"].value, rel=1e-4),
     "circle_packing": lambda g: g["radius"].value == pytest.approx((2**0.5 - 1) / 2, abs=1e-7),
     "few_holdings": lambda g: np.count_nonzero(g["w"].value) == 5,
     "image_restoration": lambda g: g["error"] < 0.02,
