@@ -13,7 +13,9 @@ import numpy as np
 from ._threads import run_all
 
 PIECE = 1 << 16
+"""A few temporaries of this length fit in a core's own cache."""
 LONG = 2 * PIECE
+"""The length from which two threads have a piece each."""
 
 
 def cuts(start: int, stop: int) -> list[slice]:

@@ -86,6 +86,9 @@ class Subproblem:
     curvature: Curvature | None = field(default=None, kw_only=True)
     """Always None for a backend that does not set `takes_curvature`."""
 
+    guess: Array | None = field(default=None, kw_only=True)
+    """A ζ that is likely to be nearer than the last subproblem's, since x has moved by other means."""
+
     @property
     def has_prox(self) -> bool:
         """Whether `dual` can be evaluated."""

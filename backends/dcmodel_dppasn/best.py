@@ -6,8 +6,12 @@ from dcmodel import Accuracy, Subproblem
 
 from .newton import Array, Candidate
 
-_PATIENCE = 10
-_ROUNDS_TO_FEASIBILITY = 60
+_PROGRESS = 0.8
+"""A proximal step makes progress if it leaves this share of the least gap so far."""
+_PATIENCE, _ROUNDS_TO_FEASIBILITY = 10, 60
+"""So many in a row may make none; more while the gap is infinite, which hides progress towards the sets."""
+_EXCESS = 0.01
+"""The share of the sets' tolerance that an answer may use, so that many steps do not add up to all of it."""
 
 
 class Best:
@@ -33,12 +37,12 @@ class Best:
             self.q_lb, self.multiplier = candidate.q_lb, candidate.multiplier
 
     def is_enough(self) -> bool:
-        return self._excess <= 0.01 and self.accuracy.is_met(self.subproblem, self.x, self.q, self.q_lb)
+        return self._excess <= _EXCESS and self.accuracy.is_met(self.subproblem, self.x, self.q, self.q_lb)
 
     def has_stalled(self) -> bool:
         """To be asked once after each proximal step."""
         gap = abs(self.q - self.q_lb)
         self._idle, self._least_gap = (
-            (0, gap) if gap < 0.8 * self._least_gap else (self._idle + 1, self._least_gap)
+            (0, gap) if gap < _PROGRESS * self._least_gap else (self._idle + 1, self._least_gap)
         )
         return self._idle >= (_PATIENCE if np.isfinite(gap) else _ROUNDS_TO_FEASIBILITY)

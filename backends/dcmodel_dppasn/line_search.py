@@ -3,6 +3,15 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+_LEVEL = 0.01
+"""At a slope of this share of the first, the function has surely fallen, and its value is not needed."""
+_STRAIGHT = 0.1
+"""A stretch over which the slope changes by less than this share is straight."""
+_TRIALS, _NARROWEST = 40, 1e-14
+"""The search ends after so many trials, or where its bracket is only rounding."""
+_FALLBACK = 0.1
+"""The share of the bracket to try if rounding has spoilt the guess: Newton steps tend to be far too long."""
+
 
 class OnLine(Protocol):
     @property
@@ -20,18 +29,18 @@ def search(origin: Spot, at: Callable[[float], Spot], flatness: float) -> Spot:
     """The unit step if the function still falls there; else a length where the slope is nearly flat."""
     low, high = origin, at(1.0)
     if high.slope <= -flatness * origin.slope and (
-        high.slope <= -0.01 * origin.slope or high.value <= origin.value
+        high.slope <= -_LEVEL * origin.slope or high.value <= origin.value
     ):
         return high
     straight = False
-    for _ in range(40):
+    for _ in range(_TRIALS):
         spot = at(_guess(low, high, straight))
         if abs(spot.slope) <= -flatness * origin.slope and (spot.slope <= 0 or spot.value <= origin.value):
             return spot
         replaced = low if spot.slope < 0 else high
-        straight = abs(spot.slope - replaced.slope) < 0.1 * abs(replaced.slope)
+        straight = abs(spot.slope - replaced.slope) < _STRAIGHT * abs(replaced.slope)
         low, high = (spot, high) if spot.slope < 0 else (low, spot)
-        if high.length - low.length <= 1e-14 * high.length:
+        if high.length - low.length <= _NARROWEST * high.length:
             break
     return low
 
@@ -47,4 +56,4 @@ def _guess(low: OnLine, high: OnLine, straight: bool) -> float:
         corner = width / 2
     half = 0.0 if straight else min(corner, width - corner)
     offset = corner + half * (-2 * low.slope / rise - 1)
-    return low.length + (offset if 0 < offset < width else width / 10)
+    return low.length + (offset if 0 < offset < width else _FALLBACK * width)

@@ -19,6 +19,23 @@ from .systems import NewtonSystem
 
 Array = NDArray[Any]
 
+_SHARPER, _A_LITTLE_SHARPER, BLUNTER, _MUCH_BLUNTER = 0.1, 0.3, 10.0, 100.0
+"""The factors for θ: after a quick proximal step, a fair one, one that rounding ended, and a failed one."""
+_QUICK, _FAIR, _FAILED = 3, 8, 40
+"""The Newton steps by which a proximal step counts as each of those."""
+_GAP_SHARE = 0.3
+"""A gradient that costs the bound this share of the gap is small, however little the multipliers moved."""
+_ROUNDINGS = 100.0
+"""A gradient that has stopped halving within this many times its rounding error will not get smaller."""
+_FIRST_CAUTION, _RENEWED_CAUTION = 0.3, 0.1
+"""The share of reweighted least squares in the Hessian at first, and at least after a proximal step."""
+_BOLDER, _WARIER = 0.3, 4.0
+"""The factors for that share after a full step, and after one of under a half."""
+_TIGHT_SEARCH, _LOOSE_SEARCH = 0.1, 0.4
+"""The share of its first slope at which a search ends: tight only where its trials cost next to nothing."""
+_COMPILED_FROM = 50_000
+"""The rows from which a kernel for the ℓ1 norm repays loading Numba."""
+
 
 class Candidate(NamedTuple):
     x: Array
@@ -48,7 +65,7 @@ class Newton:
         self.subproblem, self.smoothing, self.steps = smoothing.subproblem, smoothing, 0
         self.system = NewtonSystem(self.subproblem.jacobian, direct)
         self.step, self.image = np.zeros(len(eta)), np.zeros(len(zeta))
-        self.caution = 0.0 if self.system.is_tiny else 0.3
+        self.caution = 0.0 if self.system.is_tiny else _FIRST_CAUTION
         self.longest = 0
         """The most steps that one proximal step has taken."""
         self._smooth(zeta, eta, theta)
@@ -58,7 +75,7 @@ class Newton:
 
     def advance(self, theta: float, converged: bool) -> None:
         """The proximal step on the dual; or, if Newton gave up, a fresh try with more smoothing."""
-        self.caution = self.caution and max(self.caution, 0.1)
+        self.caution = self.caution and max(self.caution, _RENEWED_CAUTION)
         self._smooth(*(self.multipliers() if converged else (self._zeta, self._eta)), theta)
 
     def iterate(self, gap: float) -> float | None:
@@ -73,15 +90,15 @@ class Newton:
         count = self.steps - self._began
         self.longest = max(self.longest, count)
         if not -np.inf < slope < 0 or not self._search(direction, slope):
-            return 0.1 if self.error <= gap else 10.0
+            return _SHARPER if self.error <= gap else BLUNTER
         change = self.outer.distance(self._zeta) + self.regularizer.distance(self._eta)
-        if self.error <= max(change, 0.3 * gap):
-            return 0.1 if count <= 3 else 0.3 if count <= 8 else 1.0
-        if self.error > before / 2 and self.error <= 100 * self.smoothing.rounding(
+        if self.error <= max(change, _GAP_SHARE * gap):
+            return _SHARPER if count <= _QUICK else _A_LITTLE_SHARPER if count <= _FAIR else 1.0
+        if self.error > before / 2 and self.error <= _ROUNDINGS * self.smoothing.rounding(
             self.outer, self.regularizer
         ):
-            return 10.0
-        return 100.0 if count >= 40 else None
+            return BLUNTER
+        return _MUCH_BLUNTER if count >= _FAILED else None
 
     def candidate(self) -> Candidate:
         subproblem, x = self.subproblem, self.regularizer.nearest
@@ -128,12 +145,14 @@ class Newton:
             return Spot(length, slope, outer, regularizer, length * (linear + length * bend / 2))
 
         spot = search(
-            Spot(0.0, slope, self.outer, self.regularizer, 0.0), at, 0.1 if self.system.is_tiny else 0.4
+            Spot(0.0, slope, self.outer, self.regularizer, 0.0),
+            at,
+            _TIGHT_SEARCH if self.system.is_tiny else _LOOSE_SEARCH,
         )
         if spot.length == 0:
             return False
         self.caution = min(
-            self.caution * (0.3 if spot.length == 1 else 1.0 if spot.length > 0.5 else 4.0), 1.0
+            self.caution * (_BOLDER if spot.length == 1 else 1.0 if spot.length > 0.5 else _WARIER), 1.0
         )
         self.outer, self.regularizer = spot.outer, spot.regularizer
         self.step, self.image = (
@@ -148,7 +167,9 @@ def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:
     outer, term = subproblem.outer, subproblem.outer.terms[0]
     plain = len(outer.terms) == 1 and outer.box is None and term.scale is None and term.function.name == "abs"
     uniform = all(isinstance(value, float) for value in (tau, term.weight, subproblem.alpha))
-    if not (plain and uniform and outer.size >= 50_000 and term.take(subproblem.inner).size == outer.size):
+    if not (
+        plain and uniform and outer.size >= _COMPILED_FROM and term.take(subproblem.inner).size == outer.size
+    ):
         return Envelope
     from .long_l1 import LongL1  # imports Numba
 

@@ -13,9 +13,16 @@ from numpy.typing import NDArray
 from dcmodel import Accuracy, Solution, Subproblem
 
 from .best import Best
-from .newton import Newton
-from .reduction import Reduction
+from .newton import BLUNTER, Newton
+from .reduction import Reduction, first_working_set, nearest, widened
 from .smoothing import Smoothing
+
+_LABOURED = 2
+"""More Newton steps than this for one proximal step say that the smoothing was too sharp."""
+_SOFTER, _SHARPER, _SOFTEST = 3.0, 0.3, 1e4
+"""The factors by which the smoothing changes from one subproblem to the next, and the most in all."""
+_NEARLY = 4.0
+"""A candidate is not worth its cost while the gradient spoils the bound by this many times the allowance."""
 
 
 class Warm(NamedTuple):
@@ -25,27 +32,76 @@ class Warm(NamedTuple):
     softness: float = 1.0  # how much of that gain smoothing may cost
     laboured: bool = False  # Newton has once needed several steps for one proximal step
     direct: bool = False  # conjugate gradients have proved slower than a factorisation
+    adjoint: NDArray[Any] | None = None  # Aᵀζ, which ranks the columns of the next working set
 
     def after(self, newton: Newton, gain: float, sharpened: bool) -> "Warm":
         """Smooth more if Newton laboured; less if it needed a smaller θ, or has only had an easy time."""
-        laboured = self.laboured or newton.longest > 2
-        change = 3.0 if newton.longest > 2 else 0.3 if sharpened or not laboured else 1.0
-        softness = min(max(change * self.softness, 1.0 if laboured else 0.3), 1e4)
+        laboured = self.laboured or newton.longest > _LABOURED
+        change = _SOFTER if newton.longest > _LABOURED else _SHARPER if sharpened or not laboured else 1.0
+        softness = min(max(change * self.softness, 1.0 if laboured else _SHARPER), _SOFTEST)
         return Warm(*newton.multipliers(), gain, softness, laboured, newton.system.direct)
 
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_iter: int) -> Solution:
-    if not len(subproblem.inner):
-        return _without_rows(subproblem, warm)
+    if not len(subproblem.inner):  # with no ϑ1 the solution is one prox of h
+        x = nearest(subproblem, subproblem.slope)
+        return Solution(x, subproblem.value(x), subproblem.dual(np.zeros(0)), np.zeros(0), warm)
     rows, columns = subproblem.jacobian.shape
     if warm is None or len(warm.regularizer) != columns:
         warm = Warm(np.zeros(rows), np.zeros(columns))
     elif len(warm.outer) != rows:  # rows come and go at the end
         warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
-    reduction = Reduction(subproblem)
-    found = _iterate(
-        reduction.subproblem, accuracy, warm._replace(regularizer=reduction.take(warm.regularizer)), max_iter
-    )
+    if subproblem.guess is not None:
+        adjoint = subproblem.jacobian.adjoint(subproblem.guess)
+        gain = abs(accuracy.objective - subproblem.dual(subproblem.guess, adjoint))
+        warm = Warm(
+            subproblem.guess,
+            _eta(subproblem, adjoint),
+            gain,
+            warm.softness,
+            warm.laboured,
+            warm.direct,
+            adjoint,
+        )
+    if (working := first_working_set(subproblem)) is not None:
+        return _by_working_sets(subproblem, working, accuracy, warm, max_iter)
+    return _reduced(Reduction.of_zero_columns(subproblem), accuracy, warm, max_iter)
+
+
+def _by_working_sets(
+    whole: Subproblem, working: NDArray[Any], accuracy: Accuracy, warm: Warm, max_iter: int
+) -> Solution:
+    """Most entries stay where they are. The bound is always the whole subproblem's, over all columns."""
+    steps, adjoint = 0, warm.adjoint
+    if adjoint is None:
+        adjoint = whole.jacobian.adjoint(whole.outer.subgradient(whole.inner))
+    while (wider := widened(whole, working, adjoint + whole.slope)) is not None:
+        working = wider
+        found = _reduced(Reduction(whole, working, whole.center), accuracy, warm, max_iter - steps)
+        steps += found.iterations
+        if found.multiplier is None:
+            break
+        adjoint = whole.jacobian.adjoint(found.multiplier)
+        eta = np.where(working, found.warm.regularizer, _eta(whole, adjoint))
+        warm = found.warm._replace(regularizer=eta, adjoint=adjoint)
+        found = replace(found, q_lb=whole.dual(found.multiplier, adjoint), warm=warm, iterations=steps)
+        is_complete = (nearest(whole, adjoint + whole.slope) == whole.center)[~working].all()
+        is_last = steps >= max_iter or accuracy.seconds_left <= 0
+        if is_complete or is_last or accuracy.is_met(whole, found.x, found.q, found.q_lb):
+            return found
+    found = _reduced(Reduction.of_zero_columns(whole), accuracy, warm, max_iter - steps)
+    return replace(found, iterations=steps + found.iterations)
+
+
+def _eta(subproblem: Subproblem, adjoint: NDArray[Any]) -> NDArray[Any]:
+    """The multiplier of h that goes with a ζ."""
+    pull = adjoint + subproblem.slope
+    return subproblem.gamma * (subproblem.center - nearest(subproblem, pull)) - pull
+
+
+def _reduced(reduction: Reduction, accuracy: Accuracy, warm: Warm, max_iter: int) -> Solution:
+    warm = warm._replace(regularizer=reduction.take(warm.regularizer))
+    found = _iterate(reduction.subproblem, accuracy, warm, max_iter)
     warm = found.warm._replace(regularizer=reduction.expand(found.warm.regularizer, 0.0))
     return replace(found, x=reduction.expand(found.x, reduction.settled), warm=warm)
 
@@ -59,23 +115,19 @@ def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: i
         factor = newton.iterate(accuracy.gap)
         last = newton.steps >= max_iter or accuracy.seconds_left <= 0
         # A dear step is worth a check of its own, unless the gradient alone would spoil the bound.
-        if factor is not None or last or (not newton.system.is_tiny and newton.error <= 4 * best.allowance):
+        if (
+            factor is not None
+            or last
+            or (not newton.system.is_tiny and newton.error <= _NEARLY * best.allowance)
+        ):
             best.consider(newton.candidate())
             if last or best.is_enough():
                 break
         if factor is not None:
             if best.has_stalled():
                 break
-            theta, converged = min(factor * theta, 1.0), factor <= 10 or theta == 1.0
+            theta, converged = min(factor * theta, 1.0), factor <= BLUNTER or theta == 1.0
             newton.advance(theta, converged)
     gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
     state = warm.after(newton, gain, sharpened=theta < first)
     return Solution(best.x, best.q, best.q_lb, best.multiplier, state, newton.steps)
-
-
-def _without_rows(subproblem: Subproblem, warm: Any) -> Solution:
-    """With no ϑ1 the solution is one prox of h."""
-    x = subproblem.regularizer.prox(
-        subproblem.center - subproblem.slope / subproblem.gamma, 1.0 / subproblem.gamma
-    )
-    return Solution(x, subproblem.value(x), subproblem.dual(np.zeros(0)), np.zeros(0), warm)

@@ -13,8 +13,21 @@ from .envelope import Envelope, weighted_square
 Array = NDArray[Any]
 
 _ROUNDING = 2e-16
+"""The relative error of one operation."""
 _SOFTEST = 0.3
-"""The largest first θ."""
+"""The largest first θ: with more, a proximal step would hardly move the multipliers."""
+_EMPTY_ROW = 1e-3
+"""A zero row of A has no curvature in the dual but 1/α, and gets this share of it."""
+_MARGIN = 30.0
+"""τ is large enough for rounding to cost the bound only the gap over this."""
+_LEAST_GAIN = 1e-8
+"""The gain expected is at least this share of what a move as long as x would give: half the digits."""
+_ALL_BUT = 1e-6
+"""The relative change that smoothing may make to the curvature of a smooth term."""
+_HIGHEST_FLOOR = 1e-3
+"""The θ that rounding may ask for at most, however small the gap that is wanted."""
+_SAMPLE = 10_000
+"""Entries enough for a mean size."""
 
 
 class Smoothing:
@@ -27,11 +40,14 @@ class Smoothing:
         self.subproblem = subproblem
         rows, columns = subproblem.jacobian.shape
         squares = subproblem.outer.level(subproblem.jacobian.row_squares(1.0 / subproblem.gamma))
-        self._rows, self._columns = squares + 1e-3 / subproblem.alpha * (squares <= 0), 1.0 / subproblem.gamma
+        self._rows, self._columns = (
+            squares + _EMPTY_ROW / subproblem.alpha * (squares <= 0),
+            1.0 / subproblem.gamma,
+        )
         self._tau, self._rho = self._rows * 1.0, self._columns / max(1.0, rows / columns)
         self._most_tau = _smooth_enough(subproblem.outer, subproblem.inner, self._tau)
         self._most_rho = _smooth_enough(subproblem.regularizer, subproblem.center, self._rho)
-        self._share = _ROUNDING * np.sqrt(30 * (rows + columns) / max(gap, 1e-300))
+        self._share = _ROUNDING * np.sqrt(_MARGIN * (rows + columns) / max(gap, 1e-300))
 
     def first_theta(self, gain: float, zeta: Array, eta: Array) -> float:
         """Smoothing shifts the objective by up to Σ τζ² + Σ ρη²: match that to the gain expected."""
@@ -39,7 +55,7 @@ class Smoothing:
         if not shift > 0:
             return _SOFTEST
         reach = np.mean(self.subproblem.gamma * self.subproblem.sizes**2) * len(eta)
-        return float(min(max(gain, 1e-8 * np.sqrt(shift * reach)) / shift, _SOFTEST))
+        return float(min(max(gain, _LEAST_GAIN * np.sqrt(shift * reach)) / shift, _SOFTEST))
 
     def steps(self, theta: float, inner: Array, x: Array) -> tuple[Any, Any]:
         """τ and ρ, for these arguments of ϑ1 and h."""
@@ -66,13 +82,13 @@ def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
     for term in smooth:
         shrunk = term.function.prox_jacobian(term.argument(argument), term.step(steps)).diagonal
         step = steps if isinstance(steps, float) else term.take(steps)
-        term.put(most, 1e-6 * step * np.maximum(shrunk, 1e-300) / (1.0 - shrunk))
+        term.put(most, _ALL_BUT * step * np.maximum(shrunk, 1e-300) / (1.0 - shrunk))
     return function.level(most, np.min)
 
 
 def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> Any:
     if isinstance(diagonal, float):  # one step for all entries keeps the arithmetic on long vectors short
-        argument = argument[:: len(argument) // 10_000 + 1]
+        argument = argument[:: len(argument) // _SAMPLE + 1]
         shifts = (np.abs(term.shift / term.scale).mean() for term in function.terms if term.scale is not None)
         size = np.abs(argument).mean() + max(shifts, default=0.0)
     else:
@@ -81,4 +97,4 @@ def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> 
             if term.scale is not None:
                 term.put(size, term.take(size) + np.abs(term.shift / term.scale))
         size = function.level(size)
-    return np.minimum(share * size * np.sqrt(diagonal), 1e-3 * diagonal)
+    return np.minimum(share * size * np.sqrt(diagonal), _HIGHEST_FLOOR * diagonal)

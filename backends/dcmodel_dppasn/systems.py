@@ -23,6 +23,24 @@ _FORMED_UP_TO = 4_000_000
 _WIDEST_ROTATION = 400
 """The most entries of a spectral function's matrix whose Jacobian is formed: that costs their cube."""
 
+_FEWEST_PRODUCTS, _ORDER_PER_PRODUCT = 30, 15
+"""A factorisation costs about one product for every so many of its order, and at least that many."""
+
+_MOST_PRODUCTS = 100
+"""Where there is no factorisation, a new Hessian helps more than further products."""
+
+_SINGLE_CONDITION = 1e4
+"""Up to this condition of the diagonal, single precision leaves CG the digits that it needs."""
+
+_FORCING = 0.05
+"""CG ends at this share of its first squared residual: the active set changes before more would pay."""
+
+_DENSE_UP_TO, _SPARSE_FROM, _THIN = 500, 2000, 15
+"""Between these orders, a sparse factorisation wins only with fewer entries than `_THIN` a column."""
+
+_RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)
+"""Shares of the diagonal that give a matrix back the definiteness that rounding has cost it."""
+
 
 class NewtonSystem:
     """Conjugate gradients go first, until they have once cost more than a factorisation would."""
@@ -38,9 +56,15 @@ class NewtonSystem:
         if any(block.index.shape[1] > _WIDEST_ROTATION for block in (*outer.rotated, *own.rotated)):
             self.direct = self.can_factor = False
         if not self.direct:
-            budget = max(30, min(self.jacobian.shape) // 15) if self.can_factor else 100
+            budget = (
+                max(_FEWEST_PRODUCTS, min(self.jacobian.shape) // _ORDER_PER_PRODUCT)
+                if self.can_factor
+                else _MOST_PRODUCTS
+            )
             diagonal = self._diagonal(outer, own)
-            product = self._product(outer, own, rough=bool((diagonal < 1e4 * own.diagonal).all()))
+            product = self._product(
+                outer, own, rough=bool((diagonal < _SINGLE_CONDITION * own.diagonal).all())
+            )
             solution, converged = conjugate_gradients(product, right, _preconditioner(own, diagonal), budget)
             self.direct = self.can_factor and not converged
             if not self.direct:
@@ -82,7 +106,7 @@ class NewtonSystem:
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
         )
         columns = rows.shape[1]
-        if not dense and columns > 500 and (columns > 2000 or rows.nnz < 15 * columns):  # else it fills in
+        if not dense and columns > _DENSE_UP_TO and (columns > _SPARSE_FROM or rows.nnz < _THIN * columns):
             return _sparse(own.diagonal, rows, np.concatenate(weights), right)
         in_dual_space = dense and not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
         return (_dual if in_dual_space else _primal)(own.diagonal, rows, np.concatenate(weights), right)
@@ -114,7 +138,7 @@ def conjugate_gradients(
         residual -= size / bend * image
         scaled = precondition(residual)
         size, before = float(residual @ scaled), size
-        if size <= 0.05 * first:
+        if size <= _FORCING * first:
             return solution, True
         direction = scaled + size / before * direction
     return solution, first == 0
@@ -125,7 +149,7 @@ def _primal(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
     matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
     on_diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
     on_diagonal += diagonal
-    for ridge in (1e-15, 1e-12, 1e-9, 1e-6):  # rounding can cost a badly conditioned matrix its definiteness
+    for ridge in _RIDGES:
         _, solution, failed = lapack.dposv(matrix, right)
         if not failed:
             return solution
@@ -147,7 +171,7 @@ def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
     kept = np.flatnonzero(weights)
     roots = 1 / np.sqrt(diagonal + rows.multiply(rows).T @ np.abs(weights))
     scaled = sp.diags_array(np.sqrt(np.abs(weights[kept]))) @ rows[kept] @ sp.diags_array(roots)
-    corner = sp.diags_array(diagonal * roots**2 + 1e-15)
+    corner = sp.diags_array(diagonal * roots**2 + _RIDGES[0])
     matrix = sp.block_array(
         [[corner, scaled.T], [scaled, sp.diags_array(-np.sign(weights[kept]))]], format="csc"
     )

@@ -3,7 +3,7 @@
 from .local import LocalModel
 from .model import Model, Point
 from .placement import Restrictions
-from .prices import Prices, own_prices, prices_of
+from .prices import Prices, known_prices, own_prices, prices_of
 from .quadratic import Convexity, Quadratic
 from .scales import Scales
 from .slopes import SlopeScales
@@ -20,6 +20,7 @@ __all__ = [
     "Scales",
     "SlopeScales",
     "Yardstick",
+    "known_prices",
     "own_prices",
     "prices_of",
 ]

@@ -58,6 +58,15 @@ def own_prices(local: LocalModel) -> Prices:
     return Prices(local, local.center.copy(), local.inner.copy(), outer, own)
 
 
+def known_prices(local: LocalModel, multipliers: dict[int, Array]) -> Prices:
+    """The objective's own slopes, but for the slots whose multipliers are known."""
+    prices = own_prices(local)
+    for block, term in local.spans():
+        if block.slot in multipliers:
+            prices.outer[term.index] = multipliers[block.slot]
+    return prices
+
+
 def multipliers_of(prices: Prices) -> Array:
     """For each penalised row, the least weight at which ζ is still a subgradient of its penalty."""
     local, model, slots = prices.local, prices.local.point.model, {}

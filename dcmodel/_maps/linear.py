@@ -20,6 +20,12 @@ FILLED = 0.3
 NARROW = 40
 """Arrays with up to this many columns are combined densely, which costs less than planning."""
 
+_BIG = 200_000
+"""From this many entries, a pass over a dense matrix costs more than the checks that may spare it."""
+
+_FEW = 16
+"""Gathering a column costs as much as multiplying up to this many in place."""
+
 
 class LinearMap(ABC):
     """A linear map A between flat vectors. `A @ v` and `A.adjoint(w)` never form the matrix."""
@@ -95,6 +101,9 @@ class Matrix(LinearMap):
         return None if is_block and np.count_nonzero(data) > FILLED * data.size else entries_of(data)
 
     def __matmul__(self, v: Array) -> Array:
+        if self._is_big and _FEW * np.count_nonzero(v) < len(v):
+            used = np.flatnonzero(v)
+            return self.data[:, used] @ v[used]
         return self.data @ v
 
     def adjoint(self, w: Array) -> Array:
@@ -103,7 +112,22 @@ class Matrix(LinearMap):
     def matrix(self) -> AnyMatrix:
         return self.data
 
+    def column_squares(self, weights: Weights) -> Array:
+        if self._is_big and np.min(weights) == np.max(weights):
+            return np.max(weights) * self._column_sums
+        return super().column_squares(weights)
+
+    def row_squares(self, weights: Weights) -> Weights:
+        if self._is_big and np.min(weights) == np.max(weights):
+            return np.max(weights) * self._row_sums
+        return super().row_squares(weights)
+
+    def columns(self, mask: Array) -> LinearMap:
+        return Matrix(self.data[:, np.flatnonzero(mask)])
+
     def live_columns(self) -> Array:
+        if self._is_big:
+            return self._live
         if isinstance(self.data, np.ndarray):
             return np.asarray(self.data.any(axis=0))
         return np.bincount(self.data.indices, self.data.data != 0, minlength=self.shape[1]) > 0
@@ -111,6 +135,24 @@ class Matrix(LinearMap):
     @cached_property
     def _transpose(self) -> AnyMatrix:
         return self.data.T
+
+    @cached_property
+    def _is_big(self) -> bool:
+        return self.shape[0] * self.shape[1] > _BIG and isinstance(self.data, np.ndarray)
+
+    @cached_property
+    def _column_sums(self) -> Array:
+        return np.einsum("ij,ij->j", self.data, self.data)
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        return np.einsum("ij,ij->i", self.data, self.data)
+
+    @cached_property
+    def _live(self) -> Array:
+        live = self._column_sums > 0
+        live[~live] = self.data[:, ~live].any(axis=0)  # their squares may have underflowed
+        return live
 
 
 class Planned(Matrix):

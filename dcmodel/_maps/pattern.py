@@ -12,6 +12,11 @@ from .._threads import run_all
 from .._types import Array, Weights
 from . import kernels
 
+_SHARED_FROM = 40_000
+"""With fewer entries, waking a thread costs more than it saves."""
+_PER_COLUMN, _PER_PAIR, _MOST_PAIRS = 400, 200_000, 8
+"""A chunk has its own copy of V's sums, so a pair needs so many entries a column, and so many more."""
+
 
 class Pattern:
     """Factors come packed: U on top of V, in one array whose rows are a multiple of 32 bytes long.
@@ -23,16 +28,25 @@ class Pattern:
         self.shape, self.size = shape, len(rows)
         self.starts = np.concatenate([[0], np.bincount(rows, minlength=shape[0]).cumsum()])
         self.order = None if (rows[1:] >= rows[:-1]).all() else kernels.order_by_row(rows, self.starts)
-        self.cols = self._sorted(cols).astype(np.uint32)
+        self.cols = self.sorted(cols).astype(np.uint32)
         # The chunks depend on the data alone, so that sums round alike on any number of threads.
-        count = 1 if self.size < 40_000 else 2 * int(np.clip(self.size // (400 * shape[1] + 200_000), 1, 8))
+        count = (
+            1
+            if self.size < _SHARED_FROM
+            else 2 * int(np.clip(self.size // (_PER_COLUMN * shape[1] + _PER_PAIR), 1, _MOST_PAIRS))
+        )
         cuts = self.starts.searchsorted(np.linspace(0, self.size, count + 1)[1:-1]).tolist()
         self.chunks = list(pairwise([0, *cuts, shape[0]]))
+
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """Of the entries in each row, and in each column."""
+        return np.diff(self.starts), np.bincount(self.cols, minlength=self.shape[1])
 
     def pairs(self) -> Array:
         """The two rows of the packed factors that each entry uses, in the user's order."""
         rows = np.arange(self.shape[0]).repeat(np.diff(self.starts))
-        return np.column_stack([self._unsorted(rows), self._unsorted(self.cols).astype(int) + self.shape[0]])
+        return np.column_stack([self.unsorted(rows), self.unsorted(self.cols).astype(int) + self.shape[0]])
 
     def product(self, factors: Array) -> Array:
         return self._entries(kernels.product, factors)
@@ -50,7 +64,7 @@ class Pattern:
     def _entries(self, kernel: Callable[..., None], *arrays: Array) -> Array:
         out = np.empty(self.size)
         run_all(kernel, [(*chunk, self.starts, self.cols, *arrays, out) for chunk in self.chunks])
-        return self._unsorted(out)
+        return self.unsorted(out)
 
     def _factors(self, kernel: Callable[..., None], factors: Array, *arrays: Array) -> Array:
         """Each chunk has its own rows of U's part of the result, and a private copy of V's."""
@@ -67,12 +81,12 @@ class Pattern:
     def _weights(self, weights: Weights, dtype: Any) -> Array:
         if isinstance(weights, float):
             return np.full(self.size, weights, dtype)
-        return np.require(self._sorted(weights), dtype, ["C", "W"])
+        return np.require(self.sorted(weights), dtype, ["C", "W"])
 
-    def _sorted(self, values: Array) -> Array:
+    def sorted(self, values: Array) -> Array:
         return values if self.order is None else _taken(values, self.order)
 
-    def _unsorted(self, values: Array) -> Array:
+    def unsorted(self, values: Array) -> Array:
         return values if self.order is None else _taken(values, self._inverse)
 
     @cached_property

@@ -51,6 +51,18 @@ class _Rows:
     def load(self, pointer: Any) -> Any:
         return self.builder.load(pointer, align=4)
 
+    def spread(self, value: Any) -> Any:
+        vector = self.vector(None)
+        for lane in range(self.lanes):
+            vector = self.builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    def fold(self, left: Any, right: Any, distance: int) -> Any:
+        """Sums of lanes `distance` apart: `left`'s where that bit of the lane is clear, else `right`'s."""
+        own = [lane + self.lanes * bool(lane & distance) for lane in range(self.lanes)]
+        orders = (ir.VectorType(ir.IntType(32), self.lanes)([i ^ bit for i in own]) for bit in (0, distance))
+        return self.builder.fadd(*(self.builder.shuffle_vector(left, right, order) for order in orders))
+
     def add_product(self, target: Any, left: Any, right: Any) -> None:
         product = self.builder.fmul(left, right, flags=_FAST)
         self.builder.store(self.builder.fadd(self.load(target), product, flags=_FAST), target, align=4)
@@ -73,9 +85,7 @@ def _sum_of_dots(context: Any, builder: Any, signature: Any, values: Any) -> Any
     for other in sums[1:]:
         vector = builder.fadd(vector, rows.load(other))
     for distance in (4, 2, 1)[rows.lanes == 4 :]:
-        order = [lane ^ distance for lane in range(rows.lanes)]
-        swapped = builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), rows.lanes)(order))
-        vector = builder.fadd(vector, swapped)
+        vector = rows.fold(vector, vector, distance)
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
@@ -97,12 +107,67 @@ def two_updates(typing: Any, s: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: 
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         rows = _Rows(context, builder, signature.args[1:], values[1:])
-        factor = rows.vector(None)
-        for lane in range(rows.lanes):
-            factor = builder.insert_element(factor, values[0], ir.IntType(32)(lane))
+        factor = rows.spread(values[0])
         with rows.loop() as pointers:
             for target, source in zip(pointers[::2], pointers[1::2], strict=True):
                 rows.add_product(target, factor, rows.load(source))
         return context.get_dummy_value()
 
     return types.none(s, a, i, b, j, c, k, d, n), generate
+
+
+def _one_and_four(context: Any, builder: Any, kinds: Any, values: Any) -> _Rows:
+    """The rows a[i] and b[j] for each of a tuple's four j."""
+    four = [part for j in cgutils.unpack_tuple(builder, values[3]) for part in (values[2], j)]
+    return _Rows(context, builder, [*kinds[:2], *(kinds[2], kinds[3].dtype) * 4], [*values[:2], *four])
+
+
+@intrinsic
+def four_dots(typing: Any, a: Any, i: Any, b: Any, js: Any) -> Any:
+    """a[i] · b[j] for four j. The four sums share their loads and their final shuffles."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = _one_and_four(context, builder, signature.args, values)
+        sums = [cgutils.alloca_once_value(builder, rows.vector(None)) for _ in range(4)]
+        with rows.loop() as (one, *four):
+            for target, other in zip(sums, four, strict=True):
+                rows.add_product(target, rows.load(one), rows.load(other))
+        first, second, third, fourth = map(rows.load, sums)
+        vector = rows.fold(rows.fold(first, second, 1), rows.fold(third, fourth, 1), 2)
+        vector = vector if rows.lanes == 4 else rows.fold(vector, vector, 4)
+        lanes = [builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(4)]
+        return context.make_tuple(builder, signature.return_type, lanes)
+
+    return types.UniTuple(a.dtype, 4)(a, i, b, js), generate
+
+
+def _four_updates(gathers: bool) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = _one_and_four(context, builder, signature.args[1:], values[1:])
+        factors = [rows.spread(factor) for factor in cgutils.unpack_tuple(builder, values[0])]
+        with rows.loop() as (one, *four):
+            vector = rows.load(one)
+            for factor, other in zip(factors, four, strict=True):
+                if gathers:
+                    vector = builder.fadd(
+                        vector, builder.fmul(factor, rows.load(other), flags=_FAST), flags=_FAST
+                    )
+                else:
+                    rows.add_product(other, factor, vector)
+            if gathers:
+                builder.store(vector, one, align=4)
+        return context.get_dummy_value()
+
+    return generate
+
+
+@intrinsic
+def gather_four(typing: Any, ss: Any, a: Any, i: Any, b: Any, js: Any) -> Any:
+    """a[i] += s b[j] for four pairs (s, j)."""
+    return types.none(types.UniTuple(a.dtype, 4), a, i, b, js), _four_updates(gathers=True)
+
+
+@intrinsic
+def scatter_four(typing: Any, ss: Any, a: Any, i: Any, b: Any, js: Any) -> Any:
+    """b[j] += s a[i] for four pairs (s, j)."""
+    return types.none(types.UniTuple(a.dtype, 4), a, i, b, js), _four_updates(gathers=False)

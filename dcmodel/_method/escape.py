@@ -61,6 +61,8 @@ class Escape:
 
     def search(self, run: Run) -> tuple[Point, Record] | None:
         """A point below that of `run`, and the step with which a probe got there."""
+        if not len(run.measures.scales.sizes):  # sweeps needed no step
+            run.measures.update(run.point, run.weights)
         x, sizes, (lower, upper) = run.point.x, run.measures.scales.sizes, run.point.model.bounds
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
         sizes = np.max([sizes, room, _TRAVELLED * np.abs(x - self.start)], axis=0)

@@ -8,6 +8,7 @@ from .proposals import Proposer
 from .proximal import proximal_rule
 from .run import Observer, Run
 from .settings import Settings
+from .sweeping import Sweeping
 from .termination import Termination
 
 
@@ -20,10 +21,12 @@ class Ilpa(Run):
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
         self.mover = Mover(point.model, self.measures.scales) if settings.options.accelerate else None
         self.termination = Termination(self, self.proximal, self.proposer)
+        self.sweeping = Sweeping(self, self.termination)
 
     def step(self) -> None:  # 2. For k = 0, 1, 2, …
+        multipliers = self.sweeping.advance()  # Large models may first get far by cheaper means.
         self.measures.update(self.point, self.penalty.weights)
-        self.proposer.linearize(self.point, self.steps)  # 3. Choose ξ,
+        self.proposer.linearize(self.point, self.steps, multipliers)  # 3. Choose ξ,
         for gamma in self.proximal.gammas():  # and γ. 4. For j = 0, 1, 2, …
             proposal = self.proposer.propose(gamma)  # 5. Choose Q; solve for x and the bound q_lb.
             trial = self.acceptance.test(proposal)  # 6. If Φ falls as the model promised,

@@ -1,11 +1,22 @@
 """Step 5: the choice of Q, and the subproblem's solution."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._channel import Channel
-from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Scales, own_prices, prices_of
+from .._form import (
+    Convexity,
+    LocalModel,
+    Point,
+    Prices,
+    Quadratic,
+    Scales,
+    known_prices,
+    own_prices,
+    prices_of,
+)
 from .._form.norms import smooth_norms
 from .._types import Array
 from ..subproblem import Accuracy
@@ -35,10 +46,12 @@ class Proposer:
         self.channel.warm, self._memory, self._is_slow = None, Convexity(), False
         self._rest_until, self._whole_gain = 0.0, np.inf
 
-    def linearize(self, point: Point, steps: int) -> None:
+    def linearize(self, point: Point, steps: int, multipliers: dict[int, Array] | None = None) -> None:
+        """`multipliers` are those that are known for this point already, by slot."""
         self._smooth = smooth_norms(point, self._moves) if self.settings.options.accelerate else set()
         self._local, self._steps, self._tries, self._failures = self._model_at(point), steps, 0, 0
         self._quadratics: dict[bool, Quadratic] = {}
+        self._guess = known_prices(self._local, multipliers).outer if multipliers else None
 
     def propose(self, gamma: float) -> Proposal:
         """The penalty is raised, and the subproblem solved again, while the step neglects the constraints."""
@@ -90,6 +103,8 @@ class Proposer:
         if quadratic is not None:
             gamma = quadratic.convex_gamma(gamma)
         subproblem, accuracy = (quadratic or local).subproblem(gamma, alpha), self._accuracy(gamma)
+        if self._guess is not None and self._tries == 1:
+            subproblem = replace(subproblem, guess=self._guess)
         solution = (
             self.channel.fall_back(subproblem, accuracy) if self._failures >= t.FAILURES_ALONE else None
         )

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _judge
-from .._form import Point, Prices, prices_of
+from .._form import LocalModel, Point, Prices, Yardstick, known_prices, prices_of
 from .._judge import Verdict
 from .._judge.thresholds import CLEARLY, FEASIBLE
+from .._types import Array
 from . import endings
 from . import thresholds as t
 from .projection import project
@@ -46,6 +47,20 @@ class Termination:
                 raise endings.at_rest()
             self._bar = t.AGAIN * promise
             self._ask(trial)
+
+    def offer(self, yardstick: Yardstick, multipliers: dict[int, Array]) -> None:
+        """Ask the judge of a point that was found with its multipliers, in a model that has no penalties."""
+        run = self.run
+        if not run.settings.judged:
+            raise endings.at_rest()
+        hint = known_prices(LocalModel(run.point, run.weights, yardstick), multipliers)
+        verdict = _judge.judge(yardstick, run.channel, run.settings.tol, hint)
+        if verdict.is_stationary:
+            run.verdict = verdict
+            raise endings.stationary(verdict)
+        if verdict.better is not None and self._is_new(verdict.better, True, verdict.threshold):
+            run.measures.update(run.point, run.weights)
+            self._follow(verdict)
 
     def _has_settled(self, trial: Trial, promise: float) -> bool:
         run, tol = self.run, self.run.settings.tol

@@ -1,0 +1,128 @@
+"""The structure that alternation needs: a loss on the entries of U Vᵀ, and simple penalties on U and V."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._form import Model, Point
+from ..._functions import Absolute, ConvexFunction, Norm2, Square
+from ..._maps.inspection import function_of
+from ..._maps.linear import Window
+from ..._maps.sampled import SampledProduct
+from ..._maps.tape import Step
+from ..._types import Array, Weights
+from .losses import Loss, loss_of
+
+
+@dataclass
+class Factored:
+    """The slots of the product, its loss and the penalties, and which entry of x moves each of U and V."""
+
+    model: Model
+    product: int
+    loss_slot: int
+    loss: Loss
+    scale: float  # of the product in the loss's argument
+    index: Array  # (rows of U and V, rank); −1 for a constant, or for variables that other entries share
+    squares: dict[int, Array]  # slot -> how many entries of x each square holds
+    absolutes: list[int]
+    column_norms: dict[int, Array]  # slot -> rank · (0 for U, 1 for V) + column, for each norm
+
+    @classmethod
+    def of(cls, model: Model) -> "Factored | None":
+        steps = model.tape.steps
+        products = [slot for slot, step in steps.items() if isinstance(step.operation, SampledProduct)]
+        if len(products) != 1 or steps[products[0]].argument.parts.keys() != {0}:
+            return None
+        added = {slot: step for slot, step in steps.items() if np.min(model.weights.get(slot, 0.0)) >= 0}
+        losses = [slot for slot, step in added.items() if products[0] in step.argument.parts]
+        if len(losses) != 1 or (loss := loss_of(function_of(steps[losses[0]].nodes[0]))) is None:
+            return None
+        part, *others = steps[losses[0]].argument.parts.values()
+        if others or not (isinstance(part, Window) and part.is_diagonal and isinstance(part.scale, float)):
+            return None
+        found = cls(
+            model, products[0], losses[0], loss, part.scale, _own_variables(steps[products[0]]), {}, [], {}
+        )
+        penalties = [slot for slot, step in added.items() if 0 in step.argument.parts and slot != products[0]]
+        return found if (found.index >= 0).any() and all(map(found._admit, penalties)) else None
+
+    @property
+    def operation(self) -> SampledProduct:
+        operation = self.model.tape.steps[self.product].operation
+        assert isinstance(operation, SampledProduct)
+        return operation
+
+    @property
+    def sides(self) -> tuple[slice, slice]:
+        """The rows of U and those of V."""
+        return slice(self.operation.shape[0]), slice(self.operation.shape[0], None)
+
+    @property
+    def kept(self) -> set[int]:
+        return {self.loss_slot, *self.squares}
+
+    def penalties(self, point: Point, weights: dict[int, Weights], live: Array, dtype: type) -> list[Array]:
+        """For U and V: (a, b, c, lower, upper) by column and row, for the penalty a z²/2 + bz + c|z|."""
+        model, steps = self.model, self.model.tape.steps
+        bend, kink = np.zeros(model.size), np.zeros(model.size)
+        slope = weights.get(0, 0.0) + bend
+        for slot, counts in self.squares.items():
+            part, weight = steps[slot].argument.parts[0], 2 * weights.get(slot, 0.0)
+            slope += part.adjoint(weight * point.evaluation.arguments[slot])
+            bend += part.column_squares(weight * counts)  # a majorant, by Cauchy and Schwarz
+        for slot in self.absolutes:
+            kink += steps[slot].argument.parts[0].column_squares(weights.get(slot, 0.0))
+        tables, entries = [], point.evaluation.arguments[self.product].reshape(self.index.shape)
+        for rows in self.sides:
+            index, z = self.index[rows].T[live], entries[rows].T[live]
+            table: Array = np.zeros((5, *z.shape), dtype)
+            if bend.any() or slope.any() or kink.any():
+                table[0], table[1], table[2] = bend[index], slope[index] - bend[index] * z, kink[index]
+            table[3], table[4] = -np.inf, np.inf
+            if model.box is not None:
+                table[3:] = np.array([model.box.lower[index, 0], model.box.upper[index, 0]]) + (
+                    z - point.x[index]
+                )
+            np.copyto(table[3:], z, "same_kind", index < 0)
+            tables.append(table)
+        return tables
+
+    def norm_weights(self, weights: dict[int, Weights]) -> Array:
+        """The weight of each column's norm, for U and for V."""
+        found = np.zeros(2 * self.index.shape[1])
+        for slot, columns in self.column_norms.items():
+            found[columns] += weights.get(slot, 0.0)
+        return found.reshape(2, -1)
+
+    def _admit(self, slot: int) -> bool:
+        """Note a step that acts on x. A kink that has no rule here would stop the sweeps at once."""
+        step, term = self.model.tape.steps[slot], self.model.regularizers.get(slot)
+        function = function_of(step.nodes[0])
+        if isinstance(function, Square) and step.argument.parts.keys() == {0}:
+            matrix = sp.csr_array(step.argument.parts[0].matrix())
+            self.squares[slot] = np.maximum(np.diff(matrix.indptr), 1.0)
+        elif term is not None and term.scale is None and isinstance(function, Absolute):
+            self.absolutes.append(slot)
+        elif term is not None and term.scale is None and isinstance(function, Norm2):
+            top, rank = self.operation.shape[0], self.operation.rank
+            column = np.full(self.model.size + 1, -1)
+            column[self.index] = np.arange(rank) + rank * (np.arange(len(self.index)) >= top)[:, None]
+            groups = column[term.positions()]
+            self.column_norms[slot] = groups[:, 0]
+            whole = np.array(self.operation.shape)[groups[:, 0] // rank] == term.width
+            return bool((groups == groups[:, :1]).all() and groups.min() >= 0 and whole.all())
+        else:
+            return not isinstance(function, ConvexFunction) or function.smooth
+        return True
+
+
+def _own_variables(step: Step) -> Array:
+    matrix = sp.csc_array(step.argument.parts[0].matrix())
+    once = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    once = once[matrix.data[matrix.indptr[once]] == 1]
+    index = np.full(matrix.shape[0], -1)
+    index[matrix.indices[matrix.indptr[once]]] = once
+    assert isinstance(step.operation, SampledProduct)
+    return index.reshape(-1, step.operation.rank)

@@ -1,0 +1,128 @@
+"""Numba kernels of the alternation. `side` is 0 when U moves and 1 when V does."""
+
+import numpy as np
+
+from ..._compiling import compiled
+from ..._maps.simd import four_dots, gather_four, scatter_four
+from ..._types import Array
+
+_BATCH = 128  # entries whose dots, slopes and updates go in three loops: none waits for another's latency
+_TILE = 128  # rows of a factor that are relaxed together, each in a SIMD lane of its own
+
+
+@compiled
+def gradient(
+    first: int,
+    last: int,
+    starts: Array,
+    cols: Array,
+    side: int,
+    left: Array,
+    right: Array,
+    entries: Array,
+    slopes: Array,
+    loss: tuple[float, float, float, float, float],
+    out: Array,
+) -> None:
+    """Update the loss's `slopes` by a proximal step, and add the gradient at their reflection to `out`.
+
+    The rows of `entries` are the loss's offsets, its weights, and the slopes of all that is linearised.
+    """
+    scale, tau, rounding, least, most = loss
+    batch, js = np.empty(_BATCH + 3, out.dtype), np.zeros(_BATCH + 3, np.uint32)
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for i in range(first, last):
+        for start in range(starts[i], starts[i + 1], _BATCH):
+            count, base = np.uint64(min(_BATCH, starts[i + 1] - start)), np.uint64(start)
+            for k in range(count):
+                js[k] = cols[base + k]
+            for k in range(np.uint64(0), count, four):
+                dots = four_dots(left, i, right, (js[k], js[k + one], js[k + two], js[k + three]))
+                batch[k], batch[k + one], batch[k + two], batch[k + three] = dots
+            for k in range(count):
+                t = base + k
+                slope = min(
+                    max((tau * slopes[t] + scale * batch[k] + entries[0, t]) / (tau + rounding), least), most
+                )
+                batch[k] = scale * entries[1, t] * (2 * slope - slopes[t]) + entries[2, t]
+                slopes[t] = slope
+            batch[count] = batch[count + one] = batch[count + two] = 0.0  # to fill the last four
+            for k in range(np.uint64(0), count, four):
+                factors = batch[k], batch[k + one], batch[k + two], batch[k + three]
+                partners = js[k], js[k + one], js[k + two], js[k + three]
+                if side:
+                    scatter_four(factors, left, i, out, partners)
+                else:
+                    gather_four(factors, out, i, right, partners)
+
+
+@compiled
+def weighted_sums(
+    first: int, last: int, starts: Array, cols: Array, side: int, others: Array, weights: Array, out: Array
+) -> None:
+    """Add to each row of `out` the weighted rows of `others` that it shares an entry with."""
+    for i in range(first, last):
+        end = starts[i + 1] - 1
+        for t in range(starts[i], end + 1, 4):
+            u, v, w = min(t + 1, end), min(t + 2, end), min(t + 3, end)
+            factors = weights[t], weights[u] * (u > t), weights[v] * (v > u), weights[w] * (w > v)
+            if side:
+                scatter_four(factors, others, i, out, (cols[t], cols[u], cols[v], cols[w]))
+            else:
+                gather_four(factors, out, i, others, (cols[t], cols[u], cols[v], cols[w]))
+
+
+@compiled
+def triangles(x: Array, rank: int, out: Array) -> None:
+    """The lower triangle of each row's outer product, row by row."""
+    for i in range(len(x)):
+        for a in range(np.uint64(rank)):
+            start = np.uint64(a * (a + np.uint64(1)) // np.uint64(2))
+            for b in range(a + np.uint64(1)):
+                out[i, start + b] = x[i, a] * x[i, b]
+
+
+@compiled
+def relax(
+    x: Array, slopes: Array, grams: Array, stiffness: float, penalties: Array, ridges: Array, pulls: Array
+) -> None:
+    """Coordinate descent there and back, on each row's quadratic model with its penalties and bounds.
+
+    A column of `grams` is a row's lower triangle, or just its diagonal. `ridges` has a further curvature
+    for each column of x, and `pulls` gets the sum of the squared slopes that the column would have at zero.
+    """
+    rank = len(ridges)
+    coupled = len(grams) > rank
+    moves, others = np.empty((rank, _TILE), x.dtype), np.empty((rank, _TILE), x.dtype)
+    old, new = np.empty((rank, _TILE), x.dtype), np.empty(_TILE, x.dtype)
+    for first in range(0, len(x), _TILE):
+        base, lanes = np.uint64(first), np.uint64(min(_TILE, len(x) - first))
+        for a in range(rank):
+            for k in range(lanes):
+                old[a, k], others[a, k] = x[base + k, a], slopes[base + k, a] / stiffness
+        for turn in range(0 if coupled else rank, 2 * rank):
+            a = turn if turn < rank else 2 * rank - 1 - turn
+            start, before = (a * (a + 1) // 2, a) if coupled else (a, 0)
+            for b in range(before if turn < rank else 0):
+                for k in range(lanes):
+                    others[a, k] += grams[start + b, base + k] * moves[b, k]
+            squares, ridge = 0.0, ridges[a]
+            for k in range(lanes):
+                i = base + k
+                own = stiffness * grams[start + before, i]
+                pull = own * old[a, k] - stiffness * others[a, k] - penalties[1, a, i]
+                pull -= min(max(pull, -penalties[2, a, i]), penalties[2, a, i])
+                squares += pull * pull
+                bend = own + penalties[0, a, i] + ridge
+                new[k] = min(
+                    max(pull / bend if bend > 0 else old[a, k], penalties[3, a, i]), penalties[4, a, i]
+                )
+            for k in range(lanes):
+                moves[a, k] = new[k] - old[a, k]
+            if turn >= rank:
+                pulls[a] += squares
+                for k in range(lanes):
+                    x[base + k, a] = new[k]
+                for b in range(before):
+                    for k in range(lanes):
+                        others[b, k] += grams[start + b, base + k] * moves[a, k]

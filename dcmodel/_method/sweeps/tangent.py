@@ -1,0 +1,108 @@
+"""Φ at a point with all but a few steps replaced by their tangents, and the dual bound on that model."""
+
+from collections.abc import Container, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._form import Point
+from ..._functions.blocks import BlockSum
+from ..._maps.inspection import function_of
+from ..._types import Array, Weights
+from .losses import loss_of
+
+
+class Tangent:
+    """The steps in `kept`, and those of h, stay as they are wherever their weight is positive.
+
+    `weights` has their weights; under `leaf`, the gradient of the rest with respect to that step's output;
+    and under 0, the gradient of what remains. A kept step's `slopes` are its multipliers over its weight.
+    """
+
+    def __init__(self, point: Point, kept: Container[int], leaf: int = 0) -> None:
+        self.point, self._leaf, model = point, leaf, point.model
+        self.weights = weights = dict(model.weights)
+        for slot in reversed(model.tape.steps):
+            if slot not in weights or slot == leaf:
+                continue
+            weight = weights.pop(slot)
+            if slot in kept or slot in model.regularizers:
+                if np.min(weight) >= 0:
+                    weights[slot] = weight
+                    continue
+                weights[slot], weight = np.maximum(weight, 0.0), np.minimum(weight, 0.0)
+            self._pass_on(weights, slot, self._through(slot, weight))
+        terms = [replace(term, weight=self._by_group(slot)) for slot, term in model.regularizers.items()]
+        self.regularizer = BlockSum(model.size, terms, model.box)
+
+    def multipliers(self, slopes: Mapping[int, Array]) -> dict[int, Array]:
+        """ζ for each kept step outside h. A step without `slopes` has those of its function."""
+        found, point = {}, self.point
+        for slot, weight in self.weights.items():
+            if slot in slopes:
+                found[slot] = (self._by_group(slot) * self._rows(slot, slopes[slot])).ravel()
+            elif slot not in (0, self._leaf, *point.model.regularizers):
+                found[slot] = self._through(slot, weight)
+        return found
+
+    def gradient(self, multipliers: Mapping[int, Array]) -> Array:
+        """Aᵀζ + u."""
+        waiting = {slot: self.weights[slot] for slot in (0, self._leaf) if slot in self.weights}
+        for slot in reversed(self.point.model.tape.steps):
+            if slot in multipliers:
+                self._pass_on(waiting, slot, multipliers[slot])
+            elif slot in waiting:
+                self._pass_on(waiting, slot, self._through(slot, waiting.pop(slot)))
+        return waiting.get(0, 0.0) + np.zeros(len(self.point.x))
+
+    def bound(self, slopes: Mapping[int, Array]) -> "Bound":
+        """`slopes` must lie in the domain of their function's conjugate."""
+        multipliers, evaluation, gap = self.multipliers(slopes), self.point.evaluation, 0.0
+        for slot in slopes.keys() & self.weights.keys():
+            weight, loss = self.weights[slot], loss_of(function_of(evaluation.tape.steps[slot].nodes[0]))
+            gap += weight @ evaluation.slots[slot] if np.ndim(weight) else weight * evaluation.sums[slot]
+            gap -= multipliers[slot] @ evaluation.arguments[slot]
+            if loss and loss.rounding:
+                gap += loss.rounding / 2 * (multipliers[slot] @ slopes[slot])
+        return Bound(
+            self.point, multipliers, max(float(gap), 0.0), self.gradient(multipliers), self.regularizer
+        )
+
+    def _through(self, slot: int, weight: Weights) -> Array:
+        jacobian = self.point.evaluation.jacobian(slot)
+        return jacobian.adjoint(np.broadcast_to(weight, jacobian.shape[:1]))
+
+    def _pass_on(self, weights: dict[int, Weights], slot: int, gradient: Array) -> None:
+        for source, part in (
+            self.point.model.tape.steps[slot].argument.parts.items() if gradient.any() else ()
+        ):
+            share = part.adjoint(gradient)
+            weights[source] = weights[source] + share if source in weights else share
+
+    def _by_group(self, slot: int) -> Weights:
+        weight = self.weights.get(slot, 0.0)
+        return weight[:, None] if isinstance(weight, np.ndarray) else float(weight)
+
+    def _rows(self, slot: int, values: Array) -> Array:
+        return values.reshape(self.point.model.tape.sizes[slot], -1)
+
+
+class Bound(NamedTuple):
+    """What D(ζ) needs, for the subproblem at `point` with α = 0."""
+
+    point: Point
+    multipliers: dict[int, Array]
+    gap: float
+    """How far ϑ1 lies above the plane that ζ gives."""
+    gradient: Array
+    regularizer: BlockSum
+
+    def certificate(self, gamma: Weights) -> float:
+        """Φ − D(ζ)."""
+        h, x = self.regularizer, self.point.x
+        gamma = h.level(gamma, np.min)
+        nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
+        move = nearest - x
+        slide = h.finite_part(x) - h.finite_part(nearest) - float((self.gradient + gamma * move / 2) @ move)
+        return self.gap + max(slide, 0.0)

@@ -1,0 +1,162 @@
+"""Sweeps and working sets, against independent answers."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import dcmodel as dc
+from dcmodel._form import LocalModel, Yardstick, known_prices
+from dcmodel._method.sweeps import sweeps_for
+from dcmodel._reading import read
+from dcmodel_dppasn import DppasnBackend
+
+
+def sample(rng, shape=(120, 90), rank=3, share=0.7):
+    """Entries in no order, a tenth of them wild."""
+    truth = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    rows, cols = np.divmod(rng.permutation(truth.size)[: int(share * truth.size)], shape[1])
+    return (
+        truth,
+        rows,
+        cols,
+        truth[rows, cols] + 10 * rng.normal(size=len(rows)) * (rng.random(len(rows)) < 0.1),
+    )
+
+
+def factors(rng, shape, rank, size=1.0, **attributes):
+    return (cp.Variable((n, rank), value=size * rng.random((n, rank)), **attributes) for n in shape)
+
+
+def completion(rng, loss=cp.abs):
+    _, rows, cols, values = sample(rng)
+    U, V = factors(rng, (120, 90), 5)
+    offsets = cp.Variable((120, 1), value=np.zeros((120, 1))) + cp.Variable(value=0.0)
+    fitted = dc.sampled_product(cp.hstack([U, offsets]), cp.hstack([V, np.ones((90, 1))]), rows, cols)
+    penalty = 9 * cp.sum(cp.norm(U, 2, axis=0)) + cp.sum_squares(U) + cp.norm1(V) + cp.sum_squares(offsets)
+    return cp.Problem(cp.Minimize(cp.sum(loss(values - 2 * fitted)) + penalty))
+
+
+def picture(rng, loss, side=48, size=1.0):
+    data = size * (
+        (np.arange(side) > 20) * np.arange(side)[:, None] / side + 0.1 * rng.normal(size=(side, side))
+    )
+    u = cp.Variable((side, side), bounds=[0, size], value=np.full((side, side), size / 2))
+    return cp.Problem(cp.Minimize(cp.sum(loss(u - data)) + 0.4 * cp.tv(u)))
+
+
+def clusters(points, start):
+    centers = cp.Variable(start.shape, value=start)
+    distances = cp.vstack([cp.sum(cp.square(points - center[None, :]), axis=1) for center in centers])
+    return cp.Problem(cp.Minimize(cp.sum(cp.min(distances, axis=0)))), centers
+
+
+def points_of(rng):
+    return rng.normal(0, 3, (5, 3))[rng.integers(5, size=900)] + rng.normal(size=(900, 3))
+
+
+MODELS = {
+    "l1 completion": completion,
+    "scad completion": lambda rng: completion(rng, lambda e: dc.scad(e, rho=0.2)),
+    "capped completion": lambda rng: completion(rng, lambda e: dc.capped_l1(e, rho=0.1)),
+    "huber completion": lambda rng: completion(rng, cp.huber),
+    "hinge completion": lambda rng: completion(rng, cp.pos),
+    "capped picture": lambda rng: picture(rng, lambda e: cp.minimum(cp.abs(2 * e + e[::-1]), 0.5)),
+    "squared picture": lambda rng: picture(rng, lambda e: cp.square(2 * e + e[::-1])),
+    "clusters": lambda rng: clusters(points_of(rng), rng.normal(size=(5, 3)))[0],
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_sweeps_bound_is_the_subproblems_dual_value(name):
+    reading = read(MODELS[name](np.random.default_rng(0)))
+    start = reading.model.at(reading.load())
+    sweeps = sweeps_for(start)
+    sweeps.gamma = 2.0
+    with np.errstate(all="ignore"):
+        bound = [bound for bound, _ in zip(sweeps.improve(start), range(3), strict=False)][-1]
+        local = LocalModel(bound.point, np.zeros(0), Yardstick(bound.point))
+    subproblem = local.subproblem(2.0, alpha=1e-8)
+    dual = subproblem.dual(known_prices(local, bound.multipliers).outer)
+    assert bound.point.cost < start.cost
+    assert bound.certificate(subproblem.gamma) == pytest.approx(local.objective - dual, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1.0, 1e4])
+def test_an_l1_fit_from_a_random_start_recovers_the_matrix(size):
+    rng = np.random.default_rng(1)
+    truth, rows, cols, values = sample(rng)
+    U, V = factors(rng, truth.shape, 3, np.sqrt(size))
+    result = dc.solve(cp.Problem(cp.Minimize(cp.norm1(dc.sampled_product(U, V, rows, cols) - size * values))))
+    objectives = [record.objective for record in result.history]
+    assert result.status == "stationary"
+    assert objectives == sorted(objectives, reverse=True)
+    assert U.value @ V.value.T / size == pytest.approx(truth, abs=1e-3)
+
+
+def test_ridged_factors_reach_the_shrunk_svd():
+    rng = np.random.default_rng(2)
+    matrix = sample(rng)[0] + rng.normal(size=(120, 90))
+    U, V = factors(rng, matrix.shape, 6)
+    ridge = cp.sum_squares(U) + cp.sum_squares(V)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(matrix - U @ V.T) + 30 * ridge)))
+    values = np.linalg.svd(matrix, compute_uv=False)
+    shrunk = np.maximum(values - 30, 0)
+    assert result.status == "stationary"
+    assert result.value == pytest.approx(((values - shrunk) ** 2 + 60 * shrunk).sum(), rel=1e-5)
+
+
+def test_nonnegative_factors_meet_the_kkt_conditions():
+    rng = np.random.default_rng(3)
+    matrix = rng.random((120, 4)) ** 3 @ rng.random((4, 90)) ** 3 + 0.05 * rng.random((120, 90))
+    U, V = factors(rng, matrix.shape, 4, nonneg=True)
+    assert dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(U @ V.T - matrix)))).status == "stationary"
+    residual = U.value @ V.value.T - matrix
+    for factor, gradient in ((U.value, residual @ V.value), (V.value, residual.T @ U.value)):
+        assert factor.min() >= 0
+        assert np.minimum(factor, gradient) == pytest.approx(0, abs=1e-3)
+
+
+def test_a_sum_of_minima_follows_lloyds_iteration():
+    points = points_of(np.random.default_rng(4))
+    means, seen = points[:5], []
+    problem, centers = clusters(points, means)
+    result = dc.solve(problem, max_iter=3, callback=lambda _: seen.append(centers.value.copy()), escape=False)
+    assert (result.status, len(seen)) == ("iteration_limit", 3)
+    for found in seen:
+        nearest = ((points[:, None] - means) ** 2).sum(axis=2).argmin(axis=1)
+        means = np.array([points[nearest == k].mean(axis=0) for k in range(5)])
+        assert found == pytest.approx(means, abs=1e-6)
+
+
+@pytest.mark.parametrize(("loss", "size"), [(cp.abs, 1e3), (cp.square, 1.0)])
+def test_total_variation_agrees_with_clarabel(loss, size):
+    problem = picture(np.random.default_rng(5), loss, size=size)
+    result = dc.solve(problem, backend="dppasn", tol=1e-6)
+    assert result.status == "stationary"
+    assert result.value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["l1", "groups", "bounds", "dense answer", "sparse matrix"])
+def test_a_working_set_bounds_the_whole_subproblem(kind):
+    rng = np.random.default_rng(6)
+    matrix = (
+        sp.random_array((60, 900), density=0.05, random_state=rng)
+        if "sparse" in kind
+        else rng.normal(size=(60, 900))
+    )
+    x = cp.Variable(900, value=np.zeros(900), nonneg=kind == "bounds")
+    penalties = {
+        "groups": 9 * cp.sum(cp.norm(cp.reshape(x, (300, 3), "C"), axis=1)),
+        "bounds": 9 * cp.sum(x),
+        "dense answer": 0.01 * cp.norm1(x),
+    }
+    loss = cp.sum_squares(matrix @ x - rng.normal(size=60))
+    reading = read(cp.Problem(cp.Minimize(loss + penalties.get(kind, 3 * cp.norm1(x)))))
+    point = reading.model.at(reading.load())
+    with np.errstate(all="ignore"):
+        subproblem = LocalModel(point, np.zeros(0), Yardstick(point)).subproblem(1.0)
+    found = DppasnBackend().solve(subproblem, dc.Accuracy(1e-6))
+    assert found.q_lb == pytest.approx(subproblem.dual(found.multiplier))
+    assert found.q == pytest.approx(subproblem.value(found.x))
+    assert [found.q, found.q_lb] == pytest.approx([subproblem.to_cvxpy().solve(cp.CLARABEL)] * 2, abs=1e-5)
