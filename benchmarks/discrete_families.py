@@ -63,12 +63,11 @@ def max_cut(seed: int, n: int = 16) -> Instance:
     def cut(sides: np.ndarray) -> np.ndarray:
         return ((sides @ laplacian) * sides).sum(axis=-1) / 4
 
-    x, y, level = cp.Variable(n, boolean=True), cp.Variable(n), cp.Variable()
-    lifted = [level <= cp.quad_form(y, cp.psd_wrap(laplacian)) / 4, cp.square(y) == 1]
+    x, y = cp.Variable(n, boolean=True), cp.Variable(n)
     return Instance(
         cp.Problem(cp.Maximize(cp.quad_form(x, laplacian))),
         float(cut(signs(n)).max()),
-        cp.Problem(cp.Maximize(level), lifted),
+        cp.Problem(cp.Maximize(cp.quad_form(y, cp.psd_wrap(laplacian)) / 4), [cp.square(y) == 1]),
         lambda: float(cut(np.where(y.value > 0, 1.0, -1.0))),
     )
 

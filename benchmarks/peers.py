@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -30,6 +30,13 @@ def solve_with_dccp(problem: cp.Problem) -> None:
     level = cp.Variable(value=subtracted.value)
     with _quietly():
         cp.Problem(cp.Minimize(added - level), [level <= subtracted]).solve(method="dccp", tau_ini=1)
+
+
+def dccp_with_defaults(problem: cp.Problem, seed: int) -> bool:
+    """Solve a problem that is in DCCP's form from DCCP's own random start. Whether it left any values."""
+    with _quietly(), suppress(cp.SolverError, import_module("dccp.utils").NonDCCPError):
+        problem.solve(method="dccp", seed=seed)
+    return all(variable.value is not None for variable in problem.variables())
 
 
 def solve_with_ipopt(problem: cp.Problem, **options: float) -> None:

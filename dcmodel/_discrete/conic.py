@@ -26,7 +26,7 @@ _SIZE = 10.0
 class ConicSolver:
     """Minimise ½ vᵀPv + qᵀv with b − Av in the cones, where v[columns] is x."""
 
-    is_global, effort = True, Effort(likely=2, tried=12, probes=24, solves=400)
+    is_global, effort = True, Effort(likely=2, tried=12, probes=24, solves=200)
 
     def __init__(self, space: Space, deadline: float) -> None:
         self.space, self.deadline = space, deadline

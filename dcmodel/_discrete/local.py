@@ -20,7 +20,7 @@ from .candidate import Candidate, Effort, Pull
 from .space import Space
 from .table import Table
 
-_ACCURACY = 1e-7
+_ACCURACY = 1e-6
 """Of the solves that only compare choices."""
 
 _STEPS = 100

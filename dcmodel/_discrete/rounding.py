@@ -32,9 +32,9 @@ def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) ->
     for number in range(_ROUNDS + 1):
         sizes = np.abs(x[entries] - zeros) / unit
         loads = np.bincount(switches, sizes, len(x))
-        unused = switches[(loads[switches] < _SETTLED) & (space.lower[switches] == 0)]
         x = x.copy()
-        x[unused], fixed[unused] = 0.0, True
+        unused = _unused(space, x)
+        x[unused], fixed[unused] = np.where(np.isin(unused, switches), 0.0, np.round(x[unused])), True
         distances = np.abs(x - np.round(x))[integers]
         parts = np.concatenate([distances * (1 - distances), (1 - x[switches]) * sizes])
         if number == _ROUNDS or parts.max() < _SETTLED:
@@ -53,6 +53,16 @@ def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) ->
             break
         x = found.x
     return space.rounded(x)
+
+
+def _unused(space: Space, x: Array) -> Array:
+    """The Booleans whose gates hold nothing that shutting them would move, and that would be rounded so."""
+    gates, trial = space.gates, np.where(space.is_discrete, np.round(x), x)
+    trial[space.counted.switches] = space.lower[space.counted.switches]
+    shut = gates.shut(trial)
+    moves = np.abs(x[gates.entries] - gates.ends(trial)[0])[shut]
+    used = moves >= _SETTLED * (moves.max(initial=0.0) or 1.0)
+    return np.setdiff1d(gates.keepers[shut], gates.keepers[shut][used])
 
 
 def _loss(space: Space, x: Array, centre: Array) -> float:
