@@ -40,7 +40,7 @@ def certify_discrete(
             return replace(
                 facts, message=f"{names[0]} holds a value that is not a whole number within its bounds."
             )
-        if space.breach(x) or space.is_empty:
+        if space.rows.breach(x) or space.is_empty:
             return replace(facts, message=_blame(problem))
         neighbours = Tools(space, Request(backend=backend), time.perf_counter()).neighbours()
         verdict = replace(facts, status="stationary", message="The point is feasible.", certificate=np.nan)

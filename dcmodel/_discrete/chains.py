@@ -13,7 +13,8 @@ import scipy.sparse as sp
 
 from .._maps.linear import SMALL, dense
 from .._types import AnyMatrix, Array
-from .space import LARGEST, Space
+from .rows import Rows
+from .space import Space
 
 _USUAL_LENGTH = 4
 _GREATEST_LENGTH = 12
@@ -35,15 +36,14 @@ class Steps:
     effects: AnyMatrix  # on the rows, one row for each step
 
     @classmethod
-    def at(cls, space: Space, x: Array, frozen: Array | None = None) -> "Steps":
-        """`frozen` marks the places of the choice that must stay."""
-        choice, size = x[space.entries], len(space.entries)
-        above = space.upper[space.entries].clip(max=LARGEST) - choice
-        below = choice - space.lower[space.entries].clip(min=-LARGEST)
-        room = np.concatenate([above, below]) * (1 if frozen is None else np.tile(~frozen, 2))
-        open_ = np.flatnonzero(room > 0)
-        signs = np.where(open_ < size, 1.0, -1.0)
-        return cls(open_ % size, signs, room[open_], size, space.excess(x), space.effects[open_])
+    def at(cls, space: Space, x: Array, frozen: Array | None = None, rows: Rows | None = None) -> "Steps":
+        """`frozen` marks the places of the choice that must stay. By default the rows are on it alone."""
+        choice, size, rows = x[space.entries], len(space.entries), rows or space.rows
+        room = np.concatenate([space.most - choice, choice - space.least])
+        open_ = np.flatnonzero(room > 0 if frozen is None else (room > 0) & ~np.tile(frozen, 2))
+        places, down = open_ % size, open_ >= size
+        effects = rows.effects[space.entries[places] + len(x) * down]
+        return cls(places, 1.0 - 2 * down, room[open_], size, rows.excess(x), effects)
 
     def with_rows(self, excess: Array, effects: Array) -> "Steps":
         """With further rows, each scaled by its largest effect."""

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._types import Array
+from .counted import Counted
+from .rows import Rows
 from .table import ROUNDING
 
 
@@ -39,17 +40,17 @@ class Gates:
         return _meet(*self.ends(x, flipped))
 
 
-def of_switches(switches: Array, entries: Array, zeros: Array) -> Gates:
-    free = np.full(len(zeros), np.inf)
-    return Gates(switches, entries, np.array([zeros, -free]), np.array([zeros, free]))
+def of_switches(counted: Counted) -> Gates:
+    zeros, free = counted.zeros, np.full(len(counted.zeros), np.inf)
+    return Gates(counted.switches, counted.entries, np.array([zeros, -free]), np.array([zeros, free]))
 
 
-def of_rows(matrix: sp.csr_array, offset: Array, boolean: Array, lower: Array, upper: Array) -> Gates:
-    """From the rows matrix @ x + offset ≤ 0 that hold one entry of the mask `boolean`.
+def of_rows(linear: Rows, boolean: Array, lower: Array, upper: Array) -> Gates:
+    """From the rows that hold one entry of the mask `boolean`.
 
     Such a row bounds each of its other entries, if the rest are at their most favourable bounds.
     """
-    listed = matrix.tocoo()
+    listed, offset = linear.matrix.tocoo(), linear.offset
     rows, columns, slopes = listed.row, listed.col.astype(np.int64), listed.data
 
     def row_sums(values: Array) -> Array:

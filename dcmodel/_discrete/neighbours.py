@@ -11,11 +11,15 @@ from .._maps.linear import dense
 from .._types import AnyMatrix, Array
 from .candidate import Candidate, Solver
 from .chains import DIGITS, Steps, chains
+from .rows import Rows
 from .space import Space
 from .table import Table
 
 _BEAM = 64
 """The chains of each length that are kept."""
+
+_SLACK = 1e-6
+"""What a solver's tolerance may have taken from a row."""
 
 _HOPELESS = 1e100
 """The estimate for a step out of the objective's domain."""
@@ -43,11 +47,6 @@ class Neighbours(ABC):
     def better(self, here: Candidate) -> Candidate | None:
         return next((other for other in self.near(here) if other.beats(here)), None)
 
-    def moved(self, x: Array, change: Array) -> Array:
-        x = x.copy()
-        x[self.space.entries] += change
-        return x
-
 
 class ByValue(Neighbours):
     """With no continuous part, function values judge a choice, and they are had for many at once."""
@@ -59,6 +58,7 @@ class ByValue(Neighbours):
         rows = [row for row in space.model.restrictions.excesses if not row.linear]
         rows += [node.output() for node in space.cones]
         self._table = Table(space.model.variables, [space.objective - space.objective.offset, *rows])
+        self._on_choice = space.rows.matrix[:, space.entries]
         self._hessian: AnyMatrix | None = None
 
     def focus(self, x: Array) -> Candidate:
@@ -70,14 +70,14 @@ class ByValue(Neighbours):
         values, errors = self._table.at(x)
         violation = float(np.maximum(values - errors, 0.0)[1:].sum())
         if not np.isfinite(values[0] + violation):
-            return Candidate(x, np.inf, 0.0, np.inf, breach=self.space.breach(x))
-        return Candidate(x, float(values[0]), float(errors[0]), violation, breach=self.space.breach(x))
+            return Candidate(x, np.inf, 0.0, np.inf, breach=self.space.rows.breach(x))
+        return Candidate(x, float(values[0]), float(errors[0]), violation, breach=self.space.rows.breach(x))
 
     def near(self, here: Candidate) -> Iterator[Candidate]:
         self.work += 1
         space, steps = self.space, Steps.at(self.space, here.x)
         if here.violation == np.inf:  # differences from here are not numbers
-            yield from (self.evaluate(self.moved(here.x, row)) for row in dense(steps.matrix()))
+            yield from (self.evaluate(self.space.moved(here.x, row)) for row in dense(steps.matrix()))
             return
         values, errors = self._table.at(here.x)
         excess, singles = (values - errors)[1:], self._changes(here.x, steps.matrix())
@@ -88,12 +88,14 @@ class ByValue(Neighbours):
             return
         changes = np.vstack(found)
         exact = self._changes(here.x, changes)
-        breaches = np.maximum(space.excess(here.x)[:, None] + space.rows @ changes.T, 0.0).sum(axis=0)
+        breaches = np.maximum(space.rows.excess(here.x)[:, None] + self._on_choice @ changes.T, 0.0).sum(
+            axis=0
+        )
         violations = np.maximum(excess[:, None] + exact[1:], 0.0).sum(axis=0)
         for best in np.lexsort((exact[0], violations, np.round(breaches, DIGITS)))[
             :2
         ]:  # the second in case rounding misled
-            yield self.evaluate(self.moved(here.x, changes[best]))
+            yield self.evaluate(self.space.moved(here.x, changes[best]))
 
     def _changes(self, x: Array, changes: AnyMatrix) -> Array:
         table = self._table.changes(x, self.space.entries, changes)
@@ -110,6 +112,7 @@ class BySolving(Neighbours):
     def __init__(self, space: Space, solver: Solver) -> None:
         super().__init__(space)
         self.solver, self.patience = solver, solver.effort.solves
+        self._all_rows = Rows.stacked(space.rows, space.mixed_rows)
         self._known: dict[bytes, Candidate] = {}
         self._bends, self._reach = np.zeros(space.model.size), 1.0
 
@@ -136,20 +139,22 @@ class BySolving(Neighbours):
         key = self.space.key(x)
         if key not in self._known:
             self.work += 1
-            self._known[key] = replace(self.solver.solve(x, *self.space.box(x)), breach=self.space.breach(x))
+            self._known[key] = replace(
+                self.solver.solve(x, *self.space.box(x)), breach=self.space.rows.breach(x)
+            )
         return self._known[key]
 
     def near(self, here: Candidate) -> Iterator[Candidate]:
         space, steps = self.space, Steps.at(self.space, here.x)
         costs = self._costs(here, steps)
         likely, tried, probes = self.solver.effort.likely, self.solver.effort.tried, self.solver.effort.probes
-        found = chains(steps, costs, _BEAM, 2)
+        found = self._safe(here, costs) + chains(steps, costs, _BEAM, 2)
         yield from self._solved(here, found, range(likely))
         shutting = space.gates.keepers[space.gates.shut(here.x, flipped=True)]
         order = np.argsort(costs, kind="stable")
         for step in order[np.isin(space.entries[steps.places[order]], shutting)][:probes]:
             change = (np.arange(steps.size) == steps.places[step]) * steps.signs[step]
-            probe = self.evaluate(self.moved(here.x, change))
+            probe = self.evaluate(self.space.moved(here.x, change))
             yield probe
             onward = Steps.at(space, probe.x, frozen=change != 0)
             yield from self._solved(
@@ -157,9 +162,18 @@ class BySolving(Neighbours):
             )
         yield from self._solved(here, found, range(likely, tried))
 
+    def _safe(self, here: Candidate, costs: Array) -> list[Array]:
+        """Chains that leave the continuous part feasible. Slopes do not see the rows that are slack."""
+        if not (here.is_feasible and len(self.space.mixed_rows.offset)):
+            return []
+        steps = Steps.at(self.space, here.x, rows=self._all_rows)
+        return chains(replace(steps, excess=steps.excess.clip(max=0.0) - _SLACK), costs, _BEAM, 2)
+
     def _solved(self, here: Candidate, found: list[Array], ranks: range) -> Iterator[Candidate]:
         for rank in ranks:
-            yield from (self.evaluate(self.moved(here.x, each[rank])) for each in found if rank < len(each))
+            yield from (
+                self.evaluate(self.space.moved(here.x, each[rank])) for each in found if rank < len(each)
+            )
 
     def _costs(self, here: Candidate, steps: Steps) -> Array:
         """The step itself, and each entry behind its gates at its best within the new bounds."""

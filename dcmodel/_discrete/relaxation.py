@@ -4,7 +4,7 @@ A count becomes a sum of Boolean switches, one for each entry. That a switch whi
 zero is no constraint of the relaxation, so no bound on the entry is needed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -45,7 +45,7 @@ class Count:
     """The counts of one expression."""
 
     atom: Cardinality
-    switches: cp.Variable
+    switches: cp.Expression  # one for each entry; counts of the same entry of a variable share theirs
     owners: Array  # for each entry of a part, that of `switches`
     parts: list[cp.Expression]  # what a switch makes zero; each entry depends on one entry of one variable
     ties: list[tuple[cp.Variable, cp.Expression]]  # the parts that are new variables, and what they equal
@@ -65,12 +65,13 @@ class Relaxation:
         self.counts: list[Count] = []
         self.variables: list[cp.Variable] = []  # the user's
         self._new: dict[int, Any] = {}
+        self._uncounted = {id(each) for each in _subexpressions(problem, into_counts=False)}
+        self._reader = Reader()
+        self._switches: dict[Hashable, tuple[int, int]] = {}  # by what is zero: a place in `_banks`
+        self._banks: list[tuple[cp.Variable, Cardinality, list[int]]] = []  # the entries that each one counts
         for expression in _subexpressions(problem):
             self._new[id(expression)] = self._replaced(expression)
         objective, *constraints = (self._new[id(root)] for root in (problem.objective, *problem.constraints))
-        outside = {id(each) for each in _subexpressions(cp.Problem(objective, constraints))}
-        for count in self.counts:
-            self._choose_parts(count, outside)
         ties = [variable == part for count in self.counts for variable, part in count.ties]
         self.problem = cp.Problem(objective, constraints + ties)
 
@@ -78,13 +79,13 @@ class Relaxation:
         """Give the stand-ins the values that follow from those of the user's variables."""
         for integral in self.integrals:
             integral.stand_in._value = integral.variable._value
+        for bank, atom, entries in self._banks:
+            if (value := atom.args[0].value) is not None:
+                bank.save_value(atom.nonzero(value).ravel()[entries] * 1.0)
         for count in self.counts:
-            value = count.atom.args[0].value
-            if value is not None:
-                nonzero = count.atom.nonzero(value).reshape(count.switches.shape)
-                count.switches.save_value(nonzero * 1.0)
+            if (value := count.atom.args[0].value) is not None:
                 for variable, part in count.ties:
-                    variable.save_value(np.where(nonzero.ravel()[count.owners], part.value, 0.0))
+                    variable.save_value(part.value * count.atom.nonzero(value).ravel()[count.owners])
 
     def for_user(self, values: dict[cp.Variable, Array]) -> dict[cp.Variable, Array]:
         """The values of the user's variables, from those of the relaxation's."""
@@ -98,7 +99,7 @@ class Relaxation:
             return self._stand_in(expression) if _is_discrete(expression) else expression
         args = [self._new[id(argument)] for argument in expression.args]
         if isinstance(expression, Cardinality) and _is_discrete(expression):
-            return cp.sum(self._switches(expression))
+            return cp.sum(self._count(expression).switches)
         if all(new is old for new, old in zip(args, expression.args, strict=True)):
             return expression
         logic = _LOGIC.get(type(expression).__name__)
@@ -115,11 +116,11 @@ class Relaxation:
         self.integrals.append(Integral(variable, stand_in, boolean, _mask(variable, "integer") & ~boolean))
         return stand_in
 
-    def _switches(self, atom: Cardinality) -> cp.Variable:
+    def _count(self, atom: Cardinality) -> Count:
         counted = atom.args[0]
         for count in self.counts:
             if count.atom.args[0] is counted:
-                return count.switches
+                return count
         inner, owners = _zero_with(counted)
         if not inner.is_affine():
             raise ModelError(
@@ -127,21 +128,42 @@ class Relaxation:
                 "along an axis. Count those of a new variable y, with y == the expression, "
                 "or y >= it if it is never negative."
             )
-        switches = cp.Variable(counted.shape, f"nonzero({describe(counted)})")
-        self.counts.append(Count(atom, switches, owners, [], []))
-        return switches
+        present = all(id(variable) in self._uncounted for variable in inner.variables())
+        inner, parts, ties = self._new[id(inner)], [], []
+        meanings: list[list[Hashable]] = [[] for _ in range(counted.size)]
+        for part in (cp.real(inner), cp.imag(inner)) if inner.is_complex() else (inner,):
+            if not (present and self._zeros(part)):
+                ties.append((cp.Variable(part.shape, f"entries({describe(part)})"), part))
+                part = ties[-1][0]
+            parts.append(part)
+            for owner, zero in zip(owners.ravel(), self._zeros(part), strict=True):
+                meanings[owner].append(zero)
+        self.counts.append(
+            Count(atom, self._switches_for(atom, list(map(tuple, meanings))), owners, parts, ties)
+        )
+        return self.counts[-1]
 
-    def _choose_parts(self, count: Count, outside: set[int]) -> None:
-        """`outside` holds the ids of what the problem has apart from the arguments of counts."""
-        counted = self._new[id(_zero_with(count.atom.args[0])[0])]
-        present = all(id(variable) in outside for variable in counted.variables())
-        for part in (cp.real(counted), cp.imag(counted)) if counted.is_complex() else (counted,):
-            rows = Reader().flat(part)
-            found = one_each(rows) if present and rows.level == 0 else None
-            if found is None or not found[1].all():
-                count.ties.append((cp.Variable(part.shape, f"entries({describe(part)})"), part))
-                part = count.ties[-1][0]
-            count.parts.append(part)
+    def _zeros(self, part: cp.Expression) -> list[tuple[int, float]]:
+        """For each entry, that of a variable and the value of it that make it zero; or nothing at all."""
+        rows = self._reader.flat(part)
+        picks = one_each(rows) if rows.level == 0 else None
+        if picks is None or not picks[1].all():
+            return []
+        return list(zip(picks[0].tolist(), (-rows.offset / picks[1]).tolist(), strict=True))
+
+    def _switches_for(self, atom: Cardinality, meanings: Sequence[Hashable]) -> cp.Expression:
+        fresh: list[int] = []
+        for entry, meaning in enumerate(meanings):
+            if meaning not in self._switches:
+                self._switches[meaning] = len(self._banks), len(fresh)
+                fresh.append(entry)
+        if fresh:
+            self._banks.append((cp.Variable(len(fresh), f"nonzero({describe(atom.args[0])})"), atom, fresh))
+        if len(fresh) == len(meanings):
+            return self._banks[-1][0]
+        banks, places = np.array([self._switches[meaning] for meaning in meanings]).T
+        picked = [self._banks[bank][0][places[banks == bank]] for bank in np.unique(banks)]
+        return cp.hstack(picked)[np.argsort(np.argsort(banks, kind="stable"))]
 
 
 def _zero_with(counted: Any) -> tuple[cp.Expression, Array]:
@@ -165,7 +187,7 @@ def _is_discrete(expression: Any) -> bool:
     return bool(len(expression.boolean_idx) or len(expression.integer_idx))
 
 
-def _subexpressions(problem: cp.Problem) -> Iterator[Any]:
+def _subexpressions(problem: cp.Problem, into_counts: bool = True) -> Iterator[Any]:
     """Each one once, after its arguments, and without recursion."""
     seen: set[int] = set()
     path: list[tuple[Any, Iterator[Any]]] = [(None, iter([problem.objective, *problem.constraints]))]
@@ -177,7 +199,8 @@ def _subexpressions(problem: cp.Problem) -> Iterator[Any]:
                 yield finished
         elif id(following) not in seen:
             seen.add(id(following))
-            path.append((following, iter(following.args)))
+            closed = not into_counts and type(following) is Cardinality
+            path.append((following, iter(() if closed else following.args)))
 
 
 def _mask(variable: cp.Variable, kind: str) -> Array:

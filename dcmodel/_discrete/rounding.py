@@ -25,7 +25,7 @@ _JITTER = 0.05
 
 
 def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) -> Array:
-    switches, entries, zeros = space.counted
+    switches, entries, zeros = space.counted.switches, space.counted.entries, space.counted.zeros
     integers = np.setdiff1d(space.entries, switches)
     unit = np.abs(x[entries] - zeros).max(initial=0.0) or 1.0
     fixed, weight = np.zeros(len(x), dtype=bool), np.nan

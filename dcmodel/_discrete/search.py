@@ -21,8 +21,10 @@ from .tools import Tools
 _FAILED_KICKS = 20
 """The search ends after so many in a row."""
 
-_FEW = 8
-"""The chains that a kick chooses from, and the most that it takes in a small model."""
+_FEW, _MANY = 8, 64
+"""The most chains in a kick, and in the one that sets every other start apart from the relaxation."""
+
+_KICK_BEAM = 8
 
 
 @dataclass
@@ -78,11 +80,11 @@ class Search:
         space, self.neighbours = self.space, self.tools.neighbours()
         if self.number == 0 and not np.isnan(self.given[space.entries]).any():
             given = space.rounded(np.where(np.isnan(self.given), relaxed, self.given))
-            if not space.breach(given):
+            if not space.rows.breach(given):
                 self._descend(self.neighbours.focus(given))
         x = rounded(space, self.tools.solver, relaxed, self.rng)
         if self.number % 2:
-            x = self._kicked(x, len(space.entries))
+            x = self._kicked(x, _MANY)
         self._descend(self.neighbours.focus(x))
         limit, failures = self.neighbours.work + self.neighbours.patience, 0
         while (
@@ -112,16 +114,12 @@ class Search:
     def _doubled(self, start: Candidate, here: Candidate) -> Candidate:
         """Integers may have far to go, so a move that gains is doubled for as long as it does."""
         space = self.space
-        lower, upper = (
-            space.lower[space.entries].clip(min=-LARGEST),
-            space.upper[space.entries].clip(max=LARGEST),
-        )
         while True:
             choice = here.x[space.entries]
             change = choice - start.x[space.entries]
-            if not ((lower <= choice + change) & (choice + change <= upper)).all():
+            if not ((space.least <= choice + change) & (choice + change <= space.most)).all():
                 return here
-            further = self.neighbours.evaluate(self.neighbours.moved(here.x, change))
+            further = self.neighbours.evaluate(self.space.moved(here.x, change))
             if not further.beats(here):
                 return here
             here = further
@@ -132,11 +130,11 @@ class Search:
         frozen = np.zeros(len(space.entries), dtype=bool)
         for _ in range(self.rng.integers(2, max(min(most, len(frozen) // 2), 2) + 1)):
             steps = Steps.at(space, x, frozen)
-            found = chains(steps, self.rng.standard_normal(len(steps.signs)), _FEW, 2)
+            found = chains(steps, self.rng.standard_normal(len(steps.signs)), _KICK_BEAM, 2)
             if not found:
                 break
             change = found[self.rng.integers(len(found))][0]
-            x, frozen = self.neighbours.moved(x, change), frozen | (change != 0)
+            x, frozen = self.space.moved(x, change), frozen | (change != 0)
         return x
 
     def _keep(self, here: Candidate) -> None:

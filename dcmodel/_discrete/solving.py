@@ -10,6 +10,7 @@ import numpy as np
 
 from .._method.endings import interrupted, out_of_time
 from .._method.run import Observer
+from .._reading.curvature import is_dcp
 from .._result import Record, Result
 from .._solving import backends, printing
 from .._solving.request import Request
@@ -43,12 +44,12 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
         raise
     ending = interrupted("Ctrl-C or the callback")
     findings += [Finding(ending.status, ending.message)] * (request.starts - len(findings))
-    bound = findings[0].bound
+    bound = findings[0].bound if is_dcp(space.relaxation.problem) else np.nan
 
     def result(finding: Finding, runs: Sequence[Result] = ()) -> Result:
         value = {"infeasible": np.inf, "unbounded": -np.inf}.get(finding.status, finding.value)
         lowest, message = float(min(bound, value) if finding.feasible else bound), finding.message
-        if not np.isnan(lowest) and finding.status != "unbounded" and tools.conic:
+        if not np.isnan(lowest) and finding.status != "unbounded":
             message += " " + wording.bound(space, lowest, value if finding.feasible else np.nan)
         return Result(
             status=finding.status,

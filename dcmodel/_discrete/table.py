@@ -12,7 +12,7 @@ from .._maps.operations import Operation, Rowwise
 from .._maps.tape import Evaluation, Rows, Tape
 from .._types import AnyMatrix, Array
 
-ROUNDING = 1e-12
+ROUNDING = 1e-13
 """The error of a sum, relative to the sizes of its terms."""
 
 _NUMBERS_AT_ONCE = 2_000_000

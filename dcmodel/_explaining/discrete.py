@@ -58,7 +58,7 @@ def _penalties(space: Space) -> Iterator[Formula]:
                 yield code(f"z = {describe(integral.variable)}") + prose(f" is {kind}{some}: ") + penalty
     for count in space.relaxation.counts:
         names = code(f"e = {describe(count.atom.args[0])}") + prose(" is counted by ")
-        yield names + code(f"b = {count.switches.name()}") + prose(", in [0, 1]: ") + _SWITCHED
+        yield names + code(f"b = {describe(count.switches)}") + prose(", in [0, 1]: ") + _SWITCHED
         if _is_in(space.relaxation.problem.constraints, count):
             yield prose("  with the best b under a limit k, that is ") + _LIMITED
         if _is_in([space.relaxation.problem.objective], count):
@@ -66,4 +66,5 @@ def _penalties(space: Space) -> Iterator[Formula]:
 
 
 def _is_in(parts: list[Any], count: Count) -> bool:
-    return any(variable is count.switches for part in parts for variable in part.variables())
+    own = {id(variable) for variable in count.switches.variables()}
+    return any(id(variable) in own for part in parts for variable in part.variables())

@@ -75,6 +75,14 @@ def disjunctions(rng):
     return Min(rng.uniform(1, 3, 4) @ start), rules
 
 
+def makespan(rng):
+    X, end = cp.Variable((3, 7), boolean=True), cp.Variable()
+    return Min(end), [
+        cp.sum(X, axis=0) == 1,
+        cp.sum(cp.multiply(rng.integers(5, 50, (3, 7)), X), axis=1) <= end,
+    ]
+
+
 def coins(rng):
     x = cp.Variable(5, integer=True)
     return Min(cp.sum(x)), [np.array([7, 11, 23, 37, 53]) @ x == 531, x >= 0]
@@ -85,7 +93,9 @@ def absolute_misfit(rng):
     return Min(cp.norm1(rng.standard_normal((10, 10)) @ x - rng.standard_normal(10))), []
 
 
-@pytest.mark.parametrize("model", [knapsack, assignment, facilities, disjunctions, coins, absolute_misfit])
+@pytest.mark.parametrize(
+    "model", [knapsack, assignment, facilities, disjunctions, makespan, coins, absolute_misfit]
+)
 def test_linear_models_agree_with_highs(model):
     exact = cp.Problem(*model(np.random.default_rng(0))).solve(cp.HIGHS)
     problem = cp.Problem(*model(np.random.default_rng(0)))
@@ -180,6 +190,22 @@ def test_few_trades_leave_the_other_entries_exactly_as_they_were():
     held, target, w = np.array([0.1, 0.2, 0.3, 0.4]), np.array([0.4, 0.25, 0.25, 0.1]), cp.Variable(4)
     solved(cp.Problem(Min(cp.sum_squares(w - target)), [cp.sum(w) == 1, dc.cardinality(w - held) <= 2]))
     assert list(w.value[1:3]) == [0.2, 0.3] and w.value[[0, 3]] == pytest.approx([0.4, 0.1])
+
+
+def test_limits_on_sectors_on_the_whole_and_on_trades():
+    target, held, x = np.array([5.0, 4, 3, 2, 1, 0.5]), np.array([0.0, 0, 0, 0, 2, 2]), cp.Variable(6)
+    limits = [dc.cardinality(x[:3]) <= 1, dc.cardinality(x) <= 3, dc.cardinality(x - held) <= 2]
+    problem = cp.Problem(Min(cp.sum_squares(x - target)), limits)
+    points = np.array(list(product(*zip(target, held, np.zeros(6), strict=True))))
+    counts = [np.count_nonzero(part, axis=1) for part in (points[:, :3], points, points - held)]
+    allowed = points[(np.array(counts).T <= [1, 3, 2]).all(axis=1)]
+    assert solved(problem).value == pytest.approx(((allowed - target) ** 2).sum(axis=1).min())
+
+
+def test_a_count_of_complex_entries():
+    target, z = np.array([1 + 1j, 2j, 1.5, -0.1 + 3j]), cp.Variable(4, complex=True)
+    solved(cp.Problem(Min(cp.sum_squares(z - target)), [dc.cardinality(z) <= 2]))
+    assert list(z.value[[0, 2]]) == [0, 0] and z.value[[1, 3]] == pytest.approx(target[[1, 3]])
 
 
 def test_the_sparsest_solution():
