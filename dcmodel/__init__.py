@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from ._explaining import explain
     from ._solving.solve import solve
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Accuracy",
     "Backend",

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from ._asking import ask
+from ._errors import OutOfTime
 from .subproblem import Accuracy, Backend, Solution, Subproblem
 
 _OVERHEAD = 2
 """Setting a subproblem up costs about this many iterations."""
-
-
-class OutOfTime(Exception):
-    """The deadline passed before a subproblem was solved."""
 
 
 @dataclass
@@ -39,9 +36,8 @@ class Channel:
         """The fallback's answer, if there is a fallback."""
         if self.fallback is None:
             return None
-        self.note(
-            f"The {self.fallback.name} backend took over a subproblem that {self.backend.name} could not finish."
-        )
+        helper, name = self.fallback.name, self.backend.name
+        self.note(f"The {helper} backend took over a subproblem that {name} could not finish.")
         return self._ask(self.fallback, subproblem, accuracy, None)
 
     def note(self, text: str) -> None:

@@ -7,3 +7,7 @@ class ModelError(ValueError):
 
 class ModelWarning(UserWarning):
     """The model is read in a way that its author may not expect."""
+
+
+class OutOfTime(Exception):
+    """The deadline passed while the model was read, or before a subproblem was solved."""

@@ -32,7 +32,7 @@ _CONIC_SETS = 10.0
 """Sets without a projection get this many times the tolerance: only a conic solver can meet them."""
 
 _ALPHA_SHARE = 1e-3
-"""α only has to make the dual smooth, so its term is this share of γ's, and γ this share of natural or more."""
+"""α only has to make the dual smooth: its term is this share of γ's, or of this share of the natural one."""
 
 
 class LocalModel:
@@ -100,7 +100,7 @@ class LocalModel:
         )
 
     def projection(self, gamma: float) -> Subproblem:
-        """The subproblem of the constraints alone, with the sets' tolerances not widened to hold the point."""
+        """The subproblem of the constraints alone, with tolerances not widened to hold the point."""
         parts = zip(self.spans(), self.usual_tolerances, strict=True)
         terms = [
             replace(term, tolerance=usual) for (block, term), usual in parts if self.is_constraint(block)

@@ -10,7 +10,7 @@ from .._functions.blocks import BlockMatrix, BlockSum
 from .._types import Array, Weights
 
 _FIRMNESS = 1e-2
-"""A natural multiplier moves an argument by this share of its natural change, in the test of what is pinned."""
+"""A natural multiplier moves an argument by this share of its natural change, in the test for a pin."""
 
 _NUDGE = 1e-7
 """An entry that so small a share of its natural change would free has no multiplier, and is not pinned."""

@@ -33,7 +33,7 @@ _HALVINGS, _SPARE = 2, 1.3
 """The shift's bracket is halved so often, and its top is taken times this, so that the pins can be loose."""
 
 _PLAIN = 0.1
-"""The share of γ that stays the subproblem's own. The rest goes into C, which it may be needed to make convex."""
+"""The share of γ that stays the subproblem's own. The rest goes into C, and helps to make it convex."""
 
 
 @dataclass
@@ -237,7 +237,7 @@ class Quadratic:
 
 
 def _is_expanded(function: ConvexFunction) -> bool:
-    """A prox does better where the minimum may lie at an infinite slope or curvature, as for √y or |y|^1.5."""
+    """A prox does better where the slope or curvature may be infinite at the minimum: √y, |y|^1.5."""
     return isinstance(function, Square | Exp | Logistic | NegativeLog) or (
         isinstance(function, Power) and not 0 < function.p < 2
     )

@@ -9,7 +9,7 @@ from .scales import ROUNDING, Scales
 from .spreads import slope_squares
 
 _DEAD_BAND = 10.0
-"""Variables whose slopes are within this factor share one unit, which keeps long vectors' arithmetic short."""
+"""Variables whose slopes are within this factor share one unit, which saves passes over long vectors."""
 
 _SETTLED = 0.03
 """While Φ, its terms and ‖x‖ change by less than this share, the slopes change little."""
@@ -18,7 +18,7 @@ _DEAR = 100_000
 """The extent from which the slopes cost enough to be measured only when they may have changed."""
 
 _FORGETTING = 0.1
-"""The share of a variable's size that is remembered a step later, so that passing the origin upsets nothing."""
+"""The share of a variable's size that is remembered a step later, for when it passes the origin."""
 
 _LEAST_SIZE = 1e-6
 """No variable is remembered as smaller than this share of its first size."""

@@ -159,8 +159,8 @@ def _lengths_in_atoms(point: Point) -> Array:
             if reach is not None:
                 weights[slot] = 1 / reach**2
     squares = pulled_back(point.evaluation, {}, weights)
-    rows = sum(len(point.evaluation.arguments[slot]) for slot in weights)
-    return np.sqrt(max(rows, 1) / max(np.count_nonzero(squares), 1) / squares)
+    rows: int = sum(len(point.evaluation.arguments[slot]) for slot in weights)
+    return np.sqrt(max(rows, 1) / max(int(np.count_nonzero(squares)), 1) / squares)
 
 
 def _reach(step: Step, argument: Array) -> Weights | None:

@@ -6,18 +6,18 @@ These functions alone decide. They see a model and a point, with multipliers as 
 
 from .clash import bounds_clash, find_clash
 from .feasibility import is_feasible
-from .rays import has_left_every_bound, has_pole, has_ray
+from .rays import far_on_ray, has_left_every_bound, near_pole
 from .stationarity import judge, judge_violation
 from .verdict import Verdict
 
 __all__ = [
     "Verdict",
     "bounds_clash",
+    "far_on_ray",
     "find_clash",
     "has_left_every_bound",
-    "has_pole",
-    "has_ray",
     "is_feasible",
     "judge",
     "judge_violation",
+    "near_pole",
 ]

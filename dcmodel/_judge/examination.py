@@ -27,7 +27,7 @@ class Examination:
         return LocalModel(point, weights, self.yardstick, forgiving, self._smooth if forgiving else ())
 
     def first_order(self, local: LocalModel) -> Promise:
-        """The promise at the natural γ. Any price of the constraints gives a bound; a higher, a better one."""
+        """The promise at the natural γ. Any price of the constraints gives a bound."""
         promise = self.promise(local, self.yardstick.gamma)
         while promise.gain > self.threshold and self.hardness < t.HARDEST and self._breaks(local, promise):
             self.hardness *= t.HARD
@@ -85,7 +85,7 @@ class Examination:
         return next(filter(None, map(self._settled, trials)), None)
 
     def _settled(self, trial: Point) -> Point | None:
-        """The trial, brought back to its kinks by a step and to the constraints by projections, if it is better."""
+        """The trial, if it is better once a step and projections have put it back on its kinks and rows."""
         sizes, warm = self.yardstick.penalty_sizes, self.channel.warm
         allowed = np.maximum(
             self.point.violations, t.NO_WORSE * self.tol * sizes + self.point.violation_noise / t.NOISE

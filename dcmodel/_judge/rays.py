@@ -13,32 +13,30 @@ _BISECTIONS = 60
 """These find a point on a line to the last bit."""
 
 
-def has_ray(point: Point, direction: Array, sizes: Array) -> bool:
-    """Whether the objective falls without end from a feasible point, in about this direction."""
+def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
+    """A far point, if the objective falls without end from a feasible one in about this direction."""
     moves = np.abs(direction / sizes)
     straight = np.where(moves < t.SIDEWAYS * moves.max(), 0.0, direction)
     lengths = t.RAY_FACTOR ** np.arange(t.RAY_STEPS + 1)
-    ways = [direction] if (straight == direction).all() else [direction, straight]
-    return bool(moves.any()) and any(
-        _falls_steadily(point, (point.x + n * way for n in lengths)) for way in ways
-    )
+    for way in [direction] if (straight == direction).all() else [direction, straight]:
+        if moves.any() and (path := _falling(point, (point.x + length * way for length in lengths))):
+            return path[min(len(path) - 1, t.RAY_STEPS // 3)]
+    return None
 
 
-def has_pole(point: Point, direction: Array) -> bool:
-    """Whether the objective falls without end towards a place in this direction, as log x does towards 0."""
+def near_pole(point: Point, direction: Array) -> Point | None:
+    """A point beside it, if the objective falls without end towards a place, as log x does towards 0."""
     model, low, high, best = point.model, 0.0, t.RAY_FACTOR, point.cost
     for _ in range(_BISECTIONS):
-        trial = model.at(model.clip(point.x + (middle := (low + high) / 2) * direction))
-        if -np.inf < trial.cost < best:
-            low, best = middle, trial.cost
-        else:
-            high = middle
+        middle = (low + high) / 2
+        cost = model.at(model.clip(point.x + middle * direction)).cost
+        low, high, best = (middle, high, cost) if -np.inf < cost < best else (low, middle, best)
     end = model.clip(point.x + high * direction)
+    if low == 0 or abs(model.at(end).cost - best) <= t.RAY_DRIFT * abs(best):  # it is a minimum on the line
+        return None
     shares = t.RAY_FACTOR ** -np.arange(1.0, t.POLE_STEPS + 1)
-    is_singular = not model.at(end).cost < np.inf or not _is_near(model.at(end).cost, best)
-    return (
-        low > 0 and is_singular and _falls_steadily(point, (end + n * (point.x - end) for n in shares), False)
-    )
+    path = _falling(point, (end + share * (point.x - end) for share in shares))
+    return path[-1] if len(path) == t.POLE_STEPS else None
 
 
 def has_left_every_bound(
@@ -53,25 +51,21 @@ def has_left_every_bound(
     return not min(before.cost, nearer.cost) - point.cost < largest_gain / t.RAY_FACTOR
 
 
-def _falls_steadily(point: Point, path: Iterable[Array], may_overflow: bool = True) -> bool:
-    model, cost, gains = point.model, point.cost, [0.0, 0.0]
-    for x in path:
-        following = model.at(x)
-        if cost > -np.inf:
-            gain = cost - following.cost
-            steady = (
-                len(gains) < 4 or gain >= t.STEADY * gains[-1]
-            )  # the first gains are those of the approach
-            if not (gain > ROW_ROUNDING * point.magnitude and steady and (gain < np.inf or may_overflow)):
-                return False
-            if gain < np.inf and not gain > ROW_ROUNDING * following.magnitude:
-                return False
-            cost, gains = following.cost, [*gains, gain]
-        elif following.cost > -np.inf:
-            return False
-        if not _holds(model, x):
-            return False
-    return True
+def _falling(point: Point, places: Iterable[Array]) -> list[Point]:
+    """The points at those places, up to any overflow, if all are feasible and gain steadily; else none."""
+    path, gain, has_overflowed = [point], 0.0, False
+    for x in places:
+        following = point.model.at(x)
+        has_overflowed |= following.cost == -np.inf
+        if not has_overflowed:
+            least = t.STEADY * gain if len(path) > 2 else 0.0  # the first gains are those of the approach
+            gain = path[-1].cost - following.cost
+            if not gain > max(least, ROW_ROUNDING * following.magnitude):
+                return []
+            path.append(following)
+        if (has_overflowed and following.cost > -np.inf) or not _holds(point.model, x):
+            return []
+    return path[1:] or path
 
 
 def _holds(model: Model, x: Array) -> bool:
@@ -80,7 +74,3 @@ def _holds(model: Model, x: Array) -> bool:
     rows = model.excesses.at(x)
     values = model.excesses.values(rows)
     return bool((values <= 0).all() or (values <= t.RAY_DRIFT * model.excesses.terms(rows)).all())
-
-
-def _is_near(value: float, other: float) -> bool:
-    return abs(value - other) <= t.RAY_DRIFT * abs(other)

@@ -66,7 +66,7 @@ class Acceptance:
         )
 
     def _unsolved(self, proposal: Proposal) -> Trial:
-        """A subproblem that was not solved is never used. A larger γ makes it easier, unless nothing is left."""
+        """A subproblem that was not solved is never used. A larger γ makes it easier."""
         self._failures += 1
         scales = proposal.local.scales
         nothing_left = proposal.promise * max(1.0, proposal.gamma / scales.gamma) <= t.ROUGH_TOL * scales.size
@@ -74,9 +74,8 @@ class Acceptance:
         if is_futile:
             self._failures = 0
         else:
-            self.channel.note(
-                f"γ was raised for a subproblem that the {self.channel.backend.name} backend could not finish."
-            )
+            name = self.channel.backend.name
+            self.channel.note(f"γ was raised for a subproblem that the {name} backend could not finish.")
         return Trial(proposal, proposal.local.point, self.penalty.weights, is_futile=is_futile)
 
     def _corrected(self, trial: Trial) -> Trial:

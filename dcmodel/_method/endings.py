@@ -8,6 +8,8 @@ from .._types import Array
 
 _GO_ON = "The variables hold the best point so far: solve again to go on."
 
+LOCAL = "That is a local statement: starts=N looks further."
+
 LEFT = {
     "saddle": "The run came to a saddle or a flat ridge, and left it.",
     "critical": "The run came to a kink where another subgradient gives descent, and took that.",
@@ -31,7 +33,7 @@ def stationary(verdict: Verdict, rough_tol: float | None = None) -> Ended:
     assert verdict.promise is not None
     bound = f"The local model can gain at most {verdict.promise.gain:.2g} at γ = {verdict.promise.gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
-    return Ended("stationary", f"{bound}{rounding}. That is a local statement: starts=N looks further.")
+    return Ended("stationary", f"{bound}{rounding}. {LOCAL}")
 
 
 def at_rest() -> Ended:
@@ -99,7 +101,7 @@ def nearly_feasible(violation: float) -> Ended:
 def overflow() -> Ended:
     return Ended(
         "numerical_error",
-        "The objective passes the range of floating point, though it is not shown to have no bound. Rescale it.",
+        "The objective overflows, though it is not shown to have no bound. Rescale it.",
     )
 
 

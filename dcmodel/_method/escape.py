@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._channel import OutOfTime
+from .._errors import OutOfTime
 from .._form import Point
 from .._form.pieces import Pieces
 from .._result import Record
@@ -23,7 +23,7 @@ _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0
 """In natural moves. Each is tried in a direction and in its opposite."""
 
 _ROUNDS = 3
-"""Where most perturbations are skipped, as they lead to pieces that were tried, this many times more are drawn."""
+"""Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
 
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
@@ -38,7 +38,7 @@ _STEPS, _TOL = 25, 1e-5
 """A probe only has to show where it is going. One with constraints to mend gets twice the steps."""
 
 _BACK, _HOPELESS = 1e-2, 30.0
-"""A probe has come back within this share of its distance, or is this many of its last gains above the point."""
+"""A probe ends within this share of its first distance, or this many of its last gains above the point."""
 
 _MARGIN = 10.0
 """A probe must beat the point by this many times the gain that counts as none."""
@@ -57,7 +57,7 @@ class Escape:
             else None
         )
         self.tried: set[bytes] = set()
-        """The pieces of ϑ2 on which a descent has run. Φ has little but kinks to trap it, so another would end alike."""
+        """The pieces of ϑ2 on which a descent has run: another from there would end alike."""
 
     def search(self, run: Run) -> tuple[Point, Record] | None:
         """A point below that of `run`, and the step with which a probe got there."""

@@ -25,7 +25,7 @@ class Penalty:
         self._price, self._is_light, self._given = 0.0, False, first
         if len(self.weights):
             yardstick = measures.yardstick
-            self._is_light = measures.unmet(point).any() and _allows_few_values(point, measures)
+            self._is_light = bool(measures.unmet(point).any()) and _allows_few_values(point, measures)
             self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
             self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
             self._first_sizes = yardstick.penalty_sizes

@@ -69,7 +69,7 @@ class PrintedIlpa(Run):
         elif (
             self.steps.bit_count() == 1
             and self.is_feasible
-            and _judge.has_ray(point, point.x - before.x, np.ones(len(point.x)))
+            and _judge.far_on_ray(point, point.x - before.x, np.ones(len(point.x)))
         ):
             raise endings.unbounded(point.x)
 

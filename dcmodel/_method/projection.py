@@ -38,9 +38,8 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
             if proved:
                 raise endings.infeasible()
             if settings.referee is not None and own.backend.name != settings.referee.name:
-                own.note(
-                    f"{own.backend.name} found no point in the convex constraints, so {settings.referee.name} tried."
-                )
+                first, second = own.backend.name, settings.referee.name
+                own.note(f"{first} found no point in the convex constraints, so {second} tried.")
                 own.backend, own.fallback = settings.referee, None
         x = nearest[: len(x)]
     if _judge.is_feasible(Yardstick(model.sets_only.at(x))):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._channel import OutOfTime
+from .._errors import OutOfTime
 from .._form import Point, Prices
 from .._judge import Verdict
 from .._result import Record
@@ -59,7 +59,7 @@ class Run(ABC):
         """Take one step, or raise `Ended`."""
 
     def accept(self, point: Point, trial: Trial) -> None:
-        """Where Φ is above q, the record has the larger γ at which the two are equal: q_lb bounds that too."""
+        """Where Φ is above q, the record has the γ at which the two are equal: q_lb bounds that too."""
         self.last, self.weights = trial.proposal, trial.weights
         gamma, q, value = trial.proposal.gamma, trial.solution.q, trial.point.value(trial.weights)
         if value > q and not self.settings.options.printed:

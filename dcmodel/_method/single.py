@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._channel import OutOfTime
+from .._errors import OutOfTime
 from .._form import Prices
 from .._result import Record, Status
 from .._types import Array

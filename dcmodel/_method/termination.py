@@ -15,26 +15,24 @@ from .projection import project
 from .proposals import Proposer
 from .proximal import Proximal
 from .run import Run
+from .runaway import Runaway
 from .trials import Trial
 
 
 class Termination:
     def __init__(self, run: Run, proximal: Proximal, proposer: Proposer) -> None:
         self.run, self.proximal, self.proposer = run, proximal, proposer
-        self._start, self._sizes, self._terms = (
-            run.point,
-            np.zeros(0),
-            run.measures.yardstick.terms if run.point.model.is_direct else 0.0,
-        )
+        self._runaway = Runaway(run)
+        self._terms = run.measures.yardstick.terms if run.point.model.is_direct else 0.0  # at the start
         self._promise = np.inf  # of the last step
         self._bar = np.inf  # the judge refused at a promise somewhat above this
         self._stalled_at: Point | None = None
-        self._largest_gain, self._offered = 0.0, np.inf
+        self._offered = np.inf  # the cost of the best point that the judge has offered
 
     def check(self, trial: Trial) -> None:
         run, scales = self.run, self.run.measures.scales
         promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
-        self._watch_for_no_bound(trial)
+        self._runaway.check(trial)
         if not trial.passed:
             is_time = True
         elif run.is_feasible:
@@ -150,7 +148,7 @@ class Termination:
         self.proximal.restart()
 
     def _stall(self, trial: Trial, is_feasible: bool) -> None:
-        """No step is left, and no verdict: once more with nothing carried over, and then for the last time."""
+        """No step is left, and no verdict: go on with nothing carried over, unless that has been tried."""
         run, before = self.run, self._stalled_at
         noise = t.FACTOR**3 * run.measures.scales.noise
         if before is None or run.point.value(run.weights) < before.value(run.weights) - noise:
@@ -175,31 +173,3 @@ class Termination:
             if is_feasible
             else endings.nearly_feasible(run.point.model.violation(run.point.x))
         )
-
-    def _watch_for_no_bound(self, trial: Trial) -> None:
-        run, before = self.run, trial.proposal.local.point
-        if not len(self._sizes):
-            self._sizes = trial.proposal.local.scales.sizes
-        step, moves = (
-            trial.solution.x[: len(before.x)] - before.x,
-            np.abs(run.point.x - self._start.x) / self._sizes,
-        )
-        self._largest_gain = max(self._largest_gain, before.cost - run.point.cost)
-        may_be_pole = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
-        if not (
-            run.settings.judged
-            and np.isfinite(step).all()
-            and (may_be_pole or moves.max() > t.FAR)
-            and run.is_feasible
-        ):
-            return
-        if (
-            _judge.has_ray(run.point, step, trial.proposal.local.scales.sizes)
-            or _judge.has_left_every_bound(self._start.x, self._sizes, before, run.point, self._largest_gain)
-            or (
-                may_be_pole
-                and trial.gain > run.settings.tol * run.measures.scales.size
-                and _judge.has_pole(run.point, step)
-            )
-        ):
-            raise endings.unbounded(run.point.x)

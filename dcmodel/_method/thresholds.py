@@ -29,7 +29,7 @@ KINK_ROOM = 3.0
 STRAINED = 0.3
 """A subproblem is solved again with new pins if the old ones cost its solution this share of its gain."""
 SLOW = 0.2
-"""Once a step gains less than this share of Φ's terms, the curvature that majorants and residuals drop counts."""
+"""Once a step gains less than this share of Φ's terms, the whole Hessian is tried."""
 CRAWL, REST = 0.5, 0.5
 """If steps with it gain this share of the last, it rests for this share of the steps so far."""
 
@@ -57,7 +57,7 @@ EASY = 3
 # Acceptance
 
 ENOUGH, POOR, GOOD = 0.02, 0.25, 0.7
-"""Ratios of actual to promised descent: a step passes from the first; γ rises under the second, falls above the third."""
+"""Ratios of actual to promised descent: for a step to pass, for γ not to rise, and for γ to fall."""
 LAST_STEPS = 1e-5
 """A step that gains less than this share of the objective is corrected anyway: the run may then end on it."""
 CORRECTIONS = 5
@@ -72,13 +72,13 @@ SHORTER, SHORTEST = 0.5, 1e-3
 # The penalty. A price is a weight times its row's natural change.
 
 FIRST_PRICE, LIGHT_PRICE = 100.0, 1e-2
-"""The first price in the subproblem, against the objective's natural change; light where rows allow only a few values."""
+"""The first price, against the objective's natural change; the light one is for rows such as x² = 1."""
 HIGHEST_PRICE = 1e12
 """Above this, against the objective's natural change, the objective is lost in rounding."""
 HEADROOM = 30.0
-"""The subproblem's price is this many times the highest multiplier, so that the next step can meet its rows."""
+"""The subproblem's price is this many times the highest multiplier, so that a step can meet its rows."""
 OVER = 2.0
-"""Φ weighs a row by this many times its multiplier: enough to be exact, and light enough to keep Newton steps."""
+"""Φ weighs a row by this many times its multiplier: exact, yet light enough to keep Newton steps."""
 LEAST_PRICE = 0.1
 """No row is cheaper than this share of the mean price: one that is idle now may be broken by the step."""
 FALL = 4.0

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.atom import Atom
 
-from .._errors import ModelError
+from .._errors import ModelError, OutOfTime
 from .._functions import ConvexFunction
 from .._maps.affine import Affine, Graph, check_size
 from .._maps.inspection import live_rows
@@ -46,10 +46,6 @@ _REWRITES = {
     "gen_lambda_max": "Bound it by a variable t, with the constraint t * B - A >> 0.",
     "pf_eigenvalue": "Bound it by a variable t, with X @ v <= t * v for a variable v >= 1.",
 }
-
-
-class OutOfTime(Exception):
-    """The deadline passed while the model was being read."""
 
 
 def rule(*names: str, table: dict[str, Rule] = RULES) -> Callable[[AnyRule], AnyRule]:

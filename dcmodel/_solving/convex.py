@@ -7,6 +7,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from .._method.endings import LOCAL, interrupted
 from .._method.run import Observer
 from .._method.single import Outcome
 from .._reading import Reading
@@ -26,7 +27,10 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
 
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
     """CVXPY's status is only a hint: the judge has the last word here too."""
-    status, x = _ask_cvxpy(problem, reading, plan.settings.deadline - time.perf_counter())
+    try:
+        status, x = _ask_cvxpy(problem, reading, plan.settings.deadline - time.perf_counter())
+    except KeyboardInterrupt:
+        return Outcome("interrupted", interrupted("Ctrl-C").without_point())
     if x is None:
         note = f"The problem is convex, but CVXPY's own solve ended {status}, so iLPA solved it."
     else:
@@ -35,7 +39,9 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
     outcome = plan.run(0, observe)
     outcome.notes.insert(0, note)
     if outcome.status == "stationary":
-        outcome.message = f"The problem is convex, so this is its global optimum. {outcome.message.partition(' That is a local')[0]}"
+        outcome.message = outcome.message.replace(
+            LOCAL, "The problem is convex, so this is its global optimum."
+        )
     return outcome
 
 

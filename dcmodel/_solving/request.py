@@ -1,6 +1,5 @@
 """The keywords of `solve`, checked, and what they mean for one reading of a problem."""
 
-import secrets
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -62,20 +61,14 @@ class Request:
         if self.options is not None and not isinstance(self.options, Options):
             raise TypeError(f"options must be a dc.Options, not {type(self.options).__name__}.")
 
-    @classmethod
-    def of(cls, keywords: dict[str, Any]) -> "Request":
-        known = [field.name for field in fields(cls)]
-        for name in keywords.keys() - known:
-            if name in Options.__dataclass_fields__:
-                raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
-            if name == "solver":
-                raise TypeError(
-                    "Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?"
-                )
-            raise TypeError(unknown("keyword", name, known))
-        if keywords.get("seed", 0) is None:
-            keywords = keywords | {"seed": secrets.randbits(63)}
-        return cls(**keywords)
+
+def refuse_unknown(keywords: dict[str, Any]) -> None:
+    for name in keywords:
+        if name in Options.__dataclass_fields__:
+            raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
+        if name == "solver":
+            raise TypeError("Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?")
+        raise TypeError(unknown("keyword", name, [*(field.name for field in fields(Request)), "warm_start"]))
 
 
 class Plan:

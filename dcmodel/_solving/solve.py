@@ -1,10 +1,11 @@
 """`dc.solve`, and `problem.solve(method="ilpa")`."""
 
+import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from itertools import count
-from typing import Any
+from typing import Any, Never
 
 import cvxpy as cp
 import numpy as np
@@ -15,14 +16,16 @@ from .._maps.sampled import SampledProduct
 from .._method.endings import infeasible, interrupted
 from .._method.run import Observer
 from .._method.single import Outcome
+from .._options import Options, check_flag
 from .._reading import OutOfTime, Reading, read
 from .._reading.naming import describe
 from .._result import Record, Result
 from .._threads import one_blas_thread
 from .._types import Array
+from ..subproblem import Backend
 from . import convex, printing
 from .duals import DualValues, dual_values
-from .request import Plan, Request
+from .request import Plan, Request, refuse_unknown
 from .starts import best_of, run_starts
 from .writing import write_back
 
@@ -30,23 +33,52 @@ _LEAST_READING_TIME = 0.25
 """Seconds. A small model is read whatever the limit, so that its start can be reported."""
 
 
-def solve(problem: cp.Problem, **keywords: Any) -> Result:
+def solve(
+    problem: cp.Problem,
+    *,
+    backend: str | Backend = "auto",
+    tol: float | None = None,
+    max_iter: int = 1000,
+    time_limit: float | None = None,
+    starts: int = 1,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    escape: bool | None = None,
+    callback: Callable[[Record], Any] | None = None,
+    verbose: bool = False,
+    options: Options | None = None,
+    warm_start: bool = True,
+    **unknown: Never,
+) -> Result:
     """Solve a CVXPY problem by iLPA, from the values that its variables hold, and leave the answer in them.
 
-    Keywords:
+    Args:
         backend: "auto" (the default), "dppasn", "conic", "conic:SCS" and the like, or a `dc.Backend`.
-        tol: the relative certificate at which a point is stationary; 1e-9, and up to 1e-6 for large models.
-        max_iter: the most steps of each start; 1000.
+        tol: the relative gain that counts as none; 1e-9, and up to 1e-6 for large models.
+        max_iter: the most steps of each start.
         time_limit: seconds for the whole solve.
-        starts: how many starts to run, the first being the variables' values; 1.
-        seed: for drawn starts and for `escape`; 0. None gives other ones each time.
+        starts: how many starts to run, the first being the variables' values.
+        seed: for drawn starts and for `escape`. None gives other ones each time.
         n_jobs: the processes that run the starts, as in joblib.
         escape: whether to probe for a better point at the end; by default, where ϑ2 has kinks.
         callback: called with each step's `Record` while the variables hold its point. Returning True stops.
         verbose: print a table of the steps.
         options: the method's parameters, a `dc.Options`.
+        warm_start: if False, the variables' values are ignored and the start is drawn.
+        unknown: any other keyword is an error, which suggests the nearest.
     """
-    began, request = time.perf_counter(), Request.of(keywords)
+    began = time.perf_counter()
+    refuse_unknown(unknown)
+    check_flag("warm_start", warm_start)
+    seed = secrets.randbits(63) if seed is None else seed
+    request = Request(
+        backend, tol, max_iter, time_limit, starts, seed, n_jobs, escape, callback, verbose, options
+    )
+    with nullcontext() if warm_start else _values_set_aside(problem):
+        return _solve(problem, request, began)
+
+
+def _solve(problem: cp.Problem, request: Request, began: float) -> Result:
     read_by = began + max(_or_never(request.time_limit), _LEAST_READING_TIME)
     try:
         if is_discrete(problem):
@@ -122,6 +154,19 @@ def _values_kept_on_error(reading: Reading) -> Iterator[None]:
     except Exception:
         restore()
         raise
+
+
+@contextmanager
+def _values_set_aside(problem: cp.Problem) -> Iterator[None]:
+    """A variable that the solve leaves without a value gets its own back."""
+    held = [(variable, variable._value) for variable in problem.variables()]
+    for variable, _ in held:
+        variable._value = None
+    try:
+        yield
+    finally:
+        for variable, value in held:
+            variable._value = value if variable._value is None else variable._value
 
 
 def _result(outcome: Outcome, reading: Reading, plan: Plan, runs: list[Result] | None = None) -> Result:

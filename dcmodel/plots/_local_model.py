@@ -63,7 +63,8 @@ def local_model(
 
 
 def _first_steps(reading: Reading, request: Request) -> list[_Step]:
-    plan, rng, taken = Plan(reading, request, reading.load(), 0.0), np.random.default_rng(0), []
+    plan, rng = Plan(reading, request, reading.load(), 0.0), np.random.default_rng(0)
+    taken: list[_Step] = []
 
     def keep(record: Record, x: Array) -> None:
         if run.last is not None:
