@@ -18,6 +18,10 @@ from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window, add, compose
 from .._maps.tape import Derivative, Evaluation, Step
 from .._types import AnyMatrix, Array, Weights
+from .scales import ROW_ROUNDING
+
+_NUDGE = 1e-4
+"""A function is smooth at a point if this relative nudge turns its gradient by less than the root of it."""
 
 
 class Block(NamedTuple):
@@ -55,19 +59,23 @@ def majorant(
 
 
 def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) -> bool:
-    """Whether it is a norm, far from its kink, that counts with both signs, as in ‖x‖ = 1.
+    """Whether it is a curved function, off its kinks, that counts with both signs, as in ‖x‖ = 1.
 
     Its epigraph and its tangent would leave the model no room along the sphere.
     """
-    if not isinstance(function_of(evaluation.tape.steps[slot].nodes[0]), Norm2 | PNorm):
+    step = evaluation.tape.steps[slot]
+    function = function_of(step.nodes[0])
+    if not isinstance(function, Norm2 | PNorm | Spectral):
         return False
     total, net = abs(coefficients).sum(axis=0), coefficients.sum(axis=0)
-    used, norms = total > 0, evaluation.slots[slot]
-    offsets = np.abs(evaluation.tape.steps[slot].argument.offset).reshape(len(norms), -1).max(axis=1)
-    return bool(
-        (np.abs(net) < total)[used].all()
-        and (norms > 1e-6 * np.maximum(offsets, np.abs(evaluation.x).max()))[used].all()
-    )
+    if not (np.abs(net) < total)[total > 0].all():
+        return False
+    rows = evaluation.arguments[slot].reshape(step.size, -1)[total > 0]
+    sizes = np.abs(rows).max(axis=1, keepdims=True)
+    nudge = _NUDGE * sizes * np.cos(np.arange(rows.shape[1]) ** 2)
+    turn = function.subgradient(rows + nudge) - function.subgradient(rows - nudge)
+    rounding = ROW_ROUNDING / _NUDGE * np.abs(step.argument.offset).max()
+    return bool((sizes > rounding).all() and np.abs(turn).max(initial=0.0) < np.sqrt(_NUDGE))
 
 
 def is_floored(step: Step) -> Array:

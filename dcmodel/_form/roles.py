@@ -9,6 +9,7 @@ import numpy as np
 from .._functions import Absolute, ConvexFunction, Maximum, Norm2, NormInf, PositivePart, Square, SumLargest
 from .._functions.pnorm import PNorm
 from .._functions.scalar import ScalarFunction
+from .._functions.spectral import Spectral
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
 from .._maps.tape import Step
@@ -95,7 +96,7 @@ class Roles:
             self.is_exact &= not (subtracted or (smooth and cut))
             self.is_majorised &= not smooth or (isinstance(function, ConvexFunction) and not cut)
         self.is_majorised &= not {Role.ADDED_INSIDE, Role.SUBTRACTED_INSIDE} <= roles or not isinstance(
-            function, Norm2 | PNorm
+            function, Norm2 | PNorm | Spectral
         )
         return passed
 

@@ -42,12 +42,16 @@ class Examination:
         if not local.point.model.is_direct:
             subproblem = local.subproblem(gamma)
             solution = self._solve(subproblem, local.objective, t.BLUNT)
-            return Promise(_gain(local, solution), gamma, solution, prices_of(local, subproblem, solution))
+            return Promise(
+                self._gain(local, solution), gamma, solution, prices_of(local, subproblem, solution)
+            )
         quadratic = quadratic or Quadratic(own_prices(local), self.memory, linearised=False)
         gamma = quadratic.convex_gamma(gamma)
         subproblem = quadratic.subproblem(gamma)
         solution = self._solve(subproblem, local.objective, t.SHARP)
-        return Promise(_gain(local, solution), gamma, solution, quadratic.prices_of(subproblem, solution))
+        return Promise(
+            self._gain(local, solution), gamma, solution, quadratic.prices_of(subproblem, solution)
+        )
 
     def kept(self, promise: Promise) -> Point | None:
         """A better point on the way to the model's minimiser, if the objective keeps the promise."""
@@ -120,7 +124,7 @@ class Examination:
             return False
         return bool(local.penalty @ local.predicted_violations(promise.solution.x) > t.GAP * promise.gain)
 
-
-def _gain(local: LocalModel, solution: Solution) -> float:
-    gain = local.objective - solution.q_lb
-    return np.inf if np.isnan(gain) else max(float(gain), 0.0)
+    def _gain(self, local: LocalModel, solution: Solution) -> float:
+        """The point itself meets the model's sets, so a bound far above its value proves nothing."""
+        gain = float(local.objective - solution.q_lb)
+        return max(gain, 0.0) if gain >= -t.CLEARLY * self.threshold or not solution.exact_bound else np.inf

@@ -224,12 +224,12 @@ def test_the_table_has_a_row_for_each_step(capsys):
     assert "Status: stationary" in lines
 
 
-def test_a_convex_answer_that_could_not_be_certified_says_so(monkeypatch):
+def test_cvxpys_word_alone_is_no_certificate(monkeypatch):
     for kind in (DppasnBackend, ConicBackend):
         monkeypatch.setattr(kind, "solve", lambda _, sub, *rest: dc.Solution(sub.center, np.inf, -np.inf))
     result = dc.solve(cp.Problem(cp.Minimize(cp.abs(cp.Variable() - 2) + 1)))
-    assert (result.status, result.value) == ("stationary", pytest.approx(1))
-    assert any("could not certify" in note for note in result.notes)
+    assert (result.status, result.value) == ("numerical_error", pytest.approx(1))
+    assert any("CVXPY's own answer" in note for note in result.notes)
 
 
 def test_a_start_that_needed_the_conic_backend_says_so():

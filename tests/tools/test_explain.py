@@ -69,7 +69,9 @@ def test_matches_what_the_solver_does(build):
 
 
 def test_constraints_and_the_backends_reason(x):
-    parts = sections(minimise(cp.sum(x), x >= 0, x[0] * x[1] >= 1, cp.log_sum_exp(x) <= 5, cp.geo_mean(x) >= 1))
+    parts = sections(
+        minimise(cp.sum(x), x >= 0, x[0] * x[1] >= 1, cp.log_sum_exp(x) <= 5, cp.geo_mean(x) >= 1)
+    )
     assert "0 <= x: held exactly, as bounds" in parts["Constraints"]
     assert "1 <= x[0] * x[1]: nonconvex" in parts["Constraints"]
     assert "β (F1)₊,  F1 = 1 - x[0] * x[1]" in parts["ϑ1"]
