@@ -30,8 +30,8 @@ def run(settings: Settings) -> Iterator[str]:
     yield table(["data set", "dcmodel, ms", "digits", "SciPy, ms", "digits", "ratio"], rows)
     _, ours, our_digits, peer, peer_digits, ratios = zip(*rows, strict=True)
     yield (
-        f"In geometric mean dcmodel takes {geometric_mean(ours):.1f} ms and SciPy {geometric_mean(peer):.1f} ms: "
-        f"{geometric_mean(ratios):.2f} times as long. The median of the right digits is "
+        f"Geometric means: dcmodel {geometric_mean(ours):.1f} ms, SciPy {geometric_mean(peer):.1f} ms, "
+        f"ratio {geometric_mean(ratios):.2f}. The median of the right digits is "
         f"{np.median(our_digits):.1f} against {np.median(peer_digits):.1f}."
     )
 

@@ -9,7 +9,8 @@ from .._functions import ConvexSet
 from .._maps.affine import Affine, Node, concatenate
 from .._maps.linear import SMALL, LinearMap, Matrix, dense
 from .._maps.operations import Operation, Rowwise
-from .._maps.tape import Evaluation, Rows, Tape
+from .._maps.rows import Rows
+from .._maps.tape import Evaluation, Tape
 from .._types import AnyMatrix, Array
 
 ROUNDING = 1e-13

@@ -10,7 +10,7 @@ from .._maps.inspection import function_of
 from .._maps.tape import Evaluation, Tape
 from .._types import Array
 from .placement import Restrictions
-from .spreads import changes, pulled_back, roundings, through
+from .spreads import changes, pulled_back, roundings
 
 _WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
 """The sources of sets that are among the rows already; a string names a domain."""
@@ -53,10 +53,10 @@ class Excesses:
         return 1 / np.sqrt(pulled_back(evaluation, outputs, dict.fromkeys(self._cone_slots, 1.0)))
 
     def _sizes(self, squares: list[Array], of_offsets: float) -> Array:
-        parts = [through(self._rows, squares) + of_offsets * self._rows.offset**2]
+        parts = [self._rows.row_squares(squares) + of_offsets * self._rows.offset**2]
         for slot in self._cone_slots:
             step = self._tape.steps[slot]
-            entries = through(step.argument, squares) + of_offsets * step.argument.offset**2
+            entries = step.argument.row_squares(squares) + of_offsets * step.argument.offset**2
             parts.append(entries.reshape(step.size, -1).max(axis=1))
         sizes = np.sqrt(np.concatenate(parts))
         return np.where(sizes < np.inf, sizes, 0.0)

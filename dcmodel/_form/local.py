@@ -13,7 +13,7 @@ import numpy as np
 from .._functions import ConvexSet, Square
 from .._functions.blocks import BlockSum, Term
 from .._maps.inspection import function_of, width_of
-from .._maps.linear import Matrix, stack
+from .._maps.linear import Matrix, spread, stack
 from .._maps.tape import Step
 from .._types import Array, Weights
 from ..subproblem import Curvature, Subproblem
@@ -172,9 +172,9 @@ class LocalModel:
             elif step.nested and isinstance(function_of(step.nodes[0]), Square) and np.max(weight) > 0:
                 self._keep_curvature(slot, step, np.maximum(weight, np.zeros(step.size)))
             if _any(weight):
-                gradient = evaluation.jacobian(slot).adjoint(np.broadcast_to(weight, step.size))
-                for source, part in step.argument.parts.items() if gradient.any() else ():
-                    weights[source] = weights.get(source, 0.0) + part.adjoint(gradient)
+                gradient = evaluation.jacobian(slot).adjoint(spread(weight, step.size))
+                for source, part in step.argument.adjoints(gradient) if gradient.any() else ():
+                    weights[source] = weights.get(source, 0.0) + part
         return weights.get(0, 0.0) + np.zeros(model.size)
 
     def _keep(self, slot: int, step: Step, weight: Weights) -> None:

@@ -11,13 +11,14 @@ from .._functions import ConvexSet
 from .._functions.blocks import BlockSum, Term
 from .._maps.affine import Affine, Graph, Node, concatenate
 from .._maps.inspection import function_of
-from .._maps.tape import Evaluation, Rows, Tape
+from .._maps.rows import Rows
+from .._maps.tape import Evaluation, Tape
 from .._types import Array
 from .excesses import Excesses
 from .placement import Placement, Restrictions
 from .roles import Roles
 from .scales import ROW_ROUNDING
-from .spreads import roundings, through
+from .spreads import roundings
 
 _SMALL_SIZE, _SMALL_EXTENT = 300, 10_000
 """Up to this many unknowns and rows, a dense factorisation costs less than the overhead of iterating."""
@@ -193,7 +194,7 @@ class Point:
         """The violation of each penalised row that rounding alone may leave."""
         if not len(self.violations):
             return self.violations
-        return ROW_ROUNDING * np.sqrt(through(self.model.violations, roundings(self.evaluation)))
+        return ROW_ROUNDING * np.sqrt(self.model.violations.row_squares(roundings(self.evaluation)))
 
     def is_inside_sets(self) -> bool:
         """Whether the box and the sets hold the point, up to rounding."""

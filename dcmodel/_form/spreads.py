@@ -6,8 +6,9 @@ import numpy as np
 
 from .._functions import Absolute, ConvexSet, Square
 from .._maps.inspection import function_of, width_of
-from .._maps.linear import LinearMap, RowGradients
-from .._maps.tape import Evaluation, Rows
+from .._maps.linear import spread
+from .._maps.rows import Rows
+from .._maps.tape import Evaluation
 from .._types import Array, Weights
 
 _IDLE_SHARE = 1e-4
@@ -24,13 +25,13 @@ def changes(evaluation: Evaluation, moves: Array, curved: bool = False) -> list[
     """
     outputs = [moves**2]
     for slot, step in evaluation.tape.steps.items():
-        squares, function = through(step.argument, outputs), function_of(step.nodes[0])
+        squares, function = step.argument.row_squares(outputs), function_of(step.nodes[0])
         if isinstance(function, ConvexSet):
             outputs.append(np.zeros(step.size))
         elif not step.operation.smooth:  # whichever piece is active after the move
             outputs.append(squares.reshape(step.size, -1).max(axis=1))
         else:
-            outputs.append(_row_squares(evaluation.jacobian(slot), squares))
+            outputs.append(spread(evaluation.jacobian(slot).row_squares(squares), step.size))
             if curved and function is not None:
                 moved = step.operation.value(evaluation.arguments[slot] + _STRIDE * np.sqrt(squares))
                 change = (moved - evaluation.slots[slot]) ** 2
@@ -42,20 +43,14 @@ def roundings(evaluation: Evaluation) -> list[Array]:
     """By slot, the squared size of the terms whose rounding errors reach each output."""
     outputs = [evaluation.x**2]
     for slot, step in evaluation.tape.steps.items():
-        squares = through(step.argument, outputs) + step.argument.offset**2
+        squares = step.argument.row_squares(outputs) + step.argument.offset**2
         passed = (
-            _row_squares(evaluation.jacobian(slot), squares)
+            spread(evaluation.jacobian(slot).row_squares(squares), step.size)
             if step.operation.smooth
             else squares.reshape(step.size, -1).max(axis=1)
         )
         outputs.append(np.where(passed < np.inf, passed, 0.0) + evaluation.slots[slot] ** 2)
     return outputs
-
-
-def through(rows: Rows, squares: list[Array]) -> Array:
-    """The squares of `rows`, from those of the slots."""
-    parts = (_row_squares(part, squares[source]) for source, part in rows.parts.items())
-    return sum(parts, np.zeros(len(rows.offset)))
 
 
 def pulled_back(
@@ -82,31 +77,24 @@ def slope_squares(evaluation: Evaluation, weights: Mapping[int, Weights]) -> Arr
             continue
         function = function_of(step.nodes[0])
         if isinstance(function, Square):  # one residual for all rows: a zero one says nothing
-            roots = np.broadcast_to(np.sqrt(squares[slot]), step.size)
+            roots = spread(np.sqrt(squares[slot]), step.size)
             passed = 4 * roots * (roots @ evaluation.slots[slot]) / step.size
         else:
             passed = evaluation.jacobian(slot).column_squares(squares[slot])
         if not step.operation.smooth and not isinstance(function, Absolute):
-            idle = np.broadcast_to(squares[slot], step.size).repeat(width_of(step.nodes[0]))
+            idle = spread(squares[slot], step.size).repeat(width_of(step.nodes[0]))
             passed = passed + _IDLE_SHARE * idle
         _hand_down(step.argument, passed, squares)
     return _of_x(squares, len(evaluation.x))
 
 
 def _hand_down(argument: Rows, passed: Weights, squares: dict[int, Weights]) -> None:
-    if np.size(passed) > 1000 and passed.min() == passed.max():  # as under abs: maps keep that case at hand
+    if not isinstance(passed, float) and len(passed) > 1000 and passed.min() == passed.max():  # as under abs: maps keep that case at hand
         passed = float(passed[0])
-    for source, part in argument.parts.items():
-        pulled = part.column_squares(passed)
+    for source, pulled in argument.column_squares(passed):
         squares[source] = squares.get(source, 0.0) + (float(pulled[0]) if pulled.strides == (0,) else pulled)
 
 
 def _of_x(squares: Mapping[int, Weights], size: int) -> Array:
     total = squares.get(0, 0.0) + np.zeros(size)
     return np.where(total >= 0, np.minimum(total, 1e300), 0.0)
-
-
-def _row_squares(part: LinearMap, squares: Array) -> Array:
-    if isinstance(part, RowGradients):
-        return np.einsum("gk,gk->g", part.gradients**2, squares.reshape(part.gradients.shape))
-    return part.row_squares(squares) + np.zeros(part.shape[0])

@@ -16,7 +16,7 @@ from .._maps.tape import Evaluation, Step
 from .._types import Array, Weights
 from .model import Point
 from .scales import ROUNDING, Scales
-from .spreads import changes, pulled_back, slope_squares, through
+from .spreads import changes, pulled_back, slope_squares
 
 _SLACK = 100.0
 """How many of its constraints' units a variable's distance from its bounds counts for: bounds may be huge."""
@@ -97,13 +97,13 @@ class Yardstick(Scales):
         """How much each penalised constraint changes over a natural move, or its value if that is more."""
         if not len(self.point.violations):
             return np.zeros(0)
-        squares = through(self.point.model.violations, self._changes)
+        squares = self.point.model.violations.row_squares(self._changes)
         sizes = np.maximum(np.sqrt(np.where(squares < np.inf, squares, 0.0)), self.point.violations)
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
     def argument_changes(self, slot: int) -> Array:
         """How much a step's argument changes over a natural move."""
-        return np.sqrt(through(self.point.model.tape.steps[slot].argument, self._changes))
+        return np.sqrt(self.point.model.tape.steps[slot].argument.row_squares(self._changes))
 
     @cached_property
     def _changes(self) -> list[Array]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._pieces import in_pieces
+from .._pieces import LONG, in_pieces
 from .._types import AnyMatrix, Array, Weights
 from .sparsity import MOST_PLANNED, Entries, entries_of, flipped, known_as, multiplied, stacked, summed
 
@@ -59,12 +59,12 @@ class LinearMap(ABC):
 
     def column_squares(self, weights: Weights) -> Array:
         """The diagonal of Aᵀ diag(weights) A; an estimate if the map is not stored."""
-        return np.broadcast_to(weights, self.shape[:1]) @ self._squares
+        return spread(weights, self.shape[0]) @ self._squares
 
     def row_squares(self, weights: Weights) -> Weights:
         """The diagonal of A diag(weights) Aᵀ; an estimate of its mean if the map is not stored."""
         if self.stored:
-            return self._squares @ np.broadcast_to(weights, self.shape[1:])
+            return self._squares @ spread(weights, self.shape[1])
         image = self @ (np.sqrt(weights) * np.random.default_rng(0).standard_normal(self.shape[1]))
         return float(image @ image) / self.shape[0]
 
@@ -107,7 +107,7 @@ class Matrix(LinearMap):
         return self.data @ v
 
     def adjoint(self, w: Array) -> Array:
-        return self._transpose @ w
+        return w.dot(self.data) if self.is_narrow else self._transpose @ w
 
     def matrix(self) -> AnyMatrix:
         return self.data
@@ -212,8 +212,8 @@ class Window(LinearMap):
 
     def column_squares(self, weights: Weights) -> Array:
         if self.is_diagonal and self.is_unscaled:
-            return np.broadcast_to(weights, self.shape[:1])
-        result = self.adjoint(np.broadcast_to(weights, self.shape[:1]))
+            return spread(weights, self.shape[0])
+        result = self.adjoint(spread(weights, self.shape[0]))
         if not self.is_unscaled:
             result[self.source] *= self.scale
         return result
@@ -234,11 +234,12 @@ class RowGradients(LinearMap):
         self.gradients, self.shape = gradients, (len(gradients), gradients.size)
 
     def __matmul__(self, v: Array) -> Array:
-        return np.einsum("gk,gk->g", self.gradients, v.reshape(self.gradients.shape))
+        return _row_sums(self.gradients, v)
 
     def adjoint(self, w: Array) -> Array:
         if self.gradients.shape[1] == 1:
-            return in_pieces(lambda slopes, w: (slopes * w,), self.gradients[:, 0], w)[0]
+            slopes = self.gradients[:, 0]
+            return slopes * w if len(slopes) < LONG else in_pieces(lambda s, w: (s * w,), slopes, w)[0]
         return (self.gradients * w[:, None]).reshape(-1)
 
     def matrix(self) -> AnyMatrix:
@@ -256,13 +257,23 @@ class RowGradients(LinearMap):
         return Entries(sparsity, self.gradients.reshape(-1))
 
     def column_squares(self, weights: Weights) -> Array:
-        if self.gradients.shape[1] == 1:
+        if self.gradients.shape[1] == 1 and self.shape[0] >= LONG:
             return in_pieces(
                 lambda slopes, weights: (slopes * slopes * weights,), self.gradients[:, 0], weights
             )[0]
         squares = np.square(self.gradients)
         squares *= weights if isinstance(weights, float) else weights[:, None]
         return squares.reshape(-1)
+
+    def row_squares(self, weights: Weights) -> Array:
+        return _row_sums(self.gradients * self.gradients, spread(weights, self.shape[1]))
+
+
+def _row_sums(factors: Array, v: Array) -> Array:
+    """Of the products of a (groups, width) array's entries with those of v."""
+    if factors.shape[1] > 2:
+        return np.einsum("gk,gk->g", factors, v.reshape(factors.shape))
+    return factors[:, 0] * v if factors.shape[1] == 1 else factors[:, 0] * v[::2] + factors[:, 1] * v[1::2]
 
 
 class Composition(LinearMap):
@@ -365,6 +376,13 @@ class Stack(_Parts):
     def _split(self, w: Weights) -> list[tuple[LinearMap, Weights]]:
         pieces = (w if isinstance(w, float) else w[rows] for rows in self.slices)
         return list(zip(self.parts, pieces, strict=True))
+
+
+def spread(weights: Weights, size: int) -> Array:
+    """One weight for each entry; of many equal ones, as a view that takes no memory."""
+    if isinstance(weights, np.ndarray) and weights.shape == (size,):
+        return weights
+    return np.zeros(size) + weights if size <= NARROW**2 else np.broadcast_to(weights, size)
 
 
 def dense(matrix: AnyMatrix) -> Array:

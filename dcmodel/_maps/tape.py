@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from math import isfinite
 from typing import Any
 
@@ -19,8 +20,9 @@ from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
 from .cost import hessian_cost
-from .linear import NARROW, LinearMap, Matrix, Sum, Window, add, compose, dense, from_entries, transposed
+from .linear import NARROW, LinearMap, Matrix, Sum, Window, add, compose, dense, from_entries, spread, transposed
 from .operations import Operation, Rowwise
+from .rows import Rows, end_to_end
 from .sampled import SampledProduct
 from .sampled_bend import SampledBend
 
@@ -28,29 +30,6 @@ _FUSED_UP_TO = 10_000
 _MOST_RUNS = 16  # each costs a pass over all rows, so more are listed entry by entry
 Derivative = dict[int, LinearMap]
 """A derivative with respect to x (key 0) and to the outputs of nonsmooth steps (their slots)."""
-
-
-@dataclass
-class Rows:
-    """An affine function of the slots."""
-
-    parts: dict[int, LinearMap]
-    offset: Array
-
-    @cached_property
-    def joined(self) -> Array | None:
-        """The parts side by side, if they are so small that the number of NumPy calls is all that counts."""
-        if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= NARROW**2:
-            return None
-        return np.concatenate([dense(part.matrix()) for part in self.parts.values()], axis=1)
-
-    def __call__(self, slots: Sequence[Array]) -> Array:
-        if self.joined is not None:
-            return self.joined.dot(_end_to_end([slots[slot] for slot in self.parts])) + self.offset
-        result = self.offset
-        for slot, part in self.parts.items():
-            (result,) = in_pieces(_added, result, part @ slots[slot])
-        return result
 
 
 @dataclass
@@ -208,7 +187,7 @@ class Evaluation:
             ]
             arrays = [block.matrix() for block in blocks if block and block.is_narrow]
             if len(arrays) == len(blocks):
-                return {0: Matrix(rows.joined.dot(_end_to_end(arrays)))}
+                return {0: Matrix(rows.joined.dot(end_to_end(arrays)))}
         paths: dict[int, list[LinearMap]] = defaultdict(list)
         for source, part in rows.parts.items():
             if source and self.tape.steps[source].operation.smooth:
@@ -230,7 +209,7 @@ class Evaluation:
         """The derivative of every step's argument along a direction in x."""
         outputs, arguments = [direction], [direction]
         for slot, step in self.tape.steps.items():
-            arguments.append(Rows(step.argument.parts, np.zeros(len(step.argument.offset)))(outputs))
+            arguments.append(step.argument.change(outputs))
             outputs.append(self.jacobian(slot) @ arguments[slot])
         return arguments
 
@@ -239,10 +218,10 @@ class Evaluation:
 
         It is an array if small or mostly filled, and a CSR array otherwise.
         """
-        pairs, size = [(bend, self._total(slot)) for slot, bend in self._bends(weights).items()], len(self.x)
+        pairs, size = [(bend, self.total_derivative(slot)) for slot, bend in self._bends(weights).items()], len(self.x)
         if pairs and all(inner.is_narrow for _, inner in pairs):
-            matrix = _end_to_end([inner.matrix() for _, inner in pairs]).T.dot(
-                _end_to_end([bend.times(inner.matrix()) for bend, inner in pairs])
+            matrix = end_to_end([inner.matrix() for _, inner in pairs]).T.dot(
+                end_to_end([bend.times(inner.matrix()) for bend, inner in pairs])
             )
             return (matrix + matrix.T) * 0.5
         parts = [part for bend, inner in pairs for part in bend.congruences(inner)]
@@ -260,8 +239,8 @@ class Evaluation:
                 terms += [self.jacobian(slot).adjoint(pulled.pop(slot))] if slot in pulled else []
                 if terms:
                     gradient = sum(terms[1:], terms[0])
-                    for source, part in step.argument.parts.items():
-                        pulled[source] = pulled.get(source, 0.0) + part.adjoint(gradient)
+                    for source, part in step.argument.adjoints(gradient):
+                        pulled[source] = pulled.get(source, 0.0) + part
             return pulled[0]
 
         return product
@@ -271,14 +250,14 @@ class Evaluation:
         with np.errstate(all="ignore"):
             for slot, step in self.tape.steps.items():
                 if slot in weights and step.argument.parts:
-                    spread = weights[slot] if np.ndim(weights[slot]) else np.full(step.size, weights[slot])
+                    each = spread(weights[slot], step.size)
                     if isinstance(step.operation, SampledProduct):
-                        bends[slot] = SampledBend(step.operation, spread)
+                        bends[slot] = SampledBend(step.operation, each)
                     else:
-                        bends[slot] = step.operation.bend(self.arguments[slot], spread)
+                        bends[slot] = step.operation.bend(self.arguments[slot], each)
         return {slot: bend for slot, bend in bends.items() if bend is not None}
 
-    def _total(self, slot: int) -> LinearMap:
+    def total_derivative(self, slot: int) -> LinearMap:
         """The derivative of a step's argument with respect to x alone, through kinks too, and stored."""
         if not self.tape.steps[slot].nested and (plain := self.derivative(slot)[0]).stored:
             return plain
@@ -295,14 +274,6 @@ class Evaluation:
             ]
             self._totals[current] = add([path if path.stored else Matrix(path.matrix()) for path in paths])
         return self._totals[slot]
-
-
-def _end_to_end(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-
-
-def _added(left: Array, right: Array) -> tuple[Array]:
-    return (left + right,)
 
 
 def _summed(values: Array) -> tuple[float]:

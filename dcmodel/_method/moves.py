@@ -5,6 +5,7 @@ import numpy as np
 from .._form import LocalModel, Model, Point, Scales
 from .._types import Array
 from .balancing import balanced
+from .gauss_newton import GaussNewton
 from .trials import Trial
 
 _EARLY = 2
@@ -36,9 +37,15 @@ class Mover:
         # The next step at which to try each move. Steps with exact curvature do not zigzag.
         self._tangents_at = np.inf if model.is_direct and not model.roles.is_majorised else _EARLY + 1
         self._rebalance_at = 0
+        self._gauss_newton = GaussNewton(model, scales) if GaussNewton.suits(model) else None
+        self.has_settled = False
+        """Whether the last move ended where nothing more is to be gained, so that the judge may be asked."""
 
     def follow(self, local: LocalModel, trial: Trial, gamma: float) -> Point:
         origin, point, penalty = local.point, trial.point, trial.weights
+        if self._gauss_newton is not None:
+            point, self.has_settled = self._gauss_newton.descend(point, gamma)
+            return point
         self._steps, self._first_length = self._steps + 1, self._first_length or self._scales.length
         # Where Φ is concave the model stops short, and an unbounded problem is told sooner by going on.
         stops_short = trial.needed < 0 and self._steps > _EARLY and trial.proximal_share < _UNRESTRAINED

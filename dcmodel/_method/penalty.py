@@ -140,7 +140,7 @@ def _allows_few_values(point: Point, measures: Measures) -> bool:
 def _separate_rows(point: Point, slot: int, measures: Measures) -> int:
     """By two sums over the pattern of the Jacobian, at a point nearby: here it may have zeros."""
     nearby = point.model.at(point.x + t.HOLDING * measures.yardstick.sizes)
-    jacobian = nearby.evaluation._total(slot) if point.model.is_direct else None
+    jacobian = nearby.evaluation.total_derivative(slot) if point.model.is_direct else None
     if jacobian is None:
         return 0
     groups = point.model.tape.sizes[slot]

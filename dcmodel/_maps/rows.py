@@ -1,0 +1,80 @@
+"""A compiled affine function of a tape's slots."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from .._pieces import in_pieces
+from .._types import Array, Weights
+from .linear import NARROW, LinearMap, dense, spread
+
+
+@dataclass
+class Rows:
+    parts: dict[int, LinearMap]
+    offset: Array
+
+    @cached_property
+    def joined(self) -> Array | None:
+        """The parts side by side, if they are so small that the number of NumPy calls is all that counts."""
+        if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= NARROW**2:
+            return None
+        return np.concatenate([dense(part.matrix()) for part in self.parts.values()], axis=1)
+
+    def adjoints(self, w: Array) -> Iterable[tuple[int, Array]]:
+        """Each slot, with its part's adjoint applied to w."""
+        if self.joined is None:
+            return [(slot, part.adjoint(w)) for slot, part in self.parts.items()]
+        return self._cut(w.dot(self.joined))
+
+    def column_squares(self, weights: Weights) -> Iterable[tuple[int, Array]]:
+        if self.joined is None:
+            return [(slot, part.column_squares(weights)) for slot, part in self.parts.items()]
+        return self._cut(spread(weights, len(self.offset)).dot(self._joined_squares))
+
+    def row_squares(self, weights: Sequence[Array]) -> Array:
+        """The sum of the parts' `row_squares`, with these weights by slot."""
+        if self.joined is not None:
+            return self._joined_squares.dot(end_to_end([weights[slot] for slot in self.parts]))
+        parts = (part.row_squares(weights[slot]) for slot, part in self.parts.items())
+        return sum(parts, np.zeros(len(self.offset)))
+
+    @cached_property
+    def _joined_squares(self) -> Array:
+        assert self.joined is not None
+        return self.joined**2
+
+    @cached_property
+    def _columns(self) -> list[tuple[int, slice]]:
+        ends = accumulate(part.shape[1] for part in self.parts.values())
+        return [(slot, slice(end - self.parts[slot].shape[1], end)) for slot, end in zip(self.parts, ends, strict=True)]
+
+    def _cut(self, joined: Array) -> list[tuple[int, Array]]:
+        return [(slot, joined[columns]) for slot, columns in self._columns]
+
+    def __call__(self, slots: Sequence[Array]) -> Array:
+        return self._added_to(self.offset, slots)
+
+    def change(self, directions: Sequence[Array]) -> Array:
+        """The function without its offset."""
+        return self._added_to(np.zeros(len(self.offset)), directions)
+
+    def _added_to(self, result: Array, slots: Sequence[Array]) -> Array:
+        if self.joined is not None:
+            return self.joined.dot(end_to_end([slots[slot] for slot in self.parts])) + result
+        for slot, part in self.parts.items():
+            (result,) = in_pieces(_added, result, part @ slots[slot])
+        return result
+
+
+def end_to_end(arrays: list[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _added(left: Array, right: Array) -> tuple[Array]:
+    return (left + right,)
+
+
