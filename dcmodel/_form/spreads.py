@@ -89,7 +89,9 @@ def slope_squares(evaluation: Evaluation, weights: Mapping[int, Weights]) -> Arr
 
 
 def _hand_down(argument: Rows, passed: Weights, squares: dict[int, Weights]) -> None:
-    if not isinstance(passed, float) and len(passed) > 1000 and passed.min() == passed.max():  # as under abs: maps keep that case at hand
+    if (
+        not isinstance(passed, float) and len(passed) > 1000 and passed.min() == passed.max()
+    ):  # as under abs: maps keep that case at hand
         passed = float(passed[0])
     for source, pulled in argument.column_squares(passed):
         squares[source] = squares.get(source, 0.0) + (float(pulled[0]) if pulled.strides == (0,) else pulled)

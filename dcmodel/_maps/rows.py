@@ -50,7 +50,10 @@ class Rows:
     @cached_property
     def _columns(self) -> list[tuple[int, slice]]:
         ends = accumulate(part.shape[1] for part in self.parts.values())
-        return [(slot, slice(end - self.parts[slot].shape[1], end)) for slot, end in zip(self.parts, ends, strict=True)]
+        return [
+            (slot, slice(end - self.parts[slot].shape[1], end))
+            for slot, end in zip(self.parts, ends, strict=True)
+        ]
 
     def _cut(self, joined: Array) -> list[tuple[int, Array]]:
         return [(slot, joined[columns]) for slot, columns in self._columns]
@@ -76,5 +79,3 @@ def end_to_end(arrays: list[Array]) -> Array:
 
 def _added(left: Array, right: Array) -> tuple[Array]:
     return (left + right,)
-
-

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 from math import isfinite
 from typing import Any
 
@@ -20,7 +19,18 @@ from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
 from .cost import hessian_cost
-from .linear import NARROW, LinearMap, Matrix, Sum, Window, add, compose, dense, from_entries, spread, transposed
+from .linear import (
+    NARROW,
+    LinearMap,
+    Matrix,
+    Sum,
+    Window,
+    add,
+    compose,
+    from_entries,
+    spread,
+    transposed,
+)
 from .operations import Operation, Rowwise
 from .rows import Rows, end_to_end
 from .sampled import SampledProduct
@@ -218,7 +228,10 @@ class Evaluation:
 
         It is an array if small or mostly filled, and a CSR array otherwise.
         """
-        pairs, size = [(bend, self.total_derivative(slot)) for slot, bend in self._bends(weights).items()], len(self.x)
+        pairs, size = (
+            [(bend, self.total_derivative(slot)) for slot, bend in self._bends(weights).items()],
+            len(self.x),
+        )
         if pairs and all(inner.is_narrow for _, inner in pairs):
             matrix = end_to_end([inner.matrix() for _, inner in pairs]).T.dot(
                 end_to_end([bend.times(inner.matrix()) for bend, inner in pairs])

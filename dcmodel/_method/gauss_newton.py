@@ -10,9 +10,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._form import Model, Point, Scales
+from .._form.scales import ROUNDING
 from .._functions import Square
 from .._maps.inspection import function_of
 from .._maps.linear import dense
+from .._maps.rows import end_to_end
 from .._types import Array
 from . import thresholds as t
 
@@ -32,10 +34,22 @@ class Descent(NamedTuple):
     """Whether the model there promises no more than rounding."""
 
 
+class _Linear(NamedTuple):
+    residuals: Array
+    jacobian: Array
+    """With zeros in the columns of the entries that their bounds hold."""
+    slope: Array
+    normal: Array
+    noise: float
+    """About the rounding error of Φ."""
+
+
 class GaussNewton:
     def __init__(self, model: Model, scales: Scales) -> None:
         self._model, self._scales = model, scales
-        self._roots = np.sqrt(np.concatenate([2 * w + np.zeros(model.tape.sizes[slot]) for slot, w in model.weights.items()]))
+        self._roots = np.sqrt(
+            np.concatenate([2 * w + np.zeros(model.tape.sizes[slot]) for slot, w in model.weights.items()])
+        )
 
     @staticmethod
     def suits(model: Model) -> bool:
@@ -50,41 +64,40 @@ class GaussNewton:
             and sum(step.size for step in squares) * model.size**2 <= _MOST_WORK
         )
 
-    def descend(self, point: Point, gamma: float) -> Descent:
-        """From the γ of the step that led to the point."""
-        metric, failures = np.diag(np.ones(len(point.x)) / self._scales.unit**2), 0
+    def descend(self, start: Point, gamma: float) -> Descent:
+        """From the γ of the step that led to `start`."""
+        point, failures, linear = start, 0, self._linearised(start)
+        metric = np.diag(np.ones(len(point.x)) / self._scales.unit**2)
+        gamma /= t.FACTOR
         for _ in range(_MOST_TRIALS):
-            if not failures:
-                residuals, jacobian = self._residuals(point), self._jacobian(point)
-                slope, normal = residuals.dot(jacobian), jacobian.T.dot(jacobian)
-                noise = t.NOISE * np.finfo(float).eps * np.abs(residuals).dot(np.abs(jacobian).dot(np.abs(point.x)) + np.abs(residuals))
-            factor, step, is_singular = lapack.dposv(normal + gamma * metric, -slope)
-            gain, proximal = -slope.dot(step) / 2, gamma * step.dot(metric).dot(step) / 2
+            factor, step, is_singular = lapack.dposv(linear.normal + gamma * metric, -linear.slope)
+            gain, proximal = -linear.slope.dot(step) / 2, gamma * step.dot(metric).dot(step) / 2
             if is_singular or not gain < np.inf:
                 break
-            if gain <= noise:
-                if proximal <= t.HOLDING * gain or gamma <= t.FLOOR * self._scales.gamma:
-                    return Descent(point, not failures)
+            if gain <= linear.noise and proximal > t.HOLDING * gain and not failures:  # γ may hide the rest
                 gamma /= t.FACTOR**2
                 continue
             trial = self._at(point.x + step)
+            if gain <= linear.noise:  # Φ cannot show this step's gain, but x has digits to gain from it
+                is_level = trial.cost <= min(point.cost + linear.noise, start.cost)
+                return Descent(trial if is_level else point, not failures)
             if t.GOOD * gain > point.cost - trial.cost > -np.inf:
-                trial = self._corrected(point, trial, residuals, jacobian, factor)
+                trial = self._corrected(point, trial, linear, factor)
             ratio = (point.cost - trial.cost) / gain
-            failures = 0 if ratio >= t.ENOUGH else failures + 1
-            if failures == _PATIENCE:
-                break
-            if failures:
-                gamma *= max(t.FACTOR, gain / proximal)
+            if ratio >= t.ENOUGH:
+                point, failures, linear = trial, 0, self._linearised(trial)
+                gamma *= max(1 / t.FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
+            elif (failures := failures + 1) < _PATIENCE:
+                gamma *= max(2.0**failures, gain / proximal)
             else:
-                point, gamma = trial, gamma / t.FACTOR if ratio > t.GOOD else gamma * (1 + (ratio < t.POOR))
+                break
         return Descent(point, False)
 
-    def _corrected(self, origin: Point, plain: Point, residuals: Array, jacobian: Array, factor: Array) -> Point:
+    def _corrected(self, origin: Point, plain: Point, linear: _Linear, factor: Array) -> Point:
         """The step again, with the residuals' error at its end added to them, if that does better."""
         step = plain.x - origin.x
-        error = self._residuals(plain) - residuals - jacobian.dot(step)
-        correction = lapack.dpotrs(factor, -error.dot(jacobian))[0]
+        error = self._residuals(plain) - linear.residuals - linear.jacobian.dot(step)
+        correction = lapack.dpotrs(factor, -error.dot(linear.jacobian))[0]
         if not self._scales.norm(correction) <= t.NEAR * self._scales.norm(step):
             return plain
         corrected = self._at(plain.x + correction)
@@ -95,13 +108,16 @@ class GaussNewton:
 
     def _residuals(self, point: Point) -> Array:
         """Φ is half the sum of their squares."""
-        return self._roots * np.concatenate([point.evaluation.arguments[slot] for slot in self._model.weights])
+        return self._roots * end_to_end(
+            [point.evaluation.arguments[slot] for slot in self._model.weights]
+        )
 
-    def _jacobian(self, point: Point) -> Array:
-        """Without the columns of the entries that their bounds hold."""
+    def _linearised(self, point: Point) -> _Linear:
         parts = [dense(point.evaluation.total_derivative(slot).matrix()) for slot in self._model.weights]
-        jacobian = self._roots[:, None] * np.concatenate(parts)
+        residuals, jacobian = self._residuals(point), self._roots[:, None] * end_to_end(parts)
+        sizes = np.abs(residuals)
+        noise = ROUNDING * sizes.dot(np.abs(jacobian).dot(np.abs(point.x)) + sizes)
         if self._model.box is not None:
-            slope, (lower, upper) = self._residuals(point).dot(jacobian), self._model.bounds
-            jacobian[:, np.where(slope > 0, point.x <= lower, point.x >= upper)] = 0.0
-        return jacobian
+            lower, upper = self._model.bounds
+            jacobian[:, np.where(residuals.dot(jacobian) > 0, point.x <= lower, point.x >= upper)] = 0.0
+        return _Linear(residuals, jacobian, residuals.dot(jacobian), jacobian.T.dot(jacobian), noise)
