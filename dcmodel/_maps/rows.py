@@ -9,7 +9,7 @@ import numpy as np
 
 from .._pieces import in_pieces
 from .._types import Array, Weights
-from .linear import NARROW, LinearMap, dense, spread
+from .linear import SMALL, LinearMap, dense, spread
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Rows:
     @cached_property
     def joined(self) -> Array | None:
         """The parts side by side, if they are so small that the number of NumPy calls is all that counts."""
-        if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= NARROW**2:
+        if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= SMALL:
             return None
         return np.concatenate([dense(part.matrix()) for part in self.parts.values()], axis=1)
 

@@ -1,4 +1,4 @@
-"""A move for small sums of squares: damped Gauss-Newton steps on the tape itself.
+"""A move for small least-squares fits: damped Gauss-Newton steps on the tape itself.
 
 They are the steps that the loop would take, less the subproblem and its bound, which cost ten times as much.
 Each is kept only if Φ falls, and the point that they reach is judged like any other.
@@ -53,7 +53,7 @@ class GaussNewton:
 
     @staticmethod
     def suits(model: Model) -> bool:
-        """Whether Φ is a small sum of squares of smooth functions, not all of them linear, over a box."""
+        """Whether Φ is a small fit over a box: more squares than unknowns, all smooth and not all linear."""
         steps = [model.tape.steps.get(slot) for slot in model.weights]
         squares = [s for s in steps if s and isinstance(function_of(s.nodes[0]), Square) and not s.nested]
         return (
@@ -61,7 +61,7 @@ class GaussNewton:
             and not (model.set_slots or model.penalty_slots or all(step.linear for step in squares))
             and all(np.min(weights) >= 0 for weights in model.weights.values())
             and model.is_small
-            and sum(step.size for step in squares) * model.size**2 <= _MOST_WORK
+            and model.size < sum(step.size for step in squares) <= _MOST_WORK / model.size**2
         )
 
     def descend(self, start: Point, gamma: float) -> Descent:
@@ -108,9 +108,7 @@ class GaussNewton:
 
     def _residuals(self, point: Point) -> Array:
         """Φ is half the sum of their squares."""
-        return self._roots * end_to_end(
-            [point.evaluation.arguments[slot] for slot in self._model.weights]
-        )
+        return self._roots * end_to_end([point.evaluation.arguments[slot] for slot in self._model.weights])
 
     def _linearised(self, point: Point) -> _Linear:
         parts = [dense(point.evaluation.total_derivative(slot).matrix()) for slot in self._model.weights]

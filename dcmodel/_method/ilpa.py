@@ -20,7 +20,7 @@ class Ilpa(Run):
         self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
         self.mover = Mover(point.model, self.measures.scales) if settings.options.accelerate else None
-        self.termination = Termination(self, self.proximal, self.proposer)
+        self.termination = Termination(self, self.proximal, self.proposer, self.mover)
         self.sweeping = Sweeping(self, self.termination)
 
     def step(self) -> None:  # 2. For k = 0, 1, 2, …

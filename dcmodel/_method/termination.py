@@ -11,6 +11,7 @@ from .._judge.thresholds import CLEARLY, FEASIBLE
 from .._types import Array
 from . import endings
 from . import thresholds as t
+from .moves import Mover
 from .projection import project
 from .proposals import Proposer
 from .proximal import Proximal
@@ -20,8 +21,8 @@ from .trials import Trial
 
 
 class Termination:
-    def __init__(self, run: Run, proximal: Proximal, proposer: Proposer) -> None:
-        self.run, self.proximal, self.proposer = run, proximal, proposer
+    def __init__(self, run: Run, proximal: Proximal, proposer: Proposer, mover: Mover | None) -> None:
+        self.run, self.proximal, self.proposer, self.mover = run, proximal, proposer, mover
         self._runaway = Runaway(run)
         self._terms = run.measures.yardstick.terms if run.point.model.is_direct else 0.0  # at the start
         self._promise = np.inf  # of the last step
@@ -33,7 +34,7 @@ class Termination:
         run, scales = self.run, self.run.measures.scales
         promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
         self._runaway.check(trial)
-        if not trial.passed:
+        if not trial.passed or (self.mover and self.mover.has_settled):
             is_time = True
         elif run.is_feasible:
             is_time = self._has_settled(trial, promise)
