@@ -50,6 +50,8 @@ class Curvature:
     """One for each row of A, none of them negative."""
     normal: Normal | None = None
     """`Normal(matrix, A)`, if that is at hand."""
+    worth: float = field(default=0.0, kw_only=True)
+    """If known, what a move of one variable by its size is worth in q, terms that only pin the step aside."""
 
     @property
     def is_zero(self) -> bool:
@@ -258,6 +260,9 @@ def _outer_value(function: BlockSum, inner: Array, image: Array, alpha: Weights)
 
 def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
     """The minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)²."""
-    nearest = function.prox(origin + tilt / weights, 1.0 / weights)
+    shift = tilt / weights
+    nearest = function.prox(shifted := origin + shift, 1.0 / weights)
     move = nearest - origin
+    if not isinstance(weights, float):  # a heavy weight makes much of a shift that the sum has rounded away
+        move = np.where(np.abs(shift) < np.abs(origin), nearest - shifted + shift, move)
     return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)

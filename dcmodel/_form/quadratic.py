@@ -85,6 +85,7 @@ class Quadratic:
         slope, constant = local.slope + self.own.slope, local.constant + self.outer.value + self.own.value
         slopes, weights = self.outer.slope, self.outer.bend
         diagonal = self.own.bend + (0.0 if self.hessian is None else plain.gamma * (1 / _PLAIN - 1))
+        worth = self._worth_with(diagonal + plain.gamma) if firmness else 0.0
         if firmness:
             rows, entries = self._pins
             slopes, slope = (
@@ -104,7 +105,7 @@ class Quadratic:
             regularizer=self.own.rest,
             slope=slope + local.jacobian.adjoint(slopes),
             constant=constant,
-            curvature=Curvature(matrix, weights, self.memory.normal),
+            curvature=Curvature(matrix, weights, self.memory.normal, worth=worth),
         )
 
     def shifted(self, subproblem: Subproblem, inner: Array) -> Subproblem:
@@ -204,6 +205,11 @@ class Quadratic:
     @property
     def _worth(self) -> float:
         return self.local.scales.size / len(self.local.center)
+
+    def _worth_with(self, diagonal: Array) -> float:
+        """What the slopes and the curvature make of a natural move of the average variable, without pins."""
+        bend = float((np.abs(self.hessian.diagonal()) + diagonal) @ self.local.sizes**2)
+        return self._worth + (bend + float(self.outer.bend @ self.local.row_sizes**2)) / len(diagonal)
 
     @cached_property
     def _pins(self) -> tuple[Pin, Pin]:

@@ -24,7 +24,7 @@ def assemble(blocks, slope, hessian, gamma, bounds=None, own=(), heavy=0.0):
     alpha = 1e-3 * gamma / (1 + np.max(matrix.row_squares(1.0)))
     outer, regularizer = BlockSum(end, terms), BlockSum(size, list(own), box)
     slope = slope + matrix.adjoint(weights * inner)
-    curvature = Curvature(hessian, weights)
+    curvature = Curvature(hessian, weights, worth=float(heavy > 0))
     return Subproblem(
         np.zeros(size), inner, matrix, outer, regularizer, slope, gamma, alpha, 0.0, curvature=curvature
     )
@@ -141,5 +141,5 @@ def rescaled(subproblem, rng, decades=3):
         gamma=factor * subproblem.gamma / units**2,
         alpha=factor * subproblem.alpha,
         sizes=units * 10 ** rng.uniform(-1, 1, len(units)),
-        curvature=Curvature(hessian, factor * curvature.weights),
+        curvature=Curvature(hessian, factor * curvature.weights, worth=factor * curvature.worth),
     )

@@ -4,6 +4,8 @@ Each hinge has a side: −1 or 1 where z is held at its lower or upper end, and 
 It is exact and takes a step or two from a good guess, and gives up soon from a poor one.
 """
 
+from collections.abc import Callable
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,12 @@ _ROUNDING = 1e-13
 
 _EXACT = 1e-12
 """An error this share of the program's terms is as little as a linear solve can be asked for."""
+
+_NOISE = 10 * EPSILON
+"""An error this small is not worth another factorisation."""
+
+_WILD_SHARE, _WILD_COUNT = 0.15, 3
+"""A guess after which more than this share of the hinges, plus this count, change sides was far off."""
 
 _CONTRACTION = 0.3
 """Refinement or a Newton step on cones must shrink the error to this share to be worth another."""
@@ -48,57 +56,82 @@ def cold_guess(program: Program) -> Guess:
 def settle(system: System, guess: Guess, patience: int, most: int) -> Outcome | None:
     """None after `most` factorisations, or once `patience` of them have failed to improve on the best."""
     program, (point, sides) = system.program, guess
-    fewest, least_error = np.inf, np.inf
+    system.expect(point.z)
+    fewest, least_error, projection = np.inf, np.inf, None
     for _ in range(most):
         free = sides == 0
-        point = Point(
-            point.d, point.v, np.where(free, point.z, np.where(sides < 0, program.lower, program.upper))
-        )
-        frames, slacks = _project(system, point)
-        if not system.factor(np.where(free, program.softness, SLACK), frames):
+        if projection is None:
+            z = np.where(free, point.z, np.where(sides < 0, program.lower, program.upper))
+            projection = _project(program, Point(point.d, point.v, z))
+        point, residual, frames = projection
+        floors = (system.floor[entries] for entries, _ in program.cones)
+        frames_now = [frame(floor) for frame, floor in zip(frames, floors, strict=True)]
+        if not system.factor(np.where(free, program.softness, SLACK), frames_now):
             return None
-        step = system.solve(program.gradient(point), (program.values(point) - slacks) * free)
+        step = system.solve(program.gradient(point), residual * free)
+        if not system.is_tiny and not frames:  # the floor's error could put hinges on the wrong side
+            point = Point(point.d + step.d, point.v + step.v, point.z + step.z * free)
+            step = system.solve(program.gradient(point), program.values(point) * free)
         d = point.d + step.d
-        if not np.isfinite(d.sum() + step.z.sum()):
+        if not isfinite(d.sum() + step.z.sum()):
             return None
-        point = Point(d, program.push(d), point.z + step.z * free)
-        moved = _moved_sides(program, point, sides, free)
-        if moved is None:
+        point, projection = Point(d, program.push(d), point.z + step.z * free), None
+        moved = _moved_sides(program, point, sides)
+        if moved is None and frames:
+            projection = _project(program, point)
+            point = projection.point
+            error = _Gauge(program, point).error(program.gradient(point), projection.residual * free)
+        elif moved is None:
             point, error = _refine(system, point, free)
-            moved = _moved_sides(program, point, sides, free)
+            moved = _moved_sides(program, point, sides)
         if moved is not None:
             changes = int(np.count_nonzero(moved != sides))
             patience, fewest, sides = patience - (changes >= fewest), min(changes, fewest), moved
-        elif error <= _EXACT and (not frames or error > _CONTRACTION * least_error or error < EPSILON):
+            patience -= changes > _WILD_SHARE * len(sides) + _WILD_COUNT
+        elif error <= _EXACT and (not frames or error > _CONTRACTION * least_error or error < _NOISE):
             return Outcome(Guess(point, sides), True)
         elif frames:
-            patience, least_error = (
-                patience - (not error <= _CONTRACTION * least_error),
-                min(error, least_error),
-            )
+            patience -= not error <= _CONTRACTION * least_error
+            least_error = min(error, least_error)
         elif not system.sharpen():
-            return Outcome(Guess(point, sides), False) if np.isfinite(error) else None
+            return Outcome(Guess(point, sides), False) if isfinite(error) else None
         if patience < 0:
             break
     return None
 
 
-def _project(system: System, point: Point) -> tuple[list[Frame], Array | float]:
-    """Move the cones' multipliers, in place, to where they are complementary to slacks, and return these."""
-    program = system.program
-    if not program.cones:
-        return [], 0.0
-    frames, slacks, values = [], np.zeros(len(point.z)), program.values(point)
+class _Projection(NamedTuple):
+    point: Point
+    residual: Array  # y, less the cones' slacks
+    frames: list[Callable[[Array], Frame]]
+
+
+def _project(program: Program, point: Point) -> _Projection:
+    """Move the cones' multipliers, in place, to where they are complementary to some slacks."""
+    frames, residual = [], program.values(point)
     for entries, cones in program.cones:
         stiffness = program.scale / program.lengths[entries] ** 2
-        trial = -point.z[entries] - stiffness * values[entries]
-        multipliers, frame = cones.project(trial, stiffness, system.floor[entries])
-        point.z[entries], slacks[entries] = -multipliers, (multipliers - trial) / stiffness
+        multipliers, frame = cones.project(-point.z[entries] - stiffness * residual[entries], stiffness)
+        residual[entries] = -(multipliers + point.z[entries]) / stiffness
+        point.z[entries] = -multipliers
         frames.append(frame)
-    return frames, slacks
+    return _Projection(point, residual, frames)
 
 
-def _moved_sides(program: Program, point: Point, sides: Array, free: Array) -> Array | None:
+class _Gauge:
+    """Measures errors as a share of the program's terms near a point."""
+
+    def __init__(self, program: Program, point: Point) -> None:
+        prices, reach = program.prices(point.z), max(1.0, program.reach(point.d))
+        worth = float(prices @ program.lengths) + program.scale * program.size
+        forces = float(np.abs(program.tilt[: program.size]) @ program.units) + worth + program.bent * reach
+        self._weights = program.units / forces, prices / (worth * reach)
+
+    def error(self, gradient: Array, residual: Array) -> float:
+        return float(np.abs(gradient) @ self._weights[0] + np.abs(residual) @ self._weights[1])
+
+
+def _moved_sides(program: Program, point: Point, sides: Array) -> Array | None:
     """The next guess, or None if this one holds. A hinge changes ends by way of its knot."""
     z, lengths = point.z, program.lengths
     beyond = z - np.minimum(np.maximum(z, program.lower), program.upper)
@@ -108,24 +141,12 @@ def _moved_sides(program: Program, point: Point, sides: Array, free: Array) -> A
 
 
 def _refine(system: System, point: Point, free: Array) -> tuple[Point, float]:
-    """Solve again for what is left, while that pays. Returns the error as a share of the program's terms."""
-    program, error = system.program, np.inf
-    prices = program.prices(point.z)
-    reach, worth = (
-        max(1.0, program.reach(point.d)),
-        float(prices @ program.lengths) + program.scale * program.size,
-    )
-    forces = float(np.abs(program.tilt[: program.size]) @ program.units) + worth + program.bent * reach
+    """Solve again for what is left, while that pays."""
+    program, error, gauge = system.program, np.inf, _Gauge(system.program, point)
     for count in range(_MOST_REFINEMENTS):
-        trial = Point(point.d, point.v, point.z.copy())
-        _, slacks = _project(system, trial)
-        gradient, residual = program.gradient(trial), (program.values(trial) - slacks) * free
-        before, error = (
-            error,
-            float(np.abs(gradient) @ program.units / forces + np.abs(residual) @ prices / (worth * reach)),
-        )
-        point = trial
-        if program.cones or (count and error < EPSILON) or not error < _CONTRACTION * before:
+        gradient, residual = program.gradient(point), program.values(point) * free
+        before, error = error, gauge.error(gradient, residual)
+        if (count and error < EPSILON) or not error < _CONTRACTION * before:
             break
         step = system.solve(gradient, residual)
         point = Point(point.d + step.d, point.v + step.v, point.z + step.z * free)

@@ -5,6 +5,7 @@ Vectors are flat, with one cone after another.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,28 @@ Array = NDArray[Any]
 SLACK = 1e100
 """A softness that stands for infinity: the row's multiplier does not move."""
 
+_HALF, _SIGNS = 0.5**0.5, np.array([1.0, -1.0])
+
 
 class Frame(NamedTuple):
-    """E⁻¹ = diag(1 / softness) + Rᵀ diag(1 / extra) R, where R is `rotation`. `extra` may be negative."""
+    """E⁻¹ = diag(1 / softness) + Rᵀ diag(1 / extra) R. `extra` may be negative."""
 
     softness: Array
-    rotation: Any
+    blocks: Array  # of R, one for each cone
     extra: Array
+
+    def rotate(self, y: Any) -> Any:
+        """R y, for a vector or a matrix."""
+        count, height, width = self.blocks.shape
+        if isinstance(y, np.ndarray):
+            return (self.blocks @ y.reshape(count, width, -1)).reshape(-1, *y.shape[1:])
+        columns = np.arange(count * width).reshape(count, width).repeat(height, axis=0)
+        entries = self.blocks.ravel(), columns.ravel(), np.arange(count * height + 1) * width
+        return sp.csr_array(entries, (count * height, count * width)) @ y
+
+    def unrotate(self, z: Array) -> Array:
+        """Rᵀ z."""
+        return (z.reshape(len(self.blocks), 1, -1) @ self.blocks).ravel()
 
 
 class Scaling(ABC):
@@ -59,11 +75,14 @@ class Cones(ABC):
 
     @abstractmethod
     def speed(self, x: Array, dx: Array) -> float:
-        """The reciprocal of the longest step along dx that stays in the cones; not positive if all do."""
+        """The reciprocal of the longest step along dx that stays in the cones; not positive if all do.
+
+        x may hold the cones several times over.
+        """
 
     @abstractmethod
-    def project(self, p: Array, stiffness: Array, floor: Array) -> tuple[Array, Frame]:
-        """The projection of p, and E + floor, where E = (1 − J) / (stiffness J) for its Jacobian J."""
+    def project(self, p: Array, stiffness: Array) -> tuple[Array, Callable[[Array], Frame]]:
+        """The projection of p, and floor ↦ E + floor, where E = (1 − J)/(stiffness J) for its Jacobian J."""
 
 
 class SecondOrder(Cones):
@@ -77,26 +96,28 @@ class SecondOrder(Cones):
         return _Boost(s.reshape(self.count, -1), m.reshape(self.count, -1))
 
     def speed(self, x: Array, dx: Array) -> float:
-        x, dx = x.reshape(self.count, -1), dx.reshape(self.count, -1)
+        x, dx = x.reshape(-1, self.width), dx.reshape(-1, self.width)
         size = _hyperbolic_norm(x)
         x, dx = x / size, dx / size
         height = x[:, -1:] * dx[:, -1:] - _dot(x[:, :-1], dx[:, :-1])  # of dx, once x is moved to the centre
         across = dx[:, :-1] - (height + dx[:, -1:]) / (x[:, -1:] + 1) * x[:, :-1]
         return float((np.sqrt(_dot(across, across)) - height).max())
 
-    def project(self, p: Array, stiffness: Array, floor: Array) -> tuple[Array, Frame]:
+    def project(self, p: Array, stiffness: Array) -> tuple[Array, Callable[[Array], Frame]]:
         p = p.reshape(self.count, -1)
-        norm, high, low = _axes(p)
-        top, bottom = p[:, -1:] + norm, p[:, -1:] - norm
-        projection = (np.maximum(top, 0.0) * high + np.maximum(bottom, 0.0) * low) * np.sqrt(0.5)
-        ratio = np.maximum(-bottom, 0.0) / (top * stiffness[:: self.width, None])
-        across = np.where(top > 0, np.minimum(ratio, SLACK), SLACK)
-        eigenvalues = across, np.where(top > 0, 0.0, SLACK), np.where(bottom > 0, 0.0, SLACK)
-        return projection.ravel(), _frame(high, low, eigenvalues, floor)
+        norm, axes = _axes(p)
+        values = p[:, -1:] + norm * _SIGNS
+
+        def frame(floor: Array) -> Frame:
+            ratio = np.maximum(-values[:, 1:], 0.0) / (values[:, :1] * stiffness[:: self.width, None])
+            across = np.where(values[:, :1] > 0, np.minimum(ratio, SLACK), SLACK)
+            return _frame(axes, across, np.where(values > 0, 0.0, SLACK), floor)
+
+        return (np.maximum(values, 0.0)[:, None] @ axes).ravel() * _HALF, frame
 
 
 class _Boost(Scaling):
-    """W is `size` across the two axes, and that times `stretch` or over it along them."""
+    """W is `size` across the two axes, and that times `stretches` along them."""
 
     def __init__(self, s: Array, m: Array) -> None:
         s_norm, m_norm = _hyperbolic_norm(s), _hyperbolic_norm(m)
@@ -104,13 +125,12 @@ class _Boost(Scaling):
         w = s_unit - m_unit
         w[:, -1] = s_unit[:, -1] + m_unit[:, -1]
         w /= np.sqrt(2 + 2 * _dot(s_unit, m_unit))
-        norm, self._high, self._low = _axes(w)
-        self._size, self._stretch = np.sqrt(s_norm / m_norm), w[:, -1:] + norm
+        norm, self._axes = _axes(w)
+        self._size, self._stretches = np.sqrt(s_norm / m_norm), (w[:, -1:] + norm) ** _SIGNS
         self._point, self._determinant = self._power(m, 1), s_norm * m_norm
 
     def frame(self, floor: Array) -> Frame:
-        across, ratio = self._size**2, self._stretch**2
-        return _frame(self._high, self._low, (across, across * ratio, across / ratio), floor)
+        return _frame(self._axes, self._size**2, (self._size * self._stretches) ** 2, floor)
 
     def shift(self, target: float, ds: Array, dm: Array) -> Array:
         left, right, point = self._power(ds, -1), self._power(dm, 1), self._point
@@ -123,13 +143,13 @@ class _Boost(Scaling):
         return self._power(dm, 2).ravel()
 
     def _power(self, x: Array, power: int) -> Array:
-        x, high, low, stretch = x.reshape(self._high.shape), self._high, self._low, self._stretch**power
-        along = (stretch - 1) * _dot(high, x) * high + (1 / stretch - 1) * _dot(low, x) * low
-        return self._size**power * (x + along)
+        x = x.reshape(len(self._axes), 1, -1)
+        along = (self._stretches[:, None] ** power - 1) * (x @ self._axes.mT)
+        return self._size**power * (x + along @ self._axes)[:, 0]
 
 
 def _dot(left: Array, right: Array) -> Array:
-    return np.einsum("gk,gk->g", left, right)[:, None]
+    return np.vecdot(left, right)[:, None]
 
 
 def _hyperbolic_norm(x: Array) -> Array:
@@ -137,25 +157,17 @@ def _hyperbolic_norm(x: Array) -> Array:
     return np.sqrt((x[:, -1:] - norm) * (x[:, -1:] + norm))
 
 
-def _axes(x: Array) -> tuple[Array, Array, Array]:
-    """‖v‖, and the unit vectors along (v/‖v‖, 1) and (−v/‖v‖, 1)."""
+def _axes(x: Array) -> tuple[Array, Array]:
+    """‖v‖, and the unit vectors along (v/‖v‖, 1) and (−v/‖v‖, 1), shape (cones, 2, width)."""
     norm = np.sqrt(_dot(x[:, :-1], x[:, :-1]))
-    high = x * (np.sqrt(0.5) / norm)
-    high[norm[:, 0] == 0] = np.sqrt(0.5 / (x.shape[1] - 1))
-    low = -high
-    high[:, -1] = low[:, -1] = np.sqrt(0.5)
-    return norm, high, low
+    axes = np.where(norm > 0, x / norm, (x.shape[1] - 1) ** -0.5)[:, None] * (_HALF * _SIGNS[:, None])
+    axes[:, :, -1] = _HALF
+    return norm, axes
 
 
-def _frame(high: Array, low: Array, eigenvalues: tuple[Array, ...], floor: Array) -> Frame:
+def _frame(axes: Array, across: Array, along: Array, floor: Array) -> Frame:
     """From E's eigenvalues across the two axes, and along each."""
-    count, width = high.shape
-    across, *along = (eigenvalue + floor[::width, None] for eigenvalue in eigenvalues)
-    weights = (1 / np.concatenate(along) - 1 / np.tile(across, (2, 1)))[:, 0]
-    entries = (
-        np.concatenate([high, low]).ravel(),
-        np.tile(np.arange(high.size), 2),
-        np.arange(2 * count + 1) * width,
-    )
-    rotation = sp.csr_array(entries, (2 * count, high.size))
-    return Frame(across.repeat(width), rotation, np.where(np.abs(weights) * SLACK > 1, 1 / weights, SLACK))
+    least = floor[:: axes.shape[2], None]
+    weights = (1 / (along + least) - 1 / (across + least)).ravel()
+    extra = np.where(np.abs(weights) * SLACK > 1, 1 / weights, SLACK)
+    return Frame((across + least).repeat(axes.shape[2]), axes, extra)

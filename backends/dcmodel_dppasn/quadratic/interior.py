@@ -8,16 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .active_set import Guess
-from .cones import Scaling
 from .lowering import Array
 from .program import Point
 from .systems import System
 
-_FIRST_SLACK = 0.3
+_FIRST_SLACK = 0.1
 """The least slack at the start, as a share of how far the row may typically move."""
 
-_FIRST_BARRIER = 1.0
-"""The first μ, in units of the program's scale."""
+_PENALTY_SHARE = 0.1
+"""The first μ is at least this share of what the hinges could cost: z may have to reach their ends."""
+
+_CENTRING = 0.3
+"""The share of μ that a plain step aims at, where Mehrotra's would raise it and could start a cycle."""
+
+_SHORTEST = 1e-3
+"""That step is halved until μ falls, but not below this."""
 
 _TO_BOUNDARY = 0.995
 """The share of the way to the boundary that a step goes."""
@@ -50,9 +55,8 @@ class Interior:
         self._sign = np.concatenate([np.ones(len(below)), -np.ones(len(above))])
         self._ends = len(self._hinge)
         self.degree = self._ends + sum(float(cones.identity.sum()) for _, cones in program.cones)
-        self._start(np.concatenate([program.lower[below], program.upper[above]]))
         self._shrinkage = np.ones(2 * self._ends)
-        self._measure()
+        self._start(np.concatenate([program.lower[below], program.upper[above]]))
 
     def guess(self) -> Guess:
         """An end is taken to hold z if the last step shrank its room by more than its slack."""
@@ -61,30 +65,34 @@ class Interior:
 
     def step(self) -> bool:
         """False if rounding or a singular system has put an end to progress."""
-        program, room, slack = self.program, self.pairs[: self._ends], self.pairs[self._ends :]
-        self._ratios = slack / room
-        scalings = [
+        program, room = self.program, self.pairs[: self._ends]
+        self.system.expect(self.point.z)
+        self._ratios = self.pairs[self._ends :] / room
+        self._scalings = [
             cones.scaling(s, -self.point.z[entries])
             for (entries, cones), s in zip(program.cones, self.slacks, strict=True)
         ]
-        frames = [w.frame(self.system.floor[e]) for w, (e, _) in zip(scalings, program.cones, strict=True)]
+        frames = [
+            w.frame(self.system.floor[e]) for w, (e, _) in zip(self._scalings, program.cones, strict=True)
+        ]
         if not self.system.factor(program.softness + self._total(self._ratios), frames):
             return self.system.sharpen()
-        predictor = self._direction(np.zeros(self._ends), [0.0] * len(frames), scalings, refined=False)
+        predictor = self._direction(np.zeros(self._ends), [0.0] * len(frames))
         length = self._length(predictor, 1.0)
         target = self.gap / self.degree * min(self._gap_after(predictor, length) / self.gap, 1.0) ** 3
-        shifts = (target - predictor.pairs[: self._ends] * predictor.pairs[self._ends :]) / room
-        cone_shifts = [
-            scaling.shift(target, ds, -predictor.point.z[entries])
-            for scaling, ds, (entries, _) in zip(scalings, predictor.cones, program.cones, strict=True)
-        ]
-        direction = self._direction(shifts, cone_shifts, scalings, refined=not self.system.pivoted)
+        direction = self._corrected(predictor, target, 1.0)
         length = self._length(direction, _TO_BOUNDARY)
-        if not np.isfinite(self._gap_after(direction, length) + direction.point.d.sum()):
+        gap = self._gap_after(direction, length)
+        if gap > self.error:
+            direction = self._corrected(predictor, _CENTRING * self.gap / self.degree, 0.0)
+            length = self._length(direction, _TO_BOUNDARY)
+            while (gap := self._gap_after(direction, length)) > self.error and length > _SHORTEST:
+                length /= 2
+        if not np.isfinite(gap + direction.point.d.sum()):
             return False
         self.point = self.point.moved(direction.point, length)
         before, self.pairs = self.pairs, self.pairs + length * direction.pairs
-        self._shrinkage, self.length = self.pairs / before, length
+        self._shrinkage = self.pairs / before
         self.slacks = [s + length * ds for s, ds in zip(self.slacks, direction.cones, strict=True)]
         self._measure()
         return True
@@ -93,19 +101,21 @@ class Interior:
         """On the central path but for the residuals, with each z as near to zero as that allows."""
         program = self.program
         distances = np.abs(program.offset) + _FIRST_SLACK * program.lengths
-        costs = np.maximum(program.offset * program.lower, program.offset * program.upper)
-        barrier = _FIRST_BARRIER * program.scale + float(costs[np.isfinite(costs)].sum()) / max(
-            self.degree, 1
+        costs = (program.upper - program.lower) * distances
+        slopes = float(np.abs(program.pull(program.tilt)) @ program.units) / program.size
+        barrier = max(
+            program.scale, _PENALTY_SHARE * (slopes + costs[costs < np.inf].sum() / max(self.degree, 1))
         )
         margins = np.minimum(barrier / distances, (program.upper - program.lower) / 2)
         z = np.minimum(np.maximum(0.0, program.lower + margins), program.upper - margins)
-        rooms = self._sign * (z[self._hinge] - ends)
+        rooms = np.maximum(self._sign * (z[self._hinge] - ends), margins[self._hinge])
         self.pairs, self.slacks = np.concatenate([rooms, barrier / rooms]), []
         for entries, cones in program.cones:
             size = cones.level(distances[entries])
             self.slacks.append(size * cones.identity)
             z[entries] = -barrier / size * cones.identity
         self.point = Point(np.zeros(program.size), np.zeros(len(program.bend)), z)
+        self._measure()
 
     def _measure(self) -> None:
         """Set `gap`, the complementarity, and `error`, which adds what the residuals cost the objective."""
@@ -125,9 +135,19 @@ class Interior:
     def _total(self, of_ends: Array) -> Array:
         return np.bincount(self._hinge, of_ends, len(self.program.row))
 
-    def _direction(
-        self, shifts: Array, cone_shifts: list, scalings: list[Scaling], refined: bool
-    ) -> Direction:
+    def _corrected(self, predictor: Direction, target: float, trust: float) -> Direction:
+        """Towards μ = target, allowing for the share `trust` of the predictor's second-order term."""
+        second_order = trust * predictor.pairs[: self._ends] * predictor.pairs[self._ends :]
+        cone_shifts = [
+            scaling.shift(target, trust * ds, -predictor.point.z[entries])
+            for scaling, ds, (entries, _) in zip(
+                self._scalings, predictor.cones, self.program.cones, strict=True
+            )
+        ]
+        shifts = (target - second_order) / self.pairs[: self._ends]
+        return self._direction(shifts, cone_shifts, refined=not self.system.is_tiny)
+
+    def _direction(self, shifts: Array, cone_shifts: list, refined: bool = False) -> Direction:
         """Each slack's new value is its shift, less its ratio to the room times the room's change."""
         residual = self._values + self._total(self._sign * shifts)
         for (entries, _), shift in zip(self.program.cones, cone_shifts, strict=True):
@@ -137,7 +157,7 @@ class Interior:
             point = self._refined(point, residual)
         rooms = self._sign * point.z[self._hinge]
         slacks = shifts - self.pairs[self._ends :] - self._ratios * rooms
-        parts = zip(self.program.cones, cone_shifts, self.slacks, scalings, strict=True)
+        parts = zip(self.program.cones, cone_shifts, self.slacks, self._scalings, strict=True)
         cones = [shift - s + scaling.soften(point.z[entries]) for (entries, _), shift, s, scaling in parts]
         return Direction(point, np.concatenate([rooms, slacks]), cones)
 
@@ -158,9 +178,11 @@ class Interior:
     def _length(self, direction: Direction, share: float) -> float:
         speed = -float((direction.pairs / self.pairs).min(initial=0.0))
         for (entries, cones), s, ds in zip(self.program.cones, self.slacks, direction.cones, strict=True):
-            speed = max(
-                speed, cones.speed(s, ds), cones.speed(-self.point.z[entries], -direction.point.z[entries])
+            both = (
+                np.concatenate([s, -self.point.z[entries]]),
+                np.concatenate([ds, -direction.point.z[entries]]),
             )
+            speed = max(speed, cones.speed(*both))
         return share / max(speed, share)
 
     def _gap_after(self, direction: Direction, length: float) -> float:

@@ -37,6 +37,7 @@ class Lowering:
             tuple[Any, ...]
         ] = []  # rows, offset (the row at the center, less the knot), lower, upper, softness
         self.cones: list[tuple[Array, Array, Cones]] = []  # rows, their values at the center, and the cones
+        self._second_order: dict[int, list[tuple[Array, Array]]] = {}  # by width, to be worked on together
         self.lifts: list[list[Array]] = []  # lifted rows, their sources, the coefficients
         self.costs: list[Array] = []  # of the variables t
         self.sizes: list[Array] = []
@@ -51,6 +52,9 @@ class Lowering:
             for term in function.terms:
                 rule = _RULES[term.function.name]
                 rule(self, term, term.positions() + first)
+        for parts in self._second_order.values():
+            rows, offsets = map(np.concatenate, zip(*parts, strict=True))
+            self.cones.append((rows.ravel(), offsets.ravel(), SecondOrder(rows.shape)))
 
     def hinge(
         self, term: Any, rows: Array, knot: float, lower: float, upper: float, softness: float = 0.0
@@ -119,7 +123,7 @@ class Lowering:
         lifted = self.lift((len(rows), rows.shape[1] + 1))
         self.add(lifted[:, :-1], rows, slopes)
         offsets = np.hstack([values, radius + np.zeros((len(rows), 1))])
-        self.cones.append((lifted.ravel(), offsets.ravel(), SecondOrder(lifted.shape)))
+        self._second_order.setdefault(lifted.shape[1], []).append((lifted, offsets))
         return lifted[:, -1:]
 
     def matrix_bound(

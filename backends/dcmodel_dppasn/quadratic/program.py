@@ -22,6 +22,9 @@ _DENSE_UP_TO = 20_000
 _LANDING = 1e-13
 """An entry of x this near to a kink or a bound, relative to the step, is there but for rounding."""
 
+_PENALTY_SHARE = 1e-3
+"""The lightest hinge sets the scale at this share of its weight, which may be far above its multiplier."""
+
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -63,8 +66,8 @@ class Program:
             lengths = self._lift(lowering, lengths)
         self._rows = slice(self.size, self.size + len(subproblem.inner))
         self.transpose = self.matrix.T
-        self._measure(lengths)
         self.bend[self._rows] += self.curvature.weights
+        self._measure(lengths)
 
     def push(self, d: Array) -> Array:
         """v."""
@@ -186,20 +189,13 @@ class Program:
             self.lengths[entries] = cones.level(self.lengths[entries])
         if not self.lengths.all():
             self.lengths = np.where(self.lengths > 0, self.lengths, np.abs(self.offset) + (self.offset == 0))
-        slopes = self.pull(self.tilt)
-        force = float(np.abs(slopes) @ self.units)
-        if (
-            self.curvature.weights.any()
-        ):  # a heavy term may be centred on c + A d = 0, and its slope says nothing
-            slopes[: len(self.subproblem.center)] -= self.subproblem.jacobian.adjoint(
-                self.curvature.weights * self.subproblem.inner
-            )
-            force = min(force, float(np.abs(slopes) @ self.units))
-        self.bent = float(self.bend @ lengths**2)
-        if self.hessian is not None:
-            self.bent += float(np.abs(self.hessian.diagonal()) @ self.units**2)
-        lightest = float(((self.upper - self.lower) * self.lengths).min(initial=np.inf))
-        self.scale = (force + self.bent + (lightest if lightest < np.inf else 0.0)) / self.size
+        self.diagonal = np.zeros(self.size) if self.hessian is None else np.abs(self.hessian.diagonal())
+        self.bent = float(self.bend @ lengths**2 + self.diagonal @ self.units**2)
+        self.scale = self.curvature.worth
+        if not self.scale:
+            force = float(np.abs(self.pull(self.tilt)) @ self.units) + self.bent
+            lightest = float(((self.upper - self.lower) * self.lengths).min(initial=np.inf))
+            self.scale = max(force, _PENALTY_SHARE * lightest if lightest < np.inf else 0.0) / self.size
 
 
 def _padded(matrix: Any, rows: int, columns: int) -> Any:

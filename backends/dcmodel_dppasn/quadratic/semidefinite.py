@@ -1,7 +1,9 @@
 """The cone of positive semidefinite matrices, each held as its upper triangle with √2 off the diagonal."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
-import scipy.sparse as sp
 
 from .cones import SLACK, Array, Cones, Frame, Scaling
 
@@ -21,7 +23,7 @@ class Semidefinite(Cones):
         return np.tile(self._upper[0] == self._upper[1], self.count).astype(float)
 
     def matrices(self, x: Array) -> Array:
-        return x.reshape(self.count, -1)[:, self.places] * self.shares
+        return x.reshape(-1, self.width)[:, self.places] * self.shares
 
     def vector(self, matrices: Array) -> Array:
         return ((matrices + matrices.mT) / (2 * self.shares))[:, *self._upper].ravel()
@@ -34,11 +36,13 @@ class Semidefinite(Cones):
         scaled = inverse.mT @ self.matrices(dx) @ inverse
         return -float(np.linalg.eigvalsh(scaled).min()) if np.isfinite(scaled).all() else np.inf
 
-    def project(self, p: Array, stiffness: Array, floor: Array) -> tuple[Array, Frame]:
+    def project(self, p: Array, stiffness: Array) -> tuple[Array, Callable[[Array], Frame]]:
         values, vectors = np.linalg.eigh(self.matrices(p))
         above, below = np.maximum(values[:, None], 0.0), np.maximum(-values[:, None], 0.0)
         ratios = (below + below.mT) / ((above + above.mT) * stiffness[:: self.width, None, None])
-        return self.vector((vectors * above) @ vectors.mT), self.frame(vectors, np.fmin(ratios, SLACK), floor)
+        return self.vector((vectors * above) @ vectors.mT), partial(
+            self.frame, vectors, np.fmin(ratios, SLACK)
+        )
 
     def frame(self, vectors: Array, factors: Array, floor: Array) -> Frame:
         """For the E that multiplies a matrix's entries, in the basis `vectors`, by `factors`."""
@@ -47,11 +51,7 @@ class Semidefinite(Cones):
         blocks = (first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]) / (
             2 * np.outer(shares, shares)
         )
-        columns = np.broadcast_to(np.arange(size).reshape(self.count, 1, -1), blocks.shape)
-        rotation = sp.csr_array(
-            (blocks.ravel(), columns.ravel(), np.arange(size + 1) * self.width), (size, size)
-        )
-        return Frame(np.full(size, SLACK), rotation, factors[:, i, j].ravel() + floor)
+        return Frame(np.full(size, SLACK), blocks, factors[:, i, j].ravel() + floor)
 
 
 class _Congruence(Scaling):

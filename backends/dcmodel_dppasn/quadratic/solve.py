@@ -14,7 +14,7 @@ from .lowering import Array
 from .program import EPSILON, Program
 from .systems import System
 
-_FIRST_TRY = {"patience": 2, "most": 10}
+_FIRST_TRY = {"patience": 3, "most": 16}
 """The active-set method may spend about half of what the interior-point method would."""
 
 _POLISH = {"patience": 0, "most": 6}
@@ -26,7 +26,7 @@ _POLISH_FROM = 1e-3
 _POLISH_EVERY = 1e-2
 """After a failed polish, the error must fall to this share before the next."""
 
-_STALL = 8
+_STALL = 15
 """Steps that may pass without lowering the error by `_PROGRESS`."""
 
 _PROGRESS = 0.9
@@ -68,20 +68,25 @@ class _Search:
     def is_ended_by(self, outcome: Outcome | None) -> bool:
         if outcome is None:
             return False
-        found = self.system.program.solution(outcome.guess.point)
+        subproblem, found = self.system.program.subproblem, self.system.program.solution(outcome.guess.point)
+        enough = self.accuracy.is_met(subproblem, found.x, found.q, found.q_lb)
+        if not enough and (q := subproblem.value(subproblem.center)) < found.q:
+            found = replace(found, x=subproblem.center, q=q)  # weights magnify a tiny step's rounding
+            enough = self.accuracy.is_met(subproblem, found.x, found.q, found.q_lb)
         gap = abs(found.q - found.q_lb) if found.q < np.inf else np.inf
-        enough = self.accuracy.is_met(self.system.program.subproblem, found.x, found.q, found.q_lb)
         if enough or not gap > self._gap:
             self.best, self.guess, self._gap = found, outcome.guess, gap
         return enough or (outcome.exact and gap < np.inf)
 
     def follow_path(self, most: int) -> None:
         system, path = self.system, Interior(self.system)
-        polish_under, least, idle, sides = _POLISH_FROM * path.error, path.error, 0, np.zeros(0)
+        polish_under, least, idle, sides = np.inf, np.inf, 0, np.zeros(0)
         rounding = EPSILON * system.program.scale
         while path.degree and system.factorisations < most and self.accuracy.seconds_left > 0:
             if not path.step():
                 break
+            if least == np.inf:
+                polish_under = _POLISH_FROM * path.error
             least, idle = (path.error, 0) if path.error < _PROGRESS * least else (least, idle + 1)
             if idle > _STALL or path.gap < rounding:
                 break

@@ -37,16 +37,20 @@ _RIDGES = (1e-15, 1e-13, 1e-11)
 _PIVOT_THRESHOLD = 0.1
 """SuperLU keeps to its sparse ordering while a pivot is this share of the largest in its column."""
 
+_LONG_ROW, _LAST_RESORT = 3.0, 1e-9
+"""A row with more than this times √size entries would fill the factors as a pivot: it is scaled by this."""
+
 
 class System:
     """Condensed to Δd and factorised by Cholesky, unless it is tiny, or that has proved too inexact."""
 
     def __init__(self, program: Program, normal: Normal | None, pivoted: bool) -> None:
         self.program, self.normal, self.factorisations = program, normal, 0
-        self._is_tiny = program.size + len(program.row) <= _PIVOTED_UP_TO
-        self.pivoted = pivoted or self._is_tiny
+        self.is_tiny = program.size + len(program.row) <= _PIVOTED_UP_TO
+        self.pivoted = pivoted or self.is_tiny
         self._natural = program.lengths**2 / program.scale
-        self.floor = self._natural * (_PIVOTED_FLOOR if self.pivoted else _CONDENSED_FLOOR)
+        self._is_heavy = bool(program.curvature.weights.any())
+        self._diagonal = program.diagonal.take(program.row, mode="clip")
         self._bend = program.bend
         if program.lifting is not None:  # nothing else holds a variable t while its hinges are at their ends
             added, self._bend = slice(len(program.subproblem.center), program.size), program.bend.copy()
@@ -54,65 +58,73 @@ class System:
         self._blocks: tuple[Any, Any] | None = None
         self._is_current = False  # whether `normal` is of this program
 
+    def expect(self, z: Array) -> None:
+        """Set the floor, for multipliers of about this size."""
+        program = self.program
+        self._expected = z
+        natural = self._natural / max(
+            1.0, float(np.abs(z) @ program.lengths) / (program.size * program.scale)
+        )
+        self.floor = natural * _PIVOTED_FLOOR
+        if not self.pivoted:  # the rows of x only add to the diagonal, where rounding does no harm
+            stiffness = 1 / self.floor + self._diagonal / _CONDENSED_FLOOR
+            self.floor = np.where(program.row < program.size, 1 / stiffness, natural * _CONDENSED_FLOOR)
+        if self._is_heavy:  # a row's own weight holds it too, and unless Δz counts that, refinement crawls
+            self._least_floor = 1 / (1 / self.floor + program.bend[program.row])
+
     def sharpen(self) -> bool:
         """Pivot from the next factorisation on. False if there is nothing more to gain."""
-        before, self.pivoted, self.floor = self.pivoted, True, self._natural * _PIVOTED_FLOOR
+        before, self.pivoted = self.pivoted, True
+        self.expect(self._expected)
         return not before
 
     def factor(self, softness: Array, frames: Sequence[Frame] = ()) -> bool:
         """`frames` hold the cones' part of E, floor included. False if the system is singular."""
         self.factorisations += 1
-        self._rotation, self._extra = None, np.zeros(0)
-        self.softness, self._floored = softness, softness + self.floor
-        if frames:
-            self._first = self.program.cones[0][0].start
-            softness[self._first :] = self._floored[self._first :] = np.concatenate(
-                [f.softness for f in frames]
-            )
-            self._extra = np.concatenate([frame.extra for frame in frames])
-            rotations = [frame.rotation for frame in frames]
-            self._rotation = rotations[0] if len(frames) == 1 else sp.block_diag(rotations, "csr")
-            self._unrotation = self._rotation.T
-        solver = self._dense() if self._is_tiny else self._sparse() if self.pivoted else self._condensed()
+        self._frames = [
+            (entries, frame) for (entries, _), frame in zip(self.program.cones, frames, strict=True)
+        ]
+        self._softness, self._floored = softness, softness + self.floor
+        self._gain = self._floored / (softness + self._least_floor) if self._is_heavy else None
+        for entries, frame in self._frames:
+            self._floored[entries] = frame.softness
+            if self._gain is not None:
+                self._gain[entries] = 1.0
+        solver = self._dense() if self.is_tiny else self._sparse() if self.pivoted else self._condensed()
         if solver is not None:
             self._solver = solver
         return solver is not None
 
     def solve(self, gradient: Array, residual: Array) -> Point:
-        program = self.program
-        if self._rotation is None:
-            d, z = self._solver(gradient, residual)
-            v = program.push(d)
-            return Point(d, v, (v[program.row] + residual) / self._floored if z is None else z)
-        rotated = self._rotation @ residual[self._first :]
-        d, z = self._solver(gradient, np.concatenate([residual, rotated]))
-        v = program.push(d)
-        if z is None:
-            return Point(d, v, self._stiffen(v[program.row] + residual))
-        z, extra = z[: len(residual)], z[len(residual) :]
-        z[self._first :] += self._unrotation @ extra
-        return Point(d, v, z)
+        d, z = self._solver(gradient, residual)
+        v = self.program.push(d)
+        z = self._stiffen(v[self.program.row] + residual) if z is None else z
+        return Point(d, v, z if self._gain is None else self._gain * z)
 
     def misfit(self, direction: Point, gradient: Array, residual: Array) -> tuple[Array, Array]:
         """What a direction leaves of the two right-hand sides. The cones' rows are met by construction."""
-        left = residual + direction.v[self.program.row] - self.softness * direction.z
-        if self._rotation is not None:
-            left[self._first :] = 0.0
+        left = residual + direction.v[self.program.row] - self._softness * direction.z
+        for entries, _ in self._frames:
+            left[entries] = 0.0
         return gradient + self.program.gradient(direction, 0.0), left
 
     def _stiffen(self, y: Array) -> Array:
         """E⁻¹ y."""
         z = y / self._floored
-        if self._rotation is not None:
-            z[self._first :] += self._unrotation @ (self._rotation @ y[self._first :] / self._extra)
+        for entries, frame in self._frames:
+            z[entries] += frame.unrotate(frame.rotate(y[entries]) / frame.extra)
         return z
 
     def _condensed(self) -> Solver | None:
         program, size, rows = self.program, self.program.size, self.program.matrix
-        weights = np.concatenate([self._bend + program.scatter(1 / self._floored), 1 / self._extra])
-        if self._rotation is not None:
-            rows = _stacked(rows, self._rotation @ rows[program.row[self._first :] - size])
-        if self._rotation is not None or not self._is_current:
+        weights = np.concatenate(
+            [self._bend + program.scatter(1 / self._floored), *(1 / f.extra for _, f in self._frames)]
+        )
+        if self._frames:
+            rows = _stacked(
+                rows, *(f.rotate(rows[program.row[entries] - size]) for entries, f in self._frames)
+            )
+        if self._frames or not self._is_current:
             shared = program.lifting is None and program.curvature.normal
             self.normal, self._is_current = shared or Normal(program.hessian, rows, self.normal), True
         assert self.normal is not None
@@ -124,7 +136,7 @@ class System:
                 return None
 
         def solver(gradient: Array, residual: Array) -> tuple[Array, None]:
-            forces = program.scatter(self._stiffen(residual[: len(program.row)]))
+            forces = program.scatter(self._stiffen(residual))
             return -factor.solve(gradient + program.pull(forces)), None
 
         return solver
@@ -137,11 +149,7 @@ class System:
         matrix.reshape(-1)[size * (len(scales) + 1) :: len(scales) + 1] = -softness
         factors, pivots, failed = lapack.dgetrf(matrix.T, True)
 
-        def solver(gradient: Array, residual: Array) -> tuple[Array, Array]:
-            both = lapack.dgetrs(factors, pivots, scales * np.concatenate([gradient, residual]))[0] * -scales
-            return both[:size], both[size:]
-
-        return None if failed else solver
+        return None if failed else self._whole(lambda right: lapack.dgetrs(factors, pivots, right)[0], scales)
 
     def _sparse(self) -> Solver | None:
         hessian, jacobian, scales, softness = self._equilibrated(dense=False)
@@ -150,15 +158,37 @@ class System:
             [[hessian, jacobian[held].T], [jacobian[held], sp.diags_array(-softness[held])]]
         )
         kept = np.concatenate([np.arange(size), size + held])
+        matrix = sp.csr_array(matrix)
+        counts = np.diff(matrix.indptr)
+        shares = np.where(counts > _LONG_ROW * np.sqrt(len(counts)), _LAST_RESORT, 1.0)
+        matrix.data *= shares.repeat(counts)
         try:
             factors = splu(sp.csc_array(matrix), diag_pivot_thresh=_PIVOT_THRESHOLD)
         except RuntimeError:
             return None
 
+        def solve(right: Array) -> Array:
+            both = np.zeros(len(right))
+            both[kept] = factors.solve(shares * right[kept])
+            return both
+
+        return self._whole(solve, scales)
+
+    def _whole(self, solve: Callable[[Array], Array], scales: Array) -> Solver:
+        """From a solver of the equilibrated system, in which the frames' rotated rows come last."""
+        size, frames, negated = self.program.size, self._frames, -scales
+
         def solver(gradient: Array, residual: Array) -> tuple[Array, Array]:
-            both = np.zeros(len(scales))
-            both[kept] = factors.solve((scales * np.concatenate([gradient, residual]))[kept]) * -scales[kept]
-            return both[:size], both[size:]
+            rotated = [frame.rotate(residual[entries]) for entries, frame in frames]
+            both, end = (
+                scales * solve(negated * np.concatenate([gradient, residual, *rotated])),
+                size + len(residual),
+            )
+            z = both[size:end]
+            for entries, frame in frames:
+                z[entries] += frame.unrotate(both[end : end + len(frame.extra)])
+                end += len(frame.extra)
+            return both[:size], z
 
         return solver
 
@@ -177,15 +207,18 @@ class System:
             jacobian = stacked[program.row] * rows[:, None]
             self._blocks = hessian, jacobian if dense else sp.csr_array(jacobian)
         (hessian, jacobian), softness = self._blocks, self._floored
-        if self._rotation is not None:  # each cone's rows share one factor
-            jacobian = _stacked(jacobian, self._rotation @ jacobian[self._first :])
-            firsts = self._first + self._rotation.indices[self._rotation.indptr[:-1]]
-            rows, softness = np.concatenate([rows, rows[firsts]]), np.concatenate([softness, self._extra])
+        if frames := self._frames:  # each cone's rows share one factor
+            jacobian = _stacked(jacobian, *(frame.rotate(jacobian[entries]) for entries, frame in frames))
+            shared = (rows[entries][:: f.blocks.shape[2]].repeat(f.blocks.shape[1]) for entries, f in frames)
+            rows, softness = (
+                np.concatenate([rows, *shared]),
+                np.concatenate([softness, *(f.extra for _, f in frames)]),
+            )
         return hessian, jacobian, np.concatenate([columns, rows]), softness * rows**2
 
 
-def _stacked(top: Any, bottom: Any) -> Any:
-    return np.concatenate([top, bottom]) if isinstance(top, np.ndarray) else sp.vstack([top, bottom], "csr")
+def _stacked(*parts: Any) -> Any:
+    return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else sp.vstack(parts, "csr")
 
 
 def _as_dense(matrix: Any) -> Array:
