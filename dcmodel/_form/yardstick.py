@@ -68,7 +68,8 @@ class Yardstick(Scales):
         """The size of the objective's terms."""
         self.objective = (self.terms + self._least) or 1.0
         """The same, but never zero: a gain is large or small against this."""
-        steepest = float(np.linalg.norm(self._slopes * self.sizes * (self._span > 0))) * np.sqrt(len(point.x))
+        slopes = np.where(self._span > 0, self._slopes, self._linear_slopes)  # √x has any slope at its bound
+        steepest = float(np.linalg.norm(slopes * self.sizes)) * np.sqrt(len(point.x))
         self.slope = max(self.objective, steepest if steepest < np.inf else 0.0) / self.length
         self.noise = ROUNDING * (point.magnitude + float(np.linalg.norm(self._slopes * point.x))) + 1e-290
 

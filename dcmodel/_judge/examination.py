@@ -8,7 +8,6 @@ from .._channel import Channel
 from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Yardstick, own_prices, prices_of
 from .._form.norms import smooth_norms
 from .._form.prices import multipliers_of
-from .._form.scales import ROUNDING, ROW_ROUNDING
 from .._types import Array
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import thresholds as t
@@ -34,8 +33,8 @@ class Examination:
             local = self.local_at(local.point)
             promise = self.promise(local, self.yardstick.gamma)
             if promise.prices is not None:  # at such multipliers, the rows' rounding is the objective's too
-                noise = multipliers_of(promise.prices) @ self.point.violation_noise * ROUNDING / ROW_ROUNDING
-                self.threshold = max(self.threshold, t.NOISE * float(noise))
+                noise = self.yardstick.penalty_noise(multipliers_of(promise.prices))
+                self.threshold = max(self.threshold, t.NOISE * noise)
         return promise
 
     def promise(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Promise:

@@ -23,6 +23,7 @@ class Penalty:
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
+        self._was_short = False  # the last step
         if len(self.weights):
             yardstick = measures.yardstick
             self._is_light = bool(measures.unmet(point).any()) and _allows_few_values(point, measures)
@@ -56,6 +57,9 @@ class Penalty:
             return proposal.gain < t.LIGHT_PATIENCE * now and self.raise_by(t.LIGHT_RAISE)
         if left > now:
             return self.raise_by(t.RAISE)
+        # There is no hurry while the model promises too much as it is, or the objective has much to gain.
+        if self._was_short or proposal.gain - (now - left) > t.PATIENCE * self._measures.yardstick.objective:
+            return False
         accuracy = Accuracy(t.STUCK * now, now, t.KAPPA)
         best = channel.solve(local.projection(proposal.gamma), accuracy, keep_warm=False)
         possible = now - float(local.penalty @ local.predicted_violations(best.x))
@@ -91,7 +95,7 @@ class Penalty:
         return weights, of_objective + float(weights @ mended)
 
     def accept(self, trial: Trial) -> None:
-        self.weights, self._given = trial.weights, None
+        self.weights, self._given, self._was_short = trial.weights, None, trial.share < 1
         if len(self.weights) and self._is_met(trial.proposal):
             self._is_light = False
             wanted = (

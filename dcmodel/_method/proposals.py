@@ -56,6 +56,7 @@ class Proposer:
     def propose(self, gamma: float) -> Proposal:
         """The penalty is raised, and the subproblem solved again, while the step neglects the constraints."""
         self._tries += 1
+        self._memory.firmness *= self._tries == 1  # a larger γ may need no pins
         proposal = self._solve(gamma)
         for _ in self.penalty.raises():
             if not (proposal.solved and self.penalty.steer(proposal, self.channel)):
@@ -68,6 +69,7 @@ class Proposer:
             and proposal.quadratic.pinned(proposal.solution.x) > t.STRAINED * proposal.gain
         ):
             self._latest, self._quadratics = proposal.prices, {}  # it would leave what was pinned: let it
+            self._memory.firmness = 0.0
             proposal = self._solve(gamma)
         return proposal
 

@@ -25,8 +25,9 @@ class Termination:
         self.run, self.proximal, self.proposer, self.mover = run, proximal, proposer, mover
         self._runaway = Runaway(run)
         self._terms = run.measures.yardstick.terms if run.point.model.is_direct else 0.0  # at the start
+        self._vanished = 0  # the steps since the terms fell under what the judge would notice
         self._promise = np.inf  # of the last step
-        self._bar = np.inf  # the judge refused at a promise somewhat above this
+        self._bar = np.inf  # the judge refused at a gain somewhat above this
         self._stalled_at: Point | None = None
         self._offered = np.inf  # the cost of the best point that the judge has offered
 
@@ -34,17 +35,18 @@ class Termination:
         run, scales = self.run, self.run.measures.scales
         promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
         self._runaway.check(trial)
-        if not trial.passed or (self.mover and self.mover.has_settled):
+        is_noise = trial.gain <= t.NOISE * self.proposer.penalty.noise(trial.weights)
+        if not trial.passed or is_noise or (self.mover and self.mover.has_settled):
             is_time = True
         elif run.is_feasible:
             is_time = self._has_settled(trial, promise)
         else:
             is_time = promise <= t.STUCK * float(trial.proposal.local.penalty @ run.point.violations)
         self._promise = promise
-        if not trial.passed or (is_time and promise <= self._bar):
+        if not trial.passed or (is_time and trial.gain <= self._bar):
             if not run.settings.judged:
                 raise endings.at_rest()
-            self._bar = t.AGAIN * promise
+            self._bar = t.AGAIN * trial.gain if trial.passed else self._bar
             self._ask(trial)
 
     def offer(self, yardstick: Yardstick, multipliers: dict[int, Array]) -> None:
@@ -67,6 +69,9 @@ class Termination:
             is_slow = trial.fall <= t.NEGLIGIBLE * tol * run.point.magnitude
             return promise <= (1.0 if is_slow else t.POLISH) * tol * run.measures.scales.size
         yardstick = run.measures.yardstick
+        self._vanished = (self._vanished + 1) * (yardstick.terms <= tol * yardstick.objective)
+        if self._vanished > t.VANISHED_STEPS or promise <= t.NOTHING * yardstick.objective:
+            return True
         # Terms that vanish at a steady rate, as at a quartic minimum, have no digits worth following.
         vanish = promise > t.VANISH * yardstick.terms and promise > t.VANISH * self._promise
         terms = max(yardstick.terms, vanish * t.VANISHING * self._terms) or np.inf

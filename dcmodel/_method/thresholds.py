@@ -85,6 +85,8 @@ FALL = 4.0
 """A weight falls by no more than this factor in a step, so that the run cannot cycle."""
 MENDED, SHORTFALL = 0.1, 0.5
 """A step may leave this share of the violation; else it must mend this share of what can be mended."""
+PATIENCE = 0.1
+"""The price waits while a step gains this share of the objective: an early raise picks the nearest basin."""
 RAISE, RAISES = 10.0, 4
 """The factor by which the price rises if the step falls short, and how often it may in one step."""
 STRAY = 3.0
@@ -104,6 +106,8 @@ VANISH = 0.05
 """Terms vanish steadily if the model promises this share of them, and this share of its last promise."""
 VANISHING = 1e-3
 """Terms that vanish are followed down to this share of their first size, and then judged by `tol`."""
+VANISHED_STEPS, NOTHING = 20, 1e-24
+"""Terms under `tol` may be those of tiny data: they get so many steps more, down to this share."""
 NEGLIGIBLE = 30.0
 """A first-order run has settled when a step gains less than this many times `tol` of Φ's terms."""
 AGAIN = 0.1
