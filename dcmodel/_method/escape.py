@@ -4,6 +4,7 @@ Short descents start from perturbed copies of the point, where ϑ2 has other sub
 gets below the point takes over. The budget counts iterations, not seconds, so the outcome is reproducible.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,9 @@ from .start import Starter
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
 """In natural moves. Each is tried in a direction and in its opposite."""
 
+_BRIEFLY, _FEW = (1.0, 3.0), 50
+"""Kinks under nonconvex constraints make poor minima too; with so few unknowns a brief look costs little."""
+
 _ROUNDS = 3
 """Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
 
@@ -34,6 +38,9 @@ _ROOMY = 1e3
 _WORK = 6_000_000
 """The backend iterations of all probes together, times the cost of one."""
 
+_CONSTRAINED_WORK = 15_000
+"""By default, probes under nonconvex constraints get half the run's work, or this over the unknowns."""
+
 _STEPS, _TOL = 25, 1e-5
 """A probe only has to show where it is going. One with constraints to mend gets twice the steps."""
 
@@ -45,8 +52,10 @@ _MARGIN = 10.0
 
 
 class Escape:
-    def __init__(self, starter: Starter, start: Array, rng: np.random.Generator, widely: bool) -> None:
-        self.starter, self.start, self.rng, self.radii = starter, start, rng, _RADII if widely else _NEARBY
+    def __init__(
+        self, starter: Starter, start: Array, rng: np.random.Generator, radii: tuple[float, ...]
+    ) -> None:
+        self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         model = starter.model
         self.work_left = max(_WORK // (2_000 + model.extent + min(model.size, 500) ** 2 // 10), 1)
         self.pieces = (
@@ -67,13 +76,20 @@ class Escape:
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
         sizes = np.max([sizes, room, _TRAVELLED * np.abs(x - self.start)], axis=0)
         self._is_new(run.point)
+        for moved in self._perturbed(x, sizes):
+            if self.work_left <= 0:
+                break
+            if found := self._probe(run, moved):
+                return found
+        return None
+
+    def _perturbed(self, x: Array, sizes: Array) -> Iterator[Array]:
+        """First the other way from the start than the run took: a product has a minimum on each side."""
+        if (x != self.start).any():
+            yield 2 * self.start - x
         for radius in self.radii * (_ROUNDS if self.pieces else 1):
             direction = radius * sizes * self.rng.standard_normal(len(x))
-            for moved in (x + direction, x - direction):
-                found = self._probe(run, moved) if self.work_left > 0 else None
-                if found is not None:
-                    return found
-        return None
+            yield from (x + direction, x - direction)
 
     def _is_new(self, point: Point) -> bool:
         if self.pieces is None:
@@ -109,7 +125,9 @@ class Escape:
 
         steps = _STEPS * (2 if len(point.violations) else 1)
         probe = Ilpa(
-            point, replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False), watch
+            point,
+            replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False, is_blind=False),
+            watch,
         )
         probe.channel.warm = run.channel.warm
         if probe.descend().status == "time_limit":
@@ -125,7 +143,26 @@ class Escape:
         )
 
 
-def may_pay(run: Run) -> bool:
-    """Whether ϑ2 has other pieces, or the point where the run ended subtracts a norm or the like."""
-    model = run.point.model
-    return model.roles.has_concave_pieces or run.prices is None or Pieces(model).are_subtracted(run.prices)
+def escape_from(
+    run: Run, starter: Starter, start: Array, rng: np.random.Generator, wanted: bool | None
+) -> Escape | None:
+    """The search that follows a descent. With `wanted` None, there is one only where it is likely to pay."""
+    radii = _default_radii(run) if wanted is None else _RADII if wanted else ()
+    if not radii:
+        return None
+    search = Escape(starter, start, rng, radii)
+    if wanted is None and len(run.weights) and run.verdict is not None:
+        search.work_left = min(search.work_left, max(run.channel.work // 2, _CONSTRAINED_WORK // len(start)))
+    return search
+
+
+def _default_radii(run: Run) -> tuple[float, ...]:
+    model, roles = run.point.model, run.point.model.roles
+    if roles.has_concave_pieces or run.verdict is None:
+        return _RADII
+    if roles.has_concave_kinks and (run.prices is None or Pieces(model).are_subtracted(run.prices)):
+        return _RADII
+    if run.steps == 0:
+        return _NEARBY
+    has_kinks = any(slot and not model.tape.steps[slot].operation.smooth for slot in model.weights)
+    return _BRIEFLY if has_kinks and len(run.weights) and model.size <= _FEW else ()

@@ -15,7 +15,7 @@ from .termination import Termination
 class Ilpa(Run):
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         super().__init__(point, settings, observe)  # 1. The input.
-        self.penalty = Penalty(point, self.measures, settings.options.penalty)
+        self.penalty = Penalty(point, self.measures, settings)
         self.proximal = proximal_rule(point.model, settings.options, self.measures.scales)
         self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)

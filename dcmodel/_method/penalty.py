@@ -5,28 +5,32 @@ weighs each row by about twice its multiplier, for which the same point solves t
 """
 
 import numpy as np
+from cvxpy.constraints import Equality, Zero
 
 from .._channel import Channel
-from .._form import Point
+from .._form import Model, Point
 from .._form.prices import multipliers_of
 from .._functions import Absolute, Maximum
+from .._maps.inspection import function_of
 from .._types import Array
 from ..subproblem import Accuracy
 from . import thresholds as t
 from .measures import Measures
+from .settings import Settings
 from .trials import Proposal, Trial
 
 
 class Penalty:
-    def __init__(self, point: Point, measures: Measures, first: float | None) -> None:
-        self._measures = measures
+    def __init__(self, point: Point, measures: Measures, settings: Settings) -> None:
+        self._measures, first = measures, settings.options.penalty
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
         self._was_short = False  # the last step
         if len(self.weights):
             yardstick = measures.yardstick
-            self._is_light = bool(measures.unmet(point).any()) and _allows_few_values(point, measures)
+            may_wait = settings.is_blind and not _equalities(point.model)
+            self._is_light = not self.is_met_at(point) and (may_wait or _allows_few_values(point, measures))
             self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
             self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
             self._first_sizes = yardstick.penalty_sizes
@@ -128,25 +132,32 @@ class Penalty:
         return bool((proposal.left <= allowed).all())
 
 
+def _equalities(model: Model) -> list[int]:
+    """The slots of the penalties that are |g|, or max(g, −g) where g has kinks."""
+    steps = model.tape.steps
+    return [
+        slot
+        for slot in model.violations.parts
+        if isinstance(function := function_of(steps[slot].nodes[0]), Absolute)
+        or (isinstance(function, Maximum) and isinstance(steps[slot].nodes[0].source, Equality | Zero))
+    ]
+
+
 def _allows_few_values(point: Point, measures: Measures) -> bool:
     """Whether most rows are equalities in one or two variables of their own, as x² = 1 and |z| = 1 are.
 
     A Newton step would take each variable to the nearest allowed value, before the objective had a say.
     """
-    model, count = point.model, 0
-    for slot in model.violations.parts:
-        step = model.tape.steps[slot]
-        if isinstance(getattr(step.operation, "function", None), Absolute | Maximum):
-            count += _separate_rows(point, slot, measures)
+    if len(point.violations) < 2 or not point.model.is_direct:
+        return False
+    count = sum(_separate_rows(point, slot, measures) for slot in _equalities(point.model))
     return count > 1 and 2 * count > len(point.violations)
 
 
 def _separate_rows(point: Point, slot: int, measures: Measures) -> int:
     """By two sums over the pattern of the Jacobian, at a point nearby: here it may have zeros."""
     nearby = point.model.at(point.x + t.HOLDING * measures.yardstick.sizes)
-    jacobian = nearby.evaluation.total_derivative(slot) if point.model.is_direct else None
-    if jacobian is None:
-        return 0
+    jacobian = nearby.evaluation.total_derivative(slot)
     groups = point.model.tape.sizes[slot]
     pattern = (jacobian.matrix()[:: jacobian.shape[0] // groups] != 0) * 1.0
     uses = np.ones(groups) @ pattern

@@ -15,6 +15,7 @@ class Proximal(ABC):
     def __init__(self, model: Model, options: Options, scales: Scales) -> None:
         self.gamma, self._growth, self._scales = options.gamma or 0.0, options.growth, scales
         self._is_majorised = model.roles.is_majorised
+        self._has_penalties = bool(model.violations.parts)
         self._natural = 0.0  # at the last step
 
     def gammas(self) -> Iterator[float]:
@@ -80,7 +81,13 @@ class ByRatio(Proximal):
             self.gamma = min(self.gamma, max(self.gamma / self._fall, floor))
 
     def _first(self) -> float:
-        return self._scales.gamma * (t.MAJORISED_GAMMA if self._is_majorised else t.FIRST_GAMMA)
+        return self._scales.gamma * (
+            t.MAJORISED_GAMMA
+            if self._is_majorised
+            else t.LAGRANGIAN_GAMMA
+            if self._has_penalties
+            else t.FIRST_GAMMA
+        )
 
     def _carried(self) -> float:
         change = self._scales.gamma / self._natural

@@ -28,6 +28,7 @@ class Settings:
     began: float = field(default_factory=time.perf_counter)
     deadline: float = np.inf
     referee: Backend | None = None  # for a start that `backend` cannot find
+    is_blind: bool = False  # the user gave no start, so the basin that it lies in is chance
     judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
 
     def channel(self) -> Channel:

@@ -9,11 +9,13 @@ from .._form import Prices
 from .._result import Record, Status
 from .._types import Array
 from .endings import Ended, interrupted, out_of_time
-from .escape import Escape, may_pay
+from .escape import escape_from
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
 from .run import Observer, Run
 from .start import Starter
+
+_AT_REST = ("stationary", "locally_infeasible")
 
 
 @dataclass
@@ -40,7 +42,6 @@ class Outcome:
 def run_start(
     starter: Starter, x: Array, rng: np.random.Generator, escape: bool | None, observe: Observer | None = None
 ) -> Outcome:
-    """With `escape` None, what is probed is a subtracted kink, an infeasible end, or a start that stays."""
     history: list[Record] = []
 
     def keep(record: Record, x: Array) -> None:
@@ -55,13 +56,8 @@ def run_start(
         run = kind(start := starter.admit(x, rng), starter.settings, keep)
         run.channel.notes, starter.notes = notes, []
         ending = run.descend()
-        is_stuck = ending.status == "locally_infeasible" or run.steps == 0
-        widely = escape or (
-            escape is None
-            and (not run.is_feasible or (starter.model.roles.has_concave_kinks and may_pay(run)))
-        )
-        search = Escape(starter, start.x, rng, widely) if widely or (escape is None and is_stuck) else None
-        while search and ending.status in ("stationary", "locally_infeasible"):
+        search = escape_from(run, starter, start.x, rng, escape) if ending.status in _AT_REST else None
+        while search and ending.status in _AT_REST:
             found = search.search(run) if run.steps < run.settings.max_iter else None
             if found is None:
                 break

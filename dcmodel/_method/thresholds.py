@@ -35,8 +35,8 @@ CRAWL, REST = 0.5, 0.5
 
 # γ
 
-FIRST_GAMMA, MAJORISED_GAMMA = 0.1, 1e-3
-"""The first γ, against the natural one. A model that lies above Φ needs hardly any."""
+FIRST_GAMMA, LAGRANGIAN_GAMMA, MAJORISED_GAMMA = 0.1, 1e-2, 1e-3
+"""The first γ, against the natural one: less where steps can be shortened, or the model lies above Φ."""
 USUAL_FLOOR, FLOOR = 1e-6, 1e-14
 """The least γ, against the natural one; the lower floor is for while γ is what holds the steps back."""
 HOLDING = 1e-3

@@ -92,6 +92,7 @@ class Plan:
             began,
             np.inf if request.time_limit is None else began + request.time_limit,
             referee=conic,
+            is_blind=request.starts == 1 and bool(np.isnan(given).all()),
         )
         self.starter = Starter(reading.model, reading.positive, self.settings)
 
