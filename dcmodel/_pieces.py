@@ -20,7 +20,7 @@ LONG = 2 * PIECE
 
 def cuts(start: int, stop: int) -> list[slice]:
     count = 2 * -(-(stop - start) // (2 * PIECE))
-    return [slice(*ends) for ends in pairwise(np.linspace(start, stop, count + 1).astype(int).tolist())]
+    return [slice(*ends) for ends in pairwise(start + (stop - start) * k // count for k in range(count + 1))]
 
 
 def in_pieces(job: Callable[..., tuple[Any, ...]], *vectors: Any) -> tuple[Any, ...]:
@@ -38,9 +38,10 @@ def run_pieces(
     """The same, with a job of its own for each piece."""
     size = jobs[-1][1].stop
     joined: dict[int, Any] = {}
+    is_long = [np.ndim(vector) > 0 for vector in vectors]
 
     def run(job: Callable[..., tuple[Any, ...]], piece: slice) -> list[float]:
-        results = job(*(vector[piece] if np.ndim(vector) else vector for vector in vectors))
+        results = job(*(vector[piece] if cut else vector for vector, cut in zip(vectors, is_long, strict=True)))
         for place, result in enumerate(results):
             if np.ndim(result):
                 if place not in joined:

@@ -32,8 +32,9 @@ def _thread_count() -> int:
 
 def run_all(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
     """[function(*job) for job in jobs], shared among the threads, this one included."""
-    count = min(len(jobs), _thread_count())
-
+    count = min(len(jobs), _thread_count()) if len(jobs) > 1 else 1
+    if count == 1:
+        return [function(*job) for job in jobs]
     errors: Any = np.geterr()  # each thread has its own
 
     def share(thread: int) -> list[Any]:

@@ -1,5 +1,7 @@
 """Sweeps and working sets, against independent answers."""
 
+from itertools import islice
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -71,10 +73,9 @@ MODELS = {
 def test_the_sweeps_bound_is_the_subproblems_dual_value(name):
     reading = read(MODELS[name](np.random.default_rng(0)))
     start = reading.model.at(reading.load())
-    sweeps = sweeps_for(start)
-    sweeps.gamma = 2.0
+    bounds = sweeps_for(start).improve(start, lambda bound: bound.certificate(2.0))
     with np.errstate(all="ignore"):
-        bound = [bound for bound, _ in zip(sweeps.improve(start), range(3), strict=False)][-1]
+        bound = list(islice(bounds, 3))[-1]
         local = LocalModel(bound.point, np.zeros(0), Yardstick(bound.point))
     subproblem = local.subproblem(2.0, alpha=1e-8)
     dual = subproblem.dual(known_prices(local, bound.multipliers).outer)

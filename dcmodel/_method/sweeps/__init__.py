@@ -7,25 +7,22 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from ..._form import Point
-from ..._types import Weights
 from .factored import Factored
 from .majorant import rows_of
 from .separable import Separable
-from .tangent import Bound
+from .tangent import Bound, Certificate
 
-__all__ = ["Bound", "sweeps_for"]
+__all__ = ["Bound", "Sweeps", "sweeps_for"]
 
 _PRIMAL_DUAL_FROM = 2000
 """With fewer unknowns, Newton systems are cheap to factorise, and loading the kernels costs more."""
 
 
 class Sweeps(Protocol):
-    gamma: Weights
-    """The natural γ of each entry of x, which the caller keeps up to date."""
     work: int
     """About how many Newton steps each point costs."""
 
-    def improve(self, point: Point) -> Iterator[Bound]:
+    def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         """Points with their multipliers, not each better than the last, until no more is to be expected."""
 
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._form import Point
-from ..._types import Array, Weights
+from ..._types import Array
 from ..balancing import balanced
 from .factored import Factored
 from .factors import Factors
-from .tangent import Bound, Tangent
+from .tangent import Bound, Certificate, Tangent
 
 _ROUND = 4
 """Sweeps between changes of τ: fewer would measure the multipliers' oscillation, not their drift."""
@@ -40,7 +40,6 @@ _SAMPLE = 10_000
 
 
 class Alternation:
-    gamma: Weights
     work = 2
 
     def __init__(self, structure: Factored) -> None:
@@ -50,7 +49,7 @@ class Alternation:
         self._is_smooth = structure.loss.rounding > 0
         self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
 
-    def improve(self, point: Point) -> Iterator[Bound]:
+    def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         structure, entries = self._structure, np.empty((3, self._pattern.size))
         entries[0] = self._pattern.sorted(structure.model.tape.steps[structure.loss_slot].argument.offset)
         best = tangent = Tangent(point, structure.kept, structure.product)
@@ -68,17 +67,17 @@ class Alternation:
                 self._slopes[:], self._tau, self._caution = 0.0, structure.loss.rounding, 2 * self._caution
                 continue
             yield bound
-            certificate, lowest = bound.certificate(self.gamma), best.point.cost
+            left, lowest = certificate(bound), best.point.cost
             best = tangent if point.cost < lowest else best
-            is_useful = certificate < least / 2 or lowest - point.cost > _USEFUL * certificate
-            least, idle = (certificate, 0) if is_useful else (least, idle + 1)
+            is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
+            least, idle = (left, 0) if is_useful else (least, idle + 1)
             self._fall, drift, level = (
                 abs(cost - point.cost),
                 level - point.cost + bound.gap,
                 point.cost - bound.gap,
             )
             if has_settled:
-                self._may_sharpen = bound.gap > certificate / 2
+                self._may_sharpen = bound.gap > left / 2
                 if self._may_sharpen and bound.gap > _DRIFT * drift:  # the kinks are what is left to settle
                     self._tau /= 2
             rounds = min(2 * rounds, _SMOOTH_ROUNDS if self._is_smooth else _ROUNDS) if has_settled else 1

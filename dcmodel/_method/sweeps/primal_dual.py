@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from ..._form import Point
+from ..._form import Point, Yardstick
 from ..._threads import run_all
-from ..._types import Array, Weights
+from ..._types import Array
 from . import sparse_kernels
 from .majorant import Rows
-from .tangent import Bound, Tangent
+from .tangent import Bound, Certificate, Tangent
 
 _EPOCH = 64
 """Iterations between evaluations of Φ, which with the new tangents cost about ten."""
@@ -31,7 +31,6 @@ _CHUNKS = 8
 class PrimalDual:
     """The steps are those of Pock and Chambolle's diagonal scaling, with `_balance` between x and ζ."""
 
-    gamma: Weights
     work = 8
 
     def __init__(self, rows: list[Rows]) -> None:
@@ -42,7 +41,7 @@ class PrimalDual:
         self._parts = _CHUNKS if self._transpose.nnz >= _SHARED_FROM else 1
         self._zeta, self._latest = np.zeros(ends[-1]), np.zeros(ends[-1])  # relaxed, and within the domain
 
-    def improve(self, point: Point) -> Iterator[Bound]:
+    def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         x, kept = point.x.copy(), {each.slot for each in self._rows}
         tangent, least, idle = Tangent(point, kept), np.inf, 0
         self._scale(tangent)
@@ -53,8 +52,8 @@ class PrimalDual:
                 return
             slopes, tangent = self._slopes(tangent), Tangent(point, kept)
             yield (bound := tangent.bound(slopes))
-            certificate = bound.certificate(self.gamma)
-            least, idle = (certificate, 0) if certificate < least / 2 else (least, idle + 1)
+            left = certificate(bound)
+            least, idle = (left, 0) if left < least / 2 else (least, idle + 1)
 
     def _slopes(self, tangent: Tangent) -> dict[int, Array]:
         slopes = {}
@@ -68,7 +67,7 @@ class PrimalDual:
     def _scale(self, tangent: Tangent) -> None:
         """Each step's rows count by the size of their multipliers, and each entry of x by its unit."""
         point, weights = tangent.point, tangent.weights
-        units, slopes, dual_steps, residuals = np.ones(point.model.size) / np.sqrt(self.gamma), [], [], []
+        units, slopes, dual_steps, residuals = np.ones(point.model.size) * Yardstick(point).unit, [], [], []
         for each in self._rows:
             argument = np.abs(point.evaluation.arguments[each.slot])
             slope = float(np.mean(weights.get(each.slot, 0.0)))

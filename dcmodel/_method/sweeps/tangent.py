@@ -1,8 +1,7 @@
 """Φ at a point with all but a few steps replaced by their tangents, and the dual bound on that model."""
 
-from collections.abc import Container, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,7 +87,8 @@ class Tangent:
         return values.reshape(self.point.model.tape.sizes[slot], -1)
 
 
-class Bound(NamedTuple):
+@dataclass
+class Bound:
     """What D(ζ) needs, for the subproblem at `point` with α = 0."""
 
     point: Point
@@ -97,12 +97,23 @@ class Bound(NamedTuple):
     """How far ϑ1 lies above the plane that ζ gives."""
     gradient: Array
     regularizer: BlockSum
+    _last: tuple[Weights, float] | None = None
 
     def certificate(self, gamma: Weights) -> float:
         """Φ − D(ζ)."""
+        if self._last is None or not np.array_equal(self._last[0], gamma):
+            self._last = gamma, self.gap + self._slide(gamma)
+        return self._last[1]
+
+    def _slide(self, gamma: Weights) -> float:
+        """What a proximal gradient step gains."""
         h, x = self.regularizer, self.point.x
         gamma = h.level(gamma, np.min)
         nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
         move = nearest - x
         slide = h.finite_part(x) - h.finite_part(nearest) - float((self.gradient + gamma * move / 2) @ move)
-        return self.gap + max(slide, 0.0)
+        return max(slide, 0.0)
+
+
+Certificate = Callable[[Bound], float]
+"""A bound's certificate at the natural γ, as far as that is known."""
