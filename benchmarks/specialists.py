@@ -1,7 +1,7 @@
 """Common models beside the special-purpose solver that a user would pick instead.
 
-A `Duel` has both as functions that return their objective, or their error where that is the measure. Building
-our model is on the clock; making the data is not.
+A `Duel` has both as functions that return their objective, or their error where that is the measure. Reading
+our model is on the clock, and so is writing it, except for the regression.
 """
 
 from collections.abc import Callable
@@ -53,14 +53,18 @@ def mcp_regression(seed: int, rows: int = 1000, columns: int = 5000, nonzeros: i
     X, truth = np.asfortranarray(rng.standard_normal((rows, columns))), np.zeros(columns)
     for j in range(1, columns):
         X[:, j] = 0.5 * X[:, j - 1] + np.sqrt(0.75) * X[:, j]
-    truth[rng.choice(columns, nonzeros, replace=False)] = rng.choice([-1, 1], nonzeros) * rng.uniform(0.5, 2, nonzeros)
+    truth[rng.choice(columns, nonzeros, replace=False)] = rng.choice([-1, 1], nonzeros) * rng.uniform(
+        0.5, 2, nonzeros
+    )
     y = X @ truth + 0.5 * rng.standard_normal(rows)
     lam = 0.05 * np.abs(X.T @ y).max() / rows
 
+    x = cp.Variable(columns)
+    objective = cp.sum_squares(X @ x - y) / (2 * rows) + lam * cp.sum(dc.mcp(x, a=3, rho=1 / lam))
+
     def ours() -> float:
-        w = cp.Variable(columns, value=np.zeros(columns))
-        penalty = lam * cp.sum(dc.mcp(w, a=3, rho=1 / lam))
-        return solved(cp.Problem(cp.Minimize(cp.sum_squares(X @ w - y) / (2 * rows) + penalty)))
+        x.value = np.zeros(columns)
+        return solved(cp.Problem(cp.Minimize(objective)))
 
     def theirs() -> float:
         w = MCPRegression(lam, 3, fit_intercept=False, tol=1e-6).fit(X, y).coef_

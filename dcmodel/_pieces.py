@@ -41,7 +41,9 @@ def run_pieces(
     is_long = [np.ndim(vector) > 0 for vector in vectors]
 
     def run(job: Callable[..., tuple[Any, ...]], piece: slice) -> list[float]:
-        results = job(*(vector[piece] if cut else vector for vector, cut in zip(vectors, is_long, strict=True)))
+        results = job(
+            *(vector[piece] if cut else vector for vector, cut in zip(vectors, is_long, strict=True))
+        )
         for place, result in enumerate(results):
             if np.ndim(result):
                 if place not in joined:

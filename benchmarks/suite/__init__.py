@@ -16,6 +16,7 @@ class Settings:
     repeats: int
     nist: Path | None
     movielens: Path | None
+    tables: Path | None = None
 
 
 def discover() -> dict[str, ModuleType]:

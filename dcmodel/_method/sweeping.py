@@ -52,7 +52,9 @@ class Sweeping:
             elif bound is not None or last is None:
                 continue
             allowed = tol * (run.point.magnitude + (self._least or 0.0))
-            if fall <= _SLOW * allowed and (self._least is None or self._certificate(last) <= _LEFT * allowed):
+            if fall <= _SLOW * allowed and (
+                self._least is None or self._certificate(last) <= _LEFT * allowed
+            ):
                 yardstick = self._measure()
                 if self._certificate(last) <= _LEFT * tol * yardstick.objective:
                     self._termination.offer(yardstick, last.multipliers)
@@ -69,7 +71,9 @@ class Sweeping:
 
     def _certificate(self, bound: Bound) -> float:
         if self._least is None:
-            self._gamma = self._gammas = float(bound.point.magnitude / (bound.point.x @ bound.point.x or 1.0) or 1.0)
+            self._gamma = self._gammas = float(
+                bound.point.magnitude / (bound.point.x @ bound.point.x or 1.0) or 1.0
+            )
         return bound.certificate(self._gammas)
 
     def _measure(self) -> Yardstick:

@@ -54,7 +54,7 @@ class Alternation:
         entries[0] = self._pattern.sorted(structure.model.tape.steps[structure.loss_slot].argument.offset)
         best = tangent = Tangent(point, structure.kept, structure.product)
         level, least, rounds, idle = np.inf, np.inf, 1, 0
-        while idle < _PATIENCE:
+        while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
             cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, entries, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
             bound = tangent.bound(
@@ -112,7 +112,8 @@ class Alternation:
             factors.update(side, self._slopes, self._tau, self._caution)
         slopes -= self._slopes
         ratio = np.sqrt(factors.distance(values) / np.einsum("t,t,t->", slopes, slopes, weights))
-        if (0 if self._may_sharpen else self._tau) < ratio < np.inf and factors.coupled:
+        ratio /= 1.0 if factors.coupled else _WIDE_TAU  # the diagonal overstates the distance
+        if (0 if self._may_sharpen and factors.coupled else self._tau) < ratio < np.inf:
             self._tau = float(np.sqrt(self._tau * ratio))
 
     def _sweep_with_momentum(self, factors: Factors, count: int) -> None:
