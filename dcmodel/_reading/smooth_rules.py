@@ -94,8 +94,8 @@ def _sum_of_squares(argument: Affine) -> tuple[Affine, int, Affine] | None:
 
 def _held(reader: Reader, number: Any) -> float:
     """A constant or parameter that an atom holds beside its arguments."""
-    value = number.value if type(number) is cp.Constant else np.nan
-    return float(value.item() if np.isfinite(value) else reader.constant(number).item())
+    value: Any = number.value if type(number) is cp.Constant else np.nan
+    return float((value if np.isfinite(value) else reader.constant(number)).item())
 
 
 @rule("huber")
