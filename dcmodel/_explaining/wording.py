@@ -183,7 +183,7 @@ def _fingerprint(affine: Affine) -> list[np.ndarray]:
 def _sum(terms: list[tuple[float, str]]) -> str:
     text = ""
     for value, name in terms:
-        if name.startswith(("-log(", "-entr(", "-power[")):
+        if name.startswith(("-log", "-entr(", "-power[", "-von_neumann")):
             value, name = -value, name[1:]
         if value:
             term = name if name and abs(value) == 1 else f"{abs(value):g}" + (f" * {name}" if name else "")

@@ -39,6 +39,7 @@ class Constraints(Relations):
     def __init__(self, reader: Reader) -> None:
         super().__init__(reader)
         self.duals: list[tuple[cp.Constraint, Dual]] = []
+        self.symmetric_parts: list[tuple[Affine, int]] = []  # as in `Findings`
 
     def add(self, constraint: Any) -> None:
         self._reader.check_time()
@@ -131,6 +132,7 @@ class Constraints(Relations):
             spectra = np.linalg.eigvalsh(_symmetric(entries.offset.reshape(matrix.shape)))
             return self._checked_once(constraint, spectra.min() >= -MARGIN * np.abs(spectra).max())
         if entries.linear:
+            self.symmetric_parts.append((entries, order))
             node, sign = self.set(Semidefinite(order), entries, order**2), -1.0
             self.treatments.append((constraint, "held exactly, as a semidefinite cone"))
         else:

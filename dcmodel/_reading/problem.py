@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ import numpy as np
 from .._errors import ModelError, ModelWarning
 from .._form import Model
 from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
+from .._maps.inspection import one_each
 from .._maps.tape import reachable
 from .._types import Array
 from .constraints import Constraints
@@ -35,6 +37,21 @@ class Reading:
         """x as the variables hold it, with NaN for those that have no value."""
         parts = [(unknown.load(), unknown.node.size) for unknown in self.unknowns]
         return np.concatenate([np.full(size, np.nan) if part is None else part for part, size in parts])
+
+    def mirrored(self, x: Array) -> Array:
+        """With each matrix variable made symmetric whose skew part an atom or a constraint ignores.
+
+        Nothing would take a drawn skew part out of the answer, and CVXPY's `log_det(X).value` refuses one.
+        """
+        x, findings = x.copy(), self.reader.findings.values()
+        for matrices, order in chain(
+            self.constraints.symmetric_parts, *(f.symmetric_parts for f in findings)
+        ):
+            found = one_each(matrices) if matrices.level == 0 else None
+            if found is not None:
+                index = self.model.placement.positions(found[0]).reshape(-1, order, order)
+                x[index] = (x[index] + x[index.mT]) / 2
+        return x
 
     def values(self, x: Array) -> dict[cp.Variable, Array]:
         """Each variable's value at x."""

@@ -64,6 +64,7 @@ class Findings:
     nonnegative: list[Affine] = field(default_factory=list)  # and these may be zero as well
     zero: list[Affine] = field(default_factory=list)
     factors: list[tuple[Affine, Affine, int]] = field(default_factory=list)  # U, V and the width of U Vᵀ
+    symmetric_parts: list[tuple[Affine, int]] = field(default_factory=list)  # matrices, and their order
     hidden_domain: bool = False  # the atom holds its argument to x ≥ 0, which its author may not know
 
 

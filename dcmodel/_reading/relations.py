@@ -294,7 +294,7 @@ class Relations(Restrictions):
         convex = not equal and (_adds_convex_terms(excess) or is_dcp(self._reader.graph.source))
         self.penalties.append(node.output())
         self.convex_penalties.append(convex)
-        treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty, whose weight rises as needed"
+        treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty"
         return Held(treatment, lambda found: found.of_argument(node) @ signs)
 
 

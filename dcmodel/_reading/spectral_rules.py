@@ -89,7 +89,8 @@ def _smooth_spectral(reader: Reader, name: str, matrix: Any) -> Affine:
     argument = _positive_definite(reader, matrix)
     if name == "tr_inv":  # its value in CVXPY is infinite elsewhere; the others take the symmetric part
         _hold_symmetric(reader, argument, shape)
-    return reader.apply(Spectral(name, of_spectrum, form, shape[-2:], True), argument, shape[-1] ** 2) * sign
+    function = Spectral(f"-{name}" if sign < 0 else name, of_spectrum, form, shape[-2:], True)
+    return reader.apply(function, argument, shape[-1] ** 2) * sign
 
 
 @rule("quantum_rel_entr")
@@ -118,5 +119,6 @@ def _matrix_frac(reader: Reader, atom: Any) -> Affine:
 
 def _positive_definite(reader: Reader, expression: Any) -> Affine:
     matrix, order = reader.flat(expression), expression.shape[-1]
+    reader.note().symmetric_parts.append((matrix, order))
     reader.note().positive.append(reader.graph.apply(Eigenvalues(order), matrix, order))
     return matrix

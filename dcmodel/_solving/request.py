@@ -76,7 +76,7 @@ class Plan:
 
     def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
         """`given` is the user's start, NaN where there is none; the solve began `elapsed` seconds ago."""
-        self.request, self.given = request, given
+        self.request, self.given, self._mirrored = request, given, reading.mirrored
         self.roles = reading.model.roles
         self.choice = backends.choose(request.backend, self.roles)
         backend, conic = self.choice.backend, backends.load("conic")
@@ -107,6 +107,6 @@ class Plan:
         """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
         rng, x = np.random.default_rng([self.request.seed or 0, number]), self.given
         if number or np.isnan(x).any():
-            drawn = self.starter.draw(rng, x, _WIDTHS[number % len(_WIDTHS)])
+            drawn = self._mirrored(self.starter.draw(rng, x, _WIDTHS[number % len(_WIDTHS)]))
             x = drawn if number else np.where(np.isnan(x), drawn, x)
         return run_start(self.starter, x, rng, escape or self.escape, observe)

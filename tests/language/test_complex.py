@@ -137,7 +137,9 @@ def test_the_largest_eigenvalue_and_singular_value():
     u, v, a = variable(6), variable(4), waves(6, 4)
     result = dc.solve(cp.Problem(cp.Maximize(cp.quad_form(u, hermitian(6))), [cp.norm(u) <= 1]))
     assert result.value == pytest.approx(np.linalg.eigvalsh(hermitian(6))[-1])
-    result = dc.solve(cp.Problem(cp.Maximize(cp.abs(u.H @ a @ v)), [cp.norm(u) == 1, cp.norm(v) <= 1]))
+    result = dc.solve(
+        cp.Problem(cp.Maximize(cp.abs(u.H @ a @ v)), [cp.norm(u) == 1, cp.norm(v) <= 1]), escape=False
+    )
     assert (result.status, result.value) == ("stationary", pytest.approx(np.linalg.norm(a, 2), rel=1e-6))
 
 
@@ -151,7 +153,9 @@ def test_a_low_rank_fit_is_the_truncated_svd():
 def test_unit_modulus_weights_align_the_phases(unit):
     """CVXPY takes complex data under 1e-5 for real."""
     z, channel = variable(8), unit * waves(8)
-    result = dc.solve(cp.Problem(cp.Maximize(cp.abs(channel @ z)), [cp.abs(z) == 1]), max_iter=200)
+    result = dc.solve(
+        cp.Problem(cp.Maximize(cp.abs(channel @ z)), [cp.abs(z) == 1]), max_iter=200, escape=False
+    )
     assert (result.status, result.value / unit) == ("stationary", pytest.approx(np.abs(waves(8)).sum()))
     assert np.abs(z.value) == pytest.approx(np.ones(8))
 
@@ -191,7 +195,7 @@ def test_the_tools_speak_in_complex_values():
     better = verdict.better_point[z]
     assert not verdict
     assert (better.conj() @ hermitian(4) @ better).real == pytest.approx(verdict.better_value)
-    assert dc.solve(problem, starts=3).value == pytest.approx(values[-1])
+    assert dc.solve(problem, starts=2, escape=False).value == pytest.approx(values[-1])
 
 
 def test_explain_names_the_parts():

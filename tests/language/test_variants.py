@@ -173,6 +173,15 @@ def test_a_matrix_that_is_not_declared_symmetric(name, shift):
     assert result.value == pytest.approx(clarabel(cp.Problem(cp.Minimize(objective), held)), rel=1e-5)
 
 
+@pytest.mark.parametrize("through", ["log_det", "matrix inequality"])
+def test_a_drawn_start_leaves_no_skew_part_in_the_answer(through):
+    x = cp.Variable((3, 3))
+    gain, cone = (cp.log_det(x), []) if through == "log_det" else (cp.trace(x), [x >> np.eye(3) / 2])
+    result = dc.solve(cp.Problem(cp.Maximize(gain + cp.nlp.sin(x[0, 0])), [cp.trace(x) <= 3, *cone]))
+    assert result.status == "stationary"
+    assert x.value == pytest.approx(x.value.T, abs=1e-7)
+
+
 def test_a_matrix_inequality_binds_the_symmetric_part():
     x = cp.Variable((3, 3))
     assert_matches_clarabel(cp.Problem(cp.Minimize(cp.sum_squares(x - data(3, 3))), [x >> np.eye(3)]))

@@ -97,3 +97,8 @@ def test_names_stay_text(name):
     assert not re.search(r"[<>$%\x1b]|\\href|a_b", bare)
     depths = np.cumsum([{"{": 1, "}": -1}.get(character, 0) for character in bare])
     assert depths.min() == depths[-1] == 0
+
+
+def test_a_concave_spectral_atom_is_kept_as_its_negative():
+    matrix = cp.Variable((2, 2), symmetric=True, name="X")
+    assert "+ -log_det(F1)" in sections(minimise(-cp.log_det(matrix + matrix.T)))["ϑ1"]
