@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import cvxpy as cp
@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
+from .._maps.linear import Matrix
 from .._types import Array
 from .candidate import Candidate, Effort, Pull
 from .program import Program
@@ -17,10 +18,27 @@ from .space import Space
 from .table import ROUNDING
 
 _ACCURACY = 1e-8
-"""Clarabel's own tolerance."""
+"""Clarabel's own tolerance. It is absolute for an objective under 1, so the objective is scaled."""
 
-_SIZE = 10.0
-"""The objective is scaled to about this, as Clarabel's tolerance is absolute below 1."""
+_COARSE = 1e-6
+"""A relaxation whose error is above this share of the objective's scale is solved once more."""
+
+_LEAST_SCALE = 1e-2
+"""As a share of the objective's value, for a model whose discrete entries do not change it directly."""
+
+
+class Frame(NamedTuple):
+    """The unknowns are measured from `origin`, and the objective from its value there in units of `scale`."""
+
+    origin: Array
+    scale: float
+    gradient: Array
+
+
+class Answer(NamedTuple):
+    candidate: Candidate
+    v: Array
+    dual: float = np.nan  # if Clarabel met its tolerance
 
 
 class ConicSolver:
@@ -29,87 +47,87 @@ class ConicSolver:
     is_global, effort = True, Effort(likely=2, tried=12, probes=24, solves=200)
 
     def __init__(self, space: Space, deadline: float) -> None:
-        self.space, self.deadline = space, deadline
+        self.space, self.deadline, self.failures = space, deadline, 0
         data, self._constant, marked = _conic_data(space)
         matrix = sp.csr_array(data["A"])
-        marks = sp.coo_array(matrix[:, marked])
-        others = np.delete(np.arange(matrix.shape[1]), marked)
-        self.columns = matrix[marks.row[np.argsort(marks.col)]][:, others].tocsr()
-        self.columns.eliminate_zeros()
-        self.columns = self.columns.indices
+        marks, others = sp.coo_array(matrix[:, marked]), np.delete(np.arange(matrix.shape[1]), marked)
+        self.columns = matrix[marks.row[np.argsort(marks.col)]][:, others].nonzero()[1]
         rows = np.delete(np.arange(matrix.shape[0]), marks.row)
         self.A, self.b, self.q = matrix[rows][:, others].tocsc(), data["b"][rows], data["c"][others]
-        self.P = sp.csc_array(data.get("P", (matrix.shape[1],) * 2))[others][:, others]
-        self._upper, self._sizes = sp.triu(self.P, format="csc"), abs(self.A)
+        square = sp.csc_array(data.get("P", (matrix.shape[1],) * 2))[others][:, others]
+        self.P, self._upper, self._sizes = Matrix(square), sp.triu(square, format="csc"), abs(self.A)
         dims = data["dims"]
         self._equalities, self._linear = dims.zero, dims.zero + dims.nonneg - len(marked)
         self._cones = dims_to_solver_cones(dims)[(dims.zero > 0) + 1 :]
-        self._on_choice = np.zeros(len(rows), dtype=bool)  # these rows are the search's business
         varies = np.ones(len(others))
         varies[self.columns[space.is_discrete | (space.lower == space.upper)]] = 0.0
-        self._on_choice[: self._linear] = (self._sizes @ varies == 0)[: self._linear]
+        self._on_choice = self._sizes @ varies == 0  # linear rows of this kind are the search's business
 
     @cached_property
-    def relaxed(self) -> tuple[Candidate, float, float]:
-        """The relaxation's solution, its dual value (NaN if it has none), and the objective's scale."""
-        space = self.space
-        origin = np.zeros(space.model.size).clip(space.lower, space.upper)
-        scale = _SIZE / (max(np.abs(self.q).max(), np.abs(self.P.data).max(initial=0.0)) or 1.0)
-        found, dual = self._solve(origin, space.lower, space.upper, None, scale)
-        if np.isfinite(dual):
-            costs = np.array([space.cost.at(x)[0][0] for x in (origin, found.x)])
-            size = np.abs(costs[np.isfinite(costs)]).max(initial=0.0)
-            if size * scale > _ACCURACY**2:
-                coarse, scale = size * scale < 1e-2, _SIZE / size
-                finer = (
-                    self._solve(origin, space.lower, space.upper, None, scale) if coarse else (found, dual)
-                )
-                found, dual = finer if np.isfinite(finer[1]) else (found, dual)
-        return found, (-np.inf if found.cost == -np.inf else dual + self._constant), scale
+    def relaxed(self) -> tuple[Candidate, float, Frame]:
+        """The relaxation's solution, its dual value (NaN if it has none), and a frame centred on it."""
+        space, largest = self.space, np.abs(np.concatenate([self.q, self._upper.data])).max()
+        first = Frame(np.zeros(len(self.q)), largest or 1.0, self.q)
+        answer = self._solve(first, space.lower, space.upper)
+        if not np.isfinite(answer.candidate.cost):
+            return answer.candidate, -np.inf if answer.candidate.cost < 0 else np.nan, first
+        frame = Frame(answer.v, self._scale(answer.candidate.x) or first.scale, self.P @ answer.v + self.q)
+        if np.isnan(answer.dual) or answer.candidate.noise > _COARSE * frame.scale:
+            again = self._solve(frame, space.lower, space.upper)
+            if np.isfinite(again.dual):
+                answer = again._replace(dual=again.dual + frame.origin @ (frame.gradient + self.q) / 2)
+        return answer.candidate, answer.dual + self._constant, frame
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
-        relaxed, _, scale = self.relaxed
-        return self._solve(relaxed.x, lower, upper, pull, scale)[0]
+        return self._solve(self.relaxed[2], lower, upper, pull).candidate
 
-    def _solve(
-        self, x: Array, lower: Array, upper: Array, pull: Pull | None, scale: float
-    ) -> tuple[Candidate, float]:
-        """The candidate, and the dual value if Clarabel met its tolerance."""
-        x, fixed = x.clip(lower, upper), lower == upper
-        v, free = np.zeros(len(self.q)), np.ones(len(self.q), dtype=bool)
+    def _scale(self, x: Array) -> float:
+        """What a step in one discrete entry does to the objective, or the shutting of every gate."""
+        space, gates = self.space, self.space.gates
+        shut = x.copy()
+        for ends in (x * 0, x * 0 + 1):
+            shut[gates.entries[gates.shut(ends)]] = gates.ends(ends)[0][gates.shut(ends)]
+        (cost,), (other,) = space.cost.at(x)[0], space.cost.at(shut)[0]
+        steps = space.cost.changes(x, space.entries, sp.eye_array(len(space.entries), format="csr"))[0]
+        sizes = np.abs([*steps, other - cost, _LEAST_SCALE * cost])
+        return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+
+    def _solve(self, frame: Frame, lower: Array, upper: Array, pull: Pull | None = None) -> Answer:
+        fixed, v, free = lower == upper, frame.origin.copy(), np.ones(len(self.q), dtype=bool)
         v[self.columns[fixed]], free[self.columns[fixed]] = lower[fixed], False
-        rest, part = self.b - self.A @ v, self.A[:, free]
+        x, rest, part = v[self.columns].clip(lower, upper), self.b - self.A @ v, self.A[:, free]
         alive = np.arange(len(rest)) >= self._linear
         alive[part.indices] = True
         y = self._unmet(v, rest) * ~(alive | self._on_choice)
         if y.any():
-            return self._infeasible(x, y, rest), np.nan
-        bend = self.P @ v
+            return Answer(self._infeasible(x, y, rest), v)
+        gradient = frame.gradient + self.P @ (v - frame.origin)
+        constant = float((v - frame.origin) @ (gradient + frame.gradient)) / 2
         equalities, linear = alive[: self._equalities].sum(), alive[: self._linear].sum()
         cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(linear - equalities), *self._cones]
-        square, linear_part = _rows(self._upper[:, free], free), (self.q + bend)[free]
-        program = Program(square, linear_part, _rows(part, alive), rest[alive], cones)
+        program = Program(
+            _rows(self._upper[:, free], free), gradient[free], _rows(part, alive), rest[alive], cones
+        )
         if not fixed[self.space.entries].all():
-            program = self._extended(program, free.cumsum()[self.columns] - 1, lower, upper, pull)
-        solution = program.solved(scale, self.deadline)
-        status = str(solution.status).removeprefix("Almost")
-        y[alive] = solution.z[: alive.sum()]
+            program = self._extended(program, free, v[self.columns], lower, upper, pull)
+        solution = program.solved(1 / frame.scale, self.deadline)
+        status, y[alive] = str(solution.status).removeprefix("Almost"), solution.z[: alive.sum()]
         if status == "PrimalInfeasible":
-            return self._infeasible(x, y, rest), np.nan
+            return Answer(self._infeasible(x, y, rest), v)
         if status == "DualInfeasible":
-            return Candidate(x, -np.inf, 0.0, 0.0), np.nan
+            return Answer(Candidate(x, -np.inf, 0.0, 0.0), v)
         if status != "Solved":
-            return Candidate(x, np.inf, 0.0, np.inf), np.nan
-        constant = float(v @ (self.q + bend / 2))
-        primal, dual = solution.obj_val / scale, solution.obj_val_dual / scale
-        noise = abs(primal - dual) + _ACCURACY * (abs(primal) + 0.1 / scale) + ROUNDING * abs(constant)
-        v[free] = solution.x[: free.sum()]
+            self.failures += 1
+            return Answer(Candidate(x, np.inf, 0.0, np.inf), v)
+        primal, dual = solution.obj_val * frame.scale, solution.obj_val_dual * frame.scale
+        noise = abs(primal - dual) + _ACCURACY * (abs(primal) + frame.scale) + ROUNDING * abs(constant)
+        v[free] += solution.x[: free.sum()]
 
         def slopes() -> Array:
-            return (self.P @ v + self.q + y @ self.A / scale)[self.columns]
+            return (self.P @ v + self.q + frame.scale * (self.A.T @ y))[self.columns]
 
         found = Candidate(v[self.columns].clip(lower, upper), primal + constant, noise, 0.0, slopes)
-        return found, (dual + constant if str(solution.status) == "Solved" else np.nan)
+        return Answer(found, v, dual + constant if str(solution.status) == "Solved" else np.nan)
 
     def _unmet(self, v: Array, rest: Array) -> Array:
         """The sign of each linear row's violation at v."""
@@ -122,19 +140,19 @@ class ConicSolver:
         y = y / np.abs(y).max()
         violation = float(-rest @ y)
         return Candidate(
-            x, np.inf, 0.0, violation if violation > 0 else np.inf, lambda: (y @ self.A)[self.columns]
+            x, np.inf, 0.0, violation if violation > 0 else np.inf, lambda: (self.A.T @ y)[self.columns]
         )
 
     def _extended(
-        self, program: Program, places: Array, lower: Array, upper: Array, pull: Pull | None
+        self, program: Program, free: Array, x: Array, lower: Array, upper: Array, pull: Pull | None
     ) -> Program:
-        """With the bounds of the open part of the choice, and with the pull. x[i] is in column places[i]."""
-        pull = pull or Pull(lower, np.zeros(len(lower)))
+        """With the bounds of the open part of the choice, and the pull. The unknowns are steps from x."""
+        pull, places = pull or Pull(x, np.zeros(len(x))), free.cumsum()[self.columns] - 1
         slopes, kinked = pull.split(lower, upper)
         program.q[places[lower < upper]] += slopes[lower < upper]
         open_ = self.space.is_discrete & (lower < upper)
-        bounded = program.with_bounds(places[open_], lower[open_], upper[open_])
-        return bounded.with_distances(places[kinked], pull.centre[kinked], pull.weights[kinked])
+        bounded = program.with_bounds(places[open_], (lower - x)[open_], (upper - x)[open_])
+        return bounded.with_distances(places[kinked], (pull.centre - x)[kinked], pull.weights[kinked])
 
 
 def _conic_data(space: Space) -> tuple[dict[str, Any], float, Array]:

@@ -56,8 +56,8 @@ class Search:
             outcome = self._cut_short(ending)
         except KeyboardInterrupt:
             outcome = self._cut_short(endings.interrupted("Ctrl-C"))
-        history = self.history + outcome.history
-        return Finding(**vars(replace(outcome, history=history)), bound=self.bound)
+        history, notes = self.history + outcome.history, self.tools.take_notes() + outcome.notes
+        return Finding(**vars(replace(outcome, history=history, notes=notes)), bound=self.bound)
 
     def _relax(self) -> Array:
         space = self.space
@@ -82,6 +82,7 @@ class Search:
             given = space.rounded(np.where(np.isnan(self.given), relaxed, self.given))
             if not space.rows.breach(given):
                 self._descend(self.neighbours.focus(given))
+        self._keep(self.neighbours.evaluate(space.rounded(relaxed)))  # a point, in case time runs out
         x = rounded(space, self.tools.solver, relaxed, self.rng)
         if self.number % 2:
             x = self._kicked(x, _MANY)
@@ -163,7 +164,8 @@ class Search:
         seen: set[bytes] = set()
         while True:
             assert self.best is not None
-            if not self.best.is_feasible:
+            unsolved = self.best.violation == np.inf and not (self.best.breach or self.space.is_pure)
+            if not (self.best.is_feasible or unsolved):
                 return self._cut_short(wording.no_choice())
             if self.bound == -np.inf and np.abs(self.best.x[self.space.entries]).max() > LARGEST / 4:
                 return self._cut_short(endings.unbounded(self.best.x))
@@ -190,9 +192,11 @@ class Search:
 
         outcome = self.tools.local.plan(here.x, lower, upper).run(0, observe)
         if outcome.status in ("infeasible", "locally_infeasible"):
+            if not here.is_feasible:
+                return self._cut_short(wording.no_choice())
             return self._outcome(Outcome("numerical_error", wording.BARELY_FEASIBLE), here.x, False)
         x = here.x if outcome.x is None else outcome.x.clip(lower, upper)
-        return self._outcome(outcome, x, outcome.feasible or outcome.x is None)
+        return self._outcome(outcome, x, here.is_feasible if outcome.x is None else outcome.feasible)
 
     def _cut_short(self, ending: Ended) -> Outcome:
         if self.best is None:

@@ -61,7 +61,7 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
             backend=backend.name,
             backend_reason=reason,
             time=time.perf_counter() - began,
-            notes=(*tools.notes, *finding.notes),
+            notes=tuple(finding.notes),
             history=finding.history,
             point={} if finding.x is None else space.values(finding.x),
             runs=list(runs),

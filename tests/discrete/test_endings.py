@@ -1,5 +1,7 @@
 """Statuses, refusals and the other tools, on discrete models."""
 
+from types import SimpleNamespace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -86,6 +88,15 @@ def test_limits():
     values = [record.objective for record in result.history]
     assert values == sorted(values, reverse=True) and values[0] == pytest.approx(1.81)
     assert values[-1] == result.value == pytest.approx(0.21)
+
+
+def test_a_failure_of_the_conic_solver_is_noted_and_left_to_ilpa(monkeypatch):
+    failure = SimpleNamespace(status="NumericalError", z=np.zeros(999))
+    monkeypatch.setattr("dcmodel._discrete.program.Program.solved", lambda *_: failure)
+    _, problem = nearest(lambda x: dc.cardinality(x) <= 1)
+    result = dc.solve(problem)
+    assert result.bound is None and "Clarabel failed" in result.notes[0]
+    assert result.status == "stationary" and result.value == pytest.approx(0.4)
 
 
 def test_the_method_of_a_cvxpy_problem(capsys):

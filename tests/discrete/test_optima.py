@@ -47,6 +47,17 @@ def test_the_objective_may_be_rescaled_and_shifted(scale, shift):
     assert (solved(problem).value - shift) / scale == pytest.approx(instance.optimum, rel=1e-6)
 
 
+@pytest.mark.parametrize(("units", "origin"), [(np.logspace(-3, 3, 8), 0.0), (1e-6, 0.0), (1.0, 1e5)])
+def test_the_unknowns_may_be_rescaled_and_shifted(units, origin):
+    rng, x = np.random.default_rng(0), cp.Variable(8)
+    A, b = rng.standard_normal((12, 8)) + rng.standard_normal((12, 1)), rng.standard_normal(12)
+    best = min(np.linalg.lstsq(A[:, part], b)[1][0] for part in combinations(range(8), 3))
+    problem = cp.Problem(
+        Min(cp.sum_squares((A * units) @ (x - origin) - b)), [dc.cardinality(x - origin) <= 3]
+    )
+    assert solved(problem).value == pytest.approx(best)
+
+
 def knapsack(rng):
     x, weights = cp.Variable(16, boolean=True), rng.integers(10, 100, (2, 16))
     return Max((weights.mean(axis=0) + rng.uniform(0, 30, 16)) @ x), [weights @ x <= 300]
