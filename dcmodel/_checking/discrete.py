@@ -7,6 +7,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from .._discrete.neighbours import Neighbours
 from .._discrete.space import Space
 from .._discrete.tools import Tools
 from .._reading.naming import describe
@@ -14,6 +15,7 @@ from .._solving.request import Request
 from .._types import Array
 from ..subproblem import Backend
 from .certificate import Certificate
+from .linearization import require_values
 
 
 def certify_discrete(
@@ -21,75 +23,62 @@ def certify_discrete(
 ) -> Certificate:
     """The point must be integral, pass `certify` with its choice fixed, and have no better neighbour."""
     space = Space(problem)
-    missing = [variable.name() for variable in space.relaxation.variables if variable._value is None]
-    if missing:
-        raise ValueError(
-            f"dc.certify needs a value in every variable, and {missing[0]} has none. Solve first."
-        )
+    require_values(space.relaxation.variables, "certify")
     held = space.load()
     with np.errstate(all="ignore"):
         x = np.where(space.is_discrete, np.round(held), held)
         facts = Certificate("infeasible", "", _value(space, held), space.violation(held))
         astray = np.abs(held - x.clip(space.lower, space.upper)) * space.is_discrete > tol
-        if astray.any():
-            names = [
-                variable.name()
-                for variable, marks in space.reading.values(astray * 1.0).items()
-                if marks.any()
-            ]
-            return replace(
-                facts, message=f"{names[0]} holds a value that is not a whole number within its bounds."
-            )
+        marked = (variable for variable, marks in space.values(astray * 1.0).items() if marks.any())
+        if (variable := next(marked, None)) is not None:
+            message = f"{variable.name()} holds a value that is not a whole number within its bounds."
+            return replace(facts, message=message)
         if space.rows.breach(x) or space.is_empty:
             return replace(facts, message=_blame(problem))
         neighbours = Tools(space, Request(backend=backend), time.perf_counter()).neighbours()
-        verdict = replace(facts, status="stationary", message="The point is feasible.", certificate=np.nan)
         if not space.is_pure:
-            verdict = _with_choice_fixed(space, x, lambda fixed: certify(fixed, tol=tol, backend=backend))
-            if verdict.status == "infeasible":
-                return replace(verdict, message=_blame(problem))
-            if not verdict:
-                return verdict
-        here = neighbours.focus(x)
-        if space.is_pure and not here.is_feasible:
-            if not np.isfinite(facts.value):
-                return replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
-            return replace(facts, message=_blame(problem))
-        better = neighbours.better(here)
-        if better is not None and better.cost == -np.inf:
+            verdict = certify(_with_choice_fixed(space, x), tol=tol, backend=backend)
+        elif neighbours.evaluate(x).is_feasible:
+            verdict = replace(facts, status="stationary", message="The point is feasible.")
+        elif np.isfinite(facts.value):
+            verdict = facts
+        else:
+            verdict = replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
+        if verdict.status == "infeasible":
+            return replace(verdict, message=_blame(problem))
+        if verdict.better_point is not None:
+            point = space.relaxation.for_user(verdict.better_point)
             return replace(
-                verdict,
-                status="not_stationary",
-                message="After a flip or a swap, the objective is unbounded.",
+                verdict, message=f"{verdict.message} The choice was held fixed.", better_point=point
             )
-        if better is not None and better.is_feasible and space.value(better.x) < space.value(x):
-            best = space.tidied(better.x)
-            message = "The point is integral and feasible, but a flip or a swap does better."
-            return replace(
-                verdict,
-                status="not_stationary",
-                message=message,
-                better_point=space.values(best),
-                better_value=_value(space, best),
-            )
-    message = (
-        f"{verdict.message} Its discrete values are exact, and none of the flips and swaps tried does better."
-    )
-    return replace(verdict, message=message, exhaustive=False)
+        return _among_neighbours(neighbours, x, verdict) if verdict else verdict
 
 
-def _with_choice_fixed(space: Space, x: Array, certify: Callable[[cp.Problem], Certificate]) -> Certificate:
+def _with_choice_fixed(space: Space, x: Array) -> cp.Problem:
+    """The relaxation with the choice of x as constraints, and as the values of its stand-ins."""
     relaxed, (lower, upper) = space.relaxation.problem, space.box(x)
-    pins = space.expression()
     fixed = np.flatnonzero((lower == upper) & (space.is_discrete | (space.lower != space.upper)))
-    for variable, value in space.reading.values(x).items():
-        if not any(variable is users for users in space.relaxation.variables):
-            variable.save_value(value)
-    verdict = certify(cp.Problem(relaxed.objective, [*relaxed.constraints, pins[fixed] == lower[fixed]]))
-    if verdict.better_point is None:
-        return verdict
-    message = f"{verdict.message} The discrete choice was held fixed."
-    return replace(verdict, message=message, better_point=space.relaxation.for_user(verdict.better_point))
+    values = space.reading.values(x)
+    for integral in space.relaxation.integrals:
+        integral.stand_in.save_value(values[integral.stand_in])
+    return cp.Problem(relaxed.objective, [*relaxed.constraints, space.expression()[fixed] == lower[fixed]])
+
+
+def _among_neighbours(neighbours: Neighbours, x: Array, verdict: Certificate) -> Certificate:
+    space, better = neighbours.space, neighbours.refutation(x)
+    if better is None:
+        added = "Its discrete values are exact, and none of the flips and swaps tried does better."
+        return replace(verdict, message=f"{verdict.message} {added}", exhaustive=False)
+    if better.cost == -np.inf:
+        return replace(verdict, status="not_stationary", message="After a flip or a swap there is no bound.")
+    best = space.tidied(better.x)
+    return replace(
+        verdict,
+        status="not_stationary",
+        message="The point is integral and feasible, but a flip or a swap does better.",
+        better_point=space.values(best),
+        better_value=_value(space, best),
+    )
 
 
 def _blame(problem: cp.Problem) -> str:

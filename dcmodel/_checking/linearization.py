@@ -83,11 +83,15 @@ def linearize(
 
 def held_point(reading: Reading, tool: str) -> Array:
     """x as the variables hold it. All must have values."""
-    missing = [unknown.variable.name() for unknown in reading.unknowns if unknown.load() is None]
+    require_values([unknown.variable for unknown in reading.unknowns], tool)
+    return reading.load()
+
+
+def require_values(variables: list[cp.Variable], tool: str) -> None:
+    missing = [variable.name() for variable in variables if variable._value is None]
     if missing:
         names = ", ".join(missing[:5]) + (f" and {len(missing) - 5} more" if len(missing) > 5 else "")
         raise ValueError(
             f"dc.{tool} works at the point that the variables hold, and there is no value in {names}. "
             "Set .value, or solve the problem first."
         )
-    return reading.load()

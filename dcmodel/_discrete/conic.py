@@ -71,7 +71,7 @@ class ConicSolver:
         answer = self._solve(first, space.lower, space.upper)
         if not np.isfinite(answer.candidate.cost):
             return answer.candidate, -np.inf if answer.candidate.cost < 0 else np.nan, first
-        frame = Frame(answer.v, self._scale(answer.candidate.x) or first.scale, self.P @ answer.v + self.q)
+        frame = Frame(answer.v, self._scale(answer.candidate, first), self.P @ answer.v + self.q)
         if np.isnan(answer.dual) or answer.candidate.noise > _COARSE * frame.scale:
             again = self._solve(frame, space.lower, space.upper)
             if np.isfinite(again.dual):
@@ -81,16 +81,19 @@ class ConicSolver:
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
         return self._solve(self.relaxed[2], lower, upper, pull).candidate
 
-    def _scale(self, x: Array) -> float:
-        """What a step in one discrete entry does to the objective, or the shutting of every gate."""
-        space, gates = self.space, self.space.gates
+    def _scale(self, relaxed: Candidate, first: Frame) -> float:
+        """What discreteness does to the objective: a step in one entry, shutting every gate, or rounding."""
+        space, gates, x = self.space, self.space.gates, relaxed.x
         shut = x.copy()
-        for ends in (x * 0, x * 0 + 1):
+        for ends in (np.zeros(len(x)), np.ones(len(x))):
             shut[gates.entries[gates.shut(ends)]] = gates.ends(ends)[0][gates.shut(ends)]
-        (cost,), (other,) = space.cost.at(x)[0], space.cost.at(shut)[0]
+        rounded = self._solve(first, *space.box(space.rounded(x))).candidate
+        points = (x, shut, rounded.x if np.isfinite(rounded.cost) else x)
+        cost, *others = (space.cost.at(point)[0][0] for point in points)
         steps = space.cost.changes(x, space.entries, sp.eye_array(len(space.entries), format="csr"))[0]
-        sizes = np.abs([*steps, other - cost, _LEAST_SCALE * cost])
-        return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+        least = _LEAST_SCALE * cost if abs(cost) > relaxed.noise else 0.0
+        sizes = np.abs([*steps, *(np.array(others) - cost), least])
+        return float(sizes[np.isfinite(sizes)].max(initial=0.0)) or first.scale
 
     def _solve(self, frame: Frame, lower: Array, upper: Array, pull: Pull | None = None) -> Answer:
         fixed, v, free = lower == upper, frame.origin.copy(), np.ones(len(self.q), dtype=bool)

@@ -44,6 +44,13 @@ class Neighbours(ABC):
     def near(self, here: Candidate) -> Iterator[Candidate]:
         """The likeliest first."""
 
+    def refutation(self, x: Array) -> Candidate | None:
+        """A neighbour that shows the feasible point x not to be stationary."""
+        other = self.better(self.focus(x))
+        if other is None or not other.is_feasible:
+            return None
+        return other if other.cost == -np.inf or self.space.value(other.x) < self.space.value(x) else None
+
     def better(self, here: Candidate) -> Candidate | None:
         return next((other for other in self.near(here) if other.beats(here)), None)
 

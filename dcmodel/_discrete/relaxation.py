@@ -95,8 +95,10 @@ class Relaxation:
 
     def _replaced(self, expression: Any) -> Any:
         if isinstance(expression, cp.Variable):
-            self.variables.append(expression)
+            self.variables += [expression] if expression.size else []
             return self._stand_in(expression) if _is_discrete(expression) else expression
+        if isinstance(expression, cp.Problem):
+            return expression
         args = [self._new[id(argument)] for argument in expression.args]
         if isinstance(expression, Cardinality) and _is_discrete(expression):
             return cp.sum(self._count(expression).switches)
@@ -199,7 +201,8 @@ def _subexpressions(problem: cp.Problem, into_counts: bool = True) -> Iterator[A
                 yield finished
         elif id(following) not in seen:
             seen.add(id(following))
-            closed = not into_counts and type(following) is Cardinality
+            nested = isinstance(following, cp.Problem)  # as in a partial problem, which the reader refuses
+            closed = nested or (not into_counts and type(following) is Cardinality)
             path.append((following, iter(() if closed else following.args)))
 
 

@@ -35,13 +35,8 @@ class Finding(Outcome):
 class Search:
     def __init__(self, tools: Tools, given: Array, number: int, observe: Observer | None) -> None:
         """`given` is the user's start, NaN where there is none."""
-        self.tools, self.space, self.given, self.number, self.observe = (
-            tools,
-            tools.space,
-            given,
-            number,
-            observe,
-        )
+        self.tools, self.space = tools, tools.space
+        self.given, self.number, self.observe = given, number, observe
         self.rng = np.random.default_rng([tools.request.seed or 0, number])
         self.best: Candidate | None = None
         self.bound = np.nan
@@ -87,16 +82,15 @@ class Search:
         if self.number % 2:
             x = self._kicked(x, _MANY)
         self._descend(self.neighbours.focus(x))
+        if self.tools.request.escape is not False:
+            self._escape()
+
+    def _escape(self) -> None:
         limit, failures = self.neighbours.work + self.neighbours.patience, 0
-        while (
-            self.tools.request.escape is not False
-            and failures < _FAILED_KICKS
-            and self.neighbours.work < limit
-        ):
-            assert self.best is not None
+        while failures < _FAILED_KICKS and self.neighbours.work < limit:
             before = self.best
-            if self._is_optimal(before):
-                break
+            if before is None or self._is_optimal(before):
+                return
             self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)))
             failures = failures + 1 if self.best is before else 0
 
@@ -147,15 +141,11 @@ class Search:
             raise endings.out_of_steps(len(self.history))
         self.best = here
         if here.is_feasible and np.isfinite(here.cost) and self.tools.request.max_iter:
-            value, step = (
-                self.space.value(here.x),
-                0.0 if before is None else np.linalg.norm(here.x - before.x),
-            )
+            value = self.space.value(here.x)
+            step = 0.0 if before is None else float(np.linalg.norm(here.x - before.x))
             lowest = value - here.noise if self.space.is_pure or self.tools.conic else -np.inf
             elapsed = time.perf_counter() - self.tools.began
-            self.history.append(
-                Record(value, value, lowest, 0.0, float(step), 0.0, elapsed, exact_bound=False)
-            )
+            self.history.append(Record(value, value, lowest, 0.0, step, 0.0, elapsed, exact_bound=False))
             if self.observe is not None:
                 self.observe(self.history[-1], here.x)
 
@@ -172,9 +162,11 @@ class Search:
             outcome = self._polish(self.best)
             if outcome.status != "stationary" or outcome.x is None:
                 return outcome
-            better = self.neighbours.better(self.neighbours.focus(outcome.x))
-            if better is None or self.space.key(outcome.x) in seen:
+            better = self.neighbours.refutation(outcome.x)
+            if better is None:
                 return replace(outcome, message=wording.stationary(self.space))
+            if self.space.key(outcome.x) in seen:
+                return replace(outcome, status="numerical_error", message=wording.TOO_CLOSE)
             seen.add(self.space.key(outcome.x))
             if not better.beats(self.best):  # by a polish or a tidying that the best has not had
                 self.best = better

@@ -12,6 +12,10 @@ BARELY_FEASIBLE = (
     "The best choice meets the constraints only roughly: no continuous part was found that meets them to "
     "full accuracy. Loosen them a little, or rescale the data."
 )
+TOO_CLOSE = (
+    "The search goes round choices whose values differ by less than the solvers' accuracy. The variables hold "
+    "one of them, which is integral and feasible. Rescale the data to tell them apart."
+)
 _EXACT = "CVXPY's exact mixed-integer solvers (HIGHS for a linear model; SCIP, GUROBI, CPLEX or MOSEK)"
 
 
@@ -30,7 +34,7 @@ def bound(space: Space, lowest: float, value: float) -> str:
         shown = "its relaxation is unbounded"
     else:
         gap = f", a gap of {value - lowest:.3g}" if np.isfinite(value) else ""
-        shown = f"its relaxation proves that no point beats {space.reading.sign * lowest + 0.0:.7g}{gap}"
+        shown = f"its relaxation proves that no point beats {space.reading.sign * lowest + 0.0:.6g}{gap}"
     exact = f"{_EXACT} can prove an optimum{rewrite}."
     return f"The model is convex apart from its discrete parts, and {shown}. {exact}"
 

@@ -31,7 +31,9 @@ def test_boolean_holdings():
     result = solved(cp.Problem(Min(cp.quad_form(w, np.diag([1.0, 2, 3, 4]))), rules))
     assert (result.value, result.bound) == pytest.approx((2 / 3, 12 / 25))
     assert list(held.value) == [1, 1, 0, 0] and list(w.value[2:]) == [0, 0]
-    assert all(words in result.message for words in ("local search", "Stationary means", "0.48", "SCIP"))
+    assert all(
+        words in result.message for words in ("local search", "Stationary means", "beats 0.48,", "SCIP")
+    )
 
 
 @pytest.mark.parametrize("family", FAMILIES)
