@@ -186,7 +186,7 @@ def _is_discrete(expression: Any) -> bool:
         return bool(expression.args[0].size and expression.args[0].variables())
     if expression.args or not isinstance(expression, cp.Variable):
         return False
-    return bool(len(expression.boolean_idx) or len(expression.integer_idx))
+    return bool(expression.size and (len(expression.boolean_idx) or len(expression.integer_idx)))
 
 
 def _subexpressions(problem: cp.Problem, into_counts: bool = True) -> Iterator[Any]:

@@ -13,8 +13,8 @@ BARELY_FEASIBLE = (
     "full accuracy. Loosen them a little, or rescale the data."
 )
 TOO_CLOSE = (
-    "The search goes round choices whose values differ by less than the solvers' accuracy. The variables hold "
-    "one of them, which is integral and feasible. Rescale the data to tell them apart."
+    "The search goes round choices whose values differ by less than the solvers' accuracy. The variables "
+    "hold one of them, which is integral and feasible. Rescale the data to tell them apart."
 )
 _EXACT = "CVXPY's exact mixed-integer solvers (HIGHS for a linear model; SCIP, GUROBI, CPLEX or MOSEK)"
 
