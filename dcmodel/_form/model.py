@@ -121,6 +121,13 @@ class Model:
     def sets_only(self) -> "Model":
         return self.with_objective(Affine(np.zeros(1)))
 
+    @cached_property
+    def without_objective(self) -> "Model":
+        model = copy(self)
+        model.weights = {}
+        model.is_direct, model.roles = self.is_direct, Roles(model)
+        return model
+
     def of_violation(self, weights: Array) -> "Model":
         """The weighted violation as the objective, over the box and the sets."""
         model = copy(self)

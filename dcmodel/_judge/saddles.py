@@ -1,10 +1,13 @@
 """The way off a saddle or a flat ridge: the lowest curvature along the constraints and kinks that bind."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._form import Point, Quadratic
 from .._maps.normal import Factor
 from .._types import Array
+from ..subproblem import Accuracy
 from . import thresholds as t
 from .examination import Examination
 
@@ -27,8 +30,16 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
     ways = [direction, -direction]
     if inward.any():  # a flat direction is as good with its signs turned to leave the bounds
         ways += [np.where(inward, inward * np.abs(way), way) for way in ways]
-    trials = (_downhill(examination, quadratic, way) for way in ways)
-    return examination.first_better(trial for found in trials for trial in found)
+    for way in ways:
+        trials = _downhill(examination, quadratic, way)
+        better = examination.first_better(trials)
+        if trials and better is None:  # it may run into constraints that have no multiplier
+            better = examination.first_better(
+                _downhill(examination, quadratic, _open(examination, quadratic, way))
+            )
+        if better is not None:
+            return better
+    return None
 
 
 def _lowest(factor: Factor, unit_squares: Array) -> Array:
@@ -37,6 +48,20 @@ def _lowest(factor: Factor, unit_squares: Array) -> Array:
     for _ in range(t.INVERSE_ITERATIONS):
         direction = factor.solve(direction / unit_squares)
         direction /= np.abs(direction).max()
+    return direction
+
+
+def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> Array:
+    """The direction, bent to one that the linearised constraints allow: by inverse iteration within them."""
+    local, sizes = quadratic.local, examination.yardstick.sizes
+    gamma = quadratic.convex_gamma(t.FLAT * examination.yardstick.gamma)
+    subproblem, step = quadratic.subproblem(gamma), np.zeros(len(local.center))
+    for _ in range(t.BENDINGS):
+        step[: len(sizes)] = t.SADDLE_SHARES[0] * direction
+        tilted = replace(subproblem, slope=subproblem.slope - gamma * step / local.unit_squares)
+        solution = examination.channel.solve(tilted, Accuracy(t.GAP * examination.threshold), keep_warm=False)
+        direction = np.nan_to_num(solution.x - local.center)[: len(sizes)]
+        direction /= np.abs(direction / sizes).max() or 1.0
     return direction
 
 

@@ -34,6 +34,8 @@ SADDLE_SHARES = (3e-3, 3e-2, 0.1, 0.3)
 """The natural moves by which they are tried. Further off is another neighbourhood."""
 INVERSE_ITERATIONS = 30
 """With a shift within four times the least, these single out the lowest curvature by a factor of 5000."""
+BENDINGS = 3
+"""So many more are taken within the linearised constraints, where they are whole subproblems."""
 SETTLING = 10.0
 """A trial point is brought back to its kinks at this many times the natural γ, so that it hardly drifts."""
 RESTORATIONS = 8

@@ -23,7 +23,7 @@ from .start import Starter
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
 """In natural moves. Each is tried in a direction and in its opposite."""
 
-_BRIEFLY, _FEW = (1.0, 3.0), 50
+_BRIEFLY, _FEW = (1.0,), 50
 """Kinks under nonconvex constraints make poor minima too; with so few unknowns a brief look costs little."""
 
 _ROUNDS = 3
@@ -107,6 +107,8 @@ class Escape:
             return None
         if not np.isfinite(point.cost) or not self._is_new(point):
             return None
+        if run.verdict is None:  # the objective would only pull it back into the trap
+            point = point.model.without_objective.at(point.x)
         below: list[Record] = []
         distance, costs = scales.norm(point.x - home.x), [point.cost]
 
@@ -129,17 +131,21 @@ class Escape:
             replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False, is_blind=False),
             watch,
         )
+        if len(point.violations):  # a free first step would forget where the probe began
+            probe.proximal.gamma = probe.measures.scales.gamma
         probe.channel.warm = run.channel.warm
         if probe.descend().status == "time_limit":
             raise OutOfTime
         self.work_left -= probe.channel.work
         self._is_new(probe.point)
-        if not below and probe.point.cost < target and probe.is_feasible:  # it needed no step
-            below.append(probe.record(probe.point.cost, Solution(x, np.nan, -np.inf), 0.0, 0.0))
-        if not below:
+        if not (probe.point.cost < target and probe.is_feasible):
             return None
-        return probe.point, replace(
-            below[0], step=float(np.linalg.norm(probe.point.x - home.x)), escaped=True
+        found, step = home.model.at(probe.point.x), float(np.linalg.norm(probe.point.x - home.x))
+        if below and run.verdict is not None:
+            return found, replace(below[0], step=step, escaped=True)
+        probe.point = found  # no subproblem of the objective led here, so there is no bound
+        return found, replace(
+            probe.record(found.cost, Solution(found.x, found.cost, -np.inf), 0.0, step), escaped=True
         )
 
 

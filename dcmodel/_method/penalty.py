@@ -27,6 +27,7 @@ class Penalty:
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
         self._was_short = False  # the last step
+        self._least = 0.0  # a price under which no row falls
         if len(self.weights):
             yardstick = measures.yardstick
             may_wait = settings.is_blind and not _equalities(point.model)
@@ -74,7 +75,17 @@ class Penalty:
         if self._price >= t.HIGHEST_PRICE * self._measures.yardstick.size:
             return False
         self._price, self._given = factor * self._price, None
+        self._is_light &= self._price < self._measures.yardstick.size
         return True
+
+    def hold_closer(self) -> bool:
+        """Weigh every row more, after a run has left the feasible set for good; False if that is over."""
+        self._least, self._is_light = (
+            t.FIRST_PRICE * max(self._least, self._measures.yardstick.size / t.RAISE),
+            False,
+        )
+        self._price = t.HEADROOM * self._least
+        return self._least < t.HIGHEST_PRICE * self._measures.yardstick.size
 
     def weights_for(self, proposal: Proposal) -> tuple[Array, float]:
         """Φ's weights for this step, and the descent that the model promises with them."""
@@ -89,7 +100,10 @@ class Penalty:
             float(np.mean(multipliers * sizes)), t.HOLDING * local.scales.size / len(sizes)
         )
         weights = np.minimum(
-            np.maximum(np.maximum(t.OVER * multipliers, least / sizes), self.weights / t.FALL), ceiling
+            np.maximum(
+                np.maximum(t.OVER * multipliers, max(least, self._least) / sizes), self.weights / t.FALL
+            ),
+            ceiling,
         )
         mended = local.point.violations - proposal.left
         of_objective = proposal.gain - float(ceiling @ mended)
@@ -109,10 +123,13 @@ class Penalty:
                 min(wanted, self._price * (t.RAISE if trial.share == 1 else 1.0)), self._price / t.FALL
             )
 
-    def tells_of_multipliers(self, proposal: Proposal) -> bool:
-        """Whether the linearised constraints were met, or the run is settling on a minimum of the penalty."""
+    def tells_of_multipliers(self, trial: Trial) -> bool:
+        """Whether the linearised constraints were met, or else the penalty's own curvature is what counts."""
+        proposal = trial.proposal
         penalty = float(proposal.local.penalty @ proposal.left)
-        return self._is_light or self._is_met(proposal) or proposal.gain < t.MENDED * penalty
+        return (
+            self._is_light or trial.share < 1 or self._is_met(proposal) or proposal.gain < t.MENDED * penalty
+        )
 
     def noise(self, weights: Array) -> float:
         """The rounding error of Φ with these weights."""

@@ -76,7 +76,7 @@ class Proposer:
     def accept(self, trial: Trial) -> None:
         """The multipliers of rows that the step could not meet only equal their weights, and say nothing."""
         proposal = trial.proposal
-        if self.penalty.tells_of_multipliers(proposal):
+        if self.penalty.tells_of_multipliers(trial):
             self._prices = proposal.prices
         before, after = (point.evaluation.arguments for point in (proposal.local.point, trial.point))
         self._latest, self._moves = (

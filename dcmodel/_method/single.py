@@ -61,11 +61,14 @@ def run_start(
             found = search.search(run) if run.steps < run.settings.max_iter else None
             if found is None:
                 break
-            steps, run = run.steps, Ilpa(found[0], starter.settings, keep)
+            steps, was_trapped, run = run.steps, run.verdict is None, Ilpa(found[0], starter.settings, keep)
             run.steps, run.channel.notes = steps + 1, notes
             run.channel.note("escape found a better point than the one where the descent had ended.")
             keep(found[1], run.point.x)
             ending = run.descend()
+            search = (
+                escape_from(run, starter, start.x, rng, escape) if was_trapped and run.verdict else search
+            )
     except Ended as early:
         ending = early
     except OutOfTime:

@@ -41,7 +41,9 @@ class Termination:
         elif run.is_feasible:
             is_time = self._has_settled(trial, promise)
         else:
-            is_time = promise <= t.STUCK * float(trial.proposal.local.penalty @ run.point.violations)
+            is_time = promise <= (t.STUCK if run.settings.judged else t.HOLDING) * float(
+                trial.proposal.local.penalty @ run.point.violations
+            )
         self._promise = promise
         if not trial.passed or (is_time and trial.gain <= self._bar):
             if not run.settings.judged:
@@ -101,7 +103,7 @@ class Termination:
             verdict = Verdict("undecided")
         if verdict.better is not None and self._is_new(verdict.better, is_feasible, verdict.threshold):
             self._follow(verdict)
-        elif not trial.passed:
+        elif not trial.passed and run.point is yardstick.point:
             self._stall(trial, is_feasible)
 
     def _is_new(self, better: Point, is_feasible: bool, threshold: float) -> bool:
@@ -120,6 +122,8 @@ class Termination:
     def _ask_of_violation(self, trial: Trial) -> Verdict:
         run = self.run
         verdict = _judge.judge_violation(run.point, trial.proposal.local.penalty, run.channel)
+        if verdict.is_stationary and run.best_feasible is not None:
+            return self._turn_back()
         if verdict.is_stationary:
             if (run.point.model.convex_rows @ run.point.violations) and _judge.find_clash(
                 run.point, run.channel
@@ -128,6 +132,19 @@ class Termination:
             raise endings.locally_infeasible(run.point.violations.max())
         self.proposer.penalty.raise_by(t.RAISE)
         return verdict
+
+    def _turn_back(self) -> Verdict:
+        """The run has been feasible, so the trap that it is in says nothing of the constraints."""
+        run = self.run
+        assert run.best_feasible is not None
+        run.point, self._bar, self._stalled_at = run.best_feasible, np.inf, None
+        run.channel.note("The run was trapped outside the constraints, and went back to a feasible point.")
+        run.measures.update(run.point, run.weights)
+        if not self.proposer.penalty.hold_closer():
+            raise endings.no_descent(np.nan)
+        self.proposer.forget()
+        self.proximal.restart()
+        return Verdict("not_stationary")
 
     def _follow(self, verdict: Verdict) -> None:
         """The record has the judge's subproblem, which promised too little to see this point."""
