@@ -81,7 +81,7 @@ TIGHT = {
     "far bounds": lambda z, gap: [(1e6 + 0.3 + 1e6 * gap) - (z + 1e6), z - 0.3],
     "bounds in stages": lambda z, gap: [0.2 + 1e6 * gap - 2 * (z + 1e6 + 0.1 - 1e6), z],
     "scaled bounds": lambda z, gap: [0.3 + gap - 0.1 * z, 0.7 * z - 2.1 + 4e-16],
-    "linear row": lambda z, gap: [0.1 + 0.2 + gap - (cp.sum(z - 1) + 0.3), z - 1],
+    "linear row": lambda z, gap: [0.1 + 0.2 + gap - (cp.sum(z) + 0.3), z],
     "constant row": lambda z, gap: [zero_row(z, gap), -zero_row(z, gap)],
     "squares": lambda z, gap: [cp.sum_squares(z - 1) + 0.1 + 0.2 + gap - 0.3],
     "squares in stages": lambda z, gap: [2 * (cp.sum_squares(z) + 1e6 + 0.3 - 1e6) + 1e6 * gap - 0.6],
