@@ -15,13 +15,13 @@ from .model import Point
 from .nesting import is_floored
 
 
-def smooth_norms(point: Point, moves: Callable[[int], Array] | None) -> set[int]:
+def smooth_norms(point: Point, moves: Callable[[int], Array]) -> set[int]:
     """The slots of those that a constant entry, or `moves(slot)` of their entries, cannot take to zero."""
     model, found = point.model, set()
     for slot, step in model.tape.steps.items():
         if isinstance(function_of(step.nodes[0]), Norm2) and not model.roles.is_majorised and model.is_direct:
             is_far = is_floored(step)
-            if moves is not None and not is_far.all():
+            if not is_far.all():
                 is_far |= point.evaluation.slots[slot] > np.linalg.norm(
                     moves(slot).reshape(step.size, -1), axis=1
                 )

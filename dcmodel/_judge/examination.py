@@ -29,12 +29,13 @@ class Examination:
         """The promise at the natural γ. Any price of the constraints gives a bound."""
         promise = self.promise(local, self.yardstick.gamma)
         while promise.gain > self.threshold and self.hardness < t.HARDEST and self._breaks(local, promise):
-            self.hardness *= t.HARD
+            self.hardness *= t.HARDER
             local = self.local_at(local.point)
             promise = self.promise(local, self.yardstick.gamma)
-            if promise.prices is not None:  # at such multipliers, the rows' rounding is the objective's too
-                noise = self.yardstick.penalty_noise(multipliers_of(promise.prices))
-                self.threshold = max(self.threshold, t.NOISE * noise)
+            if not self._breaks(
+                local, promise
+            ):  # at such multipliers, the rows' rounding is the objective's too
+                self.threshold = max(self.threshold, t.NOISE * self.yardstick.penalty_noise(local.penalty))
         return promise
 
     def promise(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Promise:
@@ -119,9 +120,10 @@ class Examination:
         return solution if other is None or other.q_lb < solution.q_lb else other
 
     def _breaks(self, local: LocalModel, promise: Promise) -> bool:
-        if not len(local.penalty) or not np.isfinite(promise.solution.x).all():
-            return False
-        return bool(local.penalty @ local.predicted_violations(promise.solution.x) > t.GAP * promise.gain)
+        """Whether a row's multiplier has reached its price."""
+        return promise.prices is not None and bool(
+            (multipliers_of(promise.prices) > t.REACHED * local.penalty).any()
+        )
 
     def _gain(self, local: LocalModel, solution: Solution) -> float:
         """The point itself meets the model's sets, so a bound far above its value proves nothing."""

@@ -17,8 +17,10 @@ GAP = 0.1
 """The gap that is asked of a backend, as a share of the gain that counts as none."""
 SHARP, BLUNT = 1e-3, 1.0
 """A gap of this share of a larger gain will do: small where the multipliers go into a Hessian."""
-HARD, HARDEST = 1e3, 1e12
+HARD, HARDER, HARDEST = 1e3, 56.0, 5e9
 """Linearised constraints are priced at this many natural multipliers, and higher if the model breaks them."""
+REACHED = 0.99
+"""A multiplier of this share of its price has reached it."""
 FAR = 1e-8
 """The second look has this share of the natural γ, so as to see along valleys ten thousand moves long."""
 VIOLATION_TOL = 1e-7

@@ -1,7 +1,7 @@
 """Step 5: the choice of Q, and the subproblem's solution."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._form import (
     Prices,
     Quadratic,
     Scales,
+    Yardstick,
     known_prices,
     own_prices,
     prices_of,
@@ -42,13 +43,15 @@ class Proposer:
         """Drop all that earlier subproblems taught."""
         self._prices: Prices | None = None  # the last that told of the multipliers
         self._latest: Prices | None = None
-        self._moves: Callable[[int], Array] | None = None  # of each step's argument, in the last step
+        self._before: Point | None = None  # where the last step began
         self.channel.warm, self._memory, self._is_slow = None, Convexity(), False
         self._rest_until, self._whole_gain = 0.0, np.inf
 
     def linearize(self, point: Point, steps: int, multipliers: dict[int, Array] | None = None) -> None:
         """`multipliers` are those that are known for this point already, by slot."""
-        self._smooth = smooth_norms(point, self._moves) if self.settings.options.accelerate else set()
+        self._smooth = (
+            smooth_norms(point, partial(self._room, point)) if self.settings.options.accelerate else set()
+        )
         self._local, self._steps, self._tries, self._failures = self._model_at(point), steps, 0, 0
         self._quadratics: dict[bool, Quadratic] = {}
         self._guess = known_prices(self._local, multipliers).outer if multipliers else None
@@ -78,11 +81,7 @@ class Proposer:
         proposal = trial.proposal
         if self.penalty.tells_of_multipliers(trial):
             self._prices = proposal.prices
-        before, after = (point.evaluation.arguments for point in (proposal.local.point, trial.point))
-        self._latest, self._moves = (
-            proposal.prices,
-            lambda slot: t.KINK_ROOM * (after[slot] - before[slot]) + t.TOL * abs(before[slot]).max(),
-        )
+        self._latest, self._before = proposal.prices, proposal.local.point
         self._is_slow = (
             trial.fall < t.SLOW * proposal.local.point.magnitude and self._steps >= self._rest_until
         )
@@ -92,6 +91,20 @@ class Proposer:
         ):  # as in a valley, where it shortens the steps
             self._is_slow, self._rest_until = False, self._steps + max(t.REST * self._steps, 1)
         self._whole_gain = trial.gain if is_whole else np.inf
+
+    def _room(self, point: Point, slot: int) -> Array:
+        """How far from its kink a norm must be to count as smooth.
+
+        One that Φ itself adds is often zero in the end, so it must be out of a step's reach.
+        """
+        assert isinstance(self.scales, Yardstick)
+        natural = self.scales.argument_changes(slot)
+        if np.max(point.model.weights.get(slot, 0.0)) <= 0:
+            return t.OFF_KINK * natural
+        if self._before is None:
+            return np.inf * natural
+        move = point.evaluation.arguments[slot] - self._before.evaluation.arguments[slot]
+        return t.KINK_ROOM * np.abs(move) + t.OFF_KINK**2 * natural
 
     def _model_at(self, point: Point) -> LocalModel:
         local = LocalModel(point, self.penalty.ceiling(), self.scales, smooth=self._smooth)

@@ -35,7 +35,7 @@ class Termination:
         run, scales = self.run, self.run.measures.scales
         promise = trial.proposal.promise * max(1.0, trial.proposal.gamma / scales.gamma)
         self._runaway.check(trial)
-        is_noise = trial.gain <= t.NOISE * self.proposer.penalty.noise(trial.weights)
+        is_noise = trial.gain <= t.NOISE * self.proposer.penalty.noise(trial.proposal.local.penalty)
         if not trial.passed or is_noise or (self.mover and self.mover.has_settled):
             is_time = True
         elif run.is_feasible:
@@ -66,7 +66,10 @@ class Termination:
             self._follow(verdict)
 
     def _has_settled(self, trial: Trial, promise: float) -> bool:
-        run, tol = self.run, self.run.settings.tol
+        run, point = self.run, self.run.point
+        # Where the terms cancel, as a divergence's do, the digits that show are those of what is left.
+        left = abs(point.cost + point.model.offset) / (point.nonlinear_magnitude or np.inf)
+        tol = run.settings.tol * (max(left, t.CANCELLING) if 0 < left < t.AGAIN else 1.0)
         if not run.point.model.is_direct:
             is_slow = trial.fall <= t.NEGLIGIBLE * tol * run.point.magnitude
             return promise <= (1.0 if is_slow else t.POLISH) * tol * run.measures.scales.size
@@ -80,9 +83,9 @@ class Termination:
         if trial.proximal_share > t.HELD_BACK:  # then a small promise may only be γ's doing
             return promise <= t.POLISH * tol * yardstick.terms
         if promise < t.CHEAP * self._promise < np.inf:  # the step just taken has gained as many digits again
-            left = promise * promise / self._promise
+            to_go = promise * promise / self._promise
             is_near = promise <= np.sqrt(tol) * yardstick.objective
-            return is_near and left <= tol * min(t.POLISH * terms, t.AGAIN * yardstick.objective)
+            return is_near and to_go <= tol * min(t.POLISH * terms, t.AGAIN * yardstick.objective)
         return promise <= tol * min(terms, yardstick.objective)
 
     def _ask(self, trial: Trial) -> None:

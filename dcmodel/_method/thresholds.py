@@ -24,8 +24,8 @@ FAILURES, FAILURES_ALONE = 6, 2
 """How often γ is raised for an unsolved subproblem, and after how many of those the fallback is asked."""
 REMEASURE = 0.2
 """The natural sizes are taken again once the point is this many natural moves from where they were taken."""
-KINK_ROOM = 3.0
-"""A norm counts as smooth while it is this many of the last step's moves away from its kink."""
+KINK_ROOM, OFF_KINK = 3.0, 1e-3
+"""A norm is smooth this many of the last step's moves, or this share of a natural one, from its kink."""
 STRAINED = 0.3
 """A subproblem is solved again with new pins if the old ones cost its solution this share of its gain."""
 SLOW = 0.2
@@ -108,6 +108,8 @@ VANISHING = 1e-3
 """Terms that vanish are followed down to this share of their first size, and then judged by `tol`."""
 VANISHED_STEPS, NOTHING = 20, 1e-24
 """Terms under `tol` may be those of tiny data: they get so many steps more, down to this share."""
+CANCELLING = 1e-4
+"""Where the objective is far smaller than its terms, `tol` is tightened with it, down to this share."""
 NEGLIGIBLE = 30.0
 """A first-order run has settled when a step gains less than this many times `tol` of Φ's terms."""
 AGAIN = 0.1

@@ -1,5 +1,7 @@
 """Each status, and what is left in the variables."""
 
+import inspect
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -241,3 +243,46 @@ def test_a_start_that_needed_the_conic_backend_says_so():
     result = dc.solve(cp.Problem(cp.Minimize(z - cp.log(z))), backend=WithoutPowers())
     assert (result.backend, result.value) == ("dppasn", pytest.approx(1))
     assert any("The conic backend did that" in note for note in result.notes)
+
+
+def test_ctrl_c_while_cvxpy_solves_a_convex_problem(monkeypatch):
+    def press(*_, **__):
+        raise KeyboardInterrupt
+
+    x = cp.Variable(value=3.0)
+    problem = cp.Problem(cp.Minimize(cp.abs(x - 1)))
+    monkeypatch.setattr(cp.Problem, "solve", press)
+    assert (dc.solve(problem).status, x.value) == ("interrupted", 3)
+
+
+def test_a_run_with_no_point_claims_none():
+    x = cp.Variable(2)
+    result = dc.solve(cp.Problem(cp.Minimize(-cp.norm(x)), [x[0] + 2 * x[1] == 50, x >= 0]), time_limit=1e-9)
+    assert (result.status, x.value) == ("time_limit", None)
+    assert "hold the best point" not in result.message
+
+
+def test_warm_start_says_whether_the_values_are_the_start():
+    x = cp.Variable(value=-50.0)
+    problem = cp.Problem(cp.Minimize(cp.nlp.cos(x)))
+    assert problem.solve(method="ilpa", warm_start=True) == pytest.approx(-1) and x.value < -40
+    assert problem.solve(method="ilpa", warm_start=False) == pytest.approx(-1) and abs(x.value) < 10
+
+
+def test_help_shows_the_keywords():
+    assert {"backend", "tol", "starts", "options"} < set(inspect.signature(dc.solve).parameters)
+
+
+def test_a_record_counts_the_iterations_of_corrections():
+    class Counting(DppasnBackend):
+        count = 0
+
+        def solve(self, subproblem, accuracy, warm=None):
+            solution = super().solve(subproblem, accuracy, warm)
+            self.count += solution.iterations
+            return solution
+
+    x, backend, counts = cp.Variable(2, value=[-1.0, 0.1]), Counting(), []
+    problem = cp.Problem(cp.Minimize(2 * (cp.sum_squares(x) - 1) - x[0]), [cp.sum_squares(x) == 1])
+    result = dc.solve(problem, backend=backend, callback=lambda _: counts.append(backend.count))
+    assert np.cumsum([record.iterations for record in result.history]).tolist() == counts

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
+from dcmodel_dppasn import DppasnBackend
 
 DATA = np.random.default_rng(0).normal(size=(6, 3))
 RIGHT = DATA @ [1.0, -0.5, 2.0]
@@ -148,3 +149,67 @@ def test_a_saddle_is_reported_and_left(name):
 @pytest.mark.parametrize("name", NO_SADDLES)
 def test_a_minimum_with_flat_or_forbidden_directions_passes(name):
     assert dc.certify(written(*NO_SADDLES[name])[0])
+
+
+def test_a_point_outside_its_constraints_fails_however_far_from_the_origin():
+    z, x = cp.Variable(2, value=[1e4 + 0.2] * 2), cp.Variable(value=999960.0)
+    ring = cp.Problem(cp.Minimize(cp.sum_squares(z - 1e4 - 0.2)), [cp.norm(z - 1e4) >= 1])
+    assert (
+        dc.certify(ring).status == dc.certify(cp.Problem(cp.Minimize(x), [x >= 1e6])).status == "infeasible"
+    )
+
+
+def test_a_huge_idle_bound_does_not_blunt_the_verdict():
+    x = cp.Variable(2, value=[0.5, 0.0], bounds=[-1e9, 1e9])
+    assert not dc.certify(cp.Problem(cp.Minimize(x[0]), [x[0] >= x[1], x[0] >= -x[1]]))
+    assert not dc.certify(cp.Problem(cp.Minimize(cp.sum_squares(x - 0.4))))
+
+
+EXTREMES = {
+    "a quartic far out": (lambda x: (cp.Minimize(x**4), [x >= 3000]), 3000.0**4),
+    "an exponential far out": (lambda x: (cp.Minimize(cp.exp(x)), [x >= 30]), np.exp(30)),
+    "a steep barrier": (lambda x: (cp.Minimize(cp.inv_pos(x) + 1e12 * x), []), 2e6),
+    "a huge maximum in a box": (lambda x: (cp.Maximize(cp.exp(x)), [x >= 0, x <= 200]), np.exp(200)),
+    "a far logarithmic bound": (lambda x: (cp.Minimize(x), [cp.log(x) >= 20]), np.exp(20)),
+    "a pole beyond a bound": (lambda x: (cp.Minimize(cp.log(x)), [x >= 1e-30]), np.log(1e-30)),
+    "a far bound": (lambda x: (cp.Maximize(x), [x <= 1e25]), 1e25),
+}
+
+
+@pytest.mark.parametrize("backend", ["auto", "dppasn"])
+@pytest.mark.parametrize("name", EXTREMES)
+def test_extreme_values_are_neither_infeasible_nor_unbounded(name, backend):
+    model, right = EXTREMES[name]
+    result = dc.solve(cp.Problem(*model(cp.Variable())), backend=backend)
+    assert (result.status, result.value) == ("stationary", pytest.approx(right, rel=1e-6))
+
+
+def test_an_overflow_within_bounds_is_not_unbounded():
+    x = cp.Variable(value=0.0, bounds=[0, 1000])
+    assert dc.solve(cp.Problem(cp.Maximize(cp.exp(x)))).status == "numerical_error"
+
+
+def test_a_conic_solvers_claim_of_a_clash_is_checked():
+    class Gloomy(DppasnBackend):
+        def solve(self, subproblem, accuracy, warm=None):
+            return dc.Solution(subproblem.center, np.inf, -np.inf, infeasible=True)
+
+    x = cp.Variable(2, value=[5.0, 6.0])
+    result = dc.solve(cp.Problem(cp.Minimize(x[0] * x[1]), [x[0] + 2 * x[1] <= 1]), backend=Gloomy())
+    assert result.status == "numerical_error"
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1.0])
+def test_smooth_convex_constraints_that_clash_are_proved_to(gap):
+    x = cp.Variable(2, value=[3.0, -2.0])
+    rows = [cp.sum(x**4) <= 2, cp.log_sum_exp(-x) <= np.log(2) - 1 - gap]
+    assert dc.solve(cp.Problem(cp.Minimize(x[0] * x[1]), rows)).status == "infeasible"
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e4])
+def test_a_divergence_is_followed_to_its_zero(scale):
+    rng = np.random.default_rng(0)
+    counts = scale * rng.random((12, 2)) @ rng.random((2, 9))
+    W, H = (cp.Variable(shape, nonneg=True, value=rng.random(shape)) for shape in ((12, 2), (2, 9)))
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum(cp.kl_div(counts, W @ H)))))
+    assert (result.status, result.value) == ("stationary", pytest.approx(0, abs=1e-6))
