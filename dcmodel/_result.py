@@ -1,6 +1,8 @@
 """What a solve returns."""
 
 from dataclasses import dataclass, field
+from html import escape
+from math import isnan
 from typing import Literal
 
 import cvxpy as cp
@@ -73,3 +75,20 @@ class Result:
     def __str__(self) -> str:
         summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"
         return "\n".join([summary, self.message, *self.notes])
+
+    def _repr_html_(self) -> str:
+        """Messages quote the user's names, so they are escaped, and hidden from a notebook's MathJax."""
+        rows = [
+            ("status", f"{self.status}. {self.message}"),
+            ("value", f"{self.value:.9g}"),
+            *([] if self.bound is None else [("bound", f"{self.bound:.9g}")]),
+            ("violation", f"{self.violation:.2g}"),
+            *([] if isnan(self.certificate) else [("certificate", f"{self.certificate:.2g}")]),
+            ("steps", f"{len(self.history)} on {self.backend}, in {self.time:.2g} s"),
+            *(("note", note) for note in self.notes),
+        ]
+        style = 'style="text-align: left; vertical-align: top"'
+        cells = "".join(
+            f"<tr><th {style}>{name}</th><td {style}>{escape(text)}</td></tr>" for name, text in rows
+        )
+        return f'<table class="mathjax_ignore tex2jax_ignore">{cells}</table>'
