@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from . import plots, testing
     from ._checking import certify, crosscheck, linearize
     from ._completion import RobustCompletion
+    from ._completion.imputer import RobustImputer
     from ._explaining import explain
     from ._solving.solve import solve
 
@@ -34,6 +35,7 @@ __all__ = [
     "Record",
     "Result",
     "RobustCompletion",
+    "RobustImputer",
     "Solution",
     "Subproblem",
     "atan",
@@ -56,6 +58,7 @@ __all__ = [
 
 _ON_DEMAND = {
     "RobustCompletion": "._completion",
+    "RobustImputer": "._completion.imputer",
     "certify": "._checking",
     "crosscheck": "._checking",
     "explain": "._explaining",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .fit import Factors
+from .scales import medians
 from .spread import level_step, noise_level
 
 _HELD_OUT_SHARE = 0.1
@@ -24,13 +25,14 @@ class Entries:
     @classmethod
     def sorted(
         cls, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-    ) -> "Entries":
-        """Arrays that are in order already are shared, not copied."""
-        keys = rows.astype(np.int64) * shape[1] + cols
+    ) -> tuple["Entries", np.ndarray | None]:
+        """Also where each entry came from, or None if they were in order; then the arrays are shared."""
+        keys, order = rows.astype(np.int64) * shape[1] + cols, None
         if (keys[1:] < keys[:-1]).any():
             order = np.argsort(keys, kind="stable")
             rows, cols, values = rows[order], cols[order], values[order]
-        return cls(np.asarray(rows, np.int32), np.asarray(cols, np.int32), values, shape, level_step(values))
+        rows, cols = np.asarray(rows, np.int32), np.asarray(cols, np.int32)
+        return cls(rows, cols, values, shape, level_step(values)), order
 
     def __len__(self) -> int:
         return len(self.values)
@@ -55,8 +57,15 @@ class Entries:
             self.cols, minlength=self.shape[1]
         )
 
-    def split(self, rng: np.random.Generator) -> tuple["Entries", "Entries"]:
-        """Training and held-out entries. Repeats of a pair stay together, and no row or column is emptied."""
+    def dense(self) -> np.ndarray:
+        """The table, with NaN for a gap and the median for a repeated pair."""
+        size = self.shape[0] * self.shape[1]
+        return medians(self.rows.astype(np.int64) * self.shape[1] + self.cols, self.values, size).reshape(
+            self.shape
+        )
+
+    def held_out(self, rng: np.random.Generator) -> np.ndarray:
+        """Mark some entries to hold out. Repeats of a pair stay together, and no row or column is emptied."""
         is_new = np.r_[True, (np.diff(self.rows) != 0) | (np.diff(self.cols) != 0)]
         pairs = int(is_new.sum())
         wanted = min(max(int(_HELD_OUT_SHARE * pairs), _FEWEST_HELD_OUT), (pairs + 2) // 5)
@@ -64,5 +73,4 @@ class Entries:
         chosen[rng.choice(pairs, wanted, replace=False)] = True
         held = chosen[np.cumsum(is_new) - 1]
         row_counts, col_counts = self[~held].counts()
-        held &= (row_counts > 0)[self.rows] & (col_counts > 0)[self.cols]
-        return self[~held], self[held]
+        return held & (row_counts > 0)[self.rows] & (col_counts > 0)[self.cols]

@@ -4,15 +4,25 @@ import difflib
 import inspect
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from .labels import listed
 from .model import Model, fit_model
-from .observations import as_values, column_names, from_matrix, from_pairs, split_pairs
-from .parameters import check_parameters
+from .observations import (
+    Observations,
+    as_pandas,
+    as_values,
+    column_names,
+    from_matrix,
+    from_pairs,
+    split_pairs,
+)
+from .parameters import Settings, check_parameters
 from .storage import load_model, save_model
 
 
@@ -24,6 +34,8 @@ class RobustCompletion:
     """Complete a low-rank matrix from some of its entries, of which some may be grossly wrong.
 
     Entry (i, j) is center_ + row_offsets_[i] + col_offsets_[j] + row_factors_[i]·col_factors_[j].
+    Columns in different units get their own scales. A noisy table of few columns is predicted from their whole
+    covariance instead, unless that does worse, or `lam`, `max_rank` or `offsets` is set.
 
     Parameters
     ----------
@@ -38,6 +50,8 @@ class RobustCompletion:
 
     Attributes
     ----------
+    method_ : "low rank" or "covariance": which model predicts, and judges the outliers
+    col_scales_ : each column's own scale in the low-rank fit, or None if they share one
     row_labels_, col_labels_ : pandas.Index, in the order of the factors and offsets
     row_factors_, col_factors_, rank_ : the low-rank part
     center_, row_offsets_, col_offsets_ : the additive part
@@ -75,18 +89,15 @@ class RobustCompletion:
         A matrix is a SciPy sparse one, whose stored zeros are data, or an array, masked array or DataFrame
         with gaps. A repeated pair is a repeated measurement. `progress` is called with a line of status.
         """
-        parameters = self.get_params()
-        check_parameters(parameters)
-        data = from_matrix(X) if y is None else from_pairs(X, y)
-        if len(data.values) == 0:
-            raise ValueError("there are no observations to fit")
-        if not isinstance(self.offsets, str):
-            parameters["offsets"] = bool(self.offsets)
-        return self._adopt(fit_model(data, progress=progress, **parameters))
+        check_parameters(self.get_params())
+        return self._fit(from_matrix(X) if y is None else from_pairs(X, y), progress)
 
     def predict(self, X: Any) -> np.ndarray:
-        """Predict (m, 2) pairs of labels. A pair with an unseen label gets the offsets' prediction."""
-        model = self._fitted()
+        """Predict (m, 2) pairs of labels. An unseen label gets the offsets' prediction, and a warning.
+
+        A column that had no data gets NaN.
+        """
+        model, X = self._fitted(), as_pandas(X)
         if model.names and column_names(X) == model.names[::-1]:
             X = X[list(model.names)]
         rows, cols = split_pairs(X)
@@ -147,6 +158,26 @@ class RobustCompletion:
             regressor_tags=RegressorTags(),
             input_tags=InputTags(sparse=True, categorical=True, string=True, allow_nan=True),
         )
+
+    @property
+    def method_(self) -> str:
+        return "low rank" if self._fitted().fit.table is None else "covariance"
+
+    @property
+    def col_scales_(self) -> np.ndarray | None:
+        return self._fitted().fit.col_scales
+
+    def _fit(self, data: Observations, progress: Callable[[str], None] | None) -> Self:
+        if len(data.values) == 0:
+            raise ValueError("there are no observations to fit")
+        offsets = self.offsets if isinstance(self.offsets, str) else bool(self.offsets)
+        settings = Settings(self.loss, self.lam, self.max_rank, offsets, self.seed, self.backend)
+        empty = np.flatnonzero(np.bincount(data.cols, minlength=len(data.col_labels)) == 0)
+        if len(empty):
+            names = listed([data.col_labels.values[col] for col in empty])
+            fate = "stay empty" if data.keeps_empty else "get only the offsets' prediction"
+            warnings.warn(f"{len(empty):,} column(s) have no data, and {fate}: {names}", stacklevel=3)
+        return self._adopt(fit_model(data, self.clip, settings, progress))
 
     def _fitted(self) -> Model:
         if "_model" not in vars(self):

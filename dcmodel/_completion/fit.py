@@ -22,16 +22,12 @@ class Factors:
     col_offsets: np.ndarray
 
     @property
-    def has_offsets(self) -> bool:
-        return bool(self.row_offsets.any() or self.col_offsets.any())
-
-    @property
     def freedom(self) -> int:
         """The number of free parameters, which is how many entries of any data a fit could reproduce."""
         height, width = len(self.left), len(self.right)
-        if self.has_offsets:
+        if self.row_offsets.any():
             return (self.rank + 1) * (height + width - self.rank - 1)
-        return self.rank * (height + width - self.rank) + 1
+        return self.rank * (height + width - self.rank) + (width - self.rank if self.col_offsets.any() else 1)
 
     @property
     def rank(self) -> int:
@@ -58,9 +54,20 @@ class Fit(Factors):
     """`scale` is the robust scale of the data, and an entry is an outlier if the size of its residual
     exceeds `outlier_threshold`; both are in the data's units. `result` is the `dc.Result` of the final
     solve, and None after loading.
+
+    `col_scales` are the columns' own scales, if they were fitted in them. `table` holds the covariance
+    model's predictions, if these take the place of the factors'. Older pickles lack both, and get the defaults.
     """
 
     scale: float
     lam: float
     outlier_threshold: float
     result: Any = None
+    col_scales: np.ndarray | None = None
+    table: np.ndarray | None = None
+
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        predictions = super().predict(rows, cols)
+        if self.table is None:
+            return predictions
+        return np.where((rows >= 0) & (cols >= 0), self.table[rows, cols], predictions)

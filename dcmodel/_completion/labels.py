@@ -33,17 +33,26 @@ class Labels:
         """The code of each label in `column`, or −1 for one that was never seen."""
         codes, distinct = _factorize(column, kind)
         found = np.array([self._codes.get(label, -1) for label in distinct], np.intp)
-        if len(found) and found.max() < 0:
-            self._warn_of_other_type(distinct, kind)
+        if (found < 0).any():
+            self._warn_of_unseen([distinct[at] for at in np.flatnonzero(found < 0)], kind)
         return _recode(codes, found)
 
-    def _warn_of_other_type(self, unseen: list[Any], kind: str) -> None:
+    def _warn_of_unseen(self, unseen: list[Any], kind: str) -> None:
         by_text = {str(label): label for label in self.values}
-        for label in unseen:
-            if str(label) in by_text:
-                message = f"the {kind} label {label!r} is unseen, but {by_text[str(label)]!r} was fitted"
-                warnings.warn(f"{message}; give labels the type that they had in fit", stacklevel=4)
-                return
+        mistyped = next((label for label in unseen if str(label) in by_text), None)
+        if mistyped is None:
+            message = f"{len(unseen):,} {kind} label(s) were not in the fit, such as {unseen[0]!r}"
+            message += "; their pairs get only the offsets' prediction"
+        else:
+            message = f"the {kind} label {mistyped!r} is unseen, but {by_text[str(mistyped)]!r} was fitted"
+            message += "; give labels the type that they had in fit"
+        warnings.warn(message, stacklevel=4)
+
+
+def listed(labels: Sequence[Any], most: int = 5) -> str:
+    """Some labels, for a message."""
+    more = f" and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(map(repr, labels[:most])) + more
 
 
 def encode(column: Any, kind: str, sort: bool = True) -> tuple[np.ndarray, Labels]:

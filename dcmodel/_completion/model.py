@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .clipping import rating_range
 from .fit import Fit
 from .labels import Labels
 from .observations import Observations
+from .parameters import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,49 +24,66 @@ class Outliers:
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """`empty_cols` are the codes of the columns that had no data, and so get no predictions."""
+
     fit: Fit
     row_labels: Labels
     col_labels: Labels
     names: tuple[str, ...]
     clip: tuple[float, float] | None
     outliers: Outliers
+    empty_cols: tuple[int, ...] = ()
+    one_threshold: bool = True  # else each entry was judged against the noise of its own row and column
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        return _clipped(self.fit.predict(rows, cols), self.clip)
+        predictions = _clipped(self.fit.predict(rows, cols), self.clip)
+        if self.empty_cols:
+            predictions[np.isin(cols, self.empty_cols)] = np.nan
+        return predictions
 
 
 def fit_model(
-    data: Observations, clip: Any, progress: Callable[[str], None] | None, **settings: Any
+    data: Observations, clip: Any, settings: Settings, progress: Callable[[str], None] | None
 ) -> Model:
     """Fit the rows and columns that have observations; the others get zero factors and offsets."""
-    from .fitting import fit_factors
+    from .fitting import fit_entries
 
     rows, row_seen = _compact(data.rows, len(data.row_labels))
     cols, col_seen = _compact(data.cols, len(data.col_labels))
     shape = (int(row_seen.sum()), int(col_seen.sum()))
-    fit = fit_factors(rows, cols, data.values, shape, progress=progress, **settings)
+    fit, ratings, verdict = fit_entries(rows, cols, data.values, shape, settings, progress)
 
-    predictions = fit.predict(rows, cols)
-    bounds = _bounds(clip, data.values, predictions, fit)
-    errors = _clipped(predictions, bounds)  # from here on the one array is reused
-    np.abs(np.subtract(data.values, errors, out=errors), out=errors)
-    suspects = np.flatnonzero(errors > fit.outlier_threshold)
-    suspects = suspects[np.argsort(-errors[suspects], kind="stable")]
+    bounds = ratings if isinstance(clip, str) else _bounds(clip, data.values)
+    if verdict is None:
+        errors = _clipped(fit.predict(rows, cols), bounds)  # from here on the one array is reused
+        np.abs(np.subtract(data.values, errors, out=errors), out=errors)
+        suspects = np.flatnonzero(errors > fit.outlier_threshold)
+        suspects = suspects[np.argsort(-errors[suspects], kind="stable")]
+    else:
+        suspects = verdict.positions
     outliers = Outliers(suspects, data.rows[suspects], data.cols[suspects], data.values[suspects])
 
-    fit = replace(
+    fit = _with_unseen(fit, row_seen, col_seen)
+    empty = tuple(np.flatnonzero(~col_seen).tolist()) if data.keeps_empty else ()
+    return Model(fit, data.row_labels, data.col_labels, data.names, bounds, outliers, empty, verdict is None)
+
+
+def _with_unseen(fit: Fit, row_seen: np.ndarray, col_seen: np.ndarray) -> Fit:
+    table = fit.table
+    if table is not None:
+        table = _expand(_expand(table, row_seen, np.median(table, axis=0)).T, col_seen, fit.center).T
+    return replace(
         fit,
         left=_expand(fit.left, row_seen),
         right=_expand(fit.right, col_seen),
         row_offsets=_expand(fit.row_offsets, row_seen),
         col_offsets=_expand(fit.col_offsets, col_seen),
+        col_scales=None if fit.col_scales is None else _expand(fit.col_scales, col_seen, fit.scale),
+        table=table,
     )
-    return Model(fit, data.row_labels, data.col_labels, data.names, bounds, outliers)
 
 
-def _bounds(clip: Any, values: np.ndarray, predictions: np.ndarray, fit: Fit) -> tuple[float, float] | None:
-    if isinstance(clip, str):
-        return rating_range(values, predictions, fit)
+def _bounds(clip: Any, values: np.ndarray) -> tuple[float, float] | None:
     if isinstance(clip, bool | np.bool_):
         return (float(values.min()), float(values.max())) if clip else None
     return float(clip[0]), float(clip[1])
@@ -82,9 +99,9 @@ def _compact(codes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     return codes if seen.all() else (np.cumsum(seen) - 1)[codes], seen
 
 
-def _expand(array: np.ndarray, seen: np.ndarray) -> np.ndarray:
+def _expand(array: np.ndarray, seen: np.ndarray, filler: np.ndarray | float = 0.0) -> np.ndarray:
     if seen.all():
         return array
-    full = np.zeros((len(seen), *array.shape[1:]))
+    full = np.full((len(seen), *array.shape[1:]), filler)
     full[seen] = array
     return full

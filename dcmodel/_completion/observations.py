@@ -1,5 +1,7 @@
 """Bring every accepted kind of input to one form: codes, values and labels."""
 
+import sys
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +18,11 @@ class Observations(NamedTuple):
     row_labels: Labels
     col_labels: Labels
     names: tuple[str, ...] = ()  # of the two columns of a DataFrame of pairs
+    keeps_empty: bool = True  # whether a column without entries stays empty, or counts as an unseen label
 
 
 def from_pairs(pairs: Any, values: Any) -> Observations:
+    pairs = as_pandas(pairs)
     row_column, col_column = split_pairs(pairs)
     numbers = as_values(values, len(row_column))
     rows, row_labels = encode(row_column, "row")
@@ -28,6 +32,7 @@ def from_pairs(pairs: Any, values: Any) -> Observations:
 
 def from_matrix(matrix: Any) -> Observations:
     """The stored entries of a sparse matrix, or all entries of a dense one, less those that are NaN."""
+    matrix = as_pandas(matrix)
     if sp.issparse(matrix):
         rows, cols, values = _stored_entries(matrix)
         shape = matrix.shape
@@ -38,10 +43,25 @@ def from_matrix(matrix: Any) -> Observations:
     for position in np.flatnonzero(np.isinf(values))[:1]:
         raise ValueError(f"entry ({rows[position]}, {cols[position]}) is infinite; mark a gap with NaN")
     if not isinstance(matrix, pd.DataFrame):
-        return Observations(rows, cols, values, Labels(range(shape[0])), Labels(range(shape[1])))
+        return Observations(
+            rows,
+            cols,
+            values,
+            Labels(range(shape[0])),
+            Labels(range(shape[1])),
+            keeps_empty=not sp.issparse(matrix),
+        )
     row_codes, row_labels = _axis(matrix.index, "row")
     col_codes, col_labels = _axis(matrix.columns, "column")
     return Observations(row_codes[rows], col_codes[cols], values, row_labels, col_labels)
+
+
+def as_pandas(data: Any) -> Any:
+    """A polars frame as a pandas one, with its column names; anything else as it is."""
+    polars = sys.modules.get("polars")
+    if polars is None or not isinstance(data, polars.DataFrame):
+        return data
+    return pd.DataFrame({column.name: column.to_numpy() for column in data})
 
 
 def column_names(pairs: Any) -> tuple[str, ...]:
@@ -102,14 +122,25 @@ def _dense(matrix: Any) -> np.ndarray:
     dense = _floats(matrix, f"a matrix must hold real numbers, with NaN for a gap; {advice}")
     if dense.ndim != 2:
         raise ValueError(f"a matrix has two dimensions, not shape {dense.shape}; {advice}")
-    labels = dense[:, :2]
-    narrow = dense.shape[1] in (2, 3, 4) and len(dense) > 2 * dense.shape[1]
-    if narrow and not np.isnan(dense).any() and np.array_equal(labels, labels.round()):
+    if _lists_entries(dense):
         raise ValueError(
-            f"an array of shape {dense.shape} without gaps looks like a list of entries: {advice}; "
-            "if it is the matrix itself, pass its entries that way too"
+            f"an array of shape {dense.shape} whose first two columns are whole numbers without gaps looks "
+            f"like a list of entries: {advice}, leaving out those without a value; if it is the matrix "
+            "itself, pass its entries that way too, or use RobustImputer"
         )
     return dense
+
+
+def _lists_entries(dense: np.ndarray) -> bool:
+    """With gaps it may be a table to fill, so its first columns must also behave as keys."""
+    labels = dense[:, :2]
+    narrow = dense.shape[1] in (2, 3, 4) and len(dense) > 2 * dense.shape[1]
+    if not narrow or not np.array_equal(labels, labels.round()):
+        return False
+    if not np.isnan(dense).any():
+        return True
+    distinct = [len(np.unique(part, axis=0)) for part in (labels[:, 0], labels[:, 1], labels)]
+    return min(distinct[:2]) <= len(dense) / 2 and max(distinct[:2]) < distinct[2] >= 0.95 * len(dense)
 
 
 def _stored_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -130,4 +161,12 @@ def _stored_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _axis(index: pd.Index, kind: str) -> tuple[np.ndarray, Labels]:
     """A DataFrame's labels keep their order, so that the factors line up with it."""
-    return encode(index.to_flat_index(), kind, sort=False)
+    codes, labels = encode(index.to_flat_index(), kind, sort=False)
+    if len(labels) < len(index):
+        cure = "reset the index" if kind == "row" else "rename them"
+        warnings.warn(
+            f"the frame's {len(index):,} {kind}s have only {len(labels):,} labels, as {labels.values[np.bincount(codes).argmax()]!r} and "
+            f"maybe others are repeated; {kind}s with one label are fitted as one, so {cure} if they are not",
+            stacklevel=4,
+        )
+    return codes, labels

@@ -1,12 +1,30 @@
-"""Checks on the estimator's parameters."""
+"""The estimator's parameters, and the checks on them."""
 
 import math
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 LOSSES = ("scad", "mcp", "capped_l1", "l1")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The parameters that the numerical fit takes."""
+
+    loss: str = "scad"
+    lam: float | None = None
+    max_rank: int | None = None
+    offsets: bool | str = "auto"
+    seed: int = 0
+    backend: str = "auto"
+
+    @property
+    def steers_low_rank(self) -> bool:
+        """Whoever sets the rank, its penalty or the offsets wants the low-rank model's own predictions."""
+        return self.lam is not None or self.max_rank is not None or self.offsets != "auto"
 
 
 def check_parameters(parameters: dict[str, Any]) -> None:
@@ -29,7 +47,7 @@ def check_parameters(parameters: dict[str, Any]) -> None:
         "backend": (lambda backend: isinstance(backend, str), "the name of a backend"),
     }
     for name, (accepts, wanted) in rules.items():
-        if not accepts(parameters[name]):
+        if name in parameters and not accepts(parameters[name]):
             raise ValueError(f"{name} must be {wanted}; got {parameters[name]!r}")
 
 

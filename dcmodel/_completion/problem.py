@@ -31,14 +31,14 @@ _LARGE = 500_000
 class Objective:
     """Σ loss(residual) + λ Σ (‖U_k‖ + ‖V_k‖) + ridge (‖U‖² + ‖V‖²) + ridge_a ‖a‖² + ridge_b ‖b‖².
 
-    The center is free. `offset_ridges` is None for a model without the offsets a and b.
+    The center is free. In `offset_ridges`, None leaves the offsets a or b out.
     """
 
     loss: str
     knee: float
     lam: float
     ridge: float
-    offset_ridges: tuple[float, float] | None
+    offset_ridges: tuple[float | None, float | None]
 
 
 def minimise(
@@ -67,11 +67,15 @@ def _problem(objective: Objective, entries: Entries, start: Factors) -> cp.Probl
     lefts: list[Any] = [_variable("center", np.array(start.center)) * tall]
     rights: list[Any] = [wide]
     penalties = []
-    if objective.offset_ridges:
-        a, b = _variable("a", start.row_offsets[:, None]), _variable("b", start.col_offsets[:, None])
-        lefts, rights = [lefts[0] + a, tall], [wide, b]
-        row_ridge, col_ridge = objective.offset_ridges
-        penalties += [row_ridge * cp.sum_squares(a), col_ridge * cp.sum_squares(b)]
+    row_ridge, col_ridge = objective.offset_ridges
+    if row_ridge:
+        a = _variable("a", start.row_offsets[:, None])
+        lefts = [lefts[0] + a]
+        penalties += [row_ridge * cp.sum_squares(a)]
+    if col_ridge:
+        b = _variable("b", start.col_offsets[:, None])
+        lefts, rights = [*lefts, tall], [*rights, b]
+        penalties += [col_ridge * cp.sum_squares(b)]
     if start.rank:
         U, V = _variable("U", start.left), _variable("V", start.right)
         lefts, rights = [U, *lefts], [V, *rights]

@@ -5,8 +5,8 @@ import numpy as np
 EXACT = 1e-3
 """The noise level below which a fit counts as exact, in the units of the fit."""
 
-_NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
-_DEVIATIONS = 3.5
+NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
+DEVIATIONS = 3.5
 _MOST_LEVELS = 21
 
 
@@ -15,7 +15,7 @@ def center_and_scale(values: np.ndarray) -> tuple[float, float]:
     center = float(np.median(values))
     distances = np.abs(values - center)
     distances = distances[distances > 4 * np.spacing(abs(center))]
-    return center, float(np.median(distances)) / _NORMAL_MEDIAN if len(distances) else 1.0
+    return center, float(np.median(distances)) / NORMAL_MEDIAN if len(distances) else 1.0
 
 
 def noise_level(residuals: np.ndarray, freedom: int = 0, step: float = 0.0) -> float:
@@ -29,7 +29,7 @@ def noise_level(residuals: np.ndarray, freedom: int = 0, step: float = 0.0) -> f
     middle = (len(sizes) - 1 + skipped) // 2
     sizes.partition(middle)
     # On ratings the median jumps from level to level, so it only decides which sizes enter a mean.
-    sound = sizes <= max(3 * sizes[middle] / _NORMAL_MEDIAN, 1.5 * step)
+    sound = sizes <= max(3 * sizes[middle] / NORMAL_MEDIAN, 1.5 * step)
     return float(sizes.sum(where=sound) / (sound.sum() - skipped)) / _NORMAL_MEAN
 
 
@@ -47,6 +47,6 @@ def outlier_threshold(residuals: np.ndarray, freedom: int, step: float) -> float
     """3.5 standard deviations of the noise in the sound entries, and well above the solver's error."""
     sizes, threshold = np.abs(residuals), np.inf
     for _ in range(3):  # the outliers inflate the first estimate
-        threshold = max(_DEVIATIONS * noise_level(sizes[sizes <= threshold], freedom), 3 * EXACT)
+        threshold = max(DEVIATIONS * noise_level(sizes[sizes <= threshold], freedom), 3 * EXACT)
     # Where most ratings are the same the noise seems to be nil, yet a level or two off is no gross error.
     return max(threshold, 2.5 * step) if np.mean(sizes > threshold) > 0.01 else threshold

@@ -15,9 +15,12 @@ from .model import Model, Outliers
 from .parameters import check_parameters
 from .tables.atomic import write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `_EXTRAS`, and `empty_cols` and `one_threshold` in the metadata. A model that needs none of
+them is written as version 1, which older releases read."""
 
 _ARRAYS = ("left", "right", "row_offsets", "col_offsets")
+_EXTRAS = ("col_scales", "table")
 _SCALARS = ("center", "scale", "lam", "outlier_threshold")
 _OUTLIERS = ("positions", "rows", "cols", "values")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
@@ -33,12 +36,17 @@ def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str,
         "clip": model.clip,
         **{name: float(getattr(model.fit, name)) for name in _SCALARS},
     }
+    extras = {name: array for name in _EXTRAS if (array := getattr(model.fit, name)) is not None}
+    version = FORMAT_VERSION if extras or model.empty_cols or not model.one_threshold else 1
+    if version > 1:
+        metadata |= {"empty_cols": model.empty_cols, "one_threshold": model.one_threshold}
     text = json.dumps(metadata, default=lambda number: number.item())
     arrays: dict[str, Any] = {
-        "format_version": np.array(FORMAT_VERSION),
+        "format_version": np.array(version),
         "metadata": np.frombuffer(text.encode(), np.uint8),
         **{name: np.asarray(getattr(model.fit, name), float) for name in _ARRAYS},
         **{f"outlier_{name}": getattr(model.outliers, name) for name in _OUTLIERS},
+        **extras,
     }
     with write_atomically(path) as stream:
         np.savez(stream, **arrays)
@@ -52,7 +60,7 @@ def load_model(path: str | os.PathLike[str]) -> tuple[Model, dict[str, Any]]:
         try:
             with np.load(stream, allow_pickle=False) as archive:
                 version = int(archive["format_version"]) if "format_version" in archive else None
-                if version == FORMAT_VERSION:
+                if version is not None and 1 <= version <= FORMAT_VERSION:
                     return _unpack(archive)
         except (*_DAMAGE, *_MALFORMED) as error:
             raise ValueError(f"{path} is damaged, and cannot be read as a model: {error}") from None
@@ -67,6 +75,7 @@ def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
     metadata = json.loads(archive["metadata"].tobytes())
     fields: dict[str, Any] = {name: archive[name] for name in _ARRAYS}
     fields |= {name: float(metadata[name]) for name in _SCALARS}
+    fields |= {name: archive[name] for name in _EXTRAS if name in archive}
     clip = metadata["clip"]
     model = Model(
         Fit(**fields),
@@ -75,6 +84,8 @@ def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
         tuple(metadata["names"]),
         None if clip is None else (float(clip[0]), float(clip[1])),
         Outliers(*(archive[f"outlier_{name}"] for name in _OUTLIERS)),
+        tuple(map(int, metadata.get("empty_cols", ()))),
+        bool(metadata.get("one_threshold", True)),
     )
     _check_consistent(model)
     parameters = metadata["parameters"]
@@ -86,6 +97,10 @@ def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
 
 def _check_consistent(model: Model) -> None:
     fit, outliers = model.fit, model.outliers
+    shape = len(model.row_labels), len(model.col_labels)
+    for extra, expected in ((fit.table, shape), (fit.col_scales, shape[1:])):
+        if extra is not None and (extra.shape != expected or not np.isfinite(extra).all()):
+            raise ValueError("its table or its scales do not fit its labels, or are not finite")
     for labels, factors, offsets, codes in (
         (model.row_labels, fit.left, fit.row_offsets, outliers.rows),
         (model.col_labels, fit.right, fit.col_offsets, outliers.cols),

@@ -16,10 +16,10 @@ _FADE_BELOW = 0.015  # of the natural λ
 
 @dataclass(frozen=True)
 class Weights:
-    """`offset_variances` are those of the row and column offsets, and None for a model without them."""
+    """`offset_variances` are those of the row and column offsets, with None for those that are left out."""
 
     loss: str
-    offset_variances: tuple[float, float] | None
+    offset_variances: tuple[float | None, float | None]
 
     def objective(self, entries: Entries, lam: float, noise: float, peak: float) -> Objective:
         """The ridges act as normal priors on noisy data. They fade with the noise, and at the path's end.
@@ -30,11 +30,10 @@ class Weights:
         fade = min(1.0, lam / (_FADE_BELOW * natural_lam(entries, noise))) ** 2
         # A ridge of half the norm would suppress just the columns that pure noise can produce.
         ridge = 0.45 * _sign_norm(entries) * fade * min(noise, 1.0) ** 4 if noise > 0.5 else 0.0
-        offset_ridges = None
-        if self.offset_variances:
-            rows, cols = (0.6 * max(fade * noise, 0.01) / variance for variance in self.offset_variances)
-            offset_ridges = rows, cols
-        return Objective(self.loss, max(3 * noise, peak / 3, 1.0), lam, ridge, offset_ridges)
+        rows, cols = (
+            variance and 0.6 * max(fade * noise, 0.01) / variance for variance in self.offset_variances
+        )
+        return Objective(self.loss, max(3 * noise, peak / 3, 1.0), lam, ridge, (rows, cols))
 
 
 def natural_lam(entries: Entries, noise: float) -> float:

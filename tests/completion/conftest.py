@@ -17,22 +17,20 @@ class FitDouble:
         self.calls = []
         self.status = "stationary"
 
-    def __call__(self, rows, cols, values, shape, *, loss, lam, max_rank, offsets, seed, backend, progress):
-        settings = {"loss": loss, "lam": lam, "max_rank": max_rank, "offsets": offsets, "seed": seed}
-        call = SimpleNamespace(rows=rows, cols=cols, values=values, shape=shape, backend=backend, **settings)
-        self.calls.append(call)
+    def __call__(self, rows, cols, values, shape, settings, progress):
+        self.calls.append(SimpleNamespace(rows=rows, cols=cols, values=values, shape=shape, **vars(settings)))
         if progress:
             progress("fitting")
         left, right = (np.zeros((size, 1)) for size in shape)
         result = SimpleNamespace(status=self.status, message="try more steps")
         center = float(np.median(values))
-        return Fit(left, right, center, left[:, 0], right[:, 0], 1.0, lam or 1.0, 3.0, result)
+        return Fit(left, right, center, left[:, 0], right[:, 0], 1.0, settings.lam or 1.0, 3.0, result), None, None
 
 
 @pytest.fixture
 def double(monkeypatch):
     fit = FitDouble()
-    monkeypatch.setitem(sys.modules, "dcmodel._completion.fitting", SimpleNamespace(fit_factors=fit))
+    monkeypatch.setitem(sys.modules, "dcmodel._completion.fitting", SimpleNamespace(fit_entries=fit))
     return fit
 
 

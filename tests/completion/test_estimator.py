@@ -185,11 +185,11 @@ def test_bad_data_is_refused(X, y, message):
 
 
 def test_memory_grows_with_the_observations_alone(monkeypatch):
-    def fit_factors(rows, cols, values, shape, **_):
+    def fit_entries(rows, cols, values, shape, *_):
         left, right = (np.zeros((size, 10)) for size in shape)
-        return Fit(left, right, 0.0, left[:, 0], right[:, 0], 1.0, 1.0, 3.0)
+        return Fit(left, right, 0.0, left[:, 0], right[:, 0], 1.0, 1.0, 3.0), None, None
 
-    monkeypatch.setitem(sys.modules, "dcmodel._completion.fitting", SimpleNamespace(fit_factors=fit_factors))
+    monkeypatch.setitem(sys.modules, "dcmodel._completion.fitting", SimpleNamespace(fit_entries=fit_entries))
     rng, count = np.random.default_rng(0), 1_000_000
     pairs, values = rng.integers([20_000, 5_000], size=(count, 2)), rng.normal(size=count)
     tracemalloc.start()

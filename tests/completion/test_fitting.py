@@ -188,8 +188,9 @@ def test_repeated_pairs_in_any_order():
 
 def test_the_split_keeps_repeats_together_and_empties_no_row():
     case = observe(low_rank(200, 30, 1), 0.05, repeats=2)
-    entries = Entries.sorted(*case.pairs.T, case.values, (200, 30))
-    training, held_out = entries.split(np.random.default_rng(0))
+    entries, _ = Entries.sorted(*case.pairs.T, case.values, (200, 30))
+    held = entries.held_out(np.random.default_rng(0))
+    training, held_out = entries[~held], entries[held]
     assert len(held_out) and len(training) + len(held_out) == len(entries)
     assert set(training.rows) == set(entries.rows)
     assert not set(30 * training.rows + training.cols) & set(30 * held_out.rows + held_out.cols)

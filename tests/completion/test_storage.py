@@ -74,7 +74,7 @@ def test_a_label_that_would_need_pickle_is_refused(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"format_version": np.array(2)}, "upgrade dcmodel"),
+        ({"format_version": np.array(3)}, "upgrade dcmodel"),
         ({"format_version": None}, "not a dcmodel model"),
         ({"left": None}, "damaged"),
         ({"left": np.array([[{}], [{}]])}, "damaged.*allow_pickle"),

@@ -1,0 +1,51 @@
+"""Correct a regression by what it missed in the most similar rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+_NEIGHBOURS = 10
+_TRIALS = 500  # the rows on which a column's weight is chosen
+_WEIGHTS = np.linspace(0, 1, 5)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours:
+    """`places` are completed rows divided by `spreads`; `residuals` are theirs, and NaN where not kept."""
+
+    spreads: np.ndarray
+    places: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, completed: np.ndarray, residuals: np.ndarray) -> "Neighbours":
+        """A column gets the weight that best predicts its own residuals, each from the other rows."""
+        spreads = np.maximum(completed.std(axis=0), 1e-3)
+        found = cls(spreads, completed / spreads, residuals, np.zeros(len(spreads)))
+        for col in range(len(spreads)):
+            donors = np.flatnonzero(~np.isnan(residuals[:, col]))
+            if len(donors) > 2 * _NEIGHBOURS and len(spreads) > 1:
+                tried = donors[:: len(donors) // _TRIALS + 1]
+                nearest = found._nearest(found.places[tried], col, _NEIGHBOURS + 1)
+                others = np.argsort(nearest == tried[:, None], axis=1, kind="stable")[:, :-1]
+                guesses = np.median(residuals[np.take_along_axis(nearest, others, axis=1), col], axis=1)
+                errors = np.abs(residuals[tried, col] - _WEIGHTS * guesses)
+                # As the weights are compared on few rows, a gain counts less half its standard error.
+                doubt = 0.5 * (errors - errors[0]).std(axis=1) / np.sqrt(len(tried))
+                found.weights[col] = _WEIGHTS[(errors.mean(axis=1) + doubt).argmin(), 0]
+        return found
+
+    def corrections(self, completed: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        corrections = np.zeros(completed.shape)
+        for col in np.flatnonzero((self.weights > 0) & wanted.any(axis=0)):
+            nearest = self._nearest(completed[wanted[:, col]] / self.spreads, col, _NEIGHBOURS)
+            corrections[wanted[:, col], col] = np.median(self.residuals[nearest, col], axis=1)
+        return self.weights * corrections
+
+    def _nearest(self, places: np.ndarray, col: int, count: int) -> np.ndarray:
+        """Among the rows that have this column, by all the other columns."""
+        donors = np.flatnonzero(~np.isnan(self.residuals[:, col]))
+        tree = KDTree(np.delete(self.places[donors], col, axis=1))
+        return donors[tree.query(np.delete(places, col, axis=1), count)[1]]
