@@ -34,8 +34,8 @@ class RobustCompletion:
     """Complete a low-rank matrix from some of its entries, of which some may be grossly wrong.
 
     Entry (i, j) is center_ + row_offsets_[i] + col_offsets_[j] + row_factors_[i]·col_factors_[j].
-    Columns in different units get their own scales. A noisy table of few columns is predicted from their whole
-    covariance instead, unless that does worse, or `lam`, `max_rank` or `offsets` is set.
+    Columns in different units get their own scales. A noisy table of few columns is predicted from their
+    whole covariance instead, unless that does worse, or `lam`, `max_rank` or `offsets` is set.
 
     Parameters
     ----------

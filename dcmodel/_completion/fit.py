@@ -56,7 +56,7 @@ class Fit(Factors):
     solve, and None after loading.
 
     `col_scales` are the columns' own scales, if they were fitted in them. `table` holds the covariance
-    model's predictions, if these take the place of the factors'. Older pickles lack both, and get the defaults.
+    model's predictions, if these take the place of the factors'. Older pickles get the defaults.
     """
 
     scale: float

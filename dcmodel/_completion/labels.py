@@ -29,10 +29,13 @@ class Labels:
     def _codes(self) -> dict[Hashable, int]:
         return {label: code for code, label in enumerate(self.values)}
 
+    def codes(self, labels: Sequence[Hashable]) -> np.ndarray:
+        return np.array([self._codes.get(label, -1) for label in labels], np.intp)
+
     def lookup(self, column: Any, kind: str) -> np.ndarray:
-        """The code of each label in `column`, or −1 for one that was never seen."""
+        """The code of each label in `column`, or −1, with a warning, for one that was never seen."""
         codes, distinct = _factorize(column, kind)
-        found = np.array([self._codes.get(label, -1) for label in distinct], np.intp)
+        found = self.codes(distinct)
         if (found < 0).any():
             self._warn_of_unseen([distinct[at] for at in np.flatnonzero(found < 0)], kind)
         return _recode(codes, found)

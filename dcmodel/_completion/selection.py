@@ -60,7 +60,7 @@ def _gain(errors: np.ndarray, other_errors: np.ndarray, step: float) -> tuple[fl
 
 
 def _interpolates(stage: Stage, best: Stage, training: Entries, held_out: Entries) -> bool:
-    """Whether it has nearly a parameter an entry and passes through them, without halving the best's errors."""
+    """Whether it has nearly a parameter an entry and hits them all, without halving the best's errors."""
     if stage.factors.freedom < _CROWDED * len(training):
         return False
     own, other, to_beat = (

@@ -153,7 +153,8 @@ def test_an_unfinished_fit_warns_and_an_interrupted_one_writes_nothing(run, doub
     assert run("complete train.csv --save model").status == 130
     assert not Path("model").exists()
     double.status = "iteration_limit"
-    assert "iteration_limit: try more steps" in run("complete train.csv --save model").err
+    warning = run("complete train.csv --save model").err
+    assert "iteration_limit" in warning and "--max-rank" in warning and "try more steps" not in warning
     assert Path("model").exists()
 
 

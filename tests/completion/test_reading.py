@@ -129,7 +129,7 @@ def test_labels_are_text(read):
 def test_repeated_pairs_are_kept_and_counted(read):
     table = read(CLEAN + "José,tea,2\nJosé,tea,4.5\n")
     assert entries(table) == sorted([*ENTRIES, ("José", "tea", 2), ("José", "tea", 4.5)])
-    assert table.count_repeats() == 2
+    assert table.repeats == 2
 
 
 def test_lines_are_counted_through_titles_blanks_and_quoted_breaks(read):
@@ -243,7 +243,7 @@ def test_separator_and_skip_can_be_given(read):
 def test_triples_without_a_value_are_left_out_with_a_warning(read):
     table = read(CLEAN + "ann,tea,\nann,rye,n/a\nann,gin,skipped\n", missing=("skipped",))
     assert entries(table) == sorted(ENTRIES)
-    assert table.warnings == ["3 line(s) have no value and were left out"]
+    assert table.warnings == ["3 line(s) have no value and were left out of the fit"]
 
 
 @pytest.fixture

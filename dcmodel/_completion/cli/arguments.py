@@ -25,7 +25,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     complete = commands.add_parser("complete", help="fit a table of ratings or measurements")
     add = complete.add_argument
-    add("file", metavar="FILE", help="triples (row, column, value), a wide table, or Matrix Market")
+    add("file", metavar="FILE", help="a wide table or triples (row, column, value), as text, xlsx or Parquet")
+    add(
+        "--filled", metavar="FILE", help="write the table with its gaps filled: .csv, .tsv, .xlsx or .parquet"
+    )
     add("--test", metavar="FILE", help="entries on which to report MAE, RMSE and NMAE")
     add("--predict", metavar="FILE", help="pairs to predict, to --out or else to standard output")
     add("--out", metavar="FILE", help="write predictions: for --predict, else --test, else every gap")
@@ -72,9 +75,18 @@ def _add_reading_flags(group: Any, prefix: str) -> None:
         group.add_argument(f"--{prefix}{name}", help=argparse.SUPPRESS if prefix else help, **settings)
 
     add("layout", "one entry a line, or one row a line", choices=("triples", "wide"))
-    add("columns", "by name, or by number from 1", type=_columns, metavar="ROW,COLUMN,VALUE")
+    add(
+        "columns",
+        "by name, or by number from 1; A+B joins two into one label",
+        type=_columns,
+        metavar="ROW,COLUMN,VALUE",
+    )
     add("header", "whether the table starts with a header", action=argparse.BooleanOptionalAction)
     add("row-labels", "whether a wide table's first column is labels", action=argparse.BooleanOptionalAction)
+    add("header-lines", "lines in a wide table's header", type=_line_count, metavar="LINES")
+    add("labels", "the columns that label a wide table's rows", type=_names, metavar="COLUMN,...")
+    add("set-aside", "columns of a wide table to keep out of the fit", type=_names, metavar="COLUMN,...")
+    add("sheet", "of a workbook, by name or by number from 1", metavar="NAME")
     add("missing", "a value that marks a gap, such as 99; may be repeated", action="append", metavar="VALUE")
     add("separator", "a character, ::, tab or space", type=_separator, metavar="TEXT")
     add("decimal", "the decimal mark", type=_decimal, metavar="point|comma")
@@ -104,8 +116,12 @@ def _clip(text: str) -> Any:
     return low, high
 
 
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
 def _columns(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(","))
+    names = _names(text)
     if len(names) not in (2, 3):
         raise argparse.ArgumentTypeError(f"expected ROW,COLUMN,VALUE, not {text!r}")
     return names

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model import Model
 from ..tables.options import ReadOptions, Training
 from ..tables.reader import read_table
 from ..tables.table import Table
@@ -36,6 +37,7 @@ class Vocabulary:
         """Read a file that goes with the model, and say how many of its pairs have an unseen label."""
         training = Training(self.rows, self.cols, self.names, self.positions, self.width)
         table = read_aloud(path, options, training, pairs_only)
+        table.sheet = None
         seen = _count_seen(table, self.rows, self.cols)
         if 2 * seen < len(table) < 1.25 * _count_seen(table, self.cols, self.rows) and not options.columns:
             raise ValueError(
@@ -49,12 +51,10 @@ class Vocabulary:
             )
         return table
 
-    def pairs(self, table: Table) -> np.ndarray:
-        pairs = np.empty((len(table), 2), object)
-        sides = ((self.rows, table.row_labels, table.rows), (self.cols, table.col_labels, table.cols))
-        for side, (known, labels, codes) in enumerate(sides):
-            pairs[:, side] = np.fromiter((known.get(label, label) for label in labels), object)[codes]
-        return pairs
+    def predict(self, model: Model, table: Table) -> np.ndarray:
+        rows = model.row_labels.codes([self.rows.get(label, label) for label in table.row_labels])
+        cols = model.col_labels.codes([self.cols.get(label, label) for label in table.col_labels])
+        return model.predict(rows[table.rows], cols[table.cols])
 
 
 def read_aloud(

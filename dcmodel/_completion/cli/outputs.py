@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from ..estimator import RobustCompletion
+from ..model import Model
 from ..tables.table import Table
 from ..tables.writer import write_table
 
@@ -13,22 +13,13 @@ MOST_GAPS = 50_000_000
 _BLOCK = 1 << 19
 
 
-def as_pairs(table: Table, rows: np.ndarray, cols: np.ndarray) -> pd.DataFrame:
-    """Pairs of the table's labels, without a string object for each."""
-    sides = (
-        pd.Categorical.from_codes(rows, table.row_labels),
-        pd.Categorical.from_codes(cols, table.col_labels),
-    )
-    return pd.DataFrame(dict(zip(table.names[:2] or (0, 1), sides, strict=True)))
-
-
 def write_predictions(path: str | None, table: Table, predictions: np.ndarray) -> None:
     blocks = [(table.rows, table.cols, predictions)]
     write_table(path, _header(table, "prediction"), table.row_labels, table.col_labels, blocks)
 
 
-def write_gaps(path: str, table: Table, model: RobustCompletion) -> None:
-    """Predict every pair that has no observation, a block at a time."""
+def write_gaps(path: str, table: Table, model: Model) -> None:
+    """Predict every pair that has no observation, a block at a time. An empty column has no predictions."""
     width = len(table.col_labels)
     observed = np.sort(table.rows.astype(np.int64) * width + table.cols)
     size = len(table.row_labels) * width
@@ -39,7 +30,8 @@ def write_gaps(path: str, table: Table, model: RobustCompletion) -> None:
             first, last = np.searchsorted(observed, [start, start + _BLOCK])
             is_gap[observed[first:last] - start] = False
             rows, cols = np.divmod(start + np.flatnonzero(is_gap), width)
-            yield rows, cols, model.predict(as_pairs(table, rows, cols))
+            rows, cols = (codes[~np.isin(cols, model.empty_cols)] for codes in (rows, cols))
+            yield rows, cols, model.predict(rows, cols)
 
     write_table(path, _header(table, "prediction"), table.row_labels, table.col_labels, blocks())
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..estimator import RobustCompletion
 from ..tables.atomic import write_atomically
 from ..tables.table import Table
-from .outputs import as_pairs
 
 _FORMATS = ("png", "pdf", "svg")
 _MOST_POINTS = 20_000
@@ -28,15 +27,22 @@ def write_plot(path: str, table: Table, model: RobustCompletion) -> None:
 
     shown = np.random.default_rng(0).choice(len(table), min(len(table), _MOST_POINTS), replace=False)
     values = table.values[shown]
-    predictions = model.predict(as_pairs(table, table.rows[shown], table.cols[shown]))
+    predictions = model._model.predict(table.rows[shown], table.cols[shown])
     suspect = np.isin(shown, model.outliers_.index)
+    threshold, units = model.outlier_threshold_, ""
+    if model.col_scales_ is not None:  # else the largest column would hide the others
+        threshold /= model.scale_
+        cols, scales = table.cols[shown], model.col_scales_
+        levels = model.center_ + model.col_offsets_[cols]
+        values, predictions = ((each - levels) / scales[cols] for each in (values, predictions))
+        units = ", each in its column's scale"
 
     figure = Figure(figsize=(13, 4.2), layout="constrained")
-    title = f"Rank {model.rank_}; {len(model.outliers_):,} outliers among {len(table):,} observations"
+    title = f"Rank {model.rank_}; {len(model.outliers_):,} outliers among {len(table):,} observations{units}"
     figure.suptitle(title + (f" ({len(shown):,} drawn)" if len(shown) < len(table) else ""))
     left, middle, right = figure.subplots(1, 3)
     _draw_fit(left, predictions, values, suspect)
-    _draw_residuals(middle, values - predictions, suspect, model.outlier_threshold_)
+    _draw_residuals(middle, values - predictions, suspect, threshold, model._model.one_threshold)
     _draw_spectrum(right, model)
     with write_atomically(path) as stream:
         figure.savefig(stream, format=_format(path), dpi=120)
@@ -74,16 +80,18 @@ def _draw_fit(axes: Any, predictions: np.ndarray, values: np.ndarray, suspect: n
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False, markerscale=2)
 
 
-def _draw_residuals(axes: Any, residuals: np.ndarray, suspect: np.ndarray, threshold: float) -> None:
+def _draw_residuals(
+    axes: Any, residuals: np.ndarray, suspect: np.ndarray, threshold: float, for_all: bool
+) -> None:
     reach = min(np.abs(residuals).max(), 3 * threshold) or 1.0
     drawn = np.clip(residuals, -reach, reach)
     bins = np.linspace(-reach, reach, 62)
     axes.hist([drawn[~suspect], drawn[suspect]], bins, stacked=True, color=[_BLUE, _ORANGE], log=True)
-    if threshold <= reach:
+    if for_all and threshold <= reach:
         for side in (-threshold, threshold):
             axes.axvline(side, color="black", linestyle="--", linewidth=0.8)
     label = "observed − predicted (the end bars hold all beyond)"
-    axes.set(title="Residuals and the outlier threshold", xlabel=label, ylabel="entries")
+    axes.set(title="Residuals" + " and the outlier threshold" * for_all, xlabel=label, ylabel="entries")
 
 
 def _draw_spectrum(axes: Any, model: RobustCompletion) -> None:

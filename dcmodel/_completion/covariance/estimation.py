@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
 
 from ..scales import FEWEST
-from ..spread import level_step
+from ..spread import DEVIATIONS, level_step
 from .rows import RowModel, condition
 from .search import sound_cells
 
 _FIRST_TAIL, _FIRST_ERROR_SHARE = 16.0, 0.05  # suspicious, as an error that is let in at first hides for good
 _MOST_STEPS = 60
+_LEAST_GROUP = 0.1  # the share of rows that can be a group of their own
+_WIDEST_START = 4.0  # scales; a group that lies several times further out is taken for errors
 _SETTLED = 0.01  # the mean change of a step's predictions, in their standard deviations
 _EAGER_STEPS, _SEARCH_EVERY = 8, 4  # the errors are sought at each of the first steps, and then less often
 _TAILS = np.geomspace(2, 64, 11)[:, None]
@@ -24,7 +26,9 @@ def estimate(table: np.ndarray) -> RowModel:
     """Start from independent columns, under which only what is wild in its own column is an error."""
     width, observed = table.shape[1], ~np.isnan(table)
     tolerance = np.array([_tolerance(column[~np.isnan(column)]) for column in table.T])
-    model = RowModel(np.zeros(width), np.eye(width), _FIRST_TAIL, _FIRST_ERROR_SHARE, tolerance)
+    model = RowModel(
+        np.zeros(width), np.diag(_first_spreads(table) ** -2), _FIRST_TAIL, _FIRST_ERROR_SHARE, tolerance
+    )
     before = np.zeros(table.shape)
     for step in range(_MOST_STEPS):
         if step < _EAGER_STEPS or step % _SEARCH_EVERY == 0:
@@ -46,6 +50,14 @@ def estimate(table: np.ndarray) -> RowModel:
             error_share=max(1 - kept.sum() / observed.sum(), _LEAST_ERROR_SHARE),
         )
     return model
+
+
+def _first_spreads(table: np.ndarray) -> np.ndarray:
+    """Wide enough to take in a second group of rows, which unlike gross errors shows in few columns."""
+    sizes = np.abs(table)
+    wild = np.median(np.sum(sizes > DEVIATIONS, axis=0) / np.sum(sizes >= 0, axis=0))
+    level = max(1 - _LEAST_GROUP - 1.5 * wild, 0.5)
+    return np.clip(np.nanquantile(sizes, level, axis=0) / ndtri((1 + level) / 2), 1, _WIDEST_START)
 
 
 def _shrunk_inverse(covariance: np.ndarray, precision: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Reading tables of observations as people save them, and writing results safely.
 
-A file passes through `decoding` (bytes to lines), `records` (lines to cells), `layout` (which cells mean
-what) and `reader` (cells to arrays). Where a file can be read two ways, `TableError` names the deciding flag.
+A file becomes a `Source` (`records` for text, `workbook` or `parquet`). Its first records are a `Sample`,
+from which `layout` tells which cells mean what. The bulk is then parsed by Arrow into a `Grid`, and `wide`
+or `triples` makes that a `Table`. Where a file can be read two ways, `TableError` names the deciding flag.
 """

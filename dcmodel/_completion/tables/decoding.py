@@ -1,28 +1,26 @@
-"""Open a file as text, whatever its compression and encoding."""
+"""A file's bytes, whatever its compression, and its text as UTF-8, whatever its encoding."""
 
 import bz2
 import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
+from . import limits
 from .options import ReadOptions, TableError
 
-# Undecodable bytes become lone surrogates, so that they are an error only in the cells that are used.
-UNDECODED = re.compile("[\udc80-\udcff]")
+UNDECODED = "\ufdd0"
+"""A noncharacter that stands for undecodable bytes, so that they are an error only in cells that are used."""
 
-_PEEK = 1 << 20
+_PEEK, _PIECE = 1 << 20, 1 << 24
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"\x93NUMPY": "a NumPy file",
     b"%PDF": "a PDF document",
 }
@@ -35,35 +33,55 @@ _MARKS = {
 }
 
 
-@contextmanager
-def open_text(path: str | Path, options: ReadOptions) -> Iterator[TextIO]:
-    """Read in one pass, so that pipes work too. Every kind of line ending becomes a line feed."""
-    with ExitStack() as stack:
-        stream: Any = stack.enter_context(open(path, "rb", buffering=_PEEK))
+def load(path: str | Path) -> bytes:
+    """Read in one pass, so that pipes work too."""
+    with open(path, "rb") as stream:
+        size = os.fstat(stream.fileno()).st_size
+        limits.check_bytes(size, limits.MOST_BYTES)
+        data = stream.read() if Path(path).is_file() else _within_limit(stream, "holds")
+    for magic, decompress in _COMPRESSIONS.items():
+        if data.startswith(magic):
+            try:
+                return _within_limit(decompress(io.BytesIO(data)), "unpacks to")
+            except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
+                raise TableError(f"the compressed data is damaged ({error})") from None
+    return data
+
+
+def _within_limit(stream: Any, verb: str) -> bytes:
+    gathered = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        limits.check_bytes(gathered.tell() + len(piece), limits.MOST_BYTES, verb)
+        gathered.write(piece)
+    return gathered.getvalue()
+
+
+def as_utf8(data: bytes, options: ReadOptions) -> bytes:
+    encoding = _encoding(data[:_PEEK], options)
+    if encoding == "utf-8" and data.isascii():
+        return data
+    try:
         try:
-            for magic, decompress in _COMPRESSIONS.items():
-                if stream.peek(_PEEK).startswith(magic):
-                    stream = io.BufferedReader(stack.enter_context(decompress(stream)), _PEEK)
-            encoding = _encoding(stream.peek(_PEEK), options)
-            yield stack.enter_context(io.TextIOWrapper(stream, encoding, errors="surrogateescape"))
-        except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
-            raise TableError(f"the compressed data is damaged ({error})") from None
-        except UnicodeError as error:
-            raise TableError(f"cannot be decoded ({error}); check {options.flag('encoding')}") from None
+            return data.decode(encoding).encode()
+        except UnicodeError:
+            return re.sub("[\udc80-\udcff]", UNDECODED, data.decode(encoding, "surrogateescape")).encode()
+    except UnicodeError as error:
+        raise TableError(f"cannot be decoded ({error}); check {options.flag('encoding')}") from None
 
 
 def check_decoded(cell: str, line: int, options: ReadOptions) -> None:
-    if UNDECODED.search(cell):
+    if UNDECODED in cell:
         raise TableError(
-            f"line {line}: {UNDECODED.sub('?', cell)!r} is not {options.encoding or 'UTF-8'} text; name the "
-            f"file's code page, as in {options.flag('encoding')} cp1252 (Western Windows), cp1250 or cp1251"
+            f"line {line}: {cell.replace(UNDECODED, '?')[:60]!r} is not {options.encoding or 'UTF-8'} text; "
+            f"name the file's code page, as in {options.flag('encoding')} cp1252 "
+            "(Western Windows), cp1250 or cp1251"
         )
 
 
 def _encoding(start: bytes, options: ReadOptions) -> str:
     for magic, kind in _NOT_TEXT.items():
         if start.startswith(magic):
-            raise TableError(f"this is {kind}, not a text table; save or extract it as CSV")
+            raise TableError(f"this is {kind}, not a text table; save it as CSV or xlsx")
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

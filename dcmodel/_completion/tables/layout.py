@@ -1,21 +1,41 @@
 """Decide whether a table lists triples or is wide, with one column per column label."""
 
-from .numbers import any_number, is_gap
+from itertools import combinations
+
+from .numbers import any_number, is_gap, is_integer
 from .options import TableError, Training
 from .sample import Sample, role
 from .table import Table
+
+_ENOUGH = 60  # columns from which to tell the layout
 
 
 def is_wide(sample: Sample, training: Training | None) -> bool:
     options = sample.options
     if options.layout or options.columns:
         return options.layout == "wide"
-    if sample.width <= 2 or _named_as_triples(sample, training):
+    if options.labels or options.set_aside or (options.header_lines or 0) > 1:
+        return True
+    if sample.width <= 2 or _named_as_in_training(sample, training):
         return False
-    if sample.first[0] == "" or sample.lacks_corner:  # an index, as pandas and R write it
+    if _has_many_values(sample):
+        return True
+    if _named_as_triples(sample):
+        return False
+    start = int(sample.has_index)
+    numeric = [at for at in range(start, sample.width) if not sample.textual(at)]
+    if sample.width - start == 3 and len(numeric) == 1:
+        return False
+    if (
+        len(numeric) == sample.width > 3
+        and not (sample.has_index or sample.integers(0))
+        and _has_grid(sample)
+    ):
+        raise _ambiguous(sample)
+    if sample.has_index:
         if sample.textual(1) or sample.textual(2):
             return False
-        if sample.width != 4 or not (sample.integers(1) and sample.integers(2)):
+        if not _has_grid(sample) and (sample.width != 4 or not (sample.integers(1) and sample.integers(2))):
             return True
         raise _ambiguous(sample)
     if sample.width == 3 and (sample.textual(1) or sample.integers(1) or _second_repeats(sample)):
@@ -43,12 +63,19 @@ def is_wide(sample: Sample, training: Training | None) -> bool:
 
 
 def confirm_triples(table: Table, sample: Sample) -> None:
-    """Refuse what passed for triples if no row label comes twice, as in a wide table of whole numbers."""
-    if sample.options.layout or sample.options.columns or not 2 < len(table.row_labels) >= len(table):
-        return
+    """Refuse what passed for triples if its labels do not behave as labels.
+
+    In a wide table of whole numbers no row label comes twice. Measurements are fractions that seldom repeat.
+    """
     named = [role(name) for name in table.names] == ["row", "column", "value"]
-    if not named and not any(map(sample.is_text, table.col_labels)):
+    if sample.options.layout or sample.options.columns or named or len(table) <= 2:
+        return
+    if len(table.row_labels) >= len(table) and not any(map(sample.is_text, table.col_labels)):
         raise _ambiguous(sample)
+    for labels in (table.row_labels, table.col_labels):
+        fractions = sum(not number.is_integer() for number in sample.numbers(labels[:100]))
+        if 2 * fractions > len(labels[:100]) and 2 * len(labels) > len(table):
+            raise _ambiguous(sample)
 
 
 def counts_its_row(sample: Sample) -> bool:
@@ -70,11 +97,61 @@ def counts_its_row(sample: Sample) -> bool:
     return False
 
 
-def _named_as_triples(sample: Sample, training: Training | None) -> bool:
-    if training and training.names and set(training.names[:2]) <= set(sample.first):
-        return True
+def _named_as_in_training(sample: Sample, training: Training | None) -> bool:
+    return bool(training and training.names and set(training.names[:2]) <= set(sample.first))
+
+
+def _named_as_triples(sample: Sample) -> bool:
     roles = [role(name) for name in sample.first]
     return ("row" in roles and "column" in roles) or (roles.count("value") == 1 and sample.width <= 8)
+
+
+def _has_many_values(sample: Sample) -> bool:
+    """Whether a header stands over more columns of numbers than one entry a line has use for."""
+    roles = [role(name) for name in sample.first]
+    if len(sample.body) < 3 or all(roles.count(kind) == 1 for kind in ("row", "column", "value")):
+        return False
+    first = int(sample.has_index)
+    second, columns = first + 1, range(first, min(sample.width, _ENOUGH))
+    numeric = [at for at in columns if not sample.textual(at) and not _holds_times(sample, at)]
+    names = [sample.first[at - sample.lacks_corner] for at in numeric]
+    if sample.has_years():
+        return True
+    if sample.options.header is False or not (sample.options.header or all(map(sample.is_text, names))):
+        return False
+    if sample.textual(first) and sample.distinct(first):  # a name for each line, so no list of pairs
+        cells = sample.column(second)
+        is_amount = not sample.textual(second) and not all(map(is_integer, filter(None, cells)))
+        return len(numeric) >= (2 if is_amount else 3 if sample.textual(second) else 4)
+    could_be_keys = all(sample.textual(at) or sample.integers(at) for at in (first, second))
+    if not could_be_keys:
+        return len(numeric) >= 4 + (_may_be_coordinates(sample) or _has_grid(sample))
+    if sample.textual(first) or sample.textual(second):
+        return len([at for at in numeric if at > second]) >= 3
+    return len(numeric) >= (7 if _are_keys(sample, first, second) else 5)
+
+
+def _holds_times(sample: Sample, position: int) -> bool:
+    return any(sample.column(position)) and sample.timestamps(position)
+
+
+def _are_keys(sample: Sample, one: int, other: int) -> bool:
+    """Whether two columns together tell nearly all lines apart."""
+    return len(set(zip(sample.column(one), sample.column(other), strict=True))) >= 0.95 * len(sample.body)
+
+
+def _has_grid(sample: Sample) -> bool:
+    """Whether two of a few columns of whole numbers, such as subject and day, come in most combinations."""
+    columns = range(int(sample.has_index), sample.width)
+    if len(columns) > 4:
+        return False
+    counts = {at: len(set(sample.column(at))) for at in columns if sample.integers(at)}
+    return any(
+        2 * max(counts[one], counts[other]) <= len(sample.body)
+        and counts[one] * counts[other] <= 2 * len(sample.body)
+        and _are_keys(sample, one, other)
+        for one, other in combinations(counts, 2)
+    )
 
 
 def _like_training_triples(sample: Sample, training: Training | None) -> bool:
@@ -98,16 +175,16 @@ def _may_be_coordinates(sample: Sample) -> bool:
     if sample.distinct(0) or any(is_gap(cell, sample.options) for cell in firsts + seconds):
         return False
     repeats = 2 * len(set(firsts)) <= len(firsts) or _second_repeats(sample)
-    return repeats and (sample.textual(0) or sample.width <= 8)
+    # Rounded measurements repeat too, but their pairs neither fill a grid nor tell the lines apart.
+    pairs = len(set(zip(firsts, seconds, strict=True)))
+    patterned = 2 * pairs >= len(set(firsts)) * len(set(seconds)) or pairs == len(firsts)
+    return repeats and patterned and (sample.textual(0) or sample.width <= 8)
 
 
 def _only_extras_follow(sample: Sample) -> bool:
     """Whether a further column is something that a table of numbers would not hold."""
     extras = range(2, min(sample.width, 12))
-    return any(
-        sample.textual(position) or (any(sample.column(position)) and sample.timestamps(position))
-        for position in extras
-    )
+    return any(sample.textual(position) or _holds_times(sample, position) for position in extras)
 
 
 def _ambiguous(sample: Sample) -> TableError:

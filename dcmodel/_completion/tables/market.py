@@ -3,15 +3,15 @@
 SciPy's reader is not used because it reads "3,5" and "3x" as 3, and keeps no line numbers.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
+import pyarrow as pa
 
-from .numbers import NumberReader
+from .coding import encode
+from .grid import Grid
 from .options import TableError
-from .records import Batch, Records
-from .rectangle import Rectangle
-from .table import Collector, Table
+from .records import Records
+from .table import Table, count_repeats
+from .values import NumberReader
 
 _MIRROR_SIGN = {"general": 0, "symmetric": 1, "skew-symmetric": -1}
 
@@ -23,30 +23,31 @@ def read_market(records: Records, pairs_only: bool) -> Table:
     if sign and sizes[0] != sizes[1]:
         raise TableError(f"line {size_line}: a {symmetry} matrix must be square")
     width = 1 if form == "array" else 2 if field == "pattern" else 3
-    collector = Collector(records.options)
-    numbers = NumberReader(records.options, " ", decimal=".")
     expected = sizes[2] if form == "coordinate" else _column_start(sizes[1], sizes[0], sign)
-    count = 0
-    for batch in Rectangle(records, size_line + 1, width, width).batches():
-        lines = batch.lines
-        if count + len(lines) > expected:
-            raise TableError(f"line {lines[expected - count]}: more than the {expected:,} entries declared")
-        if form == "array":
-            rows, cols = _array_positions(count + np.arange(len(lines)), sizes, sign)
-        else:
-            rows, cols = (_indices(batch, axis, sizes[axis]) for axis in (0, 1))
-        count += len(lines)
-        cells = [record[-1] for record in batch.records]
-        values = np.full(len(cells), np.nan) if pairs_only else numbers.convert(cells, lines)
-        keep = ~np.isnan(values) | pairs_only
-        for row, col, value, chosen in _with_mirror(rows, cols, values, keep, sign):
-            at = lines[chosen]
-            row_codes = collector.row_codes.encode(list(map(str, row[chosen].tolist())), at)
-            col_codes = collector.col_codes.encode(list(map(str, col[chosen].tolist())), at)
-            collector.add(row_codes, col_codes, value[chosen], at)
+    grid = records.grid(size_line + 1, width, width)
+    count, lines = len(grid), grid.lines
+    if count > expected:
+        raise TableError(f"line {lines[expected]}: more than the {expected:,} entries declared")
     if count < expected:
         raise TableError(f"line {size_line} declares {expected:,} entries, but the file ends after {count:,}")
-    return collector.table(f"Matrix Market, {form} {symmetry}")
+    if not count:
+        raise TableError("the file holds no entries")
+    if form == "array":
+        rows, cols = _array_positions(np.arange(count), sizes, sign)
+    else:
+        rows, cols = (_indices(grid, axis, sizes[axis]) for axis in (0, 1))
+    numbers = NumberReader(records.options, " ", decimal=".")
+    values = np.full(count, np.nan) if pairs_only else numbers.convert(grid.columns[-1:], lines)[0]
+    entries = [part[~np.isnan(values) | pairs_only] for part in (rows, cols, values, lines)]
+    if sign:
+        rows, cols, values, lines = (part[entries[0] != entries[1]] for part in entries)
+        entries = list(map(np.concatenate, zip(entries, (cols, rows, sign * values, lines), strict=True)))
+    (rows, row_labels), (cols, col_labels) = (encode(pa.chunked_array([side])) for side in entries[:2])
+    table = Table(
+        row_labels, col_labels, rows, cols, entries[2], entries[3], f"Matrix Market, {form} {symmetry}"
+    )
+    table.repeats = count_repeats(rows, cols)
+    return table
 
 
 def _banner(records: Records, pairs_only: bool) -> tuple[str, str, str]:
@@ -69,13 +70,11 @@ def _sizes(records: Records, count: int) -> tuple[int, list[int]]:
     raise TableError("the line with the matrix's size is missing")
 
 
-def _indices(batch: Batch, axis: int, size: int) -> np.ndarray:
-    cells = [record[axis] for record in batch.records]
-    indices = np.array([int(cell) if cell.isdecimal() and len(cell) < 16 else 0 for cell in cells])
-    for position in np.flatnonzero((indices < 1) | (indices > size))[:1]:
-        raise TableError(
-            f"line {batch.lines[position]}: {cells[position]!r} is not an index from 1 to {size}"
-        )
+def _indices(grid: Grid, axis: int, size: int) -> np.ndarray:
+    codes, cells = encode(grid.columns[axis])
+    indices = np.array([int(cell) if cell.isdecimal() and len(cell) < 16 else 0 for cell in cells])[codes]
+    for at in np.flatnonzero((indices < 1) | (indices > size))[:1]:
+        raise TableError(f"line {grid.lines[at]}: {cells[codes[at]]!r} is not an index from 1 to {size}")
     return indices
 
 
@@ -90,11 +89,3 @@ def _array_positions(offsets: np.ndarray, sizes: list[int], sign: int) -> tuple[
     starts = np.array([_column_start(col, sizes[0], sign) for col in range(min(sizes[1], offsets[-1] + 1))])
     cols = np.searchsorted(starts, offsets, side="right") - 1
     return offsets - starts[cols] + cols + (sign < 0) + 1, cols + 1
-
-
-def _with_mirror(
-    rows: np.ndarray, cols: np.ndarray, values: np.ndarray, keep: np.ndarray, sign: int
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-    yield rows, cols, values, keep
-    if sign:
-        yield cols, rows, sign * values, keep & (rows != cols)

@@ -21,6 +21,10 @@ class ReadOptions:
     layout: str | None = None
     columns: tuple[str, ...] | None = None
     row_labels: bool | None = None
+    header_lines: int | None = None
+    labels: tuple[str, ...] | None = None
+    set_aside: tuple[str, ...] = ()
+    sheet: str | None = None
     prefix: str = ""
 
     def flag(self, name: str) -> str:

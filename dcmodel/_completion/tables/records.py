@@ -1,104 +1,166 @@
-"""Split lines into cells, remembering the line on which each record starts."""
+"""A text file as a source of records. Its first lines are read here, and the bulk by Arrow."""
 
 import csv
+import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
-from operator import methodcaller
-from typing import Any, NamedTuple, TextIO
+from itertools import islice
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.csv
 
+from .grid import SAMPLE_RECORDS, Grid, characters
+from .lines import UNIT, height, read_lines, split
 from .numbers import any_number
 from .options import ReadOptions, TableError
 
 # In order of preference: a comma in a semicolon file is a decimal mark, not the other way round.
 _SEPARATORS = ("::", "\t", ";", ",", "|")
 _HEAD_CHARACTERS = 1 << 20
-_BATCH_CELLS = 60_000
-_UNIT = "\x1f"  # stands in for a separator of several characters, which the csv module cannot take
-
-
-class Batch(NamedTuple):
-    records: list[list[str]]
-    lines: np.ndarray
+_BLOCK_BYTES = 1 << 20
+_LINE_END = re.compile(rb"\r\n?|\n")
 
 
 class Records:
-    """The records of a text file. `sample` holds the first of them, trimmed, with their line numbers."""
+    """`data` is UTF-8."""
 
-    def __init__(self, text: TextIO, options: ReadOptions) -> None:
-        self.options = options
-        self.skipped = sum(1 for _ in islice(text, options.skip or 0))
-        head = text.readlines(_HEAD_CHARACTERS)
+    origin = ""
+
+    def __init__(self, data: bytes, options: ReadOptions) -> None:
+        self.options, self._data = options, data
+        line = (options.skip or 0) + 1
+        head = self._text(line).readlines(_HEAD_CHARACTERS)
+        if head:
+            head[0] = head[0].lstrip("\ufeff")
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t ]*\n', head[0], re.IGNORECASE) if head else None
         if declared:
             head[0] = "\n"
-        if head:
-            head[0] = head[0].lstrip("\ufeff")
-        if not any(line.strip() for line in head):
+        if not any(text.strip() for text in head):
             raise TableError("the file is empty")
-        self.banner = next(line.strip() for line in head if line.strip())
+        self.banner = next(text.strip() for text in head if text.strip())
         self.is_market = self.banner.lower().startswith("%%matrixmarket")
         if self.is_market:
             self.separator = " "
         else:
             self.separator = options.separator or (declared[1] if declared else _find_separator(head))
-        self._padded_quotes = any(re.search(r'" +(?:[,;|\t]|$)', line) for line in head)
-        self._head, self._rest = head, text
-        self.sample = self._sample()
+        self._records: dict[int, list[str]] = {}
+        with suppress(csv.Error):  # reported, with its line, when the bulk is read
+            for record in islice(split(head, self.separator), SAMPLE_RECORDS):
+                self._records[line] = record
+                line += height(record)
+        stripped = ((line, [cell.strip() for cell in record]) for line, record in self._records.items())
+        self.sample = [(line, cells) for line, cells in stripped if any(cells)]
 
-    def batches(self, first_line: int, width: int) -> Iterator[Batch]:
-        """All records from `first_line` on; this can be run once."""
-        lines: Iterable[str] = islice(chain(self._head, self._rest), first_line - 1 - self.skipped, None)
+    def record(self, line: int) -> tuple[list[Any], int]:
+        return self._records[line], line + height(self._records[line])
+
+    def grid(self, first_line: int, width: int, least: int) -> Grid:
+        """Arrow reads a file of even lines. Any other is gone through by line, to name or mend the fault."""
+        # Spaces cannot mark an empty cell, so there is no telling which cell a short line lacks.
+        least = width if self.separator == " " else least
+        grid = self._read_bulk(first_line, width)
+        if grid is not None:
+            return grid
+        lines: Iterator[str] = self._text(first_line)
         if self.is_market:
             lines = ("" if line.startswith("%") else line for line in lines)
-        if self._padded_quotes and self.separator != " ":
-            padding = re.compile(rf'("(?:[^"]|"")*") +(?={re.escape(self.separator)}|$)')
-            lines = (padding.sub(r"\1", line) for line in lines)
-        reader = _split(lines, self.separator, strict=True)
-        while True:
-            before = reader.line_num
-            records: list[list[str]] = []
-            try:
-                records.extend(islice(reader, max(_BATCH_CELLS // width, 1)))
-            except csv.Error as error:
-                line = first_line + before + sum(map(_height, records))
-                raise TableError(
-                    f"line {line}: a quotation mark is unmatched or misplaced ({error}); "
-                    'write one inside a cell as "", and put the cell in quotes'
-                ) from None
-            if not records:
-                return
-            if reader.line_num - before == len(records):
-                starts = np.arange(len(records))
-            else:
-                starts = np.cumsum([0, *map(_height, records[:-1])])
-            yield Batch(records, first_line + before + starts)
+        return read_lines(lines, self.separator, first_line, width, least, self.options)
 
-    def _sample(self) -> list[tuple[int, list[str]]]:
-        sample, line = [], self.skipped + 1
-        with suppress(csv.Error):  # reported, with its line, when the batches get there
-            for record in islice(_split(self._head, self.separator), 5000):
-                cells = [cell.strip() for cell in record]
-                if any(cells):
-                    sample.append((line, cells))
-                line += _height(record)
-        return sample
+    def _offset(self, line: int) -> int:
+        if line == 1:
+            return 0
+        end = next(islice(_LINE_END.finditer(self._data), min(line - 2, len(self._data)), None), None)
+        return end.end() if end else len(self._data)
+
+    def _text(self, line: int) -> io.TextIOWrapper:
+        stream = io.BytesIO(self._data)
+        stream.seek(self._offset(line))
+        return io.TextIOWrapper(stream, "utf-8")
+
+    def _read_bulk(self, first_line: int, width: int) -> Grid | None:
+        data, start, separator = self._data, self._offset(first_line), self.separator
+        quoted = data.find(b'"', start) >= 0
+        if len(separator.encode()) > 1:
+            data, start, separator, quoted = (
+                data[start:].replace(separator.encode(), UNIT.encode()),
+                0,
+                UNIT,
+                False,
+            )
+        elif separator == " ":
+            if (self.is_market and data.find(b"%", start) >= 0) or (quoted and _uneven(data[start:])):
+                return None
+            data, start = _squeezed(data[start:]), 0
+        elif quoted and data.find(f'{separator} "'.encode(), start) >= 0:
+            return None  # Arrow would take a quotation mark after a space for part of the cell
+        end = len(data)
+        while end > start and data[end - 1] in b"\r\n\x1a ":
+            end -= 1
+        # Separators at the ends of the lines make further columns, which must be empty.
+        cells = next((len(cells) for line, cells in self.sample if line >= first_line), width)
+        body = pa.py_buffer(data)[start:end]
+        columns = _parse(body, separator, max(cells, width), quoted)
+        if columns is None or any(column.null_count < len(column) for column in columns[width:]):
+            return None
+        if quoted and any(_breaks_lines(column) for column in columns):
+            return None
+        grid = Grid(columns[:width], np.arange(first_line, first_line + len(columns[0]), dtype=np.uint32))
+        return _without_blank_lines(grid, body) if all(column.null_count for column in columns) else grid
 
 
-def _height(record: list[str]) -> int:
-    return 1 + sum(cell.count("\n") for cell in record)
+def _parse(body: pa.Buffer, separator: str, width: int, quoted: bool) -> list[pa.ChunkedArray] | None:
+    names = list(map(str, range(width)))
+    try:
+        return pyarrow.csv.read_csv(
+            body,
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=_BLOCK_BYTES * (1 + min(width // 20, 200))
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                quote_char='"' if quoted else False,
+                newlines_in_values=quoted,
+                ignore_empty_lines=False,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        ).columns
+    except pa.ArrowInvalid:
+        return None
 
 
-def _split(lines: Iterable[str], separator: str, strict: bool = False) -> Any:
-    if separator == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    elif len(separator) > 1:
-        lines = map(methodcaller("replace", separator, _UNIT), lines)
-        return csv.reader(lines, delimiter=_UNIT, quoting=csv.QUOTE_NONE)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+def _breaks_lines(column: pa.ChunkedArray) -> bool:
+    """A line break in a cell shifts the line numbers, and may come of a stray quotation mark."""
+    return any(((text == 10) | (text == 13)).any() for text in map(characters, column.chunks))
+
+
+def _without_blank_lines(grid: Grid, body: pa.Buffer) -> Grid:
+    """To Arrow a blank line is a row of empty cells, as a line of bare separators is."""
+    text = np.frombuffer(body, np.uint8)
+    feeds = text == 10
+    ends = np.flatnonzero(feeds | ((text == 13) & ~np.r_[feeds[1:], False]))
+    first = text[np.r_[0, ends + 1]]
+    return grid.without((first == 10) | (first == 13))
+
+
+def _uneven(data: bytes) -> bool:
+    return data.startswith(b" ") or any(part in data for part in (b"\t", b"  ", b"\n ", b" \n", b" \r"))
+
+
+def _squeezed(data: bytes) -> bytes:
+    """Cells that any blanks separate, with one space between them."""
+    while _uneven(data):
+        for old, new in ((b"\t", b" "), (b"  ", b" "), (b"\n ", b"\n"), (b" \n", b"\n"), (b" \r", b"\r")):
+            data = data.replace(old, new)
+        data = data.lstrip(b" ")
+    return data
 
 
 def _find_separator(head: list[str]) -> str:
@@ -108,12 +170,14 @@ def _find_separator(head: list[str]) -> str:
 
     def merit(separator: str) -> tuple[bool, bool]:
         try:
-            records = list(_split(lines, separator))
+            records = list(split(lines, separator))
         except csv.Error:
             return False, False
-        split = sum(len(record) > 1 for record in records)
-        valued = sum(any(any_number(cell) is not None for cell in record[2:]) for record in records)
-        return 2 * valued >= len(records), 2 * split >= len(records)
+        several = sum(len(record) > 1 for record in records)
+        valued = sum(
+            len(record) > 2 and any(any_number(cell) is not None for cell in record) for record in records
+        )
+        return 2 * valued >= len(records), 2 * several >= len(records)
 
     best = max(_SEPARATORS, key=merit)
     return best if any(merit(best)) else " "

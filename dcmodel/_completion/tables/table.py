@@ -1,13 +1,30 @@
-"""The entries of a file, and the collector that gathers them batch by batch."""
+"""The entries of a file, and where in the file they stood."""
 
-from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from .decoding import check_decoded
-from .options import ReadOptions, TableError
+from .grid import Grid
+from .options import TableError
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The table as it was, for writing it back.
+
+    The grid's columns at `positions` hold `numbers`, one row of that array each, with NaN for a gap. `rows`
+    and `cols` broadcast against `numbers`, and give each cell's codes.
+    """
+
+    header: list[list[Any]]
+    header_line: int
+    grid: Grid
+    positions: list[int]
+    numbers: np.ndarray
+    rows: np.ndarray
+    cols: np.ndarray
+    decimal: str
 
 
 @dataclass
@@ -25,67 +42,30 @@ class Table:
     names: tuple[str, ...] = ()  # these three are as in `Training`
     positions: tuple[int, ...] = ()
     width: int = 0
+    set_aside: list[str] = field(default_factory=list)  # the columns that take no part in the fit
+    repeats: int = 0  # the entries that measure a pair that an earlier entry measured
+    sheet: Sheet | None = None
+
+    def __post_init__(self) -> None:
+        if not len(self):
+            raise TableError("the file holds no entries")
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def count_repeats(self) -> int:
-        """How many entries measure a pair that an earlier entry measured."""
-        keys = self.rows.astype(np.int64) * len(self.col_labels) + self.cols
-        keys.sort()
-        return int(np.count_nonzero(keys[1:] == keys[:-1]))
+    @property
+    def gaps(self) -> int:
+        return len(self.row_labels) * len(self.col_labels) - len(self) + self.repeats
 
 
-class LabelCodes(dict[str, int]):
-    """Numbers the labels in order of appearance. Only the spaces around a label are dropped."""
-
-    def __init__(self, kind: str, options: ReadOptions) -> None:
-        self.kind, self.options = kind, options
-        self.labels: list[str] = []
-
-    def __missing__(self, cell: str) -> int:
-        label = cell.strip().lstrip("\ufeff")
-        if label != cell:
-            self[cell] = self[label]
-        else:
-            self[cell] = len(self.labels)
-            self.labels.append(label)
-        return self[cell]
-
-    def encode(self, cells: Sequence[str], lines: np.ndarray) -> np.ndarray:
-        before = len(self.labels)
-        codes = np.fromiter(map(self.__getitem__, cells), np.intc, len(cells))
-        for code, label in enumerate(self.labels[before:], before):
-            if not label or not label.isprintable():
-                self._check(label, lines[np.argmax(codes == code)])
-        return codes
-
-    def _check(self, label: str, line: int) -> None:
-        check_decoded(label, line, self.options)
-        if not label:
-            raise TableError(f"line {line}: a {self.kind} label is empty")
-        if "\0" in label:
-            raise TableError(f"line {line}: a {self.kind} label holds binary data")
-        if "\n" in label and any(separator in label for separator in ",;\t"):
-            raise TableError(
-                f"line {line}: a quotation mark opens a {self.kind} label that takes in the next line"
-            )
-
-
-class Collector:
-    """Grows its arrays in place, so that a large file is never held twice."""
-
-    def __init__(self, options: ReadOptions) -> None:
-        self.row_codes = LabelCodes("row", options)
-        self.col_codes = LabelCodes("column", options)
-        self._stores: list[array] = [array("i"), array("i"), array("d"), array("I")]
-
-    def add(self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, lines: np.ndarray) -> None:
-        for store, part in zip(self._stores, (rows, cols, values, lines), strict=True):
-            store.frombytes(part.astype(store.typecode, copy=False).tobytes())
-
-    def table(self, description: str) -> Table:
-        if not self._stores[0]:
-            raise TableError("the file holds no entries")
-        rows, cols, values, lines = (np.frombuffer(store, store.typecode) for store in self._stores)
-        return Table(self.row_codes.labels, self.col_codes.labels, rows, cols, values, lines, description)
+def count_repeats(*sides: np.ndarray) -> int:
+    """How many entries have, on every side, the codes of an earlier one."""
+    sizes = [int(codes.max(initial=0)) + 1 for codes in sides]
+    keys = sides[0].astype(np.uint32 if np.prod(sizes, dtype=float) < 2**32 else np.uint64)
+    for codes, size in zip(sides[1:], sizes[1:], strict=True):
+        keys *= size
+        np.add(keys, codes, out=keys, dtype=keys.dtype, casting="unsafe")
+    if (keys[1:] > keys[:-1]).all():
+        return 0
+    keys.sort()
+    return int(np.count_nonzero(keys[1:] == keys[:-1]))

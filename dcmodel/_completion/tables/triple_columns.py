@@ -7,8 +7,12 @@ from .options import TableError, Training
 from .sample import Sample, role
 
 
-def find_columns(sample: Sample, training: Training | None, count: int) -> tuple[bool, list[str], list[int]]:
-    """Whether there is a header, its names, and the positions of the `count` (2 or 3) columns to read."""
+def find_columns(
+    sample: Sample, training: Training | None, count: int
+) -> tuple[bool, list[str], list[list[int]]]:
+    """Whether there is a header, its names, and the columns of the row label, the column label and,
+    if `count` is 3, the value. A label may take several columns.
+    """
     options = sample.options
     if sample.width < count:
         needed = "row label, column label and value" if count == 3 else "row label and column label"
@@ -24,17 +28,28 @@ def find_columns(sample: Sample, training: Training | None, count: int) -> tuple
         names = names[: max(sample.first_length, count)]
     if options.columns:
         return header, names, _given(sample, names, count)
-    if training and training.names and all(names.count(name) == 1 for name in training.names[:count]):
-        positions = [names.index(name) for name in training.names[:count]]
-        if len(positions) == count:
-            return header, names, positions
-    if header:
-        return header, names, _checked(sample, names, _by_name(sample, names, count))
-    if training and training.positions and training.width == sample.width:
-        return header, names, list(training.positions[:count])
+    if training and len(training.names) >= count:
+        groups = [_parts(name, names) for name in training.names[:count]]
+        if all(names.count(name) == 1 for group in groups for name in group):
+            return header, names, [list(map(names.index, group)) for group in groups]
+    return header, names, [[position] for position in _found(sample, names, training, count)]
+
+
+def _found(sample: Sample, names: list[str], training: Training | None, count: int) -> list[int]:
+    if not names and training and training.positions and training.width == sample.width:
+        return list(training.positions[:count])
+    if names:
+        return _checked(sample, names, _by_name(sample, names, count))
+    words = list(filter(sample.textual, range(sample.width)))
+    if count == sample.width == 3 and len(words) == 2:
+        return [*words, *({0, 1, 2} - set(words))]
     if count == 3 and sample.width > 3:
         _check_third_is_value(sample)
-    return header, names, _checked(sample, names, list(range(count)))
+    return _checked(sample, names, list(range(count)))
+
+
+def _parts(name: str, names: list[str]) -> list[str]:
+    return [name] if name in names else [part.strip() for part in name.split("+")]
 
 
 def _checked(sample: Sample, names: list[str], positions: list[int]) -> list[int]:
@@ -50,7 +65,7 @@ def _checked(sample: Sample, names: list[str], positions: list[int]) -> list[int
 
 def _has_header(sample: Sample, training: Training | None) -> bool:
     first, options = sample.first, sample.options
-    if options.columns and not all(name.isdecimal() for name in options.columns):
+    if options.columns and not all(name.replace("+", "").isdecimal() for name in options.columns):
         return True
     if training and first[0] in training.row_labels and first[1] in training.col_labels:
         return False
@@ -86,20 +101,14 @@ def _header_in_doubt(sample: Sample) -> TableError:
     )
 
 
-def _given(sample: Sample, names: list[str], count: int) -> list[int]:
-    wanted, flag = sample.options.columns or (), sample.options.flag("columns")
-    positions = []
-    for name in wanted[:count]:
-        if name.isdecimal() and 1 <= int(name) <= sample.width:
-            positions.append(int(name) - 1)
-        elif names.count(name) == 1:
-            positions.append(names.index(name))
-        else:
-            choices = f"one of {', '.join(names)}, or " if names else ""
-            raise TableError(f"{flag}: no single column is {name!r}; use {choices}1 to {sample.width}")
-    if len(set(positions)) != count:
+def _given(sample: Sample, names: list[str], count: int) -> list[list[int]]:
+    wanted = (sample.options.columns or ())[:count]
+    groups = [[sample.find(part, names, "columns") for part in _parts(name, names)] for name in wanted]
+    used = [position for group in groups for position in group]
+    if len(groups) != count or len(set(used)) < len(used) or any(len(group) > 1 for group in groups[2:]):
+        flag = sample.options.flag("columns")
         raise TableError(f"{flag} needs {count} different columns: ROW,COLUMN{',VALUE' * (count == 3)}")
-    return positions
+    return groups
 
 
 def _by_name(sample: Sample, names: list[str], count: int) -> list[int]:
@@ -107,6 +116,9 @@ def _by_name(sample: Sample, names: list[str], count: int) -> list[int]:
     named = {kind: roles.index(kind) for kind in ("row", "column", "value") if roles.count(kind) == 1}
     has_index = len(names) > count and names[0].lower() in ("", "id", "index", "unnamed: 0", "#")
     start = 1 if has_index and sample.distinct(0) else 0
+    numeric = [position for position in range(start, len(names)) if not sample.textual(position)]
+    if len(names) - start == count == 3 and len(numeric) == 1 and numeric[0] not in named.values():
+        named["value"] = numeric[0]
     others = [position for position in range(start, len(names)) if position != named.get("value")]
     if "row" in named and "column" in named:
         labels = [named["row"], named["column"]]

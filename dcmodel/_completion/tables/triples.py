@@ -1,45 +1,88 @@
 """Read a table with one entry a line."""
 
-from operator import itemgetter
-
 import numpy as np
 
+from .coding import Coded, check_labels, encode, joined
 from .decoding import check_decoded
-from .numbers import NumberReader
-from .options import Training
-from .records import Records
-from .rectangle import Rectangle
+from .grid import Grid, Source
+from .options import TableError, Training
 from .sample import Sample
-from .table import Collector, Table
+from .table import Sheet, Table, count_repeats
 from .triple_columns import find_columns
+from .values import NumberReader
 
 
-def read_triples(records: Records, sample: Sample, training: Training | None, pairs_only: bool) -> Table:
-    header, names, positions = find_columns(sample, training, 2 if pairs_only else 3)
-    width = max(len(names), max(positions) + 1) if header else sample.width
-    rectangle = Rectangle(records, sample.next_line if header else sample.line, width, max(positions) + 1)
-    collector = Collector(sample.options)
-    numbers = NumberReader(sample.options, records.separator)
-    gaps = 0
-    for batch, lines in rectangle.batches():
-        row_cells, col_cells, *value_cells = (
-            list(map(itemgetter(position), batch)) for position in positions
-        )
-        rows = collector.row_codes.encode(row_cells, lines)
-        cols = collector.col_codes.encode(col_cells, lines)
-        values = np.full(len(batch), np.nan) if pairs_only else numbers.convert(value_cells[0], lines)
-        keep = ~np.isnan(values) | pairs_only
-        gaps += len(batch) - int(keep.sum())
-        collector.add(rows[keep], cols[keep], values[keep], lines[keep])
+def read_triples(source: Source, sample: Sample, training: Training | None, pairs_only: bool) -> Table:
+    options = sample.options
+    has_header, names, groups = find_columns(sample, training, 2 if pairs_only else 3)
+    used = [position for group in groups for position in group]
+    width = max(len(names), max(used) + 1) if has_header else sample.width
+    header, first_line = sample.header(source, int(has_header), width)
+    grid = source.grid(first_line, width, max(used) + 1)
+    rows, cols = (_labels(grid, group) for group in groups[:2])
+    if "" in rows.labels:
+        grid = grid.without(grid.empty_rows())
+        rows, cols = (_labels(grid, group) for group in groups[:2])
+    check_labels(rows, "row", grid.lines, options)
+    check_labels(cols, "column", grid.lines, options)
+    reader = NumberReader(options, source.separator)
+    numbers = (
+        np.full((1, len(grid)), np.nan)
+        if pairs_only
+        else reader.convert([grid.columns[used[-1]]], grid.lines)
+    )
+    gaps = np.isnan(numbers[0]) & (not pairs_only)
+    keep = ~gaps if gaps.any() else slice(None)
 
-    chosen = tuple(names[position] if position < len(names) else "" for position in positions)
+    names += [""] * (len(grid.columns) - len(names))
+    titles = [name or str(position + 1) for position, name in enumerate(names)]
+    chosen = tuple("+".join(names[position] for position in group) for group in groups)
     for name in chosen[:2]:  # these head the output files
-        check_decoded(name, sample.line, sample.options)
-    shown = ", ".join(name or str(position + 1) for name, position in zip(chosen, positions, strict=True))
-    table = collector.table(f"{'pairs' if pairs_only else 'triples'} in columns {shown}")
-    table.names = chosen if all(chosen) and len(set(chosen)) == len(chosen) else ()
-    table.positions, table.width = tuple(positions), width
-    table.warnings += rectangle.warnings()
-    if gaps:
-        table.warnings.append(f"{gaps:,} line(s) have no value and were left out")
+        check_decoded(name, sample.line, options)
+    shown = ", ".join("+".join(titles[position] for position in group) for group in groups)
+    entries = rows.codes[keep], cols.codes[keep], numbers[0][keep], grid.lines[keep]
+    table = Table(
+        rows.labels, cols.labels, *entries, f"{'pairs' if pairs_only else 'triples'} in columns {shown}"
+    )
+    table.names = (
+        chosen if all(names[position] for position in used) and len(set(chosen)) == len(chosen) else ()
+    )
+    if len(used) == len(groups):
+        table.positions, table.width = tuple(used), width
+    table.warnings += grid.warnings
+    if pairs_only:
+        return table
+
+    unused = [position for position in range(width) if position not in used]
+    table.set_aside, table.repeats = (
+        [titles[position] for position in unused],
+        count_repeats(table.rows, table.cols),
+    )
+    table.sheet = Sheet(
+        header, sample.line, grid, used[-1:], numbers, rows.codes, cols.codes, reader.decimal or "."
+    )
+    if gaps.any():
+        table.warnings.append(f"{gaps.sum():,} line(s) have no value and were left out of the fit")
+    if table.repeats:
+        for position in filter(sample.textual, unused):
+            _check_no_key(table, encode(grid.columns[position]).codes[keep], titles[position], shown, sample)
     return table
+
+
+def _labels(grid: Grid, positions: list[int]) -> Coded:
+    return joined([encode(grid.columns[position]) for position in positions])
+
+
+def _check_no_key(table: Table, codes: np.ndarray, name: str, shown: str, sample: Sample) -> None:
+    """A column of a few words that tells most repeats apart says what was measured: they are no repeats."""
+    is_category = 2 * (codes.max() + 1) <= len(codes) and 10 * table.repeats >= len(table)
+    if not is_category or 2 * count_repeats(table.rows, table.cols, codes) > table.repeats:
+        return
+    flag, (row, col, value) = sample.options.flag("columns"), shown.rsplit(", ", 2)
+    message = (
+        f"{table.repeats:,} pairs are repeated, and the column {name!r} tells them apart; "
+        f"to make it part of a label give {flag} '{row},{col}+{name},{value}'"
+    )
+    if not sample.options.columns and not sample.options.layout:
+        raise TableError(f"{message}, or give {flag} '{row},{col},{value}' if they measure the same thing")
+    table.warnings.append(message)

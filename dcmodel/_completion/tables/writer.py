@@ -10,13 +10,13 @@ import numpy as np
 from .atomic import write_atomically
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-_SIGNED_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_SIGNED_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?|-")
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 _LINES_AT_ONCE = 50_000
 
 
 def defuse(label: str) -> str:
-    """Put an apostrophe before a label that a spreadsheet would evaluate. A number like -5 is harmless."""
+    """Put an apostrophe before a label that a spreadsheet would evaluate. -5 and a dash are harmless."""
     return "'" + label if _FORMULA.match(label) and not _SIGNED_NUMBER.fullmatch(label) else label
 
 
@@ -49,16 +49,24 @@ def _pieces(
     col_labels: Sequence[str],
     blocks: Iterable[Sequence[np.ndarray]],
 ) -> Iterator[bytes]:
-    row_cells, col_cells = (np.array(list(map(_cell, labels)), object) for labels in (row_labels, col_labels))
+    row_cells, col_cells = (
+        np.array(list(map(text_cell, labels)), object) for labels in (row_labels, col_labels)
+    )
     template = separator.join(["%s"] * len(header)) + "\n"
-    yield (template % tuple(map(_cell, header))).encode(errors="replace")
+    yield (template % tuple(map(text_cell, header))).encode(errors="replace")
     for block in blocks:
         for start in range(0, len(block[0]), _LINES_AT_ONCE):
             rows, cols, *numbers = (column[start : start + _LINES_AT_ONCE] for column in block)
-            columns = (column.tolist() for column in (row_cells[rows], col_cells[cols], *numbers))
+            columns = (
+                column.tolist() for column in (row_cells[rows], col_cells[cols], *map(_blanked, numbers))
+            )
             yield "".join(template % cells for cells in zip(*columns, strict=True)).encode()
 
 
-def _cell(label: str) -> str:
+def _blanked(numbers: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(numbers), "", numbers.astype(object)) if np.isnan(numbers).any() else numbers
+
+
+def text_cell(label: str) -> str:
     text = defuse(label)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
