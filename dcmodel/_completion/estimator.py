@@ -174,7 +174,7 @@ class RobustCompletion:
         settings = Settings(self.loss, self.lam, self.max_rank, offsets, self.seed, self.backend)
         empty = np.flatnonzero(np.bincount(data.cols, minlength=len(data.col_labels)) == 0)
         if len(empty):
-            names = listed([data.col_labels.values[col] for col in empty])
+            names = listed([data.col_labels.values[col] for col in empty.tolist()])
             fate = "stay empty" if data.keeps_empty else "get only the offsets' prediction"
             warnings.warn(f"{len(empty):,} column(s) have no data, and {fate}: {names}", stacklevel=3)
         return self._adopt(fit_model(data, self.clip, settings, progress))

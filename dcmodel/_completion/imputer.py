@@ -87,7 +87,7 @@ class RobustImputer(*_BASES):  # type: ignore[misc]
         if isinstance(frame, pd.DataFrame):
             _refuse_text(frame)
         if np.ma.isMaskedArray(X):
-            X = X.astype(float).filled(np.nan)
+            X = np.ma.filled(X.astype(float), np.nan)
         elif isinstance(X, pd.DataFrame) and (X.dtypes == "object").any():
             X = X.where(X.notna(), np.nan)
         kinds = [np.float64, np.float32]

@@ -164,7 +164,7 @@ def _axis(index: pd.Index, kind: str) -> tuple[np.ndarray, Labels]:
     codes, labels = encode(index.to_flat_index(), kind, sort=False)
     if len(labels) < len(index):
         cure = "reset the index" if kind == "row" else "rename them"
-        example = labels.values[np.bincount(codes).argmax()]
+        example = labels.values[int(np.bincount(codes).argmax())]
         warnings.warn(
             f"the frame's {len(index):,} {kind}s have only {len(labels):,} labels, as some are repeated, "
             f"such as {example!r}; {kind}s with one label are fitted as one, so {cure} if they are not",

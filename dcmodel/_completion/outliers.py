@@ -37,7 +37,7 @@ def is_exact(low_rank: LowRank, scales: ColumnScales) -> bool:
         sizes /= np.minimum(own, 1)[entries.cols]
     hits, near = (np.count_nonzero(sizes <= limit) for limit in (0.1 * EXACT, 10 * EXACT))
     spare = len(sizes) - factors.freedom
-    return near - hits <= _STRAYS * len(sizes) and hits - factors.freedom >= spare / 2
+    return bool(near - hits <= _STRAYS * len(sizes) and hits - factors.freedom >= spare / 2)
 
 
 def judge_filled(data: Entries, table: np.ndarray, filled: Filled) -> Verdict:

@@ -28,7 +28,7 @@ _MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError)
 
 
 def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str, Any]) -> None:
-    metadata = {
+    metadata: dict[str, Any] = {
         "parameters": parameters,
         "row_labels": [to_json(label) for label in model.row_labels.values],
         "col_labels": [to_json(label) for label in model.col_labels.values],

@@ -1,5 +1,6 @@
 """A double for the numerical fit, for tests of what reaches it, and a runner of command lines."""
 
+import shlex
 import sys
 from types import SimpleNamespace
 
@@ -24,7 +25,11 @@ class FitDouble:
         left, right = (np.zeros((size, 1)) for size in shape)
         result = SimpleNamespace(status=self.status, message="try more steps")
         center = float(np.median(values))
-        return Fit(left, right, center, left[:, 0], right[:, 0], 1.0, settings.lam or 1.0, 3.0, result), None, None
+        return (
+            Fit(left, right, center, left[:, 0], right[:, 0], 1.0, settings.lam or 1.0, 3.0, result),
+            None,
+            None,
+        )
 
 
 @pytest.fixture
@@ -41,7 +46,7 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(line):
         try:
-            status = main(line.split())
+            status = main(shlex.split(line))
         except SystemExit as stop:
             status = stop.code
         out, err = capsys.readouterr()

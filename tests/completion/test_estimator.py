@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse as sp
 from sklearn.base import clone, is_regressor
@@ -113,7 +114,8 @@ def test_named_columns_are_matched_by_name():
 def test_unseen_labels_get_the_offsets():
     model = RobustCompletion().fit(PAIRS, VALUES)
     expected = model.center_ + np.array([model.row_offsets_[7], model.col_offsets_[6], 0])
-    assert model.predict([(7, "new"), (-1, 6), ("new", "new")]) == pytest.approx(expected)
+    with pytest.warns(UserWarning, match="label.s. were not in the fit"):
+        assert model.predict([(7, "new"), (-1, 6), ("new", "new")]) == pytest.approx(expected)
 
 
 def test_labels_of_the_wrong_type_draw_a_warning():
@@ -159,7 +161,28 @@ def test_a_frame_keeps_its_labels_in_order_and_its_empty_rows():
     model = RobustCompletion().fit(frame)
     assert model.row_labels_.equals(frame.index) and model.col_labels_.equals(frame.columns)
     assert model.predict([("a", "y")]) == pytest.approx(TRUTH[7, 6])
-    assert model.predict([("g", "t")]) == model.predict([("new", "t")])
+    with pytest.warns(UserWarning, match="such as 'new'"):
+        assert model.predict([("g", "t")]) == model.predict([("new", "t")])
+
+
+def test_a_repeated_index_draws_a_warning(double):
+    with pytest.warns(UserWarning, match="16 rows have only 8 labels.*reset the index"):
+        RobustCompletion().fit(pd.concat([pd.DataFrame(TRUTH)] * 2))
+
+
+def test_a_column_without_data_stays_empty_unless_the_matrix_is_sparse():
+    table = np.c_[TRUTH, np.full(8, np.nan)]
+    with pytest.warns(UserWarning, match="no data, and stay empty: 7"):
+        assert np.isnan(RobustCompletion().fit(table).predict([(0, 7), (0, 6)])).tolist() == [True, False]
+    with pytest.warns(UserWarning, match="no data, and get only the offsets'"):
+        assert np.isfinite(RobustCompletion().fit(sp.coo_array(np.nan_to_num(table + 1))).predict([(0, 7)]))
+
+
+def test_polars_frames_keep_their_names():
+    model = RobustCompletion().fit(pl.DataFrame(TRUTH, schema=list("tuvwxyz")))
+    assert model.predict([(2, "v"), (3, "z")]) == pytest.approx([TRUTH[2, 2], TRUTH[3, 6]])
+    pairs = pl.DataFrame({"user": PAIRS[:, 0], "item": [f"i{col}" for col in PAIRS[:, 1]]})
+    assert RobustCompletion().fit(pairs, VALUES).predict(pairs["item", "user"]) == pytest.approx(VALUES)
 
 
 @pytest.mark.parametrize(
@@ -176,6 +199,7 @@ def test_a_frame_keeps_its_labels_in_order_and_its_empty_rows():
         ([[1, np.inf], [1, 2]], None, r"\(0, 1\) is infinite"),
         (PAIRS, None, r"fit\(pairs, values\)"),
         (np.c_[PAIRS, VALUES, VALUES], None, r"fit\(pairs, values\)"),
+        (np.c_[PAIRS, np.r_[np.nan, VALUES[1:]]], None, r"fit\(pairs, values\)"),
         (sp.eye_array(2), [1, 2], r"fit\(matrix\)"),
     ],
 )

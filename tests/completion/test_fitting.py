@@ -173,6 +173,7 @@ def test_a_diagonal_leaves_nothing_to_hold_out():
     assert np.isfinite(model.predict([(0, 5), (2, 2)])).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*not in the fit")
 def test_very_sparse_rows_neither_spoil_the_others_nor_run_wild():
     case = observe(low_rank(160, 100, 3), np.where(np.arange(160) < 40, 0.02, 0.5)[:, None])
     model = case.fit()

@@ -1,6 +1,8 @@
 import datetime as dt
 import json
+import pickle
 from decimal import Decimal
+from pathlib import Path
 from uuid import UUID
 
 import numpy as np
@@ -35,7 +37,8 @@ def test_a_version_1_file_opens(tmp_path):
     np.savez(tmp_path / "old.npz", **VERSION_1)
     model = RobustCompletion.load(tmp_path / "old.npz")
     pairs = [("007", ("a", 1)), (7, dt.date(2024, 3, 1)), (7, "new")]
-    assert model.predict(pairs).tolist() == [2.75, 5.0, 2.75]
+    with pytest.warns(UserWarning, match="not in the fit"):
+        assert model.predict(pairs).tolist() == [2.75, 5.0, 2.75]
     assert (model.loss, model.clip, model.lam_, model.rank_, model.result_) == ("mcp", (1, 5), 0.25, 1, None)
     assert model.outliers_.loc[3].tolist() == [7, ("a", 1), 30.0, 2.75, 27.25]
 
@@ -97,3 +100,38 @@ def test_a_truncated_file_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(ValueError, match="damaged"):
         RobustCompletion.load(path)
+
+
+RELEASE = Path(__file__).parent / "release_ed7f5d5"
+
+
+@pytest.mark.parametrize("name", ["model.npz", "model.pickle"])
+def test_models_of_the_release_predict_as_they_did(tmp_path, name):
+    path = RELEASE / name
+    model = RobustCompletion.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
+    pairs = [(row, col) for row in [*model.row_labels_, "new"] for col in [*model.col_labels_, "new"]]
+    model.save(tmp_path / "again.npz")
+    for each in (model, RobustCompletion.load(tmp_path / "again.npz"), pickle.loads(pickle.dumps(model))):
+        with pytest.warns(UserWarning, match="not in the fit"):
+            assert np.array_equal(each.predict(pairs), np.load(RELEASE / "predictions.npy"))
+        assert each.outliers_.iloc[0].tolist()[:3] == ["site2", "d", 900]
+        assert (each.method_, each.col_scales_) == ("low rank", None)
+    assert name == "model.npz" or str(model.result_).startswith("stationary")
+
+
+def test_version_2_keeps_the_covariance_fills_and_the_empty_columns(tmp_path):
+    frame = pd.read_csv(Path(__file__).parent / "files" / "mixed_units_two_typos.csv", index_col=0)
+    with pytest.warns(UserWarning, match="stay empty: 'none'"):
+        model = RobustCompletion().fit(frame.assign(none=np.nan))
+    model.save(tmp_path / "model.npz")
+    loaded = RobustCompletion.load(tmp_path / "model.npz")
+    pairs = pd.MultiIndex.from_product([model.row_labels_, model.col_labels_])
+    assert np.array_equal(loaded.predict(pairs), model.predict(pairs), equal_nan=True)
+    assert np.isnan(loaded.predict([("site00", "none")])) and loaded.method_ == "covariance"
+    assert loaded.outliers_.equals(model.outliers_) and np.array_equal(loaded.col_scales_, model.col_scales_)
+
+    with np.load(tmp_path / "model.npz") as archive:
+        assert archive["format_version"] == 2
+        np.savez(tmp_path / "cut.npz", **(dict(archive) | {"table": archive["table"][1:]}))
+    with pytest.raises(ValueError, match="damaged"):
+        RobustCompletion.load(tmp_path / "cut.npz")

@@ -39,7 +39,7 @@ class Neighbours:
 
     def corrections(self, completed: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         corrections = np.zeros(completed.shape)
-        for col in np.flatnonzero((self.weights > 0) & wanted.any(axis=0)):
+        for col in np.flatnonzero((self.weights > 0) & wanted.any(axis=0)).tolist():
             nearest = self._nearest(completed[wanted[:, col]] / self.spreads, col, _NEIGHBOURS)
             corrections[wanted[:, col], col] = np.median(self.residuals[nearest, col], axis=1)
         return self.weights * corrections

@@ -110,27 +110,24 @@ def _typed_columns(sheet: Sheet, gaps: np.ndarray) -> list[pa.ChunkedArray]:
 
 
 def _write_parquet(stream: BinaryIO, sheet: Sheet, columns: list[pa.ChunkedArray]) -> None:
-    if sheet.grid.schema is not None:
-        table = _like(sheet.grid.schema, columns, sheet.positions)
+    if sheet.grid.stored is not None:
+        table = _like(sheet.grid.stored.take(sheet.grid.lines - 2), columns, sheet.positions)
     else:
         names = [JOINT.join(filter(None, map(cell_text, parts))) for parts in zip(*sheet.header, strict=True)]
         table = pa.table(columns, made_distinct(names or [str(at + 1) for at in range(len(columns))])[0])
     pyarrow.parquet.write_table(table, stream)
 
 
-def _like(schema: pa.Schema, columns: list[pa.ChunkedArray], filled: list[int]) -> pa.Table:
-    """The order, the types and pandas's notes of the file that was read, but for the types that changed."""
-    arrays, changed = {}, set()
-    for position, (at, column) in enumerate(zip(column_order(schema), columns, strict=True)):
-        kind = schema.field(at).type
-        if position in filled and column.type != kind:
-            changed.add(schema.names[at])
-        elif pa.types.is_dictionary(kind):
-            column = column.dictionary_encode().cast(kind)
-        arrays[at] = column
-    notes = schema.pandas_metadata
+def _like(stored: pa.Table, columns: list[pa.ChunkedArray], filled: list[int]) -> pa.Table:
+    """The file's own table with the `filled` columns replaced, and pandas's notes on them put right."""
+    order, notes = column_order(stored.schema), stored.schema.pandas_metadata
+    arrays, changed = stored.columns, set()
+    for position in filled:
+        at = order[position]
+        if arrays[at].type != columns[position].type:
+            changed.add(stored.column_names[at])
+        arrays[at] = columns[position]
     for entry in notes["columns"] if notes else ():
         if entry["field_name"] in changed:
             entry |= {"pandas_type": "float64", "numpy_type": "float64", "metadata": None}
-    metadata = {"pandas": json.dumps(notes)} if notes else None
-    return pa.table([arrays[at] for at in range(len(schema))], schema.names, metadata=metadata)
+    return pa.table(arrays, stored.column_names, metadata={"pandas": json.dumps(notes)} if notes else None)

@@ -18,14 +18,14 @@ _BLANKS = " \t\xa0\ufeff\x1a"
 class Grid:
     """Row k starts on line `lines[k]`. An empty cell is null.
 
-    `typed` says whether the file gave its cells types, and `schema` is that of a Parquet file.
+    `typed` says whether the file gave its cells types, and `stored` is a Parquet file's own table.
     """
 
     columns: list[pa.ChunkedArray]
     lines: np.ndarray
     warnings: list[str] = field(default_factory=list)
     typed: bool = False
-    schema: pa.Schema | None = None
+    stored: pa.Table | None = None
 
     def __len__(self) -> int:
         return len(self.lines)

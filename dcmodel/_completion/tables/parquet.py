@@ -23,7 +23,7 @@ class Parquet:
         self.options = replace(options, header=True, header_lines=1, skip=0)
         try:
             table = _read(data)
-            self._schema, order = table.schema, column_order(table.schema)
+            self._table, order = table, column_order(table.schema)
         except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
             raise TableError(f"this Parquet file is damaged ({error})") from None
         self._columns = [_plain(table.column(at)) for at in order]
@@ -39,7 +39,7 @@ class Parquet:
 
     def grid(self, first_line: int, width: int, least: int) -> Grid:
         return Grid(
-            self._columns, np.arange(2, 2 + len(self._columns[0]), dtype=np.uint32), [], True, self._schema
+            self._columns, np.arange(2, 2 + len(self._columns[0]), dtype=np.uint32), [], True, self._table
         )
 
 

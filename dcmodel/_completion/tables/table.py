@@ -61,7 +61,7 @@ class Table:
 def count_repeats(*sides: np.ndarray) -> int:
     """How many entries have, on every side, the codes of an earlier one."""
     sizes = [int(codes.max(initial=0)) + 1 for codes in sides]
-    keys = sides[0].astype(np.uint32 if np.prod(sizes, dtype=float) < 2**32 else np.uint64)
+    keys: Any = sides[0].astype(np.uint32 if np.prod(sizes, dtype=float) < 2**32 else np.uint64)
     for codes, size in zip(sides[1:], sizes[1:], strict=True):
         keys *= size
         np.add(keys, codes, out=keys, dtype=keys.dtype, casting="unsafe")

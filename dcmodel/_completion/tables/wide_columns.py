@@ -63,10 +63,10 @@ def _is_further_key(sample: Sample, position: int, names: list[str]) -> bool:
 
 
 def _has_row_labels(sample: Sample, names: list[str]) -> bool:
-    """For a first column of numbers."""
-    if names and not names[0]:
-        return True
+    """For a first column that is not mostly words."""
     cells = sample.column(0) if names else [sample.first[0], *sample.column(0)]
+    if (names and not names[0]) or 3 * sum(map(sample.is_text, cells)) >= len(cells):
+        return True
     numbers, full = sample.numbers(cells), not any(is_gap(cell, sample.options) for cell in cells)
     if names and names_labels(names[0]):
         # A word such as "time" also ends the names of measurements, which come in no order.
