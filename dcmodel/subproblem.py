@@ -14,7 +14,7 @@ import cvxpy as cp
 import numpy as np
 
 from ._compiling import compiled
-from ._functions import ConvexFunction, Square
+from ._functions import ConvexFunction, ConvexSet, Square
 from ._functions.blocks import BlockMatrix, BlockSum, Term
 from ._maps.linear import LinearMap, Matrix, stack
 from ._maps.normal import Normal
@@ -25,6 +25,7 @@ __all__ = [
     "Backend",
     "BlockMatrix",
     "BlockSum",
+    "ConvexSet",
     "Curvature",
     "LinearMap",
     "Normal",
@@ -35,6 +36,9 @@ __all__ = [
 
 _RIDGES = (0.0, 1e-15, 1e-13, 1e-11)
 """Shares of its diagonal that make up for rounding, where a semidefinite matrix fails to factorise."""
+
+_FAR, _SHORT_STEP = 1e3, 1e-8
+"""A prox whose argument is this many times its answer is followed by one with this share of the step."""
 
 _ALPHA_SHARE = 1e-3
 """The share of the curvature that α carries on the rows that stand for it: α must be positive, and small."""
@@ -262,7 +266,15 @@ def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> 
     """The minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)²."""
     shift = tilt / weights
     nearest = function.prox(shifted := origin + shift, 1.0 / weights)
+    if any(term.width > 1 for term in function.terms) and _is_far(shift, nearest):
+        # Rounding at so distant an argument leaves a group off its face. A short step puts it back.
+        polished = function.prox(nearest + _SHORT_STEP * (shifted - nearest), _SHORT_STEP / weights)
+        nearest = np.where(function.level(np.abs(shift)) > function.level(np.abs(origin)), polished, nearest)
     move = nearest - origin
     if not isinstance(weights, float):  # a heavy weight makes much of a shift that the sum has rounded away
         move = np.where(np.abs(shift) < np.abs(origin), nearest - shifted + shift, move)
     return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)
+
+
+def _is_far(shift: Array, nearest: Array) -> bool:
+    return bool((np.abs(shift) > _FAR * np.abs(nearest).mean()).any())

@@ -1,15 +1,16 @@
 """Solve the subproblem's CVXPY form, and take the bound from the solver's multipliers."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
 
-from .equilibration import Equilibrated
+from .equilibration import Array, Equilibrated
 from .repair import best_bound
+from .template import Template, template_of
 
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
 _TIGHT: dict[str, dict[str, Any]] = {
@@ -29,6 +30,16 @@ _DUAL_FEASIBLE = 1e-7
 """The largest dual residual at which a solver's own dual objective still counts as a bound."""
 
 
+class _Run(NamedTuple):
+    """What one call of the solver gave, in the equilibrated units."""
+
+    step: Array | None = None
+    tie: Array | None = None  # −ζ
+    bound: float = -np.inf  # the solver's own
+    iterations: int = 0
+    infeasible: bool = False
+
+
 class ConicBackend(Backend):
     """`solver` names an installed CVXPY solver, and `options` go to it."""
 
@@ -44,34 +55,28 @@ class ConicBackend(Backend):
         self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
+        """`warm` holds the problems that have been compiled."""
         with np.errstate(all="ignore"):
-            form = Equilibrated(subproblem.without_curvature())
-            problem, plain = form.problem, form.subproblem
-            raw = self._run(problem, accuracy, _TIGHT.get(self.solver, {}) | self.options)
-            if (
-                form.answer() is None and problem.status != cp.INFEASIBLE
-            ):  # tight tolerances can defeat a solver
-                raw = self._run(problem, accuracy, dict(self.options))
-            step, multiplier = form.answer() or (
-                np.zeros(len(plain.center)),
-                plain.outer.subgradient(plain.inner),
-            )
+            form, known = Equilibrated(subproblem.without_curvature()), {} if warm is None else warm
+            template = template_of(form, known)
+            run = self._run(template, accuracy, _TIGHT.get(self.solver, {}) | self.options)
+            if run.step is None and not run.infeasible:  # tight tolerances can defeat a solver
+                run = self._run(template, accuracy, dict(self.options))
+            step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
             x = subproblem.regularizer.project(subproblem.center + step)
+            if run.tie is None:
+                multiplier = form.subproblem.outer.subgradient(form.subproblem.inner)
+            else:
+                multiplier = -form.scale * run.tie / form.lengths
             if subproblem.has_prox:
                 q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
             else:
-                q_lb = form.scale * _dual_objective(problem, raw) + subproblem.constant
-            return Solution(
-                x,
-                subproblem.value(x),
-                q_lb,
-                multiplier[: len(subproblem.inner)],
-                iterations=(problem.solver_stats and problem.solver_stats.num_iters) or 0,
-                exact_bound=subproblem.has_prox,
-                infeasible=problem.status == cp.INFEASIBLE,
-            )
+                q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
+            q = subproblem.value(x)
+        return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, run.infeasible)
 
-    def _run(self, problem: cp.Problem, accuracy: Accuracy, options: dict[str, Any]) -> Any:
+    def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> _Run:
+        problem = template.problem
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
         with warnings.catch_warnings():
@@ -86,8 +91,15 @@ class ConicBackend(Backend):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
             except cp.SolverError:
-                return None
-        return raw
+                return _Run()
+        step = _finite(template.step.value)
+        tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None
+        iterations = problem.solver_stats.num_iters or 0
+        return _Run(step, tie, _dual_objective(problem, raw), iterations, problem.status == cp.INFEASIBLE)
+
+
+def _finite(values: Any) -> Array | None:
+    return np.ravel(values) if values is not None and np.isfinite(values).all() else None
 
 
 def _was_interrupted(raw: Any) -> bool:

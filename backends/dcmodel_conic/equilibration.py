@@ -1,9 +1,8 @@
 """A subproblem in units of its own, around its center: solvers' tolerances assume sizes near one."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -13,73 +12,74 @@ from dcmodel.subproblem import BlockSum
 
 Array = NDArray[Any]
 
-_DEGREES = {
-    **dict.fromkeys(["abs", "pos", "max", "norm_inf", "norm2", "pnorm", "sum_largest"], 1),
-    **dict.fromkeys(["lambda_max", "lambda_sum_largest", "sigma_max", "normNuc"], 1),
-    **dict.fromkeys(["box", "second-order cone", "semidefinite cone"], 0),
-    "square": 2,
+_HOMOGENEOUS = {
+    *("abs", "pos", "max", "norm_inf", "norm2", "pnorm", "sum_largest", "matrix_frac", "suppfunc"),
+    *("lambda_max", "lambda_sum_largest", "sigma_max", "normNuc"),
+    *("second-order cone", "semidefinite cone", "exponential cone", "power cone"),
 }
-"""φ(m y) = m^degree φ(y), once a box's ends are scaled too, so these functions take any unit."""
+"""φ(m y) = m φ(y) for m > 0, so these functions, and their epigraphs, take any unit."""
+
+
+class Side(NamedTuple):
+    """⟨slope, v⟩ + ⟨bend, v²⟩ + the terms, for lower ≤ v ≤ upper."""
+
+    slope: Array
+    bend: Array
+    lower: Array
+    upper: Array
+    terms: list[Any]  # each with a scale, a shift and a weight for each group
 
 
 class Equilibrated:
-    """The CVXPY problem of a subproblem without curvature: q = constant + scale · its objective."""
+    """q = constant + scale · (own(s) + outer(matrix s)), for the step units · s. It takes no curvature."""
 
     def __init__(self, subproblem: Subproblem) -> None:
         self.subproblem, matrix = subproblem, subproblem.jacobian.matrix()
         self.units = _positive(subproblem.regularizer.level(subproblem.sizes + np.zeros(matrix.shape[1])))
         self.lengths = _positive(subproblem.outer.level(np.sqrt(matrix**2 @ self.units**2)))
-        self.scale = _worth(subproblem, self.units)
-        self._step, self._ties = cp.Variable(len(self.units)), []
-        objective, constraints = self._part(
-            subproblem.regularizer, subproblem.center, self.units, subproblem.gamma, self._step
+        self.scale, self.constant = _worth(subproblem, self.units), subproblem.constant
+        self.own = self._side(
+            subproblem.regularizer, subproblem.center, self.units, subproblem.gamma, subproblem.slope
         )
-        objective += (subproblem.slope * self.units / self.scale) @ self._step
-        if len(self.lengths):
-            image = cp.Variable(len(self.lengths))
-            outer, sets = self._part(
-                subproblem.outer, subproblem.inner, self.lengths, subproblem.alpha, image
-            )
-            scaled = sp.diags_array(1 / self.lengths) @ matrix @ sp.diags_array(self.units)
-            self._ties = [image == scaled @ self._step]
-            objective, constraints = objective + outer, [*self._ties, *sets, *constraints]
-        self.problem = cp.Problem(cp.Minimize(objective), constraints)
+        self.outer = self._side(subproblem.outer, subproblem.inner, self.lengths, subproblem.alpha, 0.0)
+        self.matrix = (
+            sp.diags_array(1 / self.lengths) @ matrix @ sp.diags_array(self.units)
+            if sp.issparse(matrix)
+            else matrix * self.units / self.lengths[:, None]
+        )
 
-    def answer(self) -> tuple[Array, Array] | None:
-        """The step and ζ, if the solver gave them."""
-        step, tie = self._step.value, self._ties[0].dual_value if self._ties else np.zeros(0)
-        if step is None or not np.isfinite(step).all():
-            return None
-        if tie is None or not np.isfinite(tie).all():
-            return self.units * step, self.subproblem.outer.subgradient(self.subproblem.inner)
-        return self.units * step, -self.scale * np.ravel(tie) / self.lengths
-
-    def _part(
-        self, function: BlockSum, origin: Array, units: Array, bend: Any, move: cp.Variable
-    ) -> tuple[Any, list[cp.Constraint]]:
-        """function(origin + units · move) and its proximal term, over `scale`."""
-        terms, box = [self._term(term, origin, units) for term in function.terms], function.box
-        if box is not None:
-            lower, upper = ((end - origin[:, None]) / units[:, None] for end in (box.lower, box.upper))
-            box = replace(box, lower=lower, upper=upper)
-        total, sets = BlockSum(function.size, terms, box).to_cvxpy(move)
-        return total + (bend * units**2 / (2 * self.scale)) @ cp.square(move), sets
-
-    def _term(self, term: Any, origin: Array, units: Array) -> Any:
-        function, shift, degree = term.function, term.argument(origin), _degree(term.function)
-        scale = term.take(units) * (1.0 if term.scale is None else term.scale)
-        if degree is None:
-            return replace(term, scale=scale, shift=shift, weight=term.weight / self.scale)
-        unit = np.abs(scale[:, :1])
-        if function.name == "box":
-            function = replace(function, lower=function.lower / unit, upper=function.upper / unit)
-        weight = term.weight * unit**degree / self.scale
-        return replace(term, function=function, scale=scale / unit, shift=shift / unit, weight=weight)
+    def _side(self, function: BlockSum, origin: Array, units: Array, weights: Any, slope: Any) -> Side:
+        """function(origin + move) + ⟨slope, move⟩ + ½ Σ weights move², for move = units · v, over `scale`."""
+        slope, bend, terms = slope * units, weights * units**2 / 2, []
+        lower, upper = np.full(len(origin), -np.inf), np.full(len(origin), np.inf)
+        if function.box is not None:
+            lower, upper = ((end[:, 0] - origin) / units for end in (function.box.lower, function.box.upper))
+        term: Any
+        for term in function.terms:
+            name, at, shift = _own_name(term.function), term.positions(), term.argument(origin)
+            scale = term.take(units) * (1.0 if term.scale is None else term.scale)
+            if name == "square":
+                slope[at] += 2 * term.weight * scale * shift
+                bend[at] += term.weight * scale**2
+                self.constant += term.value(origin)
+            elif name == "box":
+                least, most = np.sort(
+                    [(end - shift) / scale for end in (term.function.lower, term.function.upper)], 0
+                )
+                lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
+            else:
+                unit = np.abs(scale[:, :1]) if name in _HOMOGENEOUS else np.ones((len(at), 1))
+                weight = term.weight * unit / self.scale
+                terms.append(replace(term, scale=scale / unit, shift=shift / unit, weight=weight))
+        return Side(slope / self.scale, bend / self.scale, lower, upper, terms)
 
 
-def _degree(function: ConvexFunction) -> int | None:
-    """A user's function may bear any name."""
-    return _DEGREES.get(function.name) if type(function).__module__.startswith("dcmodel.") else None
+def _own_name(function: ConvexFunction) -> str | None:
+    """Of a function of dcmodel's, or of the one whose epigraph it is. A user's function may bear any name."""
+    if function.name.startswith("epigraph of") or type(function).__name__ == "Epigraph":
+        inner = _own_name(function.function)  # type: ignore[attr-defined]
+        return inner if inner in _HOMOGENEOUS else None
+    return function.name if type(function).__module__.startswith("dcmodel.") else None
 
 
 def _positive(sizes: Array) -> Array:

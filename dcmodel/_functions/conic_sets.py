@@ -5,7 +5,9 @@ from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, symmetric_wrap
+from cvxpy.constraints import Inequality
 
 from .._types import Array
 from .base import ConvexFunction, ConvexSet
@@ -37,17 +39,35 @@ class ConstraintSet(ConvexSet):
         # Private copies, so that judging a point changes none of the user's values.
         self._variables = [cp.Variable(variable.shape) for variable in variables]
         self._constraint = substitute(constraint, variables, list(map(_like, variables, self._variables)))
+        # Outside their domains some atoms, such as matrix_frac, have values that look feasible.
+        self._domain = [part for argument in self._constraint.args for part in argument.domain]
 
     def violation(self, y: Array) -> Array:
         for variable, part in zip(self._variables, self._split(y[0]), strict=True):
             variable.save_value(part.reshape(variable.shape))
         with np.errstate(all="ignore"):
-            return np.array([np.nan_to_num(np.max(self._constraint.violation()), nan=np.inf)])
+            amounts = np.ravel(self._constraint.violation(), order="F")
+            if isinstance(self._constraint, Inequality) and 0 < amounts.max() < np.inf:
+                amounts = amounts / self._slopes()
+            worst = np.max([amounts.max(), *(np.max(part.violation()) for part in self._domain)])
+        return np.array([np.nan_to_num(worst, nan=np.inf)])
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         pairs = zip(self._split(y[0]), self._variables, strict=True)
         parts = [cp.reshape(part, variable.shape, order="C") for part, variable in pairs]
         return [substitute(self._constraint, self._variables, parts)]
+
+    def _slopes(self) -> Array | float:
+        """They turn each row's excess into a distance. A row that is flat, or has none, counts as 1."""
+        try:
+            parts = [
+                sp.csc_array(np.atleast_2d(g) if np.isscalar(g) else g)
+                for g in self._constraint.expr.grad.values()
+            ]
+            slopes = np.sqrt(sum((part**2).sum(axis=0) for part in parts))
+        except (NotImplementedError, TypeError, ValueError, np.linalg.LinAlgError):
+            return 1.0
+        return np.where(np.isfinite(slopes), np.maximum(slopes, 1.0), 1.0)
 
     def _split(self, flat: Array | cp.Expression) -> list[Array | cp.Expression]:
         ends = np.cumsum([0, *(variable.size for variable in self._variables)])

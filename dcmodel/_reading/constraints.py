@@ -8,8 +8,10 @@ import numpy as np
 from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
 
 from .._errors import ModelError
-from .._functions import Norm2
+from .._functions import ConvexSet, Norm2
 from .._functions.conic_sets import ConstraintSet
+from .._functions.exponential_cone import ExponentialCone
+from .._functions.power_cone import PowerCone
 from .._functions.semidefinite import Semidefinite
 from .._maps.affine import Affine, concatenate, interleave
 from .._maps.linear import dense
@@ -150,20 +152,40 @@ class Constraints(Relations):
         return dual
 
     def _other_cone(self, constraint: Any) -> Dual:
-        """The exponential and power cones, as a set in the values of their arguments."""
+        """A set in the values of the constraint's arguments."""
         entries = concatenate([self._reader.flat(side) for side in constraint.args]).cancelled()
         if not constraint.variables():
             return self._checked_once(constraint, constraint.value())
-        stand_ins = [cp.Variable(side.shape) for side in constraint.args]
+        function, at = self._cone_of(constraint)
         self._reader.graph.source = constraint
-        node = self.set(ConstraintSet(constraint.copy(stand_ins), stand_ins), entries, entries.size)
+        node = self.set(function, entries.take(at.ravel()), at.shape[1])
         self.treatments.append((constraint, "held exactly, in CVXPY's conic form"))
 
         def dual(found: Multipliers) -> list[Array]:
-            parts = np.split(-found.of_argument(node)[0], np.cumsum([side.size for side in stand_ins[:-1]]))
-            return [part.reshape(side.shape) for part, side in zip(parts, stand_ins, strict=True)]
+            flat = -found.of_argument(node).ravel()[np.argsort(at.ravel())]
+            parts = np.split(flat, np.cumsum([side.size for side in constraint.args[:-1]]))
+            return [part.reshape(side.shape) for part, side in zip(parts, constraint.args, strict=True)]
 
         return dual
+
+    def _cone_of(self, constraint: Any) -> tuple[ConvexSet, Array]:
+        """The set, and for each of its groups the positions in the arguments, laid end to end."""
+        sides = constraint.args
+        at = np.arange(sum(side.size for side in sides))
+        if isinstance(constraint, cp.ExpCone):
+            return ExponentialCone(), at.reshape(3, -1).T
+        if isinstance(constraint, cp.PowCone3D):
+            alpha = np.ravel(self._reader.constant(constraint.alpha)) + np.zeros(sides[0].size)
+            return PowerCone(np.column_stack([alpha, 1 - alpha])), at.reshape(3, -1).T
+        if isinstance(constraint, cp.PowConeND):
+            parts = (
+                np.reshape(self._reader.constant(constraint.alpha), sides[0].shape),
+                at[: sides[0].size].reshape(sides[0].shape),
+            )
+            powers, bases = (np.atleast_2d(part.T if constraint.axis == 0 else part) for part in parts)
+            return PowerCone(powers), np.column_stack([bases, at[sides[0].size :]])
+        stand_ins = [cp.Variable(side.shape) for side in sides]
+        return ConstraintSet(constraint.copy(stand_ins), stand_ins), at[None]
 
     def _checked_once(self, constraint: Any, is_met: bool) -> Dual:
         self.clash = self.clash if is_met else constraint

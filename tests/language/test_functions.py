@@ -10,9 +10,11 @@ import pytest
 
 from dcmodel import _functions as f
 from dcmodel._functions.conic_sets import Epigraph
+from dcmodel._functions.exponential_cone import ExponentialCone
 from dcmodel._functions.matrix_fraction import MatrixFraction
 from dcmodel._functions.ordered_sum import OrderedSum
 from dcmodel._functions.pnorm import PNorm
+from dcmodel._functions.power_cone import PowerCone
 from dcmodel._functions.rotated import RotatedBlock, RotatedJacobian
 from dcmodel._functions.semidefinite import Semidefinite
 from dcmodel._functions.spectral import Spectral, SpectralEpigraph
@@ -52,6 +54,7 @@ FUNCTIONS = [
 ]
 SETS = [f.Ball(), f.Box(LOWER, UPPER), f.SecondOrderCone(), f.Simplex(), Epigraph(PNorm(3.0))]
 SETS += [Semidefinite(2), *(SpectralEpigraph(g) for g in FUNCTIONS if getattr(g, "has_simple_epigraph", 0))]
+CONES = [ExponentialCone(), PowerCone(np.array([[0.3, 0.7]])), PowerCone(np.array([[0.2, 0.3, 0.5]]))]
 WITH_PROX = [function for function in FUNCTIONS + SETS if function.has_prox]
 
 
@@ -84,7 +87,7 @@ def test_the_battery_holds_every_function():
     modules = [importlib.import_module(f"{f.__name__}.{m.name}") for m in pkgutil.iter_modules(f.__path__)]
     classes = {kind for module in modules for _, kind in inspect.getmembers(module, inspect.isclass)}
     concrete = {k for k in classes if issubclass(k, f.ConvexFunction) and not inspect.isabstract(k)}
-    missing = concrete - {type(function) for function in FUNCTIONS + SETS}
+    missing = concrete - {type(function) for function in FUNCTIONS + SETS + CONES}
     assert {kind.__name__ for kind in missing} == {"ConstraintSet"}  # see test_constraints.py
 
 
@@ -179,3 +182,14 @@ def test_violation_agrees_with_the_constraints(function):
 def test_pieces(function):
     y = draw(function)
     assert (y @ function._pieces(y.shape[1]).T).max(axis=1) == pytest.approx(function.value(y))
+
+
+@each(CONES)
+def test_a_cones_violation_is_at_least_its_distance_and_vanishes_on_it(function):
+    width = 3 if isinstance(function, ExponentialCone) else function.powers.size + 1
+    nearest, y = cp.Variable((1, width)), cp.Parameter((1, width))
+    problem = cp.Problem(cp.Minimize(cp.norm(nearest - y)), function.constraints(nearest))
+    for y.value in np.random.default_rng(0).normal(0.5, 1.0, size=(25, 1, width)):
+        distance = problem.solve(cp.CLARABEL)
+        assert distance - 1e-6 <= function.violation(y.value)[0] <= 4 * distance + 1e-6
+        assert function.violation(1e6 * nearest.value)[0] <= 1.0

@@ -1,0 +1,108 @@
+"""The CVXPY problem of an equilibrated subproblem. A small one is compiled once for all of its structure."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from dcmodel.subproblem import ConvexSet
+
+from .equilibration import Array, Equilibrated, Side
+
+_COMPILED_UP_TO = 3000
+"""The most entries of A that become parameters. Beyond that, compiling them costs more than it saves."""
+
+_KEPT = 8
+"""How many structures are remembered: a run alternates between its steps, its projections and its tests."""
+
+
+class Template:
+    """With `parametric`, the numbers are parameters, which `load` replaces."""
+
+    def __init__(self, form: Equilibrated, parametric: bool) -> None:
+        self._parametric, self._functions = (
+            parametric,
+            [term.function for term in form.own.terms + form.outer.terms],
+        )
+        self._data = [
+            cp.Parameter(values.shape, nonneg=signed) if parametric and values.size else values
+            for values, signed in _numbers(form)
+        ]
+        data, self.step, self.ties = iter(self._data), cp.Variable(len(form.units)), []
+        matrix = next(data)
+        objective, constraints = self._side(form.own, self.step, data)
+        if len(form.lengths):
+            image = cp.Variable(len(form.lengths))
+            outer, sets = self._side(form.outer, image, data)
+            self.ties = [image == matrix @ self.step]
+            objective, constraints = objective + outer, [*self.ties, *sets, *constraints]
+        self.problem = cp.Problem(cp.Minimize(objective), constraints)
+
+    def load(self, form: Equilibrated) -> None:
+        for datum, (values, _) in zip(self._data, _numbers(form), strict=True):
+            if isinstance(datum, cp.Parameter):
+                datum.save_value(values)
+
+    def _side(self, side: Side, v: cp.Variable, data: Iterator[Any]) -> tuple[Any, list[cp.Constraint]]:
+        total, constraints = next(data) @ v + next(data) @ cp.square(v), []
+        for chosen, relation in zip(_bounded(side), ("__eq__", "__ge__", "__le__"), strict=True):
+            ends = next(data)
+            constraints += [getattr(v[chosen], relation)(ends)] if len(chosen) else []
+        for term in side.terms:
+            at = term.positions()
+            y = cp.multiply(next(data), cp.reshape(v[at.ravel()], at.shape, order="C")) + next(data)
+            weights = next(data)
+            if isinstance(term.function, ConvexSet):
+                constraints += term.function.constraints(y)
+                continue
+            if self._parametric:  # CVXPY cannot compile a parameter times a function of parameters
+                constraints.append((argument := cp.Variable(at.shape)) == y)
+                y = argument
+            total += weights @ cp.vec(term.function.to_cvxpy(y), order="C")
+        return total, constraints
+
+
+def template_of(form: Equilibrated, known: dict[Hashable, Template]) -> Template:
+    """One that holds these numbers. A small one is looked up in `known`, or added to it."""
+    if not isinstance(form.matrix, np.ndarray) or form.matrix.size + len(form.units) > _COMPILED_UP_TO:
+        return Template(form, parametric=False)
+    key = (form.matrix.shape, _structure(form.own), _structure(form.outer))
+    known[key] = template = known.pop(key, None) or Template(form, parametric=True)
+    if len(known) > _KEPT:
+        del known[next(iter(known))]
+    template.load(form)
+    return template
+
+
+def _numbers(form: Equilibrated) -> Iterator[tuple[Any, bool]]:
+    """In the order in which a template uses them, each with whether it is never negative."""
+    yield form.matrix, False
+    for side in (form.own, form.outer):
+        fixed, above, below = _bounded(side)
+        yield from ((side.slope, False), (side.bend, True))
+        yield from ((ends, False) for ends in (side.lower[fixed], side.lower[above], side.upper[below]))
+        for term in side.terms:
+            yield from ((term.scale, False), (term.shift, False), (term.weight[:, 0], True))
+
+
+def _bounded(side: Side) -> tuple[Array, ...]:
+    """The entries that are fixed, those with a lower bound, and those with an upper one."""
+    fixed = side.lower == side.upper
+    return tuple(
+        map(np.flatnonzero, (fixed, np.isfinite(side.lower) & ~fixed, np.isfinite(side.upper) & ~fixed))
+    )
+
+
+def _structure(side: Side) -> Hashable:
+    terms = ((_identity(term.function), term.width, term.positions().tobytes()) for term in side.terms)
+    return (*(chosen.tobytes() for chosen in _bounded(side)), *terms)
+
+
+def _identity(function: Any) -> Hashable:
+    """A template holds on to its functions, so that their ids are not used again."""
+    try:
+        hash(function)
+    except TypeError:
+        return id(function)
+    return function

@@ -1,0 +1,27 @@
+"""The exponential cone: the closure of the rows (x, y, z) with y > 0 and y exp(x/y) ≤ z."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array
+from .base import ConvexSet
+
+
+@dataclass(frozen=True)
+class ExponentialCone(ConvexSet):
+    name = "exponential cone"
+
+    def violation(self, y: Array) -> Array:
+        """The shortest of three ways in: raising z, lowering x, and going to the face y = 0."""
+        first, second, third = y.T
+        to_face = np.sqrt(np.maximum(first, 0.0) ** 2 + second**2 + np.minimum(third, 0.0) ** 2)
+        with np.errstate(all="ignore"):
+            to_surface = np.fmin(
+                second * np.exp(first / second) - third, first - second * np.log(third / second)
+            )
+        return np.where(second > 0, np.fmin(to_face, np.maximum(to_surface, 0.0)), to_face)
+
+    def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
+        return [cp.ExpCone(y[:, 0], y[:, 1], y[:, 2])]

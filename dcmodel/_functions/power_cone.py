@@ -1,0 +1,31 @@
+"""The power cone of rows (w, z): Π w^powers ≥ |z| with w ≥ 0. It has no projection here."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from .._types import Array
+from .base import ConvexSet
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCone(ConvexSet):
+    powers: Array  # shape (groups, width − 1); each row adds up to one
+
+    name = "power cone"
+
+    def violation(self, y: Array) -> Array:
+        """The way to w ≥ 0, and from there the shorter of lowering |z| and raising one entry of w."""
+        w, height = np.maximum(y[:, :-1], 0.0), np.abs(y[:, -1:])
+        tiny = np.finfo(float).tiny
+        logs = self.powers * np.log(np.maximum(w, tiny))
+        with np.errstate(all="ignore"):
+            needed = np.exp((np.log(height) - logs.sum(axis=1, keepdims=True) + logs) / self.powers)
+        short = np.minimum(height[:, 0] - (w**self.powers).prod(axis=1), (needed - w).min(axis=1))
+        return np.linalg.norm(y[:, :-1] - w, axis=1) + np.maximum(short, 0.0)
+
+    def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
+        if self.powers.shape[1] == 2:
+            return [cp.PowCone3D(y[:, 0], y[:, 1], y[:, 2], self.powers[:, 0])]
+        return [cp.PowConeND(y[:, :-1], y[:, -1], self.powers, axis=1)]
