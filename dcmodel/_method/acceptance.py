@@ -21,7 +21,7 @@ from .trials import Proposal, Trial
 class Acceptance:
     def __init__(self, options: Options, channel: Channel, penalty: Penalty) -> None:
         self.options, self.channel, self.penalty = options, channel, penalty
-        self._failures = 0
+        self._failures, self._has_overflowed = 0, False
 
     def test(self, proposal: Proposal) -> Trial:
         local, noise = proposal.local, proposal.local.scales.noise
@@ -40,8 +40,10 @@ class Acceptance:
                 ),
             )
         plain = self._at(trial, local.point_of(proposal.solution.x))
-        if plain.point.cost == -np.inf:  # a pole or an overflow, for the judge to tell
-            return replace(plain, is_futile=self.penalty.is_met_at(plain.point))
+        if plain.point.cost == -np.inf:  # a pole or an overflow: the judge is told of the first
+            is_news = not self._has_overflowed and self.penalty.is_met_at(plain.point)
+            self._has_overflowed |= is_news
+            return replace(plain, is_futile=is_news)
         trial = self._corrected(plain) if self.options.accelerate else plain
         trial = replace(trial, needed=proposal.gamma * (1 + (gain - trial.fall) / proposal.proximal_term))
         if self._passes(trial):

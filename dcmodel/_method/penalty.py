@@ -27,6 +27,8 @@ class Penalty:
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
         self._was_short = False  # the last step
+        self._fall = t.FALL
+        self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
         if len(self.weights):
             yardstick = measures.yardstick
@@ -101,7 +103,7 @@ class Penalty:
         )
         weights = np.minimum(
             np.maximum(
-                np.maximum(t.OVER * multipliers, max(least, self._least) / sizes), self.weights / t.FALL
+                np.maximum(t.OVER * multipliers, max(least, self._least) / sizes), self.weights / self._fall
             ),
             ceiling,
         )
@@ -114,6 +116,8 @@ class Penalty:
 
     def accept(self, trial: Trial) -> None:
         self.weights, self._given, self._was_short = trial.weights, None, trial.share < 1
+        if len(self.weights):
+            self._watch_for_cycle(trial.point)
         if len(self.weights) and self._is_met(trial.proposal):
             self._is_light = False
             wanted = (
@@ -128,7 +132,10 @@ class Penalty:
         proposal = trial.proposal
         penalty = float(proposal.local.penalty @ proposal.left)
         return (
-            self._is_light or trial.share < 1 or self._is_met(proposal) or proposal.gain < t.MENDED * penalty
+            self._is_light
+            or trial.share < t.BLUNTED
+            or self._is_met(proposal)
+            or proposal.gain < t.MENDED * penalty
         )
 
     def noise(self, weights: Array) -> float:
@@ -139,6 +146,13 @@ class Penalty:
 
     def is_met_at(self, point: Point) -> bool:
         return not self._measures.unmet(point).any()
+
+    def _watch_for_cycle(self, point: Point) -> None:
+        """Weights that fall can lead in a circle. They fall less after a point that an earlier one beats."""
+        violation = float(np.sum(point.violations / self._first_sizes))
+        if any(cost <= point.cost and other <= violation for cost, other in self._visited[-t.MEMORY :]):
+            self._fall = float(np.sqrt(self._fall))
+        self._visited.append((point.cost, violation))
 
     def _is_met(self, proposal: Proposal) -> bool:
         if not proposal.left.any():

@@ -81,8 +81,10 @@ OVER = 2.0
 """Φ weighs a row by this many times its multiplier: exact, yet light enough to keep Newton steps."""
 LEAST_PRICE = 0.1
 """No row is cheaper than this share of the mean price: one that is idle now may be broken by the step."""
-FALL = 4.0
-"""A weight falls by no more than this factor in a step, so that the run cannot cycle."""
+FALL, MEMORY = 4.0, 50
+"""A weight falls by no more than this factor in a step. A cycle is looked for over so many steps."""
+BLUNTED = 0.2
+"""A step that was cut to this share ran into the penalty's own curvature, so that joins the Hessian."""
 MENDED, SHORTFALL = 0.1, 0.5
 """A step may leave this share of the violation; else it must mend this share of what can be mended."""
 PATIENCE = 0.1
