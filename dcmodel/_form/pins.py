@@ -6,6 +6,8 @@ and leaves the step alone if it ends on them again.
 
 import numpy as np
 
+from .._functions import Ball
+from .._functions.base import row_norms
 from .._functions.blocks import BlockMatrix, BlockSum
 from .._types import Array, Weights
 
@@ -18,9 +20,19 @@ _NUDGE = 1e-7
 _LARGEST_MATRIX = 400
 """The most entries of a matrix whose eigenvalues are pinned, for that pin is dense in all of them."""
 
+_LENT = 0.99
+"""The share of its multiplier that a ball lends to the quadratic. The rest holds it to its sphere."""
+
+_INSIDE = 0.5
+"""A solution inside the ball shows that too much was lent: its multiplier is then taken at this share."""
+
 
 class Pin:
-    """½ (v − anchor)ᵀ `matrix` (v − anchor), in which a natural change of a pinned entry of v costs ½."""
+    """firmness/2 (v − anchor)ᵀ `matrix` (v − anchor), in which a natural change of a pinned entry costs ½.
+
+    A ball with the multiplier μ adds μ/2 (‖v‖² − 1), which is zero on its sphere too: that is the curvature
+    which makes the Lagrangian convex along it.
+    """
 
     def __init__(self, function: BlockSum, v: Array, multiplier: Array, sizes: Array, worth: float) -> None:
         """`multiplier` is a subgradient at v, and a natural change `sizes` is naturally `worth` so much."""
@@ -36,14 +48,36 @@ class Pin:
             diagonal[index] = above.diagonal[index]
         for block in above.rotated:
             diagonal[block.index] = 1.0
+        self._bend, self._slope = np.zeros(len(v)), np.zeros(len(v))  # of the balls' part, at the anchor
+        self._balls = [term for term in kinks if isinstance(term.function, Ball)]
+        for term in self._balls:
+            scale, radial = 1.0 if term.scale is None else term.scale, term.argument(self.anchor)
+            mu = _LENT * np.maximum((term.take(multiplier) / scale * radial).sum(axis=1, keepdims=True), 0.0)
+            mu *= row_norms(term.argument(pushed)) > 1
+            term.put(self._bend, mu * scale**2 + 0 * radial)
+            term.put(self._slope, mu * scale * radial)
+            term.put(diagonal, 1.0 + 0 * radial)
         rotated = [block for block in above.rotated if block.index.shape[1] <= _LARGEST_MATRIX]
         self.matrix = BlockMatrix(diagonal, above.directions, rotated).map(_pinned, weights)
 
-    def slope(self, v: Array) -> Array:
-        return self.matrix.apply(v - self.anchor)
+    def diagonal(self, firmness: float) -> Array:
+        return firmness * self.matrix.diagonal + self._bend
 
-    def value(self, v: Array) -> float:
-        return float(self.slope(v) @ (v - self.anchor)) / 2
+    def slope(self, firmness: float, v: Array) -> Array:
+        return firmness * self.matrix.apply(v - self.anchor) + self._slope + self._bend * (v - self.anchor)
+
+    def lent(self, firmness: float, v: Array) -> Weights:
+        """The part of the balls' multipliers that the quadratic bears at v."""
+        if not self._bend.any():
+            return 0.0
+        shares = np.zeros(len(v))
+        for term in self._balls:
+            is_inside = row_norms(term.argument(v)) < 1 - _NUDGE
+            term.put(shares, np.where(is_inside, _INSIDE, 1.0).repeat(term.width, axis=1))
+        return self.slope(firmness, v) * shares
+
+    def value(self, firmness: float, v: Array) -> float:
+        return float((self.slope(firmness, v) + self._slope) @ (v - self.anchor)) / 2
 
 
 def _pinned(eigenvalue: Weights, weights: Weights) -> Array:

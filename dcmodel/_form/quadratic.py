@@ -89,12 +89,12 @@ class Quadratic:
         if firmness:
             rows, entries = self._pins
             slopes, slope = (
-                slopes + firmness * rows.slope(local.inner),
-                slope + firmness * entries.slope(local.center),
+                slopes + rows.slope(firmness, local.inner),
+                slope + entries.slope(firmness, local.center),
             )
             weights, diagonal = (
-                weights + firmness * rows.matrix.diagonal,
-                diagonal + firmness * entries.matrix.diagonal,
+                weights + rows.diagonal(firmness),
+                diagonal + entries.diagonal(firmness),
             )
             constant += self.pinned(local.center)
         matrix = _plus_diagonal(self._matrix(firmness), diagonal)
@@ -121,7 +121,7 @@ class Quadratic:
         if not self.firmness:
             return 0.0
         image = self.local.inner + self.local.jacobian @ (x - self.local.center)
-        return self.firmness * (self._pins[0].value(image) + self._pins[1].value(x))
+        return self._pins[0].value(self.firmness, image) + self._pins[1].value(self.firmness, x)
 
     def prices_of(self, subproblem: Subproblem, solution: Solution) -> Prices | None:
         """None if the backend gave no multiplier."""
@@ -132,6 +132,11 @@ class Quadratic:
         pull = local.jacobian.adjoint(solution.multiplier + curvature.weights * moved)
         pull += subproblem.slope + subproblem.gamma * step + curvature.matrix @ step
         outer = solution.multiplier - subproblem.alpha * moved + self.outer.slope + self.outer.bend * moved
+        if self.firmness:
+            outer, pull = (
+                outer + self._pins[0].lent(self.firmness, local.inner + moved),
+                pull - self._pins[1].lent(self.firmness, solution.x),
+            )
         return Prices(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
 
     def is_convex_at(self, gamma: float) -> bool:
@@ -177,8 +182,8 @@ class Quadratic:
         if firmness:
             rows, entries = self._pins
             weights, diagonal = (
-                weights + firmness * rows.matrix.diagonal,
-                diagonal + firmness * entries.matrix.diagonal,
+                weights + rows.diagonal(firmness),
+                diagonal + entries.diagonal(firmness),
             )
         normal = self._normal
         if firmness and self._ties is not None:

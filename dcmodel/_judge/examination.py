@@ -67,7 +67,7 @@ class Examination:
             if len(hopeful)
             else []
         )
-        return self.first_better(trials[number] for number in order)
+        return self.first_better(promise.prices, (trials[number] for number in order))
 
     def moved(self, step: Array) -> Point:
         return self.point.model.at(self.point.model.project(self.point.x + step))
@@ -85,10 +85,10 @@ class Examination:
                     )
         return float(gain) if np.isfinite(gain) else -np.inf
 
-    def first_better(self, trials: Iterable[Point]) -> Point | None:
-        return next(filter(None, map(self._settled, trials)), None)
+    def first_better(self, prices: Prices, trials: Iterable[Point]) -> Point | None:
+        return next(filter(None, (self._settled(prices, trial) for trial in trials)), None)
 
-    def _settled(self, trial: Point) -> Point | None:
+    def _settled(self, prices: Prices, trial: Point) -> Point | None:
         """The trial, if it is better once a step and projections have put it back on its kinks and rows."""
         sizes, warm = self.yardstick.penalty_sizes, self.channel.warm
         allowed = np.maximum(
@@ -109,6 +109,8 @@ class Examination:
             else:
                 x = self.promise(local, gamma).solution.x
             trial = local.point_of(x)
+            if self.lagrangian_gain(prices, trial) <= self.threshold:
+                break
         self.channel.warm = warm
         return None
 

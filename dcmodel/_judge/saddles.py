@@ -32,10 +32,10 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
         ways += [np.where(inward, inward * np.abs(way), way) for way in ways]
     for way in ways:
         trials = _downhill(examination, quadratic, way)
-        better = examination.first_better(trials)
+        better = examination.first_better(quadratic.prices, trials)
         if trials and better is None:  # it may run into constraints that have no multiplier
             better = examination.first_better(
-                _downhill(examination, quadratic, _open(examination, quadratic, way))
+                quadratic.prices, _downhill(examination, quadratic, _open(examination, quadratic, way))
             )
         if better is not None:
             return better

@@ -42,7 +42,8 @@ class Penalty:
         """The weights of the subproblem."""
         if not len(self.weights) or self._given is not None:
             return self.weights + (self._given or 0.0)
-        return self._price / self._measures.yardstick.penalty_sizes
+        sizes = self._first_sizes if self._is_light else self._measures.yardstick.penalty_sizes
+        return np.maximum(self._price / sizes, self.weights / self._fall)
 
     def raises(self) -> range:
         return range(t.RAISES if len(self.weights) else 0)
@@ -150,8 +151,11 @@ class Penalty:
     def _watch_for_cycle(self, point: Point) -> None:
         """Weights that fall can lead in a circle. They fall less after a point that an earlier one beats."""
         violation = float(np.sum(point.violations / self._first_sizes))
-        if any(cost <= point.cost and other <= violation for cost, other in self._visited[-t.MEMORY :]):
+        recent = self._visited[-t.MEMORY :]
+        if any(cost <= point.cost and other <= violation for cost, other in recent):
             self._fall = float(np.sqrt(self._fall))
+        elif all(point.cost < cost or violation < other / t.FALL for cost, other in recent):
+            self._fall = min(self._fall**2, t.FALL)
         self._visited.append((point.cost, violation))
 
     def _is_met(self, proposal: Proposal) -> bool:

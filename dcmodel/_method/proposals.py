@@ -69,7 +69,7 @@ class Proposer:
         if (
             proposal.quadratic
             and proposal.prices
-            and proposal.quadratic.pinned(proposal.solution.x) > t.STRAINED * proposal.gain
+            and abs(proposal.quadratic.pinned(proposal.solution.x)) > t.STRAINED * proposal.gain
         ):
             self._latest, self._quadratics = proposal.prices, {}  # it would leave what was pinned: let it
             self._memory.firmness = 0.0
