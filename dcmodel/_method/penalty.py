@@ -26,7 +26,7 @@ class Penalty:
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
-        self._was_short = False  # the last step
+        self._was_short = self._was_pressed = False  # the last step
         self._fall = t.FALL
         self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
@@ -116,17 +116,23 @@ class Penalty:
         return weights, of_objective + float(weights @ mended)
 
     def accept(self, trial: Trial) -> None:
+        """Where multipliers are not unique, a backend's lie halfway to the price, and chase it."""
         self.weights, self._given, self._was_short = trial.weights, None, trial.share < 1
-        if len(self.weights):
-            self._watch_for_cycle(trial.point)
-        if len(self.weights) and self._is_met(trial.proposal):
-            self._is_light = False
-            wanted = (
-                t.HEADROOM / t.OVER * float((self.weights * self._measures.yardstick.penalty_sizes).max())
+        proposal = trial.proposal
+        if not len(self.weights):
+            return
+        self._watch_for_cycle(trial.point)
+        if self._is_met(proposal) and proposal.prices is not None:
+            pressure = float((multipliers_of(proposal.prices) / proposal.local.penalty).max())
+            needed = float((self.weights * self._measures.yardstick.penalty_sizes).max()) / t.OVER
+            is_chasing, self._is_light = pressure > t.PRESSED and self._was_pressed, False
+            highest = self._price * (t.RAISE if trial.share == 1 and pressure <= t.PRESSED else 1.0)
+            self._price = (
+                self._price / t.RAISE
+                if is_chasing
+                else max(min(t.HEADROOM * needed, highest), self._price / t.FALL)
             )
-            self._price = max(
-                min(wanted, self._price * (t.RAISE if trial.share == 1 else 1.0)), self._price / t.FALL
-            )
+            self._was_pressed = pressure > t.PRESSED
 
     def tells_of_multipliers(self, trial: Trial) -> bool:
         """Whether the linearised constraints were met, or else the penalty's own curvature is what counts."""
