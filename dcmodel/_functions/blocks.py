@@ -8,12 +8,32 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from numpy.lib.stride_tricks import as_strided
 
 from .._pieces import LONG, cuts, run_pieces
 from .._types import AnyMatrix, Array, Weights
 from .base import ConvexFunction, ConvexSet
 from .box import Box
 from .rotated import RotatedBlock, RotatedJacobian
+
+_GRID_FROM = 10_000
+"""From this many entries, a view saves more than looking for one costs."""
+
+
+class _Grid:
+    """Positions that rise evenly both ways, as a matrix's columns do, need no gathering."""
+
+    def __init__(self, index: Array) -> None:
+        self.index, (groups, width) = index, index.shape
+        self._steps = [int(index[1 % groups, 0] - index[0, 0]), int(index[0, 1 % width] - index[0, 0])]
+        even = index[0, 0] + self._steps[0] * np.arange(groups)[:, None] + self._steps[1] * np.arange(width)
+        self.is_even = min(self._steps) >= 0 and np.array_equal(index, even)
+
+    def view(self, v: Array) -> Array:
+        span = v[self.index[0, 0] : self.index[-1, -1] + 1]
+        if self.index[-1, -1] >= len(v):
+            raise IndexError(f"The term reaches past the {len(v)} entries of the vector.")
+        return as_strided(span, self.index.shape, [step * v.strides[0] for step in self._steps])
 
 
 @dataclass(slots=True)
@@ -27,13 +47,25 @@ class Term:
     scale: Array | None = None  # shape (groups, width), of one magnitude within a group
     shift: Array | None = None  # given with `scale`
     tolerance: Weights = 1e-9  # how far outside a set a group may be, shape (groups,)
+    _grid: "_Grid | None" = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.index, np.ndarray) or self.index.size < _GRID_FROM:
+            self._grid = None
+        elif self._grid is None or self._grid.index is not self.index:
+            self._grid = _Grid(self.index)
 
     def take(self, v: Array) -> Array:
-        """This term's entries of `v`, shape (groups, width)."""
-        return v[self.index].reshape(-1, self.width) if isinstance(self.index, slice) else v.take(self.index)
+        """This term's entries of `v`, shape (groups, width). It may be a view."""
+        if isinstance(self.index, slice):
+            return v[self.index].reshape(-1, self.width)
+        return self._grid.view(v) if self._grid and self._grid.is_even else v.take(self.index)
 
     def put(self, v: Array, values: Array) -> None:
-        v[self.index] = values.reshape(-1) if isinstance(self.index, slice) else values
+        if self._grid and self._grid.is_even:
+            self._grid.view(v)[:] = values
+        else:
+            v[self.index] = values.reshape(-1) if isinstance(self.index, slice) else values
 
     def positions(self) -> Array:
         if isinstance(self.index, slice):

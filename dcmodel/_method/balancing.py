@@ -18,11 +18,12 @@ def balanced(x: Array, products: Sequence[tuple[Array, Array]]) -> Array:
     """`products` holds the places in x of each U and V."""
     x = x.copy()
     for left, right in products:
-        factors = x[left], x[right]
-        live = factors[0].any(axis=0) & factors[1].any(axis=0)
-        if live.any():
-            x[left], x[right] = 0.0, 0.0
-            x[left[:, live]], x[right[:, live]] = _balance(factors[0][:, live], factors[1][:, live])
+        used = x != 0
+        alive = used[left].any(axis=0), used[right].any(axis=0)
+        if (live := alive[0] & alive[1]).any():
+            x[left[:, alive[0] & ~live]], x[right[:, alive[1] & ~live]] = 0.0, 0.0
+            places = left[:, live], right[:, live]
+            x[places[0]], x[places[1]] = _balance(x[places[0]], x[places[1]])
     return x
 
 

@@ -1,7 +1,6 @@
 """When sweeps run, how they are recorded, and when the judge hears of them."""
 
 import time
-from itertools import chain
 
 from .._channel import OutOfTime
 from .._form import Yardstick
@@ -16,6 +15,8 @@ _LEFT = 0.8
 """Sweeps go on until their certificate is this share of what the judge allows."""
 _SLOW = 10.0
 """And until the last of them gained no more than this many times that."""
+_GROWN = 1e3
+"""Once Φ's terms have grown by this factor a step is due, as only steps look for unboundedness."""
 
 
 class Sweeping:
@@ -34,46 +35,59 @@ class Sweeping:
         run, fall, self._cost = self._run, self._cost - self._run.point.cost, self._run.point.cost
         if self._sweeps is None or run.steps < self._next_at:
             return {}
-        last = self._sweep(self._sweeps)
+        while (last := self._sweep(self._sweeps)) and last.point is not run.point:
+            pass  # the judge found a better point
         self._pause = 1 if self._cost - run.point.cost > fall else 2 * self._pause
         self._next_at, self._cost = run.steps + self._pause, run.point.cost
-        return last.multipliers if last and last.point is run.point else {}
+        return last.multipliers if last else {}
 
     def _sweep(self, sweeps: Sweeps) -> Bound | None:
-        """Measuring the natural γ costs many sweeps, so a rough one serves until the end seems near."""
-        run, tol, last = self._run, self._run.settings.tol, None
-        for bound in chain(sweeps.improve(run.point, self._certificate), [None]):  # None: they can do no more
+        """The last of the run's points that the sweeps found."""
+        run, last, ceiling = self._run, None, _GROWN * self._run.point.magnitude
+        for bound in sweeps.improve(run.point, self._certificate):
             run.channel.work += sweeps.work
             if time.perf_counter() >= run.settings.deadline:
                 raise OutOfTime
-            fall = 0.0 if bound is None else run.point.cost - bound.point.cost
-            if bound is not None and fall > 0:
-                self._record(last := bound)
-            elif bound is not None or last is None:
-                continue
-            allowed = tol * (run.point.magnitude + (self._least or 0.0))
-            if fall <= _SLOW * allowed and (
-                self._least is None or self._certificate(last) <= _LEFT * allowed
-            ):
-                yardstick = self._measure()
-                if self._certificate(last) <= _LEFT * tol * yardstick.objective:
-                    self._termination.offer(yardstick, last.multipliers)
-                    break
+            fall = run.point.cost - bound.point.cost
+            if fall > 0:
+                self._record(bound)
+            if bound.point is run.point:
+                last = bound
+                if run.point.magnitude > ceiling or self._is_offered(bound, fall):
+                    return last
+        if last is not None:
+            self._is_offered(last, 0.0)
         return last
+
+    def _is_offered(self, bound: Bound, fall: float) -> bool:
+        """Put the run's point before the judge if its certificate will do. The judge may end the run."""
+        run, tol = self._run, self._run.settings.tol
+        allowed = tol * (run.point.magnitude + (self._least or 0.0))
+        if fall > _SLOW * allowed or (self._least is not None and self._certificate(bound) > _LEFT * allowed):
+            return False
+        yardstick = self._measure()
+        if not self._certificate(bound) <= _LEFT * tol * yardstick.objective:
+            return False
+        self._termination.offer(yardstick, bound.multipliers)
+        self._check_steps()
+        return True
+
+    def _check_steps(self) -> None:
+        if self._run.steps >= self._run.settings.max_iter:
+            raise endings.out_of_steps(self._run.steps)
 
     def _record(self, bound: Bound) -> None:
         """The record has the subproblem at its own point, which the sweeps' multipliers bound."""
         run, point = self._run, bound.point
         q_lb = point.cost - self._certificate(bound)
         run.move(point, point.cost, Solution(point.x, point.cost, q_lb), self._gamma)
-        if run.steps >= run.settings.max_iter:
-            raise endings.out_of_steps(run.steps)
+        self._check_steps()
 
     def _certificate(self, bound: Bound) -> float:
+        """Measuring the natural γ costs many sweeps, so a rough one serves until the end seems near."""
         if self._least is None:
-            self._gamma = self._gammas = float(
-                bound.point.magnitude / (bound.point.x @ bound.point.x or 1.0) or 1.0
-            )
+            x = bound.point.x
+            self._gamma = self._gammas = float(bound.point.magnitude / (x @ x or 1.0) or 1.0)
         return bound.certificate(self._gammas)
 
     def _measure(self) -> Yardstick:

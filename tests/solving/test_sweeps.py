@@ -9,6 +9,8 @@ import scipy.sparse as sp
 
 import dcmodel as dc
 from dcmodel._form import LocalModel, Yardstick, known_prices
+from dcmodel._functions import Norm2
+from dcmodel._functions.blocks import Term
 from dcmodel._method.sweeps import sweeps_for
 from dcmodel._reading import read
 from dcmodel_dppasn import DppasnBackend
@@ -161,3 +163,26 @@ def test_a_working_set_bounds_the_whole_subproblem(kind):
     assert found.q_lb == pytest.approx(subproblem.dual(found.multiplier))
     assert found.q == pytest.approx(subproblem.value(found.x))
     assert [found.q, found.q_lb] == pytest.approx([subproblem.to_cvxpy().solve(cp.CLARABEL)] * 2, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["squares", "kinks", "factors"])
+def test_sweeps_do_not_hide_that_there_is_no_bound(kind):
+    rng = np.random.default_rng(7)
+    x, (U, V) = cp.Variable(2500, value=rng.random(2500)), factors(rng, (120, 90), 3)
+    objective = {
+        "squares": cp.sum_squares(x[:, None] - rng.random((2500, 5))) - 6 * cp.sum_squares(x + 1),
+        "kinks": cp.norm1(cp.diff(x)) - cp.sum(cp.huber(x)),
+        "factors": cp.sum(cp.abs(U @ V.T - 1)) - 2 * cp.sum(U @ V.T),
+    }
+    assert dc.solve(cp.Problem(cp.Minimize(objective[kind])), max_iter=200).status == "unbounded"
+
+
+def test_a_term_on_a_matrixs_columns_reads_and_writes_its_own_entries():
+    rng = np.random.default_rng(8)
+    even = 7 + np.arange(12_000).reshape(300, 40).T
+    for index in (even, even[::-1], rng.permutation(even.ravel()).reshape(even.shape)):
+        term, v = Term(Norm2(), index, 300), rng.random(12_010)
+        expected = v.copy()
+        expected[index] *= 2
+        term.put(v, 2 * term.take(v))
+        assert (v == expected).all()

@@ -2,6 +2,7 @@
 
 With a squared loss that is alternating least squares. A sweep costs about one product with the Newton matrix,
 and needs no γ, as U Vᵀ is linear in either factor. Φ need not fall at every sweep, so the best point is kept.
+Sweeps come in rounds, between which τ changes, and rounds in epochs, between which Φ is evaluated.
 """
 
 from collections.abc import Iterator
@@ -19,14 +20,18 @@ _ROUND = 4
 """Sweeps between changes of τ: fewer would measure the multipliers' oscillation, not their drift."""
 _ROUNDS = 3
 """The most rounds between evaluations of Φ, which with the new tangents cost about as much as one."""
-_PATIENCE = 12
+_PATIENCE = 20
 """The evaluations in a row that may fail to halve the certificate or to lower Φ by a useful share of it."""
-_USEFUL = 0.05
-"""That share: a step would gain about the certificate, and cost twenty evaluations."""
+_USEFUL = 0.02
+"""That share: a step would gain about the certificate, and cost fifty evaluations."""
 _WIDE_TAU = 4.0
 """The first τ, in median residuals, without whole Gram matrices: the diagonal's steps are shorter."""
+_RISE = 2.0
+"""The most that τ rises in an epoch: rows with few entries drift freely, and would drive it up for ever."""
 _DRIFT = 3.0
 """What is left to gain by moving on, as a multiple of the last epoch's gain."""
+_LOPSIDED = 4.0
+"""At this ratio of the certificate's parts, doubling τ would make them equal."""
 _SINGLE_DOWN_TO = 1e-5
 """The gain of an epoch, as a share of Φ's terms, that single precision still resolves."""
 _SETTLED = 0.05
@@ -47,6 +52,8 @@ class Alternation:
         self._slopes = np.zeros(self._pattern.size)
         self._tau = structure.loss.rounding  # for a smooth loss, this makes the reflected slope the true one
         self._is_smooth = structure.loss.rounding > 0
+        dearness = 1 + structure.model.size // self._pattern.size  # an evaluation pays for dead columns too
+        self._most_rounds = max(_ROUNDS * dearness, _SMOOTH_ROUNDS * self._is_smooth)
         self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
@@ -57,12 +64,10 @@ class Alternation:
         while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
             cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, entries, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
-            bound = tangent.bound(
-                {} if self._is_smooth else {structure.loss_slot: self._pattern.unsorted(self._slopes)}
-            )
-            if not point.cost - best.point.cost <= min(
-                2 * bound.gap, best.point.magnitude
-            ):  # more than ringing
+            slopes = {} if self._is_smooth else {structure.loss_slot: self._pattern.unsorted(self._slopes)}
+            bound = tangent.bound(slopes)
+            ringing = min(2 * bound.gap, best.point.magnitude)
+            if not point.cost - best.point.cost <= ringing:  # begin again, with shorter steps
                 tangent, level, rounds, idle = best, np.inf, 1, idle + _PATIENCE // 2
                 self._slopes[:], self._tau, self._caution = 0.0, structure.loss.rounding, 2 * self._caution
                 continue
@@ -71,16 +76,19 @@ class Alternation:
             best = tangent if point.cost < lowest else best
             is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
             least, idle = (left, 0) if is_useful else (least, idle + 1)
-            self._fall, drift, level = (
-                abs(cost - point.cost),
-                level - point.cost + bound.gap,
-                point.cost - bound.gap,
-            )
-            if has_settled:
-                self._may_sharpen = bound.gap > left / 2
-                if self._may_sharpen and bound.gap > _DRIFT * drift:  # the kinks are what is left to settle
-                    self._tau /= 2
-            rounds = min(2 * rounds, _SMOOTH_ROUNDS if self._is_smooth else _ROUNDS) if has_settled else 1
+            self._fall = abs(cost - point.cost)
+            drift, level = level - (point.cost - bound.gap), point.cost - bound.gap  # of the Lagrangian
+            if has_settled and not self._is_smooth:
+                self._steer(bound.gap, left - bound.gap, drift)
+            rounds = min(2 * rounds, self._most_rounds) if has_settled else 1
+
+    def _steer(self, gap: float, slide: float, drift: float) -> None:
+        """Of the certificate's two parts, the kinks' gap grows with τ, and the gradient's slide shrinks."""
+        self._may_sharpen = gap > slide
+        if gap > max(slide, _DRIFT * drift):
+            self._tau /= 2
+        elif slide > _LOPSIDED * gap:
+            self._tau *= 2
 
     def _epoch(self, tangent: Tangent, entries: Array, rounds: int) -> tuple[Point, bool]:
         """Where some rounds of sweeps lead, and whether the factors' columns have settled."""
@@ -90,16 +98,17 @@ class Alternation:
             entries[row] = self._pattern.sorted(weight) if isinstance(weight, np.ndarray) else weight
         factors = Factors(structure, point, weights, entries, self._fall > _SINGLE_DOWN_TO * point.magnitude)
         if not self._tau > 0:
-            sizes = np.abs(
-                point.evaluation.arguments[structure.loss_slot][:: self._pattern.size // _SAMPLE + 1]
-            )
-            self._tau = float(np.median(sizes) or sizes.mean() or 1.0) * (
-                1.0 if factors.coupled else _WIDE_TAU
-            )
+            residuals = point.evaluation.arguments[structure.loss_slot]
+            sizes = np.abs(residuals[:: len(residuals) // _SAMPLE + 1])
+            typical = float(np.median(sizes) or sizes.mean() or 1.0)
+            self._tau = typical if factors.coupled else _WIDE_TAU * typical
         if self._is_smooth:
             self._sweep_with_momentum(factors, rounds * _ROUND)
-        for _ in range(0 if self._is_smooth else rounds):
-            self._round(factors, entries[1])
+        else:
+            most = _RISE * self._tau
+            for _ in range(rounds):
+                self._round(factors, entries[1])
+                self._tau = min(self._tau, most)
         x = factors.x()
         if structure.model.box is None and self._fall < _SETTLED * point.magnitude and np.isfinite(x).all():
             x = min(x, balanced(x, structure.model.factors), key=factors.penalty)

@@ -13,6 +13,7 @@ from ..._maps.sampled import SampledProduct
 from ..._maps.tape import Step
 from ..._types import Array, Weights
 from .losses import Loss, loss_of
+from .tangent import is_subtracted
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Factored:
         products = [slot for slot, step in steps.items() if isinstance(step.operation, SampledProduct)]
         if len(products) != 1 or steps[products[0]].argument.parts.keys() != {0}:
             return None
-        added = {slot: step for slot, step in steps.items() if np.min(model.weights.get(slot, 0.0)) >= 0}
+        added = {slot: step for slot, step in steps.items() if not is_subtracted(model, slot)}
         losses = [slot for slot, step in added.items() if products[0] in step.argument.parts]
         if len(losses) != 1 or (loss := loss_of(function_of(steps[losses[0]].nodes[0]))) is None:
             return None
@@ -114,7 +115,7 @@ class Factored:
             whole = np.array(self.operation.shape)[groups[:, 0] // rank] == term.width
             return bool((groups == groups[:, :1]).all() and groups.min() >= 0 and whole.all())
         else:
-            return not isinstance(function, ConvexFunction) or function.smooth
+            return term is None and (not isinstance(function, ConvexFunction) or function.smooth)
         return True
 
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._form import Model, Point
+from ..._form import Point
 from ..._functions import Norm2
 from ..._maps.inspection import function_of, width_of
 from .losses import Loss, loss_of
+from .tangent import is_subtracted
 
 
 class Rows(NamedTuple):
@@ -24,7 +25,7 @@ def rows_of(point: Point) -> list[Rows] | None:
     """None if the model is not of this kind."""
     model, found = point.model, []
     for slot, step in model.tape.steps.items():
-        if step.operation.linear or slot in model.regularizers or _is_subtracted(model, slot):
+        if step.operation.linear or slot in model.regularizers or is_subtracted(model, slot):
             continue
         function = function_of(step.nodes[0])
         if not step.linear or not (loss_of(function) or isinstance(function, Norm2)):
@@ -34,7 +35,3 @@ def rows_of(point: Point) -> list[Rows] | None:
             return None
         found.append(Rows(slot, loss_of(function), width_of(step.nodes[0]), sp.csr_array(matrix)))
     return found or None
-
-
-def _is_subtracted(model: Model, slot: int) -> bool:
-    return slot in model.weights and np.max(model.weights[slot]) <= 0

@@ -59,9 +59,8 @@ class PrimalDual:
         slopes = {}
         for each, span in zip(self._rows, self._spans, strict=True):
             weight = np.reshape(tangent.weights.get(each.slot, 0.0), (-1, 1))
-            slopes[each.slot] = (
-                self._latest[span].reshape(-1, each.width) / np.where(weight, weight, 1.0)
-            ).ravel()
+            multipliers = self._latest[span].reshape(-1, each.width)
+            slopes[each.slot] = (multipliers / np.where(weight, weight, 1.0)).ravel()
         return slopes
 
     def _scale(self, tangent: Tangent) -> None:
@@ -96,13 +95,8 @@ class PrimalDual:
         for each, span in zip(self._rows, self._spans, strict=True):
             offset = point.evaluation.arguments[each.slot] - each.matrix @ point.x
             weight = weights.get(each.slot, 0.0) + np.zeros(len(offset) // each.width)
-            data = (
-                *_arrays(each.matrix),
-                offset,
-                weight,
-                each.width * (not each.loss),
-                tuple(each.loss or (0.0,) * 3),
-            )
+            function = (0, tuple(each.loss)) if each.loss else (each.width, (0.0, 0.0, 0.0))
+            data = (*_arrays(each.matrix), offset, weight, *function)
             state = (reflected, dual_steps[span], _RELAXATION, self._zeta[span], self._latest[span])
             ascents.append([(*chunk, *data, *state) for chunk in self._chunks(len(weight))])
         shares = [(jobs,) for jobs in zip(*ascents, strict=True)]
@@ -111,10 +105,8 @@ class PrimalDual:
             nearest = h.prox(target, steps)
             sparse_kernels.reflect(nearest, _RELAXATION, x, reflected)
             run_all(_ascend, shares)
-        ratio = np.sqrt(
-            (np.square(self._zeta - before[1]) / self._dual_steps).sum()
-            / (np.square(x - before[0]) / self._steps).sum()
-        )
+        primal = (np.square(x - before[0]) / self._steps).sum()
+        ratio = np.sqrt((np.square(self._zeta - before[1]) / self._dual_steps).sum() / primal)
         if 0 < ratio < np.inf:
             self._balance = float(np.sqrt(self._balance * ratio))
         return nearest
@@ -125,11 +117,8 @@ class PrimalDual:
 
 def _arrays(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
     """Unsigned, so that the kernels need not test for negative indices."""
-    return (
-        matrix.indptr.astype(np.uint64),
-        matrix.indices.astype(np.uint32),
-        matrix.data.astype(float, copy=False),
-    )
+    starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
+    return starts, columns, matrix.data.astype(float, copy=False)
 
 
 def _ascend(jobs: list[tuple]) -> None:

@@ -23,10 +23,12 @@ class Separable:
         return all(r.loss and r.loss.most == np.inf and np.diff(r.matrix.indptr).max() <= 1 for r in rows)
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
-        cost = np.inf
+        start, cost = point, np.inf
         while -np.inf < point.cost < cost:
             tangent, cost = Tangent(point, self._squares), point.cost
-            yield (bound := tangent.bound({}))
+            bound = tangent.bound({})
+            if point is not start:
+                yield bound
             bend = np.zeros(len(point.x))
             for slot, squares in self._squares.items():
                 bend += 2 * (squares @ np.broadcast_to(tangent.weights.get(slot, 0.0), squares.shape[1]))

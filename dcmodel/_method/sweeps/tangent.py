@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._form import Point
+from ..._form import Model, Point
 from ..._functions.blocks import BlockSum
 from ..._maps.inspection import function_of
 from ..._types import Array, Weights
 from .losses import loss_of
+
+
+def is_subtracted(model: Model, slot: int) -> bool:
+    """Whether the objective holds a step itself, and with no positive weight."""
+    return slot in model.weights and np.max(model.weights[slot]) <= 0
 
 
 class Tangent:
@@ -111,8 +116,8 @@ class Bound:
         gamma = h.level(gamma, np.min)
         nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
         move = nearest - x
-        slide = h.finite_part(x) - h.finite_part(nearest) - float((self.gradient + gamma * move / 2) @ move)
-        return max(slide, 0.0)
+        slide = h.finite_part(x) - h.finite_part(nearest) - self.gradient @ move - (gamma * move) @ move / 2
+        return max(float(slide), 0.0)
 
 
 Certificate = Callable[[Bound], float]
