@@ -139,6 +139,10 @@ class Quadratic:
             )
         return Prices(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
 
+    def unpin(self) -> None:
+        """From now on only a shift makes C positive definite."""
+        self._has_pins, self.memory.firmness = False, 0.0
+
     def is_convex_at(self, gamma: float) -> bool:
         """Whether some firmness makes C positive definite at this γ. About the least is kept."""
         if self.hessian is None:

@@ -8,6 +8,8 @@ from .._channel import Channel
 from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Yardstick, own_prices, prices_of
 from .._form.norms import smooth_norms
 from .._form.prices import multipliers_of
+from .._functions import ConvexSet
+from .._functions.base import row_norms
 from .._types import Array
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import thresholds as t
@@ -75,14 +77,18 @@ class Examination:
     def lagrangian_gain(self, prices: Prices, trial: Point) -> float:
         """To second order, what the trial will have gained once it is back on the constraints and kinks."""
         local, gain = prices.local, self.point.cost - trial.cost
+        here, there = self.point.evaluation, trial.evaluation
         for block, term in local.spans():
-            if block.slot and not block.function.smooth:
-                here, there = (point.evaluation for point in (self.point, trial))
-                gain -= prices.outer[term.index] @ (there.arguments[block.slot] - here.arguments[block.slot])
-                if not local.is_constraint(block):
-                    gain += np.sum(
-                        local.kept[block.slot] * (there.slots[block.slot] - here.slots[block.slot])
-                    )
+            if not block.slot or block.function.smooth:
+                continue
+            zeta, moved = term.take(prices.outer), there.arguments[block.slot].reshape(-1, term.width)
+            costs = (zeta * (moved - here.arguments[block.slot].reshape(zeta.shape))).sum(axis=1)
+            if isinstance(block.function, ConvexSet) and block.function.has_prox and np.isfinite(moved).all():
+                outside = row_norms(moved - block.function.prox(moved, 0.0))[:, 0]  # a round set curves away
+                costs = np.where(outside > 0, np.maximum(costs, row_norms(zeta)[:, 0] * outside), costs)
+            elif not local.is_constraint(block):
+                costs -= local.kept[block.slot] * (there.slots[block.slot] - here.slots[block.slot])
+            gain -= costs.sum()
         return float(gain) if np.isfinite(gain) else -np.inf
 
     def first_better(self, prices: Prices, trials: Iterable[Point]) -> Point | None:

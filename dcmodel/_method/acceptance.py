@@ -30,13 +30,13 @@ class Acceptance:
         self._failures = 0
         weights, gain = self.penalty.weights_for(proposal)
         trial = Trial(proposal, local.point, weights, gain)
-        if not gain > noise:  # unless the pins forced a loss on the model, no descent is left
+        if not gain > noise:
             return replace(
                 trial,
                 is_futile=not (
-                    gain < -proposal.proximal_term - noise
-                    and proposal.quadratic
+                    proposal.quadratic
                     and proposal.quadratic.firmness
+                    and gain < -proposal.proximal_term - noise
                 ),
             )
         plain = self._at(trial, local.point_of(proposal.solution.x))

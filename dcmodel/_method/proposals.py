@@ -61,20 +61,29 @@ class Proposer:
         self._tries += 1
         self._memory.firmness *= self._tries == 1  # a larger γ may need no pins
         proposal = self._solve(gamma)
+        if _strain(proposal) > t.STRAINED * proposal.gain and proposal.prices:  # it would leave its pins
+            self._latest, self._quadratics, self._memory.firmness = proposal.prices, {}, 0.0
+            proposal = self._solve(gamma)
         for _ in self.penalty.raises():
+            proposal = self._unless_misled(proposal, gamma)
             if not (proposal.solved and self.penalty.steer(proposal, self.channel)):
-                break
+                return proposal
             self._local, self._quadratics = self._model_at(proposal.local.point), {}
             proposal = self._solve(gamma)
-        if (
-            proposal.quadratic
-            and proposal.prices
-            and abs(proposal.quadratic.pinned(proposal.solution.x)) > t.STRAINED * proposal.gain
+        return self._unless_misled(proposal, gamma)
+
+    def _unless_misled(self, proposal: Proposal, gamma: float) -> Proposal:
+        """Pins can pull a step uphill. Without them q is Φ at the point, so the model cannot rise."""
+        local, noise = proposal.local, self.penalty.noise(proposal.local.penalty)
+        if not (
+            proposal.quadratic and proposal.quadratic.firmness and proposal.gain < -t.NOISE * noise > -np.inf
         ):
-            self._latest, self._quadratics = proposal.prices, {}  # it would leave what was pinned: let it
-            self._memory.firmness = 0.0
-            proposal = self._solve(gamma)
-        return proposal
+            return proposal
+        mends = local.penalty @ proposal.left < t.MENDED * (local.penalty @ local.point.violations)
+        if mends and not self.penalty.is_met_at(local.point):  # then it is the penalty that is too light
+            return proposal
+        proposal.quadratic.unpin()
+        return self._solve(gamma)
 
     def accept(self, trial: Trial) -> None:
         """The multipliers of rows that the step could not meet only equal their weights, and say nothing."""
@@ -172,3 +181,8 @@ class Proposer:
         )
         mu = np.inf if is_direct and options.accelerate else options.mu / (self._steps + 1)
         return Accuracy(gap, self._local.objective, options.kappa or kappa, mu)
+
+
+def _strain(proposal: Proposal) -> float:
+    """What the pins make of the solution's value."""
+    return abs(proposal.quadratic.pinned(proposal.solution.x)) if proposal.quadratic else 0.0
