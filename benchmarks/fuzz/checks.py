@@ -16,7 +16,7 @@ from dcmodel._types import Array
 
 from .bounds import false_bound, watching
 from .drawing import Specimen
-from .landscape import Landscape
+from .landscape import Landscape, is_integral
 from .search import descent_slope
 
 VIOLATION = 1e-5
@@ -80,16 +80,20 @@ def evidence(specimen: Specimen, result: dc.Result) -> dict[str, str]:
         "locally_infeasible": _against_locally_infeasible,
         "unbounded": _against_unbounded,
     }.get(result.status)
-    if judge is None:
+    if judge is None or (specimen.discrete is not None and result.status == "locally_infeasible"):
         return {}
     specimen.unmask()
-    landscape = Landscape(specimen.twin)
+    landscape = Landscape(specimen.twin, specimen.discrete)
     point = landscape.point()
     here = landscape(point)
     faults = {"false status": found} if (found := judge(specimen, landscape, point, here)) else {}
     value = specimen.disguise.plain_value(result.value)
     if result.status == "stationary" and abs(value - here[0]) > GAIN * (1 + abs(here[0])):
         faults["false value"] = f"{value:.9g} where CVXPY has {here[0]:.9g}"
+    if result.status == "stationary" and result.bound is not None:
+        bound = specimen.disguise.plain_value(result.bound)
+        if bound - here[0] > GAIN * (1 + abs(here[0])):
+            faults["false bound"] = f"the relaxation's {bound:.9g} is over a value of {here[0]:.9g}"
     return faults
 
 
@@ -102,7 +106,9 @@ def _against_stationary(specimen: Specimen, landscape: Landscape, point: Array, 
         return f"the model is {specimen.nature}"
     if _violation(here) > VIOLATION:
         return f"a constraint is violated by {_violation(here):.2g}"
-    if specimen.twin.is_dcp() and (best := _best_value(specimen, landscape, _FAR)) is not None:
+    if (w := specimen.discrete) is not None and is_integral(w) and (w.value % 1).any():
+        return f"{w.value} are not whole numbers"
+    if specimen.is_convex and (best := _best_value(specimen, landscape, _FAR)) is not None:
         return (
             f"CVXPY gets {best:.9g}, not {here[0]:.9g}" if here[0] - best > GAIN * (1 + abs(best)) else None
         )
@@ -134,7 +140,7 @@ def _against_unbounded(specimen: Specimen, landscape: Landscape, point: Array, h
     """The twin's terms are near 1 and have no poles, so only a far point can show that it is unbounded."""
     if specimen.nature != "ordinary":
         return "the model is infeasible" if specimen.nature == "infeasible" else None
-    if specimen.twin.is_dcp():
+    if specimen.is_convex:
         near, far = (_best_value(specimen, landscape, reach) for reach in (_FAR / 10, _FAR))
         if near is not None and far is not None:
             return f"CVXPY's optimum is {far:.9g}" if near - far < GAIN * (1 + abs(far)) else None

@@ -1,6 +1,6 @@
 """A random model, twice: a plain twin with sizes near 1, and the same in disguise, which dcmodel solves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import cvxpy as cp
@@ -9,6 +9,7 @@ import numpy as np
 import dcmodel as dc
 from dcmodel._types import Array
 
+from .extras import draw_extra
 from .rows import Row, draw_clash, draw_row, scaled
 from .terms import Formula, Terms
 
@@ -50,6 +51,12 @@ class Specimen:
     """An ordinary model is feasible, and may happen to be unbounded."""
     keywords: dict[str, Any]
     text: str
+    discrete: cp.Variable | None
+    """A variable that is Boolean or integer, or whose nonzeros are counted."""
+
+    @property
+    def is_convex(self) -> bool:
+        return self.discrete is None and self.twin.is_dcp()
 
     def unmask(self) -> None:
         """Give the twin the point that the problem holds."""
@@ -75,6 +82,10 @@ def draw(seed: int, number: int, plain: bool = False) -> Specimen:
     start = terms.anchor + rng.choice([0.0, 0.3, 1.0, 3.0]) * rng.uniform(-1, 1, size)
     keywords = _keywords(rng, convex)
     disguise = _disguise(rng, size, len(rows), 0.0 if plain else 0.25)
+    extra = draw_extra(np.random.default_rng([seed, number, 1]), terms.anchor, convex)
+    if extra is not None:
+        parts, rows = [*parts, (extra.text, extra.cost)], rows + extra.rows
+        disguise = replace(disguise, row_factors=np.r_[disguise.row_factors, np.ones(len(extra.rows))])
     x = cp.Variable(size, name="x", value=start)
     z = cp.Variable(size, name="z", value=disguise.unit * (start + disguise.shift))
     seen = cp.multiply(1 / disguise.unit, z) if (disguise.unit != 1).any() else z
@@ -95,7 +106,9 @@ def draw(seed: int, number: int, plain: bool = False) -> Specimen:
         *(f"  where  {row.text}" for row in rows),
         f"disguise: {disguise}; keywords: {', '.join(keywords) or 'none'}",
     ]
-    return Specimen(problem, twin, x, z, disguise, nature, keywords, "\n".join(lines))
+    return Specimen(
+        problem, twin, x, z, disguise, nature, keywords, "\n".join(lines), extra and extra.discrete
+    )
 
 
 def _objective(terms: Terms, convex: bool) -> list[tuple[str, Formula]]:

@@ -172,7 +172,7 @@ def test_an_indexed_product_is_never_formed(count):
 @pytest.mark.parametrize("loss", [cp.sum_squares, lambda e: cp.sum(cp.abs(e)), lambda e: cp.norm(e, "fro")])
 def test_a_masked_product_costs_only_its_seen_entries(loss):
     left, right = factors(400, 300, 5)
-    mask = sp.random_array((400, 300), density=0.05, rng=0, format="csr") > 0
+    mask = sp.random_array((400, 300), density=0.05, random_state=0, format="csr") > 0
     objective = loss(cp.multiply(mask, left @ right.T - data(400, 300)))
     assert_read_right(objective / 1000)
     steps = read(cp.Problem(cp.Minimize(objective))).model.tape.steps.values()
