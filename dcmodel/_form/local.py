@@ -173,8 +173,8 @@ class LocalModel:
                 self._keep_curvature(slot, step, np.maximum(weight, np.zeros(step.size)))
             if _any(weight):
                 gradient = evaluation.jacobian(slot).adjoint(spread(weight, step.size))
-                for source, part in step.argument.adjoints(gradient) if gradient.any() else ():
-                    weights[source] = weights.get(source, 0.0) + part
+                for source, pulled in step.argument.adjoints(gradient) if gradient.any() else ():
+                    weights[source] = weights.get(source, 0.0) + pulled
         return weights.get(0, 0.0) + np.zeros(model.size)
 
     def _keep(self, slot: int, step: Step, weight: Weights) -> None:

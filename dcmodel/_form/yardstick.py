@@ -35,7 +35,10 @@ _WIDEST = 1e100
 
 
 class Yardstick(Scales):
-    """`sizes` is a natural move of each variable; `unit` lets it go as far as the model may be trusted."""
+    """`sizes` is a natural move of each variable, and `unit` lets it go as far as the model may be trusted.
+
+    A variable that is in no atom has no one natural move. Tolerances then go by the `cautious` one.
+    """
 
     def __init__(self, point: Point) -> None:
         super().__init__()
@@ -49,8 +52,8 @@ class Yardstick(Scales):
         lower, upper = point.model.bounds
         self._span = np.minimum(point.x - lower, upper - point.x).clip(0.0)
         width = np.where(upper > lower, upper - lower, np.inf)
-        near, far = self._lengths(_lengths_in_atoms(point))
-        self.sizes, far = (np.minimum(a, width).clip(1 / _WIDEST, _WIDEST) for a in (near, far))
+        lengths = self._lengths(_lengths_in_atoms(point))
+        self.cautious, self.sizes, far = (np.minimum(a, width).clip(1 / _WIDEST, _WIDEST) for a in lengths)
         far = np.where(self._in_atoms, far, _LINEAR * far)
         weights = {slot: w**2 for slot, w in point.model.weights.items()}
         self._slopes = np.sqrt(slope_squares(point.evaluation, weights))
@@ -63,13 +66,13 @@ class Yardstick(Scales):
     def revalue(self, point: Point) -> None:
         """Take the objective's size at a point near the one that was measured."""
         self.terms = point.nonlinear_magnitude + float(
-            self._linear_slopes @ np.minimum(self.sizes, self._span)
+            self._linear_slopes @ np.minimum(self.cautious, self._span)
         )
         """The size of the objective's terms."""
         self.objective = (self.terms + self._least) or 1.0
         """The same, but never zero: a gain is large or small against this."""
         slopes = np.where(self._span > 0, self._slopes, self._linear_slopes)  # √x has any slope at its bound
-        steepest = float(np.linalg.norm(slopes * self.sizes)) * np.sqrt(len(point.x))
+        steepest = float(np.linalg.norm(slopes * self.cautious)) * np.sqrt(len(point.x))
         self.slope = max(self.objective, steepest if steepest < np.inf else 0.0) / self.length
         self.noise = ROUNDING * (point.magnitude + float(np.linalg.norm(self._slopes * point.x))) + 1e-290
 
@@ -116,11 +119,11 @@ class Yardstick(Scales):
         weights = {slot: w for slot, w in model.weights.items() if slot in model.linear_slots}
         return np.sqrt(slope_squares(self.point.evaluation, {slot: w**2 for slot, w in weights.items()}))
 
-    def _lengths(self, in_atoms: Array) -> tuple[Array, Array]:
-        """A cautious and a generous length. Where there is no atom, a row or a variable has the unit one."""
+    def _lengths(self, in_atoms: Array) -> tuple[Array, ...]:
+        """Cautious, usual and generous. Where there is no atom, a row or a variable has the unit one."""
         self._in_atoms = known = in_atoms < np.inf
         if known.all():
-            return in_atoms, in_atoms
+            return in_atoms, in_atoms, in_atoms
         guesses = [np.ones(len(known))]
         if self.point.model.has_constraints:
             excesses, guesses = self.point.model.excesses, []
@@ -130,11 +133,12 @@ class Yardstick(Scales):
                 guesses.append(np.where(lengths < np.inf, lengths, 1.0))
         span = np.where(self._span < np.inf, self._span, 0.0)
         near, far = np.min(guesses, axis=0), np.max([*guesses, span], axis=0)
-        return np.where(known, in_atoms, span.clip(near, _SLACK * near)), np.where(known, in_atoms, far)
+        near = span.clip(near, _SLACK * near)
+        return tuple(np.where(known, in_atoms, a) for a in (near, np.maximum(near, guesses[-1]), far))
 
     def _least_size(self) -> float:
         """The change of the objective's gentlest kind of term nearby: a steep one must not hide the rest."""
-        model, moves = self.point.model, _NEARBY * self.sizes
+        model, moves = self.point.model, _NEARBY * self.cautious
         linear = (self._linear_slopes * moves)[self._linear_slopes > 0]
         sizes = [linear.min()] if len(linear) else []
         atoms = {s: np.abs(w) for s, w in model.weights.items() if s not in model.linear_slots and np.any(w)}

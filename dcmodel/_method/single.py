@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._errors import OutOfTime
-from .._form import Prices
+from .._form import Point, Prices
 from .._result import Record, Status
 from .._types import Array
 from .endings import Ended, interrupted, out_of_time
-from .escape import escape_from
+from .escape import Escape, escape_from
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
 from .run import Observer, Run
@@ -58,7 +58,7 @@ def run_start(
         ending = run.descend()
         search = escape_from(run, starter, start.x, rng, escape) if ending.status in _AT_REST else None
         while search and ending.status in _AT_REST:
-            found = search.search(run) if run.steps < run.settings.max_iter else None
+            found = _searched(search, run)
             if found is None:
                 break
             steps, was_trapped, run = run.steps, run.verdict is None, Ilpa(found[0], starter.settings, keep)
@@ -78,6 +78,15 @@ def run_start(
     if run is None or ending.status == "infeasible":
         return Outcome(ending.status, ending.without_point(), notes=notes)
     return _outcome(run, ending, history)
+
+
+def _searched(search: Escape, run: Run) -> tuple[Point, Record] | None:
+    """The verdict on the run's point stands, whether or not there is time to look for a better."""
+    try:
+        return search.search(run) if run.steps < run.settings.max_iter else None
+    except OutOfTime:
+        run.channel.note("Time ran out while escape looked for a better point.")
+        return None
 
 
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
