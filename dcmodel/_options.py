@@ -13,9 +13,9 @@ class Options:
     """The parameters of iLPA. None means "chosen from the model", and the defaults need no tuning."""
 
     mu: float = 1e6
-    """The inexactness test of step k is gap ≤ (mu/k)/2 · γ‖d‖²; under the printed rules, without the γ."""
+    """A first-order step k needs gap ≤ (mu/k)/2 · γ‖d‖²; under the printed rules, without the γ."""
     kappa: float | None = None
-    """The descent safeguard: gap ≤ κ (Φ − q). It is 0.1 for small models and 3 for large ones."""
+    """The descent safeguard: gap ≤ κ (Φ − q). It is 0.1, or 3 for first-order steps."""
     gamma: float | None = None
     """The first γ; under the printed rules, the first of every step."""
     growth: float = 2.0
@@ -27,7 +27,7 @@ class Options:
     penalty: float | None = None
     """The first weight β of the nonconvex constraints."""
     accelerate: bool = True
-    """Use learnt curvature, second-order corrections and the moves that follow a step."""
+    """Use second derivatives, second-order corrections, and the moves and sweeps between steps."""
     printed: bool = False
     """Follow Algorithm 1 as printed: no safeguard, no scaling, no acceleration, and the two stops below."""
     step_tol: float = 1e-8

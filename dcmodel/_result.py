@@ -39,7 +39,7 @@ class Record:
     time: float
     """Seconds since the solve began."""
     iterations: int = 0
-    """The backend's iterations for this step, those of rejected trials included."""
+    """The backend's iterations for this step, those of rejected trials and corrections included."""
     exact_bound: bool = True
     """False if `q_lb` is a conic solver's own dual objective, good to that solver's tolerance."""
     escaped: bool = False
@@ -56,14 +56,14 @@ class Result:
     violation: float
     """The largest violation of any constraint there, in the constraint's own units."""
     certificate: float
-    """Φ − q_lb of the last subproblem, if there was one: the most that its model could still gain."""
+    """The most that the judge's subproblem, or else the last step's, could still gain."""
     gamma: float
     """The γ of that subproblem."""
     backend: str
     backend_reason: str
     time: float
     notes: tuple[str, ...] = ()
-    """Whatever was done besides plain steps: a moved start, a raised penalty, a fallback."""
+    """Whatever was done besides plain steps: a moved start, a saddle left, a fallback."""
     history: list[Record] = field(default_factory=list, repr=False)
     point: dict[cp.Variable, Array] = field(default_factory=dict, repr=False)
     """The value of each variable; empty if no point was found."""
