@@ -15,6 +15,8 @@ _LEFT = 0.8
 """Sweeps go on until their certificate is this share of what the judge allows."""
 _SLOW = 10.0
 """And until the last of them gained no more than this many times that."""
+_LONG = 20
+"""After so many points, measuring the natural γ adds little to their cost."""
 _GROWN = 1e3
 """Once Φ's terms have grown by this factor a step is due, as only steps look for unboundedness."""
 
@@ -44,13 +46,15 @@ class Sweeping:
     def _sweep(self, sweeps: Sweeps) -> Bound | None:
         """The last of the run's points that the sweeps found."""
         run, last, ceiling = self._run, None, _GROWN * self._run.point.magnitude
-        for bound in sweeps.improve(run.point, self._certificate):
+        for count, bound in enumerate(sweeps.improve(run.point, self._certificate), 1):
             run.channel.work += sweeps.work
             if time.perf_counter() >= run.settings.deadline:
                 raise OutOfTime
             fall = run.point.cost - bound.point.cost
             if fall > 0:
                 self._record(bound)
+            if count >= _LONG and self._least is None:
+                self._measure()
             if bound.point is run.point:
                 last = bound
                 if run.point.magnitude > ceiling or self._is_offered(bound, fall):

@@ -65,6 +65,10 @@ MODELS = {
     "capped completion": lambda rng: completion(rng, lambda e: dc.capped_l1(e, rho=0.1)),
     "huber completion": lambda rng: completion(rng, cp.huber),
     "hinge completion": lambda rng: completion(rng, cp.pos),
+    "weighted completion": lambda rng: completion(
+        rng, lambda e: cp.abs(cp.multiply(rng.random(e.size), e)[::-1])
+    ),
+    "norm completion": lambda rng: completion(rng, lambda e: 100 * cp.norm(e)),
     "capped picture": lambda rng: picture(rng, lambda e: cp.minimum(cp.abs(2 * e + e[::-1]), 0.5)),
     "squared picture": lambda rng: picture(rng, lambda e: cp.square(2 * e + e[::-1])),
     "clusters": lambda rng: clusters(points_of(rng), rng.normal(size=(5, 3)))[0],

@@ -36,6 +36,8 @@ _SINGLE_DOWN_TO = 1e-5
 """The gain of an epoch, as a share of Φ's terms, that single precision still resolves."""
 _SETTLED = 0.05
 """While an epoch gains this share of Φ's terms, rebalancing would kill weak columns early."""
+_NARROWING = 3e-3
+"""Once it gains less than this share, the columns that are left are likely to stay."""
 _NESTEROV = 2
 """The momentum after k sweeps is k / (k + this)."""
 _SMOOTH_ROUNDS = 16
@@ -57,14 +59,13 @@ class Alternation:
         self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
-        structure, entries = self._structure, np.empty((3, self._pattern.size))
-        entries[0] = self._pattern.sorted(structure.model.tape.steps[structure.loss_slot].argument.offset)
+        structure, entries = self._structure, np.empty((4, self._pattern.size))
         best = tangent = Tangent(point, structure.kept, structure.product)
         level, least, rounds, idle = np.inf, np.inf, 1, 0
         while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
             cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, entries, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
-            slopes = {} if self._is_smooth else {structure.loss_slot: self._pattern.unsorted(self._slopes)}
+            slopes = {} if self._is_smooth else {structure.loss_slot: structure.by_row(point, self._slopes)}
             bound = tangent.bound(slopes)
             ringing = min(2 * bound.gap, best.point.magnitude)
             if not point.cost - best.point.cost <= ringing:  # begin again, with shorter steps
@@ -93,10 +94,9 @@ class Alternation:
     def _epoch(self, tangent: Tangent, entries: Array, rounds: int) -> tuple[Point, bool]:
         """Where some rounds of sweeps lead, and whether the factors' columns have settled."""
         structure, point, weights = self._structure, tangent.point, tangent.weights
-        for row, slot in ((1, structure.loss_slot), (2, structure.product)):
-            weight = weights.get(slot, 0.0)
-            entries[row] = self._pattern.sorted(weight) if isinstance(weight, np.ndarray) else weight
-        factors = Factors(structure, point, weights, entries, self._fall > _SINGLE_DOWN_TO * point.magnitude)
+        structure.entries(point, weights, entries)
+        single, may_narrow = (self._fall > share * point.magnitude for share in (_SINGLE_DOWN_TO, _NARROWING))
+        factors = Factors(structure, point, weights, entries, single, may_narrow)
         if not self._tau > 0:
             residuals = point.evaluation.arguments[structure.loss_slot]
             sizes = np.abs(residuals[:: len(residuals) // _SAMPLE + 1])

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from ..._form import Model, Point
 from ..._functions import Absolute, ConvexFunction, Norm2, Square
-from ..._maps.inspection import function_of
-from ..._maps.linear import Window
+from ..._maps.inspection import function_of, width_of
+from ..._maps.linear import LinearMap, Window
 from ..._maps.sampled import SampledProduct
 from ..._maps.tape import Step
 from ..._types import Array, Weights
@@ -24,7 +24,8 @@ class Factored:
     product: int
     loss_slot: int
     loss: Loss
-    scale: float  # of the product in the loss's argument
+    scale: Weights  # of each entry of the product in the loss's argument
+    places: Array | None  # of each in that argument; None if it has just those, in their order
     index: Array  # (rows of U and V, rank); −1 for a constant, or for variables that other entries share
     squares: dict[int, Array]  # slot -> how many entries of x each square holds
     absolutes: list[int]
@@ -38,13 +39,15 @@ class Factored:
             return None
         added = {slot: step for slot, step in steps.items() if not is_subtracted(model, slot)}
         losses = [slot for slot, step in added.items() if products[0] in step.argument.parts]
-        if len(losses) != 1 or (loss := loss_of(function_of(steps[losses[0]].nodes[0]))) is None:
+        if len(losses) != 1 or len(steps[losses[0]].argument.parts) != 1:
             return None
-        part, *others = steps[losses[0]].argument.parts.values()
-        if others or not (isinstance(part, Window) and part.is_diagonal and isinstance(part.scale, float)):
+        function = function_of(steps[losses[0]].nodes[0])
+        loss = loss_of(Square() if isinstance(function, Norm2) else function)
+        placed = _placed(steps[losses[0]].argument.parts[products[0]])
+        if loss is None or placed is None:
             return None
         found = cls(
-            model, products[0], losses[0], loss, part.scale, _own_variables(steps[products[0]]), {}, [], {}
+            model, products[0], losses[0], loss, *placed, _own_variables(steps[products[0]]), {}, [], {}
         )
         penalties = [slot for slot, step in added.items() if 0 in step.argument.parts and slot != products[0]]
         return found if (found.index >= 0).any() and all(map(found._admit, penalties)) else None
@@ -63,6 +66,30 @@ class Factored:
     @property
     def kept(self) -> set[int]:
         return {self.loss_slot, *self.squares}
+
+    def entries(self, point: Point, weights: dict[int, Weights], out: Array) -> None:
+        """In the pattern's order: the loss's offset, weight and scale, and the rest's slope."""
+        step, weight = self.model.tape.steps[self.loss_slot], weights.get(self.loss_slot, 0.0)
+        if isinstance(function_of(step.nodes[0]), Norm2):  # under its tangent as a function of the squares
+            norms = point.evaluation.slots[self.loss_slot]
+            weight = (weight / (2 * np.where(norms > 0, norms, np.inf))).repeat(width_of(step.nodes[0]))
+        of_rows = (
+            v if self.places is None or not np.ndim(v) else np.take(v, self.places)
+            for v in (step.argument.offset, weight)
+        )
+        for row, values in enumerate((*of_rows, self.scale, weights.get(self.product, 0.0))):
+            out[row] = self.operation.pattern.sorted(values) if isinstance(values, np.ndarray) else values
+
+    def by_row(self, point: Point, slopes: Array) -> Array:
+        """The slopes of the loss's argument, from those of the entries in the pattern's order."""
+        slopes = self.operation.pattern.unsorted(slopes)
+        if self.places is None:
+            return slopes
+        whole = point.evaluation.jacobian(self.loss_slot).adjoint(
+            np.ones(self.model.tape.sizes[self.loss_slot])
+        )
+        whole[self.places] = slopes
+        return whole
 
     def penalties(self, point: Point, weights: dict[int, Weights], live: Array, dtype: type) -> list[Array]:
         """For U and V: (a, b, c, lower, upper) by column and row, for the penalty a z²/2 + bz + c|z|."""
@@ -117,6 +144,16 @@ class Factored:
         else:
             return term is None and (not isinstance(function, ConvexFunction) or function.smooth)
         return True
+
+
+def _placed(part: LinearMap) -> tuple[Weights, Array | None] | None:
+    """The scale and the row of each column, unless two share a row or one has several."""
+    if isinstance(part, Window) and part.is_diagonal:
+        return part.scale, None
+    matrix = sp.csc_array(part.matrix())
+    if (np.diff(matrix.indptr) != 1).any() or np.bincount(matrix.indices).max() > 1:
+        return None
+    return matrix.data, matrix.indices
 
 
 def _own_variables(step: Step) -> Array:

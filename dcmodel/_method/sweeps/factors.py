@@ -11,10 +11,12 @@ from ..._types import Array, Weights
 from . import kernels
 from .factored import Factored
 
-_WIDEST_BLOCK = 32
-"""Up to this rank a row's whole Gram matrix costs only a few gradients; beyond, its diagonal serves."""
-_BLOCK_FLOATS = 16
-"""The most floats of Gram matrices for each entry of the sample, so that memory stays linear in it."""
+_NARROW = 32
+"""Beyond this rank whole Gram matrices cost many gradients, so diagonals serve while columns may yet die."""
+_BLOCK_FLOATS, _FEW_FLOATS = 16, 20_000_000
+"""The most floats of Gram matrices for each entry of the sample, so that memory stays linear; or in all."""
+_POWER_STEPS = 3
+"""Enough to find a direction that many columns share, which is what makes a diagonal too small."""
 _STALE = 0.1
 """The relative change of one factor, in the metric of its own Gram matrix, that outdates the other's."""
 _FLATTEST = 1e-6
@@ -25,7 +27,13 @@ class Factors:
     """The live columns of U and V at a point. `entries` and `slopes` are in the pattern's order."""
 
     def __init__(
-        self, structure: Factored, point: Point, weights: dict[int, Weights], entries: Array, single: bool
+        self,
+        structure: Factored,
+        point: Point,
+        weights: dict[int, Weights],
+        entries: Array,
+        single: bool,
+        may_narrow: bool,
     ) -> None:
         self._structure, self._point, self._entries = structure, point, entries
         self._pattern, dtype = structure.operation.pattern, np.float32 if single else np.float64
@@ -39,7 +47,9 @@ class Factors:
         self._penalties = structure.penalties(point, weights, self.live, dtype)
         self._norm_weights = structure.norm_weights(weights)[:, self.live]
         floats = len(whole) * rank * (rank + 1) // 2
-        self.coupled = rank <= _WIDEST_BLOCK and floats <= _BLOCK_FLOATS * self._pattern.size
+        self._is_wide = rank > _NARROW and may_narrow and bool(self._norm_weights.any())
+        self.coupled = not self._is_wide and floats <= max(_BLOCK_FLOATS * self._pattern.size, _FEW_FLOATS)
+        self._stiffnesses = entries[1] * entries[2] ** 2
         self._grams: dict[int, Array] = {}
         self._seen: dict[
             int, tuple[Array, Array]
@@ -53,20 +63,18 @@ class Factors:
     @property
     def has_settled(self) -> bool:
         """Whether no column has died, nor are there so many that most are likely to."""
-        return self.rank <= _WIDEST_BLOCK and all(
-            side[:, : self.rank].any(axis=0).all() for side in self.sides
-        )
+        return not self._is_wide and all(side[:, : self.rank].any(axis=0).all() for side in self.sides)
 
     def update(self, side: int, slopes: Array, tau: float, caution: float) -> None:
         """A proximal step on the slopes, and then one on a factor, `caution` times stiffer than need be."""
         structure, own, weights = self._structure, self.sides[side], self._norm_weights[side]
-        loss = (structure.scale, tau, *structure.loss)
+        loss = (tau, *structure.loss)
         gradient = self._summed(kernels.gradient, side, own, *self.sides, self._entries, slopes, loss)
         if self._is_stale(side):
             self._form_grams(side)
         norms = np.sqrt(np.einsum("ik,ik->k", own, own)[: self.rank], dtype=float) if weights.any() else 1.0
         ridges, pulls = weights / np.maximum(norms, np.finfo(float).tiny), np.zeros(self.rank)
-        stiffness = caution * structure.scale**2 / tau
+        stiffness = caution / tau
         kernels.relax(own, gradient, self._grams[side], stiffness, self._penalties[side], ridges, pulls)
         own[:, np.flatnonzero(pulls < weights**2)] = 0.0  # reweighting alone would never get there
 
@@ -84,7 +92,7 @@ class Factors:
         parts = (
             self._grams[side][diagonal].T * squares[rows] for side, rows in enumerate(self._structure.sides)
         )
-        return self._structure.scale**2 * sum(float(part.sum()) for part in parts)
+        return sum(float(part.sum()) for part in parts)
 
     def penalty(self, x: Array) -> float:
         """The penalties' model at x, less a constant."""
@@ -120,10 +128,11 @@ class Factors:
             self._seen[side] = other.copy(), vectors / np.sqrt(np.maximum(values, _FLATTEST * values[-1]))
         else:
             np.square(other[:, :rank], out=products[:, :rank])
-        sums = self._summed(kernels.weighted_sums, side, products, products, self._entries[1])
+        sums = self._summed(kernels.weighted_sums, side, products, products, self._stiffnesses)
         self._grams[side] = np.ascontiguousarray(sums[:, :size].T)
-        if not self.coupled:  # the largest eigenvalue of a sample of so many random rows (Marchenko, Pastur)
-            self._grams[side] *= (1 + np.sqrt(rank / np.maximum(self._pattern.counts[side], 1))) ** 2
+        if not self.coupled:  # the largest eigenvalue in a sample of so many rows, by Marchenko and Pastur
+            spread = np.sqrt(rank / np.maximum(self._pattern.counts[side], 1))
+            self._grams[side] *= np.maximum(_overlap(other), 1 + spread) ** 2
 
     def _summed(self, kernel: Callable[..., None], side: int, like: Array, *arguments: Any) -> Array:
         """Chunks have rows of U to themselves, and each needs a copy of V's."""
@@ -136,6 +145,16 @@ class Factors:
         ]
         run_all(kernel, jobs)
         return out[0] if copies == 1 else out.sum(axis=0)
+
+
+def _overlap(factor: Array) -> float:
+    """About the spectral norm of the factor with unit columns: 1 if they are orthogonal."""
+    norms = np.sqrt(np.einsum("ik,ik->k", factor, factor))
+    scales, mix, size = 1 / np.where(norms > 0, norms, np.inf), np.sign(factor.sum(axis=0)), 1.0
+    for _ in range(_POWER_STEPS):
+        mix = (factor @ (scales * mix / (np.linalg.norm(mix) or 1.0))) @ factor * scales
+        size = float(np.linalg.norm(mix))
+    return max(size, 1.0) ** 0.5
 
 
 def _padded(height: int, width: int, dtype: Any) -> Array:

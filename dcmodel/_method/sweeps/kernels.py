@@ -21,14 +21,14 @@ def gradient(
     right: Array,
     entries: Array,
     slopes: Array,
-    loss: tuple[float, float, float, float, float],
+    loss: tuple[float, float, float, float],
     out: Array,
 ) -> None:
     """Update the loss's `slopes` by a proximal step, and add the gradient at their reflection to `out`.
 
-    The rows of `entries` are the loss's offsets, its weights, and the slopes of all that is linearised.
+    The rows of `entries` are the loss's offsets, weights and scales, and the slopes of the rest.
     """
-    scale, tau, rounding, least, most = loss
+    tau, rounding, least, most = loss
     batch, js = np.empty(_BATCH + 3, out.dtype), np.zeros(_BATCH + 3, np.uint32)
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for i in range(first, last):
@@ -42,9 +42,12 @@ def gradient(
             for k in range(count):
                 t = base + k
                 slope = min(
-                    max((tau * slopes[t] + scale * batch[k] + entries[0, t]) / (tau + rounding), least), most
+                    max(
+                        (tau * slopes[t] + entries[2, t] * batch[k] + entries[0, t]) / (tau + rounding), least
+                    ),
+                    most,
                 )
-                batch[k] = scale * entries[1, t] * (2 * slope - slopes[t]) + entries[2, t]
+                batch[k] = entries[2, t] * entries[1, t] * (2 * slope - slopes[t]) + entries[3, t]
                 slopes[t] = slope
             batch[count] = batch[count + one] = batch[count + two] = 0.0  # to fill the last four
             for k in range(np.uint64(0), count, four):
