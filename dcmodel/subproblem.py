@@ -40,6 +40,9 @@ _RIDGES = (0.0, 1e-15, 1e-13, 1e-11)
 _FAR, _SHORT_STEP = 1e3, 1e-8
 """A prox whose argument is this many times its answer is followed by one with this share of the step."""
 
+_ULPS = 2e-15
+"""A move under this share of a prox's argument may be rounding alone, and the short step does not keep it."""
+
 _ALPHA_SHARE = 1e-3
 """The share of the curvature that α carries on the rows that stand for it: α must be positive, and small."""
 
@@ -266,15 +269,15 @@ def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> 
     """The minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)²."""
     shift = tilt / weights
     nearest = function.prox(shifted := origin + shift, 1.0 / weights)
-    if any(term.width > 1 for term in function.terms) and _is_far(shift, nearest):
-        # Rounding at so distant an argument leaves a group off its face. A short step puts it back.
-        polished = function.prox(nearest + _SHORT_STEP * (shifted - nearest), _SHORT_STEP / weights)
-        nearest = np.where(function.level(np.abs(shift)) > function.level(np.abs(origin)), polished, nearest)
-    move = nearest - origin
-    if not isinstance(weights, float):  # a heavy weight makes much of a shift that the sum has rounded away
-        move = np.where(np.abs(shift) < np.abs(origin), nearest - shifted + shift, move)
+    move, is_wide = nearest - origin, any(term.width > 1 for term in function.terms)
+    if is_wide or not isinstance(weights, float):
+        sizes = np.abs(shift)
+        noise = np.abs(move) < _ULPS * sizes
+        if (noise & (move != 0)).any() or (is_wide and (sizes > _FAR * np.abs(nearest).mean()).any()):
+            # Rounding at so distant an argument leaves the answer off its face, or far along it.
+            start = np.where(noise, origin, nearest)
+            polished = function.prox(start + _SHORT_STEP * (shifted - start), _SHORT_STEP / weights)
+            nearest = np.where(function.level(sizes) > function.level(np.abs(origin)), polished, nearest)
+        # A heavy weight makes much of a shift that the sum has rounded away.
+        move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
     return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)
-
-
-def _is_far(shift: Array, nearest: Array) -> bool:
-    return bool((np.abs(shift) > _FAR * np.abs(nearest).mean()).any())

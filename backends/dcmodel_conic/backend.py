@@ -29,6 +29,9 @@ _TIME_LIMIT = {
 _DUAL_FEASIBLE = 1e-7
 """The largest dual residual at which a solver's own dual objective still counts as a bound."""
 
+_SOLVED = 1e-9
+"""In the equilibrated units, how far that objective may be above the solver's own point."""
+
 
 class _Run(NamedTuple):
     """What one call of the solver gave, in the equilibrated units."""
@@ -73,6 +76,8 @@ class ConicBackend(Backend):
             else:
                 q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
             q = subproblem.value(x)
+            if not subproblem.has_prox and q_lb - q > _DUAL_FEASIBLE * abs(q) + _SOLVED * form.scale:
+                q_lb = -np.inf  # its own point refutes it
         return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, run.infeasible)
 
     def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> _Run:

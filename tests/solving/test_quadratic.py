@@ -99,3 +99,17 @@ def test_hard_rows_that_clash_give_no_point():
     )
     found = DppasnBackend().solve(programs.assemble([rows], np.ones(2), None, 1.0), TIGHT)
     assert found.q == np.inf and found.q_lb > 1e3 and found.iterations < 50
+
+
+@pytest.mark.parametrize(
+    "function", [f.Maximum(), f.Absolute(), f.Norm2()], ids=lambda function: function.name
+)
+def test_a_multiplier_at_the_edge_of_its_domain_gives_no_false_bound(function):
+    rng, width = np.random.default_rng(0), 1 if function.elementwise else 2
+    for weight in rng.uniform(1e5, 1e6, 30):
+        plain = programs.assemble(
+            [(function, width, weight, np.eye(2), rng.random(2))], np.zeros(2), None, 1.0
+        )
+        slopes = plain.outer.subgradient(plain.inner)
+        subproblem = replace(plain, slope=-slopes, alpha=rng.uniform(1e-19, 1e-18) * np.ones(2))
+        assert subproblem.dual(slopes) <= subproblem.value(subproblem.center) + 1e-7
