@@ -64,7 +64,7 @@ class DiagonalAndRankOne(Bend):
 
     def times(self, columns: Array) -> Array:
         vectors = self._rows.gradients
-        along = self._factors.times((vectors[:, None] @ columns.reshape(*vectors.shape, -1))[:, 0])
+        along = self._factors.times(self._rows.times(columns))
         return self._diagonal.times(columns) + (vectors[:, :, None] * along[:, None]).reshape(columns.shape)
 
     def matrix(self) -> AnyMatrix:

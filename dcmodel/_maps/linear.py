@@ -59,7 +59,7 @@ class LinearMap(ABC):
 
     def column_squares(self, weights: Weights) -> Array:
         """The diagonal of Aᵀ diag(weights) A; an estimate if the map is not stored."""
-        return spread(weights, self.shape[0]) @ self._squares
+        return self._column_table @ spread(weights, self.shape[0])
 
     def row_squares(self, weights: Weights) -> Weights:
         """The diagonal of A diag(weights) Aᵀ; an estimate of its mean if the map is not stored."""
@@ -79,6 +79,10 @@ class LinearMap(ABC):
     @cached_property
     def _squares(self) -> AnyMatrix:
         return self.matrix() ** 2
+
+    @cached_property
+    def _column_table(self) -> AnyMatrix:
+        return self._squares.T  # SciPy would make this again for each product from the left
 
 
 class Matrix(LinearMap):
@@ -235,6 +239,12 @@ class RowGradients(LinearMap):
 
     def __matmul__(self, v: Array) -> Array:
         return _row_sums(self.gradients, v)
+
+    def times(self, columns: Array) -> Array:
+        """The product with a dense matrix."""
+        if self.gradients.shape[1] == 1:
+            return self.gradients * columns
+        return (self.gradients[:, None] @ columns.reshape(*self.gradients.shape, -1))[:, 0]
 
     def adjoint(self, w: Array) -> Array:
         if self.gradients.shape[1] == 1:
@@ -408,6 +418,8 @@ def from_entries(rows: Array, columns: Array, values: Array, shape: tuple[int, i
 
 def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
     """outer ∘ inner, multiplied out if both are stored."""
+    if inner.is_narrow and type(outer) is RowGradients:  # the commonest case by far
+        return Matrix(outer.times(inner.matrix()))
     for one, other in ((outer, inner), (inner, outer)):
         if isinstance(one, Window) and one.is_diagonal and one.is_unscaled:
             return other
@@ -424,9 +436,7 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
         return Planned(planned)
     right = inner.matrix()
     if isinstance(outer, RowGradients) and isinstance(right, np.ndarray):
-        if outer.gradients.shape[1] == 1:
-            return Matrix(outer.gradients * right)
-        return Matrix((outer.gradients[:, None] @ right.reshape(*outer.gradients.shape, -1))[:, 0])
+        return Matrix(outer.times(right))
     if isinstance(outer, Window) and outer.is_diagonal and isinstance(right, np.ndarray):
         return Matrix((right.T * outer.scale).T)
     left = outer.matrix()

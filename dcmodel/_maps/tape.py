@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._pieces import LONG, in_pieces
+from .._pieces import in_pieces
 from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
 from .cost import hessian_cost
 from .linear import (
     NARROW,
+    SMALL,
     LinearMap,
     Matrix,
     Sum,
@@ -97,6 +98,11 @@ class Tape:
         return hessian_cost(self.sizes[0], self.steps)
 
     @cached_property
+    def starts(self) -> Array | None:
+        """Where each slot begins if all are put end to end; None if they are too long for that to pay."""
+        return np.cumsum([0, *self.sizes[:-1]]) if sum(self.sizes) <= SMALL and all(self.sizes) else None
+
+    @cached_property
     def identity(self) -> Matrix:
         return Matrix(np.eye(self.sizes[0]))
 
@@ -161,7 +167,9 @@ class Evaluation:
 
     @cached_property
     def sums(self) -> list[float]:
-        return [_summed(v)[0] if len(v) < LONG else in_pieces(_summed, v)[0] for v in self.slots]
+        if self.tape.starts is not None:
+            return np.add.reduceat(np.concatenate(self.slots), self.tape.starts).tolist()
+        return [in_pieces(_summed, values)[0] for values in self.slots]
 
     @property
     def finite(self) -> bool:
