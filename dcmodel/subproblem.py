@@ -271,13 +271,13 @@ def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> 
     nearest = function.prox(shifted := origin + shift, 1.0 / weights)
     move, is_wide = nearest - origin, any(term.width > 1 for term in function.terms)
     if is_wide or not isinstance(weights, float):
-        sizes = np.abs(shift)
+        sizes = function.level(np.abs(shift))
         noise = np.abs(move) < _ULPS * sizes
         if (noise & (move != 0)).any() or (is_wide and (sizes > _FAR * np.abs(nearest).mean()).any()):
             # Rounding at so distant an argument leaves the answer off its face, or far along it.
             start = np.where(noise, origin, nearest)
             polished = function.prox(start + _SHORT_STEP * (shifted - start), _SHORT_STEP / weights)
-            nearest = np.where(function.level(sizes) > function.level(np.abs(origin)), polished, nearest)
+            nearest = np.where(sizes > function.level(np.abs(origin)), polished, nearest)
         # A heavy weight makes much of a shift that the sum has rounded away.
         move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
     return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)
