@@ -64,10 +64,11 @@ def max_cut(seed: int, n: int = 16) -> Instance:
         return ((sides @ laplacian) * sides).sum(axis=-1) / 4
 
     x, y = cp.Variable(n, boolean=True), cp.Variable(n)
+    shifted = np.linalg.eigvalsh(laplacian)[-1] * np.eye(n) - laplacian  # convex, which suits DCCP
     return Instance(
         cp.Problem(cp.Maximize(cp.quad_form(x, laplacian))),
         float(cut(signs(n)).max()),
-        cp.Problem(cp.Maximize(cp.quad_form(y, cp.psd_wrap(laplacian)) / 4), [cp.square(y) == 1]),
+        cp.Problem(cp.Minimize(cp.quad_form(y, cp.psd_wrap(shifted))), [cp.square(y) == 1]),
         lambda: float(cut(np.where(y.value > 0, 1.0, -1.0))),
     )
 

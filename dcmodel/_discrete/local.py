@@ -12,7 +12,7 @@ from .._form import Model
 from .._functions import Absolute
 from .._maps.affine import concatenate
 from .._maps.operations import Rowwise
-from .._method.endings import Ended
+from .._method.endings import Ended, at_rest
 from .._method.single import Outcome
 from .._solving.request import Plan, Request
 from .._types import Array
@@ -36,7 +36,7 @@ class LocalSolver:
     def __init__(self, space: Space, request: Request, began: float) -> None:
         self.space, self.began = space, began
         self.request = replace(request, starts=1, callback=None, verbose=False)
-        self._brief = replace(self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=None)
+        self._brief = replace(self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=False)
         self._x = concatenate([node.output() for node in space.model.variables]).listed()
         self._keys = self._x.keys[np.argsort(self._x.rows)]
 
@@ -55,17 +55,22 @@ class LocalSolver:
         reading = replace(space.reading, model=Model(model.graph, model.variables, objective, restrictions))
         return Plan(reading, self._brief if brief else self.request, x, time.perf_counter() - self.began)
 
-    def run(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, number: int = 0) -> Outcome:
-        """A brief solve. The clock and Ctrl-C end the whole search."""
-        plan = self.plan(x, lower, upper, pull, brief=True)
+    def run(self, plan: Plan, number: int = 0) -> Outcome:
+        """The clock and Ctrl-C end the whole search."""
         outcome = plan.run(number)
-        if outcome.status in ("time_limit", "interrupted"):
+        if outcome.status in ("time_limit", "interrupted") and outcome.message != at_rest().message:
             raise Ended(outcome.status, outcome.message)
         return outcome
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
+        """The judge costs more than the descent, and is spared unless that is stuck or comes to no rest."""
         x = x.clip(lower, upper)
-        outcome = self.run(x, lower, upper, pull)
+        plan = self.plan(x, lower, upper, pull, brief=True)
+        plan.starter.settings = replace(plan.settings, judged=False)
+        outcome = self.run(plan)
+        if not (outcome.status == "interrupted" and outcome.feasible and (outcome.history or pull)):
+            plan.starter.settings, plan.given = plan.settings, x if outcome.x is None else outcome.x
+            outcome = self.run(plan)
         x = x if outcome.x is None else outcome.x.clip(lower, upper)
         (cost,), (rounding,) = self.space.cost.at(x)
         if outcome.status == "unbounded":

@@ -64,7 +64,8 @@ class Search:
             if not relaxed.violation:
                 return relaxed.x
             refuted = relaxed.violation < np.inf
-        outcome = self.tools.local.run(self.given, space.lower, space.upper, number=self.number)
+        local = self.tools.local
+        outcome = local.run(local.plan(self.given, space.lower, space.upper, brief=True), self.number)
         if outcome.status == "infeasible" or (refuted and outcome.status == "locally_infeasible"):
             raise wording.infeasible()
         if outcome.status == "unbounded":
