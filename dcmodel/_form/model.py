@@ -67,7 +67,7 @@ class Model:
 
     @cached_property
     def roles(self) -> Roles:
-        return Roles(self)
+        return Roles(self.tape, self.weights, [*self.violations.parts, *self.set_slots])
 
     @cached_property
     def excesses(self) -> Excesses:
@@ -123,17 +123,19 @@ class Model:
 
     @cached_property
     def without_objective(self) -> "Model":
-        model = copy(self)
-        model.weights = {}
-        model.is_direct, model.roles = self.is_direct, Roles(model)
-        return model
+        return self._reweighted({}, self.violations)
 
     def of_violation(self, weights: Array) -> "Model":
         """The weighted violation as the objective, over the box and the sets."""
+        parts = {slot: part.adjoint(weights) for slot, part in self.violations.parts.items()}
+        model = self._reweighted(parts, Rows({}, np.zeros(0)))
+        model.offset = 0.0
+        return model
+
+    def _reweighted(self, weights: dict[int, Array], violations: Rows) -> "Model":
         model = copy(self)
-        model.weights = {slot: part.adjoint(weights) for slot, part in self.violations.parts.items()}
-        model.violations, model.offset = Rows({}, np.zeros(0)), 0.0
-        model.is_direct, model.roles = self.is_direct, Roles(model)
+        model.weights, model.violations, model.is_direct = weights, violations, self.is_direct
+        vars(model).pop("roles", None)
         return model
 
     @property

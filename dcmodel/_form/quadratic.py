@@ -7,16 +7,15 @@ firmness will do is the diagonal shifted.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._functions import ConvexFunction, Exp, Logistic, NegativeLog, Power, Square
-from .._functions.blocks import BlockSum
 from .._maps.normal import Factor, Normal
-from .._types import AnyMatrix, Array, Weights
+from .._maps.symmetric import padded, plus_diagonal
+from .._types import AnyMatrix, Array
 from ..subproblem import Curvature, Solution, Subproblem
+from .expansion import expand
 from .pins import Pin
 from .prices import Prices, lagrangian_weights
 
@@ -45,15 +44,6 @@ class Convexity:
     normal: Normal | None = None
 
 
-class Expansion(NamedTuple):
-    """A function with its smooth terms replaced by their value, gradient and diagonal Hessian."""
-
-    rest: BlockSum
-    value: float
-    slope: Array
-    bend: Array
-
-
 class Quadratic:
     def __init__(
         self,
@@ -70,11 +60,11 @@ class Quadratic:
         self._latest = latest or prices
         self.prices, self.local, self.memory = prices, prices.local, memory
         local = self.local
-        self.outer, self.own = _expand(local.outer, local.inner), _expand(local.regularizer, local.center)
+        self.outer, self.own = expand(local.outer, local.inner), expand(local.regularizer, local.center)
         self.hessian: AnyMatrix = None
         if linearised and local.point.model.roles.is_curved:
             hessian = local.point.evaluation.hessian(lagrangian_weights(prices, residuals))
-            self.hessian = _padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
+            self.hessian = padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
         self.firmness = 0.0
         """The weight of the pins in the last subproblem."""
 
@@ -88,16 +78,11 @@ class Quadratic:
         worth = self._worth_with(diagonal + plain.gamma) if firmness else 0.0
         if firmness:
             rows, entries = self._pins
-            slopes, slope = (
-                slopes + rows.slope(firmness, local.inner),
-                slope + entries.slope(firmness, local.center),
-            )
-            weights, diagonal = (
-                weights + rows.diagonal(firmness),
-                diagonal + entries.diagonal(firmness),
-            )
+            slopes = slopes + rows.slope(firmness, local.inner)
+            slope = slope + entries.slope(firmness, local.center)
+            weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
             constant += self.pinned(local.center)
-        matrix = _plus_diagonal(self._matrix(firmness), diagonal)
+        matrix = plus_diagonal(self._matrix(firmness), diagonal)
         self.memory.normal = Normal(matrix, self._rows, self.memory.normal)
         return replace(
             plain,
@@ -133,10 +118,8 @@ class Quadratic:
         pull += subproblem.slope + subproblem.gamma * step + curvature.matrix @ step
         outer = solution.multiplier - subproblem.alpha * moved + self.outer.slope + self.outer.bend * moved
         if self.firmness:
-            outer, pull = (
-                outer + self._pins[0].lent(self.firmness, local.inner + moved),
-                pull - self._pins[1].lent(self.firmness, solution.x),
-            )
+            outer += self._pins[0].lent(self.firmness, local.inner + moved)
+            pull -= self._pins[1].lent(self.firmness, solution.x)
         return Prices(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
 
     def unpin(self) -> None:
@@ -185,10 +168,7 @@ class Quadratic:
         weights, diagonal = self.outer.bend, self.own.bend + gamma / self.local.unit_squares
         if firmness:
             rows, entries = self._pins
-            weights, diagonal = (
-                weights + rows.diagonal(firmness),
-                diagonal + entries.diagonal(firmness),
-            )
+            weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
         normal = self._normal
         if firmness and self._ties is not None:
             normal = Normal(self._matrix(firmness), self._rows, normal)
@@ -201,7 +181,7 @@ class Quadratic:
     @cached_property
     def _normal(self) -> Normal:
         self.memory.normal = Normal(
-            _plus_diagonal(self.hessian, 0 * self.own.bend), self._rows, self.memory.normal
+            plus_diagonal(self.hessian, 0 * self.own.bend), self._rows, self.memory.normal
         )
         return self.memory.normal
 
@@ -249,50 +229,3 @@ class Quadratic:
 
     def _matrix(self, firmness: float) -> AnyMatrix:
         return self.hessian + firmness * self._ties if firmness and self._ties is not None else self.hessian
-
-
-def _is_expanded(function: ConvexFunction) -> bool:
-    """A prox does better where the slope or curvature may be infinite at the minimum: √y, |y|^1.5."""
-    return isinstance(function, Square | Exp | Logistic | NegativeLog) or (
-        isinstance(function, Power) and not 0 < function.p < 2
-    )
-
-
-def _expand(function: BlockSum, v: Array) -> Expansion:
-    rest, value, slope, bend = [], 0.0, np.zeros(len(v)), np.zeros(len(v))
-    for term in function.terms:
-        if not _is_expanded(term.function):
-            rest.append(term)
-            continue
-        argument, scale = term.argument(v), 1.0 if term.scale is None else term.scale
-        value += term.value(v)
-        term.put(slope, term.weight * scale * term.function.subgradient(argument))
-        term.put(bend, term.weight * scale**2 * term.function._curvature(argument))  # type: ignore[attr-defined]
-    return Expansion(BlockSum(function.size, rest, function.box), value, slope, bend)
-
-
-def _padded(matrix: AnyMatrix, size: int) -> AnyMatrix:
-    """With zero rows and columns for the epigraph variables."""
-    extra = size - matrix.shape[0]
-    if not extra:
-        return matrix
-    if isinstance(matrix, np.ndarray):
-        return np.pad(matrix, (0, extra))
-    return sp.csr_array(
-        (matrix.data, matrix.indices, np.pad(matrix.indptr, (0, extra), "edge")), (size, size)
-    )
-
-
-def _plus_diagonal(matrix: AnyMatrix, diagonal: Weights) -> AnyMatrix:
-    """A sparse sum keeps its explicit zeros, so that its pattern is the same at every step."""
-    size = len(diagonal)
-    if isinstance(matrix, np.ndarray) or (matrix is None and size <= 100):
-        return np.diag(diagonal) if matrix is None else matrix + np.diag(diagonal)
-    places = np.arange(size)
-    if matrix is None:
-        return sp.csr_array((diagonal, places, np.arange(size + 1)), (size, size))
-    rows = places.repeat(np.diff(matrix.indptr))
-    entries = np.concatenate([matrix.data, diagonal])
-    return sp.csr_array(
-        (entries, (np.concatenate([rows, places]), np.concatenate([matrix.indices, places]))), (size, size)
-    )

@@ -1,8 +1,9 @@
 """What may become of each step in some subproblem, told before any iteration."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from enum import Flag, auto
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,10 @@ from .._functions.scalar import ScalarFunction
 from .._functions.spectral import Spectral
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window
-from .._maps.tape import Step
+from .._maps.tape import Step, Tape
+from .._types import Weights
 from .keeping import kept_weight
 from .nesting import epigraph_set, is_floored
-
-if TYPE_CHECKING:
-    from .model import Model
 
 
 class Role(Flag):
@@ -36,7 +35,8 @@ _OPPOSITE = {
 
 
 class Roles:
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, tape: Tape, weights: Mapping[int, Weights], constraints: Iterable[int]) -> None:
+        """`weights` are those of the objective's slots, and `constraints` the slots of penalties and sets."""
         self.functions: list[tuple[ConvexFunction, Any]] = []
         """The functions that a backend may meet, each with the expression that it comes from."""
         self.has_concave_kinks = False
@@ -51,18 +51,18 @@ class Roles:
         self.is_curved = False
         """Whether a curved function is linearised, so that a point with no slope may be a saddle."""
         roles: dict[int, set[Role]] = defaultdict(set)
-        for slot, weights in model.weights.items():
+        for slot, weight in weights.items():
             roles[slot] |= {
-                role for role, sign in ((Role.ADDED, 1), (Role.SUBTRACTED, -1)) if np.max(sign * weights) > 0
+                role for role, sign in ((Role.ADDED, 1), (Role.SUBTRACTED, -1)) if np.max(sign * weight) > 0
             }
-        for slot in [*model.violations.parts, *model.set_slots]:
+        for slot in constraints:
             roles[slot].add(Role.ADDED)
-        for slot, step in reversed(model.tape.steps.items()):
-            passed = self._settle(step, roles[slot], np.max(model.weights.get(slot, 0.0)) > 0)
+        for slot, step in reversed(tape.steps.items()):
+            passed = self._settle(step, roles[slot], np.max(weights.get(slot, 0.0)) > 0)
             for source, part in step.argument.parts.items():
                 monotone = not step.operation.smooth and (
                     isinstance(function_of(step.nodes[0]), PositivePart | Maximum | SumLargest)
-                    or (source > 0 and model.tape.steps[source].nodes[0].kinked)
+                    or (source > 0 and tape.steps[source].nodes[0].kinked)
                 )
                 positive, negative = _signs(part) if monotone else (True, True)
                 roles[source] |= (passed if positive else set()) | {_OPPOSITE[r] for r in passed if negative}

@@ -5,7 +5,7 @@ These functions alone decide. They see a model and a point, with multipliers as 
 """
 
 from .clash import bounds_clash, find_clash
-from .feasibility import is_feasible
+from .feasibility import is_clearly_violated, is_feasible
 from .rays import far_on_ray, has_left_every_bound, near_pole
 from .stationarity import judge, judge_violation
 from .verdict import Verdict
@@ -16,6 +16,7 @@ __all__ = [
     "far_on_ray",
     "find_clash",
     "has_left_every_bound",
+    "is_clearly_violated",
     "is_feasible",
     "judge",
     "judge_violation",

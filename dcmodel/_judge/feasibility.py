@@ -5,7 +5,7 @@ import numpy as np
 from .._form import Yardstick
 from .._form.scales import ROW_ROUNDING
 from .._types import Array
-from .thresholds import FEASIBLE
+from .thresholds import CLEARLY, FEASIBLE
 
 
 def is_feasible(yardstick: Yardstick, tol: float = FEASIBLE, x: Array | None = None) -> bool:
@@ -23,3 +23,11 @@ def is_feasible(yardstick: Yardstick, tol: float = FEASIBLE, x: Array | None = N
         rows
     )
     return bool((values <= allowed).all())
+
+
+def is_clearly_violated(yardstick: Yardstick) -> bool:
+    """Whether some penalised row is broken by more than tolerances and rounding can explain."""
+    point = yardstick.point
+    return bool(
+        (point.violations > CLEARLY * (FEASIBLE * yardstick.penalty_sizes + point.violation_noise)).any()
+    )

@@ -90,6 +90,14 @@ def no_descent(certificate: float) -> Ended:
     )
 
 
+def trapped() -> Ended:
+    return Ended(
+        "numerical_error",
+        "Every descent leaves the constraints and cannot come back, however high their price. "
+        "The variables hold the best feasible point; add bounds, or try another start.",
+    )
+
+
 def nearly_feasible(violation: float) -> Ended:
     return Ended(
         "numerical_error",

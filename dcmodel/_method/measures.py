@@ -48,5 +48,4 @@ class Measures:
         return ~(excess <= (0.0 if is_clear else point.violation_noise))
 
     def _has_shrunk(self, point: Point) -> bool:
-        """Whether the terms are so much smaller that their slopes must be too."""
-        return point.nonlinear_magnitude < t.HOLDING * self.yardstick.point.nonlinear_magnitude
+        return point.nonlinear_magnitude < t.SHRUNK * self.yardstick.point.nonlinear_magnitude

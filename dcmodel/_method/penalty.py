@@ -5,16 +5,14 @@ weighs each row by about twice its multiplier, for which the same point solves t
 """
 
 import numpy as np
-from cvxpy.constraints import Equality, Zero
 
 from .._channel import Channel
-from .._form import Model, Point
+from .._form import Point
 from .._form.prices import multipliers_of
-from .._functions import Absolute, Maximum
-from .._maps.inspection import function_of
 from .._types import Array
 from ..subproblem import Accuracy
 from . import thresholds as t
+from .light import may_start_light
 from .measures import Measures
 from .settings import Settings
 from .trials import Proposal, Trial
@@ -32,8 +30,9 @@ class Penalty:
         self._least = 0.0  # a price under which no row falls
         if len(self.weights):
             yardstick = measures.yardstick
-            may_wait = settings.is_blind and not _equalities(point.model)
-            self._is_light = not self.is_met_at(point) and (may_wait or _allows_few_values(point, measures))
+            self._is_light = not self.is_met_at(point) and may_start_light(
+                yardstick, point, settings.is_blind
+            )
             self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
             self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
             self._first_sizes = yardstick.penalty_sizes
@@ -83,31 +82,20 @@ class Penalty:
 
     def hold_closer(self) -> bool:
         """Weigh every row more, after a run has left the feasible set for good; False if that is over."""
-        self._least, self._is_light = (
-            t.FIRST_PRICE * max(self._least, self._measures.yardstick.size / t.RAISE),
-            False,
-        )
-        self._price = t.HEADROOM * self._least
-        return self._least < t.HIGHEST_PRICE * self._measures.yardstick.size
+        size = self._measures.yardstick.size
+        self._least = t.FIRST_PRICE * max(self._least, size / t.RAISE)
+        self._price, self._is_light = t.HEADROOM * self._least, False
+        return self._least < t.HIGHEST_PRICE * size
 
     def weights_for(self, proposal: Proposal) -> tuple[Array, float]:
         """Φ's weights for this step, and the descent that the model promises with them."""
         local, ceiling = proposal.local, proposal.local.penalty
         if not len(ceiling) or self._is_light or proposal.prices is None:
             return ceiling, proposal.gain
-        sizes, multipliers = (
-            self._measures.yardstick.penalty_sizes,
-            multipliers_of(proposal.prices),
-        )
-        least = t.LEAST_PRICE * max(
-            float(np.mean(multipliers * sizes)), t.HOLDING * local.scales.size / len(sizes)
-        )
-        weights = np.minimum(
-            np.maximum(
-                np.maximum(t.OVER * multipliers, max(least, self._least) / sizes), self.weights / self._fall
-            ),
-            ceiling,
-        )
+        sizes, multipliers = self._measures.yardstick.penalty_sizes, multipliers_of(proposal.prices)
+        mean = max(float(np.mean(multipliers * sizes)), t.IDLE_PRICE * local.scales.size / len(sizes))
+        floor = np.maximum(max(t.LEAST_PRICE * mean, self._least) / sizes, self.weights / self._fall)
+        weights = np.minimum(np.maximum(t.OVER * multipliers, floor), ceiling)
         mended = local.point.violations - proposal.left
         of_objective = proposal.gain - float(ceiling @ mended)
         # Negative curvature across the constraints can make mending them cost more than the multipliers say.
@@ -116,23 +104,14 @@ class Penalty:
         return weights, of_objective + float(weights @ mended)
 
     def accept(self, trial: Trial) -> None:
-        """Where multipliers are not unique, a backend's lie halfway to the price, and chase it."""
         self.weights, self._given, self._was_short = trial.weights, None, trial.share < 1
-        proposal = trial.proposal
         if not len(self.weights):
             return
         self._watch_for_cycle(trial.point)
+        proposal = trial.proposal
         if self._is_met(proposal) and proposal.prices is not None:
-            pressure = float((multipliers_of(proposal.prices) / proposal.local.penalty).max())
-            needed = float((self.weights * self._measures.yardstick.penalty_sizes).max()) / t.OVER
-            is_chasing, self._is_light = pressure > t.PRESSED and self._was_pressed, False
-            highest = self._price * (t.RAISE if trial.share == 1 and pressure <= t.PRESSED else 1.0)
-            self._price = (
-                self._price / t.RAISE
-                if is_chasing
-                else max(min(t.HEADROOM * needed, highest), self._price / t.FALL)
-            )
-            self._was_pressed = pressure > t.PRESSED
+            self._is_light = False
+            self._follow(float((multipliers_of(proposal.prices) / proposal.local.penalty).max()))
 
     def tells_of_multipliers(self, trial: Trial) -> bool:
         """Whether the linearised constraints were met, or else the penalty's own curvature is what counts."""
@@ -154,6 +133,20 @@ class Penalty:
     def is_met_at(self, point: Point) -> bool:
         return not self._measures.unmet(point).any()
 
+    def _follow(self, pressure: float) -> None:
+        """Keep the price well above the multipliers, of which the highest is `pressure` times its price.
+
+        Where multipliers are not unique, a backend's lie halfway to the price, and would chase it upward.
+        """
+        is_pressed = pressure > t.PRESSED
+        if is_pressed and self._was_pressed:
+            self._price /= t.RAISE
+        else:
+            needed = float((self.weights * self._measures.yardstick.penalty_sizes).max()) / t.OVER
+            highest = self._price * (1.0 if self._was_short or is_pressed else t.RAISE)
+            self._price = max(min(t.HEADROOM * needed, highest), self._price / t.FALL)
+        self._was_pressed = is_pressed
+
     def _watch_for_cycle(self, point: Point) -> None:
         """Weights that fall can lead in a circle. They fall less after a point that an earlier one beats."""
         violation = float(np.sum(point.violations / self._first_sizes))
@@ -167,40 +160,5 @@ class Penalty:
     def _is_met(self, proposal: Proposal) -> bool:
         if not proposal.left.any():
             return True
-        allowed = (
-            t.ROUGH_TOL * proposal.local.point.violations + t.TIGHT * self._measures.yardstick.penalty_sizes
-        )
+        allowed = t.MET * proposal.local.point.violations + t.TIGHT * self._measures.yardstick.penalty_sizes
         return bool((proposal.left <= allowed).all())
-
-
-def _equalities(model: Model) -> list[int]:
-    """The slots of the penalties that are |g|, or max(g, −g) where g has kinks."""
-    steps = model.tape.steps
-    return [
-        slot
-        for slot in model.violations.parts
-        if isinstance(function := function_of(steps[slot].nodes[0]), Absolute)
-        or (isinstance(function, Maximum) and isinstance(steps[slot].nodes[0].source, Equality | Zero))
-    ]
-
-
-def _allows_few_values(point: Point, measures: Measures) -> bool:
-    """Whether most rows are equalities in one or two variables of their own, as x² = 1 and |z| = 1 are.
-
-    A Newton step would take each variable to the nearest allowed value, before the objective had a say.
-    """
-    if len(point.violations) < 2 or not point.model.is_direct:
-        return False
-    count = sum(_separate_rows(point, slot, measures) for slot in _equalities(point.model))
-    return count > 1 and 2 * count > len(point.violations)
-
-
-def _separate_rows(point: Point, slot: int, measures: Measures) -> int:
-    """By two sums over the pattern of the Jacobian, at a point nearby: here it may have zeros."""
-    nearby = point.model.at(point.x + t.HOLDING * measures.yardstick.sizes)
-    jacobian = nearby.evaluation.total_derivative(slot)
-    groups = point.model.tape.sizes[slot]
-    pattern = (jacobian.matrix()[:: jacobian.shape[0] // groups] != 0) * 1.0
-    uses = np.ones(groups) @ pattern
-    counts, shared = pattern @ np.ones(len(uses)), pattern @ (uses > 1)
-    return int(np.count_nonzero((counts == 1) | ((counts == 2) & (shared == 0))))

@@ -37,7 +37,7 @@ class Proximal(ABC):
 
     def restart(self) -> None:
         """In case it was only γ that held the steps back."""
-        self.gamma = min(self.gamma, self._first() * t.HOLDING if self._scales.gamma else np.inf)
+        self.gamma = min(self.gamma, self._first() * t.RESTART if self._scales.gamma else np.inf)
 
     @abstractmethod
     def accept(self, trial: Trial) -> None: ...

@@ -24,6 +24,8 @@ FAILURES, FAILURES_ALONE = 6, 2
 """How often γ is raised for an unsolved subproblem, and after how many of those the fallback is asked."""
 REMEASURE = 0.2
 """The natural sizes are taken again once the point is this many natural moves from where they were taken."""
+SHRUNK = 1e-3
+"""They are also taken again once the terms are this share of what they were: their slopes shrink too."""
 KINK_ROOM, OFF_KINK = 3.0, 1e-3
 """A norm is smooth this many of the last step's moves, or this share of a natural one, from its kink."""
 STRAINED = 0.3
@@ -43,6 +45,8 @@ HOLDING = 1e-3
 """γ holds a step back if its term is this share of the model's gain."""
 CEILING = 1e30
 """No step is left at this many times the natural γ."""
+RESTART = 1e-3
+"""After a stall γ is at most this share of the first, in case it was what held the run."""
 FACTOR = 10.0
 """γ changes by this factor at a time, unless a trial shows that it must change by more."""
 MARGIN = 1.5
@@ -81,8 +85,13 @@ PRESSED = 0.2
 """A multiplier that is twice running above this share of its price is only following it."""
 OVER = 2.0
 """Φ weighs a row by this many times its multiplier: exact, yet light enough to keep Newton steps."""
-LEAST_PRICE = 0.1
-"""No row is cheaper than this share of the mean price: one that is idle now may be broken by the step."""
+LEAST_PRICE, IDLE_PRICE = 0.1, 1e-3
+"""No row is cheaper than this share of the mean price: one that is idle now may be broken by the step.
+
+Where all are idle, their prices are taken to sum to this share of the objective's natural change.
+"""
+MET = 1e-6
+"""A step meets a linearised row if it leaves this share of the violation: backends are not exact."""
 FALL, MEMORY = 4.0, 50
 """A weight falls by no more than this factor in a step. A cycle is looked for over so many steps."""
 BLUNTED = 0.2
@@ -112,14 +121,18 @@ VANISHING = 1e-3
 """Terms that vanish are followed down to this share of their first size, and then judged by `tol`."""
 VANISHED_STEPS, NOTHING = 20, 1e-24
 """Terms under `tol` may be those of tiny data: they get so many steps more, down to this share."""
-CANCELLING = 1e-4
-"""Where the objective is far smaller than its terms, `tol` is tightened with it, down to this share."""
+CANCELLED, CANCELLING = 0.1, 1e-4
+"""Where the objective is under this share of its terms, `tol` is tightened with it, down to this share."""
+FORECAST = 0.1
+"""What is forecast to be left after a Newton step must be this share of `tol`: forecasts err."""
 NEGLIGIBLE = 30.0
 """A first-order run has settled when a step gains less than this many times `tol` of Φ's terms."""
 AGAIN = 0.1
 """After a refusal, the judge is asked again when the promise has fallen to this share."""
-STUCK = 1e-7
-"""The violation is put to the judge when the model promises less than this share of the penalty."""
+STUCK, STUCK_UNJUDGED = 1e-7, 1e-3
+"""The violation is judged once the model promises this share of the penalty. A mere probe ends sooner."""
+PROGRESS = 1e3
+"""A stall is a new one, and worth a fresh start, if Φ has fallen by this many rounding errors since."""
 FAR = 30.0
 """A ray is looked for once the run is this many natural moves from its start."""
 POLE_AFTER = 32

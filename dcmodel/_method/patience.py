@@ -1,0 +1,68 @@
+"""When a run has slowed so much that the judge is worth its cost. Asking too early only wastes time."""
+
+import numpy as np
+
+from . import thresholds as t
+from .penalty import Penalty
+from .run import Run
+from .trials import Trial
+
+
+class Patience:
+    def __init__(self, run: Run, penalty: Penalty) -> None:
+        self._run, self._penalty = run, penalty
+        self._first_terms = run.measures.yardstick.terms if run.point.model.is_direct else 0.0
+        self._vanished = 0  # the steps since the terms fell under what the judge would notice
+        self._last_promise = np.inf
+        self._bar = np.inf  # the judge refused at a gain somewhat above this
+
+    def is_over(self, trial: Trial, has_settled: bool) -> bool:
+        """Call it once for each step. `has_settled` is the word of a move that followed the step."""
+        proposal = trial.proposal
+        promise = proposal.promise * max(1.0, proposal.gamma / self._run.measures.scales.gamma)
+        is_slow = trial.passed and (has_settled or self._is_slow(trial, promise))
+        self._last_promise = promise
+        if is_slow and trial.gain <= self._bar:
+            self._bar = t.AGAIN * trial.gain
+            return True
+        return not trial.passed
+
+    def renew(self) -> None:
+        """The run is somewhere else, where no refusal holds."""
+        self._bar = np.inf
+
+    def _is_slow(self, trial: Trial, promise: float) -> bool:
+        run, ceiling = self._run, trial.proposal.local.penalty
+        if trial.gain <= t.NOISE * self._penalty.noise(ceiling):
+            return True
+        if not run.is_feasible:
+            share = t.STUCK if run.settings.judged else t.STUCK_UNJUDGED
+            return promise <= share * float(ceiling @ run.point.violations)
+        if run.point.model.is_direct:
+            return self._has_converged(trial, promise)
+        gains_little = trial.fall <= t.NEGLIGIBLE * self._tol * run.point.magnitude
+        return promise <= (1.0 if gains_little else t.POLISH) * self._tol * run.measures.scales.size
+
+    def _has_converged(self, trial: Trial, promise: float) -> bool:
+        """For steps with second derivatives."""
+        yardstick, tol, last = self._run.measures.yardstick, self._tol, self._last_promise
+        self._vanished = self._vanished + 1 if yardstick.terms <= tol * yardstick.objective else 0
+        if self._vanished > t.VANISHED_STEPS or promise <= t.NOTHING * yardstick.objective:
+            return True
+        if trial.proximal_share > t.HELD_BACK:  # then a small promise may only be γ's doing
+            return promise <= t.POLISH * tol * yardstick.terms
+        # Terms that vanish at a steady rate, as at a quartic minimum, have no digits worth following.
+        vanish = promise > t.VANISH * max(yardstick.terms, last)
+        terms = max(yardstick.terms, vanish * t.VANISHING * self._first_terms) or np.inf
+        if promise < t.CHEAP * last < np.inf:  # the step just taken has gained as many digits again
+            to_go = promise * promise / last
+            is_near = promise <= np.sqrt(tol) * yardstick.objective
+            return is_near and to_go <= tol * min(t.POLISH * terms, t.FORECAST * yardstick.objective)
+        return promise <= tol * min(terms, yardstick.objective)
+
+    @property
+    def _tol(self) -> float:
+        """Where the terms cancel, as a divergence's do, the digits that show are those of what is left."""
+        point = self._run.point
+        left = abs(point.cost + point.model.offset) / (point.nonlinear_magnitude or np.inf)
+        return self._run.settings.tol * (max(left, t.CANCELLING) if 0 < left < t.CANCELLED else 1.0)
