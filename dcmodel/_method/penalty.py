@@ -138,8 +138,10 @@ class Penalty:
 
         Where multipliers are not unique, a backend's lie halfway to the price, and would chase it upward.
         """
-        is_pressed = pressure > t.PRESSED
-        if is_pressed and self._was_pressed:
+        is_pressed = t.PRESSED < pressure < t.PAID
+        if pressure >= t.PAID:  # the step broke a row on purpose, if by very little
+            self.raise_by(t.RAISE)
+        elif is_pressed and self._was_pressed:
             self._price /= t.RAISE
         else:
             needed = float((self.weights * self._measures.yardstick.penalty_sizes).max()) / t.OVER
