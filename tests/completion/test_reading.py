@@ -6,10 +6,13 @@ import lzma
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.io
 import scipy.sparse as sp
 
+from dcmodel._completion.tables import numbering
+from dcmodel._completion.tables.coding import encode
 from dcmodel._completion.tables.options import ReadOptions, TableError
 from dcmodel._completion.tables.reader import read_table
 
@@ -303,3 +306,22 @@ def test_matrix_market_as_scipy_writes_it(read, tmp_path, form, symmetry):
 def test_bad_matrix_market(read, field, body, message):
     with pytest.raises(TableError, match=message):
         read(f"%%MatrixMarket matrix coordinate {field} general\n{body}")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["0", "7", "12"],
+        ["7", "07", "+7"],
+        ["é", "12345678", "1234567"],
+        ["x" * 8, "x" * 9, "x" * 17],
+        ["y" * 50, "y"],
+    ],
+    ids=["numbers", "spellings", "one word", "several words", "long"],
+)
+@pytest.mark.parametrize("mixer", [numbering._MIXER, np.uint64(0)], ids=["mixed", "colliding"])
+def test_every_way_of_numbering_cells_tells_them_apart(monkeypatch, labels, mixer):
+    monkeypatch.setattr(numbering, "_MIXER", mixer)
+    cells = np.random.default_rng(0).choice(labels, 60).tolist()
+    codes, distinct = encode(pa.chunked_array([cells[:25], [], cells[25:]], pa.string())[3:])
+    assert [distinct[code] for code in codes] == cells[3:] and sorted(distinct) == sorted(labels)

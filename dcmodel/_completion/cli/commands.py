@@ -13,7 +13,7 @@ from ..tables.filled import check_format, check_writable, write_filled
 from ..tables.table import Table
 from .arguments import read_options
 from .console import show, status_line, tell
-from .matching import Vocabulary, read_aloud, spellings
+from .matching import Vocabulary, read_aloud
 from .outputs import MOST_GAPS, write_gaps, write_outliers, write_predictions
 from .paths import check_outputs
 from .plot import check_can_plot, write_plot
@@ -35,9 +35,7 @@ def complete(arguments: Namespace) -> None:
         check_format(arguments.filled)
 
     train = _read_training(arguments)
-    known = Vocabulary(
-        spellings(train.row_labels), spellings(train.col_labels), train.names, train.positions, train.width
-    )
+    known = Vocabulary(train.row_labels, train.col_labels, train.names, train.positions, train.width)
     test = wanted = None
     if arguments.test is not None:
         test = known.read(arguments.test, read_options(arguments, "test-"), pairs_only=False)
@@ -69,7 +67,7 @@ def complete(arguments: Namespace) -> None:
 def predict(arguments: Namespace) -> None:
     check_outputs({"--out": arguments.out}, [arguments.model, arguments.file])
     model = RobustCompletion.load(arguments.model)
-    known = Vocabulary(spellings(model.row_labels_), spellings(model.col_labels_), model.pair_names_)
+    known = Vocabulary(model.row_labels_, model.col_labels_, model.pair_names_)
     wanted = known.read(arguments.file, read_options(arguments), pairs_only=True)
     predictions = known.predict(model._model, wanted)
     if lacking := np.count_nonzero(np.isnan(predictions)):

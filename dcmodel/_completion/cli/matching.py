@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,19 @@ def spellings(labels: Iterable[Any]) -> dict[str, Any]:
 class Vocabulary:
     """The labels that a model knows, or will know once it is fitted."""
 
-    rows: dict[str, Any]
-    cols: dict[str, Any]
+    row_labels: Iterable[Any]
+    col_labels: Iterable[Any]
     names: tuple[str, ...]
     positions: tuple[int, ...] = ()
     width: int = 0
+
+    @cached_property
+    def rows(self) -> dict[str, Any]:
+        return spellings(self.row_labels)
+
+    @cached_property
+    def cols(self) -> dict[str, Any]:
+        return spellings(self.col_labels)
 
     def read(self, path: str, options: ReadOptions, pairs_only: bool) -> Table:
         """Read a file that goes with the model, and say how many of its pairs have an unseen label."""

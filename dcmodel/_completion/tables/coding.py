@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from .decoding import UNDECODED, check_decoded
-from .grid import as_text, characters, is_text_column
+from .grid import as_text
+from .numbering import number_cells
 from .options import ReadOptions, TableError
 
 JOINT = " / "
@@ -26,51 +26,13 @@ class Coded(NamedTuple):
 
 def encode(column: pa.ChunkedArray) -> Coded:
     """An empty cell has the label ""."""
-    numbered = _encode_numbers(column)
-    if numbered:
-        return numbered
-    if not is_text_column(column) and pa.types.is_nested(column.type):
-        column = as_text(column)
-    coded = column.dictionary_encode(null_encoding="encode").combine_chunks()
-    cells = as_text(pa.chunked_array([coded.dictionary])).fill_null("").to_pylist()
-    codes, labels = coded.indices.to_numpy(), [cell.strip().lstrip("\ufeff") for cell in cells]
-    if labels == cells and not coded.dictionary.null_count:
+    codes, found = number_cells(column)
+    cells = as_text(pa.chunked_array([found])).fill_null("").to_pylist()
+    labels = [cell.strip().lstrip("\ufeff") for cell in cells]
+    if labels == cells and "" not in labels:
         return Coded(codes, labels)
     merged, distinct = pd.factorize(np.array(labels, object))
     return Coded(merged.astype(np.int32)[codes], distinct.tolist())
-
-
-def _encode_numbers(column: pa.ChunkedArray) -> Coded | None:
-    """Small whole numbers, spelled the one plain way, index a table: several times faster than hashing."""
-    if (
-        column.null_count
-        or not len(column)
-        or not (is_text_column(column) or pa.types.is_integer(column.type))
-    ):
-        return None
-    numbers, start = np.empty(len(column), np.int32), 0
-    for chunk in column.chunks:
-        if is_text_column(column) and not _plain_digits(chunk):
-            return None
-        try:
-            numbers[start : start + len(chunk)] = chunk.cast(pa.int32()).to_numpy()
-        except pa.ArrowInvalid:
-            return None
-        start += len(chunk)
-    if numbers.min() < 0 or numbers.max() > 10 * len(numbers):
-        return None
-    seen = np.zeros(numbers.max() + 1, bool)
-    seen[numbers] = True
-    labels = pa.array(np.flatnonzero(seen)).cast(pa.string()).to_pylist()
-    return Coded((seen.cumsum(dtype=np.int32) - 1)[numbers], labels)
-
-
-def _plain_digits(chunk: pa.Array) -> bool:
-    text = characters(chunk)
-    if not len(text) or text.min() < ord("0") or text.max() > ord("9"):
-        return False
-    lengths = pc.binary_length(chunk.filter(pc.starts_with(chunk, "0")))
-    return not len(lengths) or pc.max(lengths).as_py() == 1
 
 
 def joined(parts: Sequence[Coded]) -> Coded:

@@ -92,10 +92,16 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array([[cell_text(cell) or None for cell in column.to_pylist()]], pa.string())
 
 
+def offsets(chunk: pa.Array) -> np.ndarray:
+    """Where each cell of an array of text starts among its bytes, and where the last ends."""
+    kind = np.int64 if pa.types.is_large_string(chunk.type) else np.int32
+    return np.frombuffer(chunk.buffers()[1], kind, chunk.offset + len(chunk) + 1)[chunk.offset :]
+
+
 def characters(chunk: pa.Array) -> np.ndarray:
     """The bytes of an array of text, end to end, without a copy."""
-    _, offsets, data = chunk.buffers()
+    data = chunk.buffers()[2]
     if not len(chunk) or data is None:
         return np.zeros(0, np.uint8)
-    ends = np.frombuffer(offsets, np.int64 if pa.types.is_large_string(chunk.type) else np.int32)
-    return np.frombuffer(data, np.uint8)[ends[chunk.offset] : ends[chunk.offset + len(chunk)]]
+    ends = offsets(chunk)
+    return np.frombuffer(data, np.uint8)[ends[0] : ends[-1]]

@@ -1,5 +1,7 @@
 """Read a table with one entry a line."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from .coding import Coded, check_labels, encode, joined
@@ -19,10 +21,10 @@ def read_triples(source: Source, sample: Sample, training: Training | None, pair
     width = max(len(names), max(used) + 1) if has_header else sample.width
     header, first_line = sample.header(source, int(has_header), width)
     grid = source.grid(first_line, width, max(used) + 1)
-    rows, cols = (_labels(grid, group) for group in groups[:2])
+    rows, cols = _labels(grid, groups)
     if "" in rows.labels:
         grid = grid.without(grid.empty_rows())
-        rows, cols = (_labels(grid, group) for group in groups[:2])
+        rows, cols = _labels(grid, groups)
     check_labels(rows, "row", grid.lines, options)
     check_labels(cols, "column", grid.lines, options)
     reader = NumberReader(options, source.separator)
@@ -69,8 +71,9 @@ def read_triples(source: Source, sample: Sample, training: Training | None, pair
     return table
 
 
-def _labels(grid: Grid, positions: list[int]) -> Coded:
-    return joined([encode(grid.columns[position]) for position in positions])
+def _labels(grid: Grid, groups: list[list[int]]) -> list[Coded]:
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda group: joined([encode(grid.columns[at]) for at in group]), groups[:2]))
 
 
 def _check_no_key(table: Table, codes: np.ndarray, name: str, shown: str, sample: Sample) -> None:
