@@ -84,6 +84,8 @@ def test_a_line_of_units_is_a_second_header_line(tmp_path):
     text = LABELLED.to_csv().replace("\n", "\n,,kg,m,l/s\n", 1)
     with pytest.raises(TableError, match="two header lines"):
         read(tmp_path, text)
+    with pytest.raises(TableError, match="two header lines"):
+        read(tmp_path, text.replace(",,kg,m,l/s", ",-,-,-,-"))
     table = read(tmp_path, text, header_lines=2)
     assert_holds(table)
     assert table.col_labels == ["pH", "mass / kg", "depth / m", "flow / l/s"]

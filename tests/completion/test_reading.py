@@ -85,6 +85,7 @@ SAVED_AS = {
     "spaces": lambda text: text.replace(",", " , ").replace("\n", " \n"),
     "trailing separators": lambda text: text.replace("\n", ",\n"),
     "quotes": lambda text: "".join('"' + row.replace(",", '","') + '"\n' for row in text.splitlines()),
+    "fenced": lambda text: f"```csv\n{text}```\n",
     "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),

@@ -41,6 +41,10 @@ class Records:
         if not any(text.strip() for text in head):
             raise TableError("the file is empty")
         self.banner = next(text.strip() for text in head if text.strip())
+        if self.banner.startswith(
+            "```"
+        ):  # copied with its Markdown fence, whose first line passes for a title
+            self._data = data.rstrip().removesuffix(b"```")
         self.is_market = self.banner.lower().startswith("%%matrixmarket")
         if self.is_market:
             self.separator = " "

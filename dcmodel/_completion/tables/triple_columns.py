@@ -56,6 +56,8 @@ def _checked(sample: Sample, names: list[str], positions: list[int]) -> list[int
     """Fractions as labels and whole numbers as values suggest that the columns come in another order."""
     if len(positions) == 2 or sample.options.layout or (names and role(names[positions[2]]) == "value"):
         return positions
+    if sample.textual(positions[2]) and len(sample.body) > 2:
+        raise _columns_in_doubt(sample, names)
     *labels, value = (sample.numbers(sample.column(position)) for position in positions)
     fractions = any(2 * sum(not n.is_integer() for n in numbers) > len(value) > 0 for numbers in labels)
     if fractions and all(number.is_integer() for number in value):

@@ -58,6 +58,8 @@ def _has_second_header(sample: Sample) -> bool:
     filled = [cell for cell in lower if not is_gap(cell, sample.options)]
     if len(filled) > 1 and 2 * sum(map(sample.is_text, filled)) > len(filled):
         return True
+    if all(lower) and not filled and (sample.body[0][0] == "" or set(sample.body[0]) == {"-"}):
+        return True  # dashes for no unit, beside no label
     grouped = len(set(filter(None, upper))) < len(upper) == len(filled)
     unlabelled = sample.body[0][0] == "" and all(sample.column(0)[1:])
     index_name = sample.body[1][0] != "" and not any(sample.body[1][1:])
