@@ -5,8 +5,8 @@ their column's standard deviations. Errors are mean absolute ones, in each colum
 over the table's range for the two tables in one unit. The peers get standardised columns and their defaults.
 Figures are means over `--repeats` splits, and seconds are CPU time on the clean table.
 
-Goal: on the clean table at most 1.1 times the better peer's error, on the damaged one less than either's, with
-at most 3% of the clean table flagged and at least 90% of the planted errors.
+Goal: on the clean table at most 1.1 times the better peer's error, on the damaged one less than either's,
+with at most 3% of the clean table flagged and at least 90% of the planted errors.
 """
 
 import warnings

@@ -1,5 +1,6 @@
 """Choose the model that the data call for: one scale or one for each column, low rank or full covariance."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,8 +37,9 @@ def fit_entries(
     """Fit entries among which no row or column is empty."""
     data, order = Entries.sorted(rows, cols, values, shape)
     scales = ColumnScales.of(data.cols, data.values, shape[1])
-    held = data.held_out(np.random.default_rng(settings.seed))
-    chosen = _low_rank(data, scales, held, settings, progress)
+    rng = np.random.default_rng(settings.seed)
+    held = data.held_out(rng)
+    chosen = _low_rank(data, scales, held, settings, rng, progress)
     chosen.finish()
     fit = chosen.fit()
     if not chosen.scales and not scales.differ():
@@ -58,13 +60,18 @@ def fit_entries(
 
 
 def _low_rank(
-    data: Entries, scales: ColumnScales, held: np.ndarray, settings: Settings, progress: Progress
+    data: Entries,
+    scales: ColumnScales,
+    held: np.ndarray,
+    settings: Settings,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> LowRank:
     """Columns of unlike spread get their own scales, unless one scale is exact or predicts clearly better."""
 
     def attempt(own: ColumnScales | None) -> LowRank:
         found = LowRank(data, own, settings)
-        found.choose(held, np.random.default_rng([settings.seed, 1]), progress)
+        found.choose(held, deepcopy(rng), progress)  # the same draws, whether or not another went first
         return found
 
     # Among ratings, a column can be constant by chance.

@@ -15,7 +15,7 @@ Numbered = tuple[np.ndarray, pa.Array]
 
 
 def number_cells(column: pa.ChunkedArray) -> Numbered:
-    """Each cell's code, and the distinct cells. The two shortcuts are about four times faster than the rule."""
+    """Each cell's code, and the distinct cells. The shortcuts are several times faster than the rule."""
     if len(column) and not column.null_count and (found := _by_value(column) or _by_words(column)):
         return found
     plain = as_text(column) if pa.types.is_nested(column.type) else column
