@@ -16,10 +16,17 @@ from . import sparse_kernels
 from .majorant import Rows
 from .tangent import Bound, Certificate, Tangent
 
-_EPOCH = 64
-"""Iterations between evaluations of Φ, which with the new tangents cost about ten."""
-_PATIENCE = 10
-"""The evaluations within which the certificate must halve. If it does not, Newton's method is the quicker."""
+_SHORT, _LONG = 8, 64
+"""Iterations between evaluations of Φ, which with the new tangents cost about five."""
+_OUTDATED = 0.05
+"""While new tangents bring this share of an epoch's gain, as at a moving edge, epochs are short."""
+_PATIENCE = 640
+"""The iterations within which the certificate must halve, or Φ fall by as much as the certificate.
+
+If neither happens, Newton's method is the quicker.
+"""
+_PER_NEWTON_STEP = 8
+"""A Newton step costs about as much as this many iterations."""
 _RELAXATION = 1.8
 """Anything under 2 converges, and nearly 2 is nearly twice as fast as 1."""
 _SHARED_FROM = 500_000
@@ -31,29 +38,33 @@ _CHUNKS = 8
 class PrimalDual:
     """The steps are those of Pock and Chambolle's diagonal scaling, with `_balance` between x and ζ."""
 
-    work = 8
-
     def __init__(self, rows: list[Rows]) -> None:
-        self._rows, self._balance = rows, 0.0
+        self._rows, self._balance, self.work = rows, 0.0, 0
         ends = np.cumsum([0, *(each.matrix.shape[0] for each in rows)]).tolist()
         self._spans = [slice(*pair) for pair in pairwise(ends)]
         self._transpose = sp.csr_array(sp.vstack([each.matrix for each in rows]).T)
+        self._matrices = [_arrays(matrix) for matrix in (self._transpose, *(each.matrix for each in rows))]
         self._parts = _CHUNKS if self._transpose.nnz >= _SHARED_FROM else 1
         self._zeta, self._latest = np.zeros(ends[-1]), np.zeros(ends[-1])  # relaxed, and within the domain
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         x, kept = point.x.copy(), {each.slot for each in self._rows}
-        tangent, least, idle = Tangent(point, kept), np.inf, 0
+        tangent, least, level, idle, count = Tangent(point, kept), np.inf, point.cost, 0, _SHORT
+        self._offsets = [point.evaluation.arguments[each.slot] - each.matrix @ x for each in self._rows]
         self._scale(tangent)
         while idle < _PATIENCE:
-            point = point.model.at(self._epoch(x, tangent))
+            point = point.model.at(self._epoch(x, tangent, count))
             if not np.isfinite(point.cost):
                 self._zeta[:] = 0.0
                 return
+            self.work, idle = count // _PER_NEWTON_STEP, idle + count
+            is_outdated = tangent.excess_at(point) > _OUTDATED * abs(tangent.point.cost - point.cost)
+            count = _SHORT if is_outdated else min(2 * count, _LONG)
             slopes, tangent = self._slopes(tangent), Tangent(point, kept)
             yield (bound := tangent.bound(slopes))
             left = certificate(bound)
-            least, idle = (left, 0) if left < least / 2 else (least, idle + 1)
+            if left < least / 2 or level - point.cost > left:
+                least, level, idle = left, point.cost, 0
 
     def _slopes(self, tangent: Tangent) -> dict[int, Array]:
         slopes = {}
@@ -81,26 +92,26 @@ class PrimalDual:
         self._dual_steps, self._steps = np.concatenate(dual_steps), 1 / np.where(sums, sums, np.max(sums))
         self._balance = self._balance or 1 / (max(residuals) or 1.0)
 
-    def _epoch(self, x: Array, tangent: Tangent) -> Array:
+    def _epoch(self, x: Array, tangent: Tangent, count: int) -> Array:
         """Move x and ζ on, and return the last x that is within h's domain."""
-        point, weights = tangent.point, tangent.weights
-        h, slope = tangent.regularizer, weights.get(0, 0.0) + np.zeros(len(x))
+        h, weights = tangent.regularizer, tangent.weights
+        slope = weights.get(0, 0.0) + np.zeros(len(x))
         steps, dual_steps = self._steps / self._balance, self._dual_steps * self._balance
         before, target, reflected = (x.copy(), self._zeta.copy()), np.empty(len(x)), np.empty(len(x))
         descents = [
-            (*chunk, *_arrays(self._transpose), self._zeta, slope, steps, x, target)
+            (*chunk, *self._matrices[0], self._zeta, slope, steps, x, target)
             for chunk in self._chunks(len(x))
         ]
         ascents = []
-        for each, span in zip(self._rows, self._spans, strict=True):
-            offset = point.evaluation.arguments[each.slot] - each.matrix @ point.x
+        parts = zip(self._rows, self._spans, self._matrices[1:], self._offsets, strict=True)
+        for each, span, matrix, offset in parts:
             weight = weights.get(each.slot, 0.0) + np.zeros(len(offset) // each.width)
             function = (0, tuple(each.loss)) if each.loss else (each.width, (0.0, 0.0, 0.0))
-            data = (*_arrays(each.matrix), offset, weight, *function)
+            data = (*matrix, offset, weight, *function)
             state = (reflected, dual_steps[span], _RELAXATION, self._zeta[span], self._latest[span])
             ascents.append([(*chunk, *data, *state) for chunk in self._chunks(len(weight))])
         shares = [(jobs,) for jobs in zip(*ascents, strict=True)]
-        for _ in range(_EPOCH):
+        for _ in range(count):
             run_all(sparse_kernels.descend, descents)
             nearest = h.prox(target, steps)
             sparse_kernels.reflect(nearest, _RELAXATION, x, reflected)

@@ -40,6 +40,12 @@ class Tangent:
         terms = [replace(term, weight=self._by_group(slot)) for slot, term in model.regularizers.items()]
         self.regularizer = BlockSum(model.size, terms, model.box)
 
+    def excess_at(self, point: Point) -> float:
+        """How far the model lies above Φ at another point."""
+        old, new = self.point.evaluation.slots, point.evaluation.slots
+        change = sum(np.sum(weight * (new[slot] - old[slot])) for slot, weight in self.weights.items())
+        return float(self.point.cost + change - point.cost)
+
     def multipliers(self, slopes: Mapping[int, Array]) -> dict[int, Array]:
         """ζ for each kept step outside h. A step without `slopes` has those of its function."""
         found, point = {}, self.point
