@@ -49,6 +49,8 @@ def minimise(
         gc.collect()  # the last model holds several copies of the data, in reference cycles
     start = _in_svd_form(start)
     problem = _problem(objective, entries, start)
+    # "auto" would choose the same, but hand a hard step to a conic solver, for minutes.
+    backend = "dppasn" if backend == "auto" else backend
     result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
     found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
     factors = Factors(
