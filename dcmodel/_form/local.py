@@ -12,6 +12,7 @@ import numpy as np
 
 from .._functions import ConvexSet, Square
 from .._functions.blocks import BlockSum, Term
+from .._functions.spectral import SpectralEpigraph
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import Matrix, spread, stack
 from .._maps.tape import Step
@@ -129,6 +130,15 @@ class LocalModel:
     def point_of(self, x: Array) -> Point:
         """The model's point for a solution of the subproblem."""
         return self.point.model.at(x[: self.point.model.size])
+
+    def spectral_epigraphs(self) -> dict[int, Term]:
+        """By slot, the terms that hold a variable t above a function of eigenvalues."""
+        slots = {id(block): slot for slot, block in self.epigraphs.items()}
+        return {
+            slots[id(block)]: term
+            for block, term in self.spans()
+            if isinstance(block.function, SpectralEpigraph) and id(block) in slots
+        }
 
     def spans(self) -> list[tuple[Block, Term]]:
         return list(zip(self.blocks, self.outer.terms, strict=True))

@@ -40,6 +40,7 @@ class Model:
         factors: Sequence[tuple[Affine, Affine, int]] = (),
     ) -> None:
         self.graph, self.variables, self.restrictions = graph, variables, restrictions
+        self.objective = objective
         self.placement = placement = Placement(graph, variables, objective, restrictions)
         self.offset, self.box = float(objective.offset[0]), placement.box
         violations = concatenate([Affine(np.zeros(0)), *restrictions.penalties])

@@ -94,7 +94,7 @@ def lagrangian_weights(prices: Prices, residuals: bool = True) -> dict[int, Weig
     local = prices.local
     model, evaluation = local.point.model, local.point.evaluation
     kept_rows = {block.slot: term for block, term in local.spans() if block.slot}
-    waiting, found = dict(model.weights), {}
+    waiting, found, spectra = dict(model.weights), {}, local.spectral_epigraphs()
     for slot, step in reversed(model.tape.steps.items()):
         weight, function = waiting.pop(slot, 0.0) + np.zeros(step.size), function_of(step.nodes[0])
         if slot in local.kept and slot not in model.violations.parts and not isinstance(function, ConvexSet):
@@ -103,7 +103,9 @@ def lagrangian_weights(prices: Prices, residuals: bool = True) -> dict[int, Weig
         found[slot] = np.minimum(weight, 0.0) if held else weight
         if step.linear:  # nothing below it is curved
             continue
-        gradient = evaluation.jacobian(slot).adjoint(weight)
+        gradient = evaluation.jacobian(slot).adjoint(found[slot] if slot in spectra else weight)
+        if slot in spectra:  # tied eigenvalues share the weight, which one subgradient would not show
+            gradient = gradient + spectra[slot].take(prices.outer)[:, :-1].ravel()
         if slot in kept_rows:
             gradient = gradient + _slopes(kept_rows[slot], prices, residuals)
         for source, part in step.argument.parts.items():

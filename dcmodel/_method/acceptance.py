@@ -130,6 +130,12 @@ def _shifted(proposal: Proposal, x: Array, point: Point) -> Subproblem | None:
     if not curved:
         return None
     inner, image = local.inner.copy(), local.jacobian @ (x - local.center)
+    for slot, term in local.spectral_epigraphs().items():  # tied eigenvalues each need their own correction
+        values, heights, lift = point.evaluation.slots[slot], term.positions()[:, -1], np.zeros(len(inner))
+        lift[heights] = values - (local.inner + image)[heights]
+        image = image + local.jacobian @ local.jacobian.adjoint(lift)  # with t at the function's value
+        arguments = point.evaluation.arguments[slot].reshape(len(values), -1)
+        term.put(inner, np.column_stack([arguments, values]) - term.take(image))
     for slot, rows in curved:
         inner[rows] = point.evaluation.arguments[slot] - image[rows]
     subproblem = proposal.subproblem

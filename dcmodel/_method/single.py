@@ -53,7 +53,7 @@ def run_start(
     notes = starter.notes = []
     try:
         kind = PrintedIlpa if starter.settings.options.printed else Ilpa
-        run = kind(start := starter.admit(x, rng), starter.settings, keep)
+        run = kind(start := starter.along_interior_path(starter.admit(x, rng)), starter.settings, keep)
         run.channel.notes, starter.notes = notes, []
         ending = run.descend()
         search = escape_from(run, starter, start.x, rng, escape) if ending.status in _AT_REST else None

@@ -15,6 +15,7 @@ from .._options import Options
 from .._types import Array
 from . import endings
 from .ilpa import Ilpa
+from .matrix_inequalities import interior_start
 from .projection import project
 from .settings import Settings
 
@@ -51,6 +52,13 @@ class Starter:
             if np.isfinite(point.cost):
                 return point
         raise endings.no_value()
+
+    def along_interior_path(self, point: Point) -> Point:
+        """The point itself, unless the model has nonlinear matrix inequalities."""
+        if (found := interior_start(point, self.settings)) is None:
+            return point
+        self.notes.append("The start was moved along a path inside the matrix inequalities.")
+        return found
 
     def project(self, x: Array) -> Point:
         """The nearest point that meets the convex constraints, or one near to that."""
