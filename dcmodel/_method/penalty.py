@@ -24,7 +24,8 @@ class Penalty:
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
-        self._was_short = self._was_pressed = False  # the last step
+        self._was_short = False  # the last step
+        self._proven = t.RAISE * t.FIRST_PRICE  # the highest price that multipliers may ask for, against the objective
         self._fall = t.FALL
         self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
@@ -77,6 +78,7 @@ class Penalty:
         if self._price >= t.HIGHEST_PRICE * self._measures.yardstick.size:
             return False
         self._price, self._given = factor * self._price, None
+        self._proven = max(self._proven, t.RAISE * self._price / self._measures.yardstick.size)
         self._is_light &= self._price < self._measures.yardstick.size
         return True
 
@@ -136,18 +138,16 @@ class Penalty:
     def _follow(self, pressure: float) -> None:
         """Keep the price well above the multipliers, of which the highest is `pressure` times its price.
 
-        Where multipliers are not unique, a backend's lie halfway to the price, and would chase it upward.
+        Where they are not unique, a backend's are some share of the price, and would chase it upward. So
+        they take it no higher than a step has been seen to need.
         """
-        is_pressed = t.PRESSED < pressure < t.PAID
         if pressure >= t.PAID:  # the step broke a row on purpose, if by very little
             self.raise_by(t.RAISE)
-        elif is_pressed and self._was_pressed:
-            self._price /= t.RAISE
-        else:
-            needed = float((self.weights * self._measures.yardstick.penalty_sizes).max()) / t.OVER
-            highest = self._price * (1.0 if self._was_short or is_pressed else t.RAISE)
-            self._price = max(min(t.HEADROOM * needed, highest), self._price / t.FALL)
-        self._was_pressed = is_pressed
+            return
+        yardstick = self._measures.yardstick
+        wanted = t.HEADROOM * float((self.weights * yardstick.penalty_sizes).max()) / t.OVER
+        highest = min(self._price * (1.0 if self._was_short else t.RAISE), self._proven * yardstick.size)
+        self._price = max(min(wanted, highest), self._price / t.FALL)
 
     def _watch_for_cycle(self, point: Point) -> None:
         """Weights that fall can lead in a circle. They fall less after a point that an earlier one beats."""

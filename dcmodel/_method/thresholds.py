@@ -81,8 +81,8 @@ HIGHEST_PRICE = 1e12
 """Above this, against the objective's natural change, the objective is lost in rounding."""
 HEADROOM = 30.0
 """The subproblem's price is this many times the highest multiplier, so that a step can meet its rows."""
-PRESSED, PAID = 0.2, 0.99
-"""A multiplier that is twice running between these shares of its price only follows it; above, it pays."""
+PAID = 0.99
+"""A multiplier that is this share of its price shows that the step pays the price rather than meet the row."""
 OVER = 2.0
 """Φ weighs a row by this many times its multiplier: exact, yet light enough to keep Newton steps."""
 LEAST_PRICE, IDLE_PRICE = 0.1, 1e-3
