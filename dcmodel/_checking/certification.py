@@ -6,13 +6,13 @@ import cvxpy as cp
 import numpy as np
 
 from .. import _judge
-from .._discrete.relaxation import is_discrete
 from .._form import Point, Yardstick
 from .._judge.thresholds import LENIENCY
 from .._method.ilpa import Ilpa
 from .._options import check_positive
 from .._reading import Reading, read
 from .._reading.naming import describe
+from .._solving.discrete.relaxation import is_discrete
 from .._solving.request import Plan, Request
 from ..subproblem import Backend
 from .certificate import Certificate

@@ -82,7 +82,7 @@ HIGHEST_PRICE = 1e12
 HEADROOM = 30.0
 """The subproblem's price is this many times the highest multiplier, so that a step can meet its rows."""
 PAID = 0.99
-"""A multiplier that is this share of its price shows that the step pays the price rather than meet the row."""
+"""A multiplier that is this share of its price shows that the step pays, rather than meet the row."""
 OVER = 2.0
 """Φ weighs a row by this many times its multiplier: exact, yet light enough to keep Newton steps."""
 LEAST_PRICE, IDLE_PRICE = 0.1, 1e-3

@@ -10,8 +10,6 @@ from typing import Any, Never
 import cvxpy as cp
 import numpy as np
 
-from .._discrete.relaxation import is_discrete
-from .._discrete.solving import solve_discrete
 from .._maps.sampled import SampledProduct
 from .._method.endings import infeasible, interrupted
 from .._method.run import Observer
@@ -24,6 +22,8 @@ from .._threads import one_blas_thread
 from .._types import Array
 from ..subproblem import Backend
 from . import convex, printing
+from .discrete.relaxation import is_discrete
+from .discrete.solving import solve_discrete
 from .duals import DualValues, dual_values
 from .request import Plan, Request, refuse_unknown
 from .starts import best_of, run_starts

@@ -92,7 +92,7 @@ def test_limits():
 
 def test_a_failure_of_the_conic_solver_is_noted_and_left_to_ilpa(monkeypatch):
     failure = SimpleNamespace(status="NumericalError", z=np.zeros(999))
-    monkeypatch.setattr("dcmodel._discrete.program.Program.solved", lambda *_: failure)
+    monkeypatch.setattr("dcmodel._solving.discrete.program.Program.solved", lambda *_: failure)
     _, problem = nearest(lambda x: dc.cardinality(x) <= 1)
     result = dc.solve(problem)
     assert result.bound is None and "Clarabel failed" in result.notes[0]

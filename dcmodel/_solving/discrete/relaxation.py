@@ -14,12 +14,12 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.pnorm import Pnorm
 
-from .._atoms.cardinality import Cardinality
-from .._errors import ModelError
-from .._maps.inspection import one_each
-from .._reading.naming import describe
-from .._reading.reader import Reader
-from .._types import Array
+from ..._atoms.cardinality import Cardinality
+from ..._errors import ModelError
+from ..._maps.inspection import one_each
+from ..._reading.naming import describe
+from ..._reading.reader import Reader
+from ..._types import Array
 
 _LOGIC = {
     "Not": lambda args: 1 - args[0],

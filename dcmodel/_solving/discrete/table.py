@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .._functions import ConvexSet
-from .._maps.affine import Affine, Node, concatenate
-from .._maps.linear import SMALL, LinearMap, Matrix, dense
-from .._maps.operations import Operation, Rowwise
-from .._maps.rows import Rows
-from .._maps.tape import Evaluation, Tape
-from .._types import AnyMatrix, Array
+from ..._functions import ConvexSet
+from ..._maps.affine import Affine, Node, concatenate
+from ..._maps.linear import SMALL, LinearMap, Matrix, dense
+from ..._maps.operations import Operation, Rowwise
+from ..._maps.rows import Rows
+from ..._maps.tape import Evaluation, Tape
+from ..._types import AnyMatrix, Array
 
 ROUNDING = 1e-13
 """The error of a sum, relative to the sizes of its terms."""

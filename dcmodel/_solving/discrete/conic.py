@@ -10,8 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
-from .._maps.linear import Matrix
-from .._types import Array
+from ..._maps.linear import Matrix
+from ..._types import Array
 from .candidate import Candidate, Effort, Pull
 from .program import Program
 from .space import Space

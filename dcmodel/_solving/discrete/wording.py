@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._method.endings import Ended
-from .._reading.naming import describe
+from ..._method.endings import Ended
+from ..._reading.naming import describe
 from .space import Space
 
 BARELY_FEASIBLE = (

@@ -8,15 +8,15 @@ from typing import cast
 import cvxpy as cp
 import numpy as np
 
-from .._method.endings import interrupted, out_of_time
-from .._method.run import Observer
-from .._reading.curvature import is_dcp
-from .._result import Record, Result
-from .._solving import backends, printing
-from .._solving.request import Request
-from .._solving.starts import best_of
-from .._threads import one_blas_thread
-from .._types import Array
+from ..._method.endings import interrupted, out_of_time
+from ..._method.run import Observer
+from ..._reading.curvature import is_dcp
+from ..._result import Record, Result
+from ..._threads import one_blas_thread
+from ..._types import Array
+from .. import backends, printing
+from ..request import Request
+from ..starts import best_of
 from . import wording
 from .search import Finding, Search
 from .space import Space

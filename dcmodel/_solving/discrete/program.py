@@ -7,8 +7,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from .._method.endings import out_of_time
-from .._types import Array
+from ..._method.endings import out_of_time
+from ..._types import Array
 
 
 class Program(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 from .counted import Counted
 from .rows import Rows
 from .table import ROUNDING

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._maps.linear import dense
-from .._types import AnyMatrix, Array
+from ..._maps.linear import dense
+from ..._types import AnyMatrix, Array
 from .candidate import Candidate, Solver
 from .chains import DIGITS, Steps, chains
 from .rows import Rows

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from .._types import Array
+from ..._types import Array
 
 _CLEARLY_LESS = 1 - 1e-6
 """A violation must fall to this share to have fallen."""

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._form import Model
-from .._types import AnyMatrix, Array
+from ..._form import Model
+from ..._types import AnyMatrix, Array
 from .table import ROUNDING, Table
 
 _FEW = 8

@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import SOC, Inequality, NonNeg, NonPos
 
-from .._reading import read
-from .._types import Array
+from ..._reading import read
+from ..._types import Array
 from . import gates
 from .counted import Counted, check_only_added, positions
 from .relaxation import Relaxation

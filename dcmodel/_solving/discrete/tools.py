@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._reading.curvature import is_dcp
-from .._solving.request import Request
+from ..._reading.curvature import is_dcp
+from ..request import Request
 from .candidate import Solver
 from .conic import ConicSolver
 from .local import LocalSolver

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import lsmr
 
-from .._form import Model
-from .._functions import Absolute
-from .._maps.affine import concatenate
-from .._maps.operations import Rowwise
-from .._method.endings import Ended, at_rest
-from .._method.single import Outcome
-from .._solving.request import Plan, Request
-from .._types import Array
+from ..._form import Model
+from ..._functions import Absolute
+from ..._maps.affine import concatenate
+from ..._maps.operations import Rowwise
+from ..._method.endings import Ended, at_rest
+from ..._method.single import Outcome
+from ..._types import Array
+from ..request import Plan, Request
 from .candidate import Candidate, Effort, Pull
 from .space import Space
 from .table import Table

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._maps.linear import SMALL, dense
-from .._types import AnyMatrix, Array
+from ..._maps.linear import SMALL, dense
+from ..._types import AnyMatrix, Array
 from .rows import Rows
 from .space import Space
 

@@ -5,13 +5,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsmr
 
-from .._errors import ModelError
-from .._maps.affine import SHIFT, Affine, Node, concatenate
-from .._maps.inspection import one_each
-from .._maps.tape import reachable
-from .._reading import Reading
-from .._reading.naming import describe
-from .._types import Array
+from ..._errors import ModelError
+from ..._maps.affine import SHIFT, Affine, Node, concatenate
+from ..._maps.inspection import one_each
+from ..._maps.tape import reachable
+from ..._reading import Reading
+from ..._reading.naming import describe
+from ..._types import Array
 from .relaxation import Count
 from .rows import Rows
 from .table import Table

@@ -7,7 +7,7 @@ price. Each round minimises the objective plus a convex model of the penalty at 
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 from .candidate import Pull, Solver
 from .space import Space
 

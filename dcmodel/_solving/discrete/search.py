@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._method import endings
-from .._method.endings import Ended
-from .._method.run import Observer
-from .._method.single import Outcome
-from .._result import Record
-from .._types import Array
+from ..._method import endings
+from ..._method.endings import Ended
+from ..._method.run import Observer
+from ..._method.single import Outcome
+from ..._result import Record
+from ..._types import Array
 from . import wording
 from .candidate import Candidate
 from .chains import Steps, chains
