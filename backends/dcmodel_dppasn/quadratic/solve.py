@@ -13,6 +13,7 @@ from .interior import Interior
 from .lowering import Array
 from .program import EPSILON, Program
 from .systems import System
+from .unconstrained import solve_unconstrained
 
 _FIRST_TRY = {"patience": 3, "most": 16}
 """The active-set method may spend about half of what the interior-point method would."""
@@ -41,6 +42,9 @@ class Warm(NamedTuple):
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
     """`most` caps the factorisations."""
+    plain = solve_unconstrained(subproblem)
+    if plain is not None and accuracy.is_met(subproblem, plain.x, plain.q, plain.q_lb):
+        return replace(plain, warm=warm)
     program = Program(subproblem)
     system = System(program, warm and warm.normal, False)
     search = _Search(system, accuracy)
