@@ -84,6 +84,8 @@ class Terms:
         inside = str(rng.choice(list(_INSIDE))) if not convex and rng.random() < 0.25 else None
         kinked = not (convex or fenced or name.startswith(_REFUSE_KINKS)) and rng.random() < 0.15
         kink = str(rng.choice(list(_KINKS))) if kinked else None
+        if name == "suppfunc":  # CVXPY takes only an affine argument
+            inside = None
         if fenced and not self.boxed:
             inside = inside or "tanh"
         if fenced and not inside:
