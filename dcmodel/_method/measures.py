@@ -32,6 +32,10 @@ class Measures:
         else:
             self.yardstick.revalue(point)
 
+    def follow(self, point: Point) -> None:
+        """Let go of the last point, which may be large, without measuring this one."""
+        self._point = point
+
     def at(self, point: Point) -> Yardstick:
         """Of this very point, for the judge."""
         if self._yardstick is None or self._yardstick.point is not point:

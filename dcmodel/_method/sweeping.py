@@ -84,6 +84,7 @@ class Sweeping:
         """The record has the subproblem at its own point, which the sweeps' multipliers bound."""
         run, point = self._run, bound.point
         q_lb = point.cost - self._certificate(bound)
+        run.measures.follow(point)
         run.move(point, point.cost, Solution(point.x, point.cost, q_lb), self._gamma)
         self._check_steps()
 

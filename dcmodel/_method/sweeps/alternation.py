@@ -59,11 +59,11 @@ class Alternation:
         self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
-        structure, entries = self._structure, np.empty((4, self._pattern.size))
+        structure = self._structure
         best = tangent = Tangent(point, structure.kept, structure.product)
         level, least, rounds, idle = np.inf, np.inf, 1, 0
         while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
-            cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, entries, rounds)
+            cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
             slopes = {} if self._is_smooth else {structure.loss_slot: structure.by_row(point, self._slopes)}
             bound = tangent.bound(slopes)
@@ -72,9 +72,10 @@ class Alternation:
                 tangent, level, rounds, idle = best, np.inf, 1, idle + _PATIENCE // 2
                 self._slopes[:], self._tau, self._caution = 0.0, structure.loss.rounding, 2 * self._caution
                 continue
+            lowest = best.point.cost
+            best = tangent if point.cost < lowest else best  # first, so that the old one's memory is free
             yield bound
-            left, lowest = certificate(bound), best.point.cost
-            best = tangent if point.cost < lowest else best
+            left = certificate(bound)
             is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
             least, idle = (left, 0) if is_useful else (least, idle + 1)
             self._fall = abs(cost - point.cost)
@@ -91,10 +92,10 @@ class Alternation:
         elif slide > _LOPSIDED * gap:
             self._tau *= 2
 
-    def _epoch(self, tangent: Tangent, entries: Array, rounds: int) -> tuple[Point, bool]:
+    def _epoch(self, tangent: Tangent, rounds: int) -> tuple[Point, bool]:
         """Where some rounds of sweeps lead, and whether the factors' columns have settled."""
         structure, point, weights = self._structure, tangent.point, tangent.weights
-        structure.entries(point, weights, entries)
+        entries = structure.entries(point, weights)
         single, may_narrow = (self._fall > share * point.magnitude for share in (_SINGLE_DOWN_TO, _NARROWING))
         factors = Factors(structure, point, weights, entries, single, may_narrow)
         if not self._tau > 0:

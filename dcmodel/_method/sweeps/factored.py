@@ -67,7 +67,7 @@ class Factored:
     def kept(self) -> set[int]:
         return {self.loss_slot, *self.squares}
 
-    def entries(self, point: Point, weights: dict[int, Weights], out: Array) -> None:
+    def entries(self, point: Point, weights: dict[int, Weights]) -> Array:
         """In the pattern's order: the loss's offset, weight and scale, and the rest's slope."""
         step, weight = self.model.tape.steps[self.loss_slot], weights.get(self.loss_slot, 0.0)
         if isinstance(function_of(step.nodes[0]), Norm2):  # under its tangent as a function of the squares
@@ -77,8 +77,10 @@ class Factored:
             v if self.places is None or not np.ndim(v) else np.take(v, self.places)
             for v in (step.argument.offset, weight)
         )
+        out = np.empty((4, self.operation.pattern.size))
         for row, values in enumerate((*of_rows, self.scale, weights.get(self.product, 0.0))):
             out[row] = self.operation.pattern.sorted(values) if isinstance(values, np.ndarray) else values
+        return out
 
     def by_row(self, point: Point, slopes: Array) -> Array:
         """The slopes of the loss's argument, from those of the entries in the pattern's order."""
