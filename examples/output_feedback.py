@@ -13,5 +13,6 @@ P, K = cp.Variable((3, 3), symmetric=True), cp.Variable((1, 2))
 closed = A + B @ K @ C
 lyapunov = closed.T @ P + P @ closed + np.eye(3) + (K @ C).T @ (K @ C) << 0
 
-print(dc.solve(cp.Problem(cp.Minimize(cp.trace(P)), [P >> 0, lyapunov])))
+result = dc.solve(cp.Problem(cp.Minimize(cp.trace(P)), [P >> 0, lyapunov]))
+print(result)
 print("gain:", K.value.round(3), "slowest pole:", np.linalg.eigvals(closed.value).real.max().round(3))

@@ -16,6 +16,7 @@ CLAIMS = {
     "image_restoration": lambda g: g["error"] < 0.02,
     "max_cut": lambda g: ((g["weights"] @ (2 * g["side"].value - 1)) * (2 * g["side"].value - 1)).max() <= 0,
     "nonconvex_constraints": lambda g: g["x"].value == pytest.approx(ROOTS),
+    "output_feedback": lambda g: np.linalg.eigvals(g["closed"].value).real.max() < 0,
     "phase_retrieval": lambda g: g["error"] < 1e-8,
     "ramp_svm": lambda g: g["accuracy"] > 0.95 > g["hinge_accuracy"],
     "robust_completion": lambda g: g["found_rank"] == 4 and g["error"] < 1e-4,

@@ -30,7 +30,7 @@ _DUAL_FEASIBLE = 1e-7
 """The largest dual residual at which a solver's own dual objective still counts as a bound."""
 
 _SOLVED = 1e-9
-"""In the equilibrated units, how far that objective may be above the solver's own point."""
+"""In the equilibrated units, how far a solver's objective or point may be from the exact one."""
 
 
 class _Run(NamedTuple):
@@ -66,7 +66,7 @@ class ConicBackend(Backend):
             if run.step is None and not run.infeasible:  # tight tolerances can defeat a solver
                 run = self._run(template, accuracy, dict(self.options))
             step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
-            x = subproblem.regularizer.project(subproblem.center + step)
+            x, q = _landed(subproblem, subproblem.regularizer.project(subproblem.center + step), form.units)
             if run.tie is None:
                 multiplier = form.subproblem.outer.subgradient(form.subproblem.inner)
             else:
@@ -75,7 +75,6 @@ class ConicBackend(Backend):
                 q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
             else:
                 q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
-            q = subproblem.value(x)
             if not subproblem.has_prox and q_lb - q > _DUAL_FEASIBLE * abs(q) + _SOLVED * form.scale:
                 q_lb = -np.inf  # its own point refutes it
         return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, run.infeasible)
@@ -103,6 +102,16 @@ class ConicBackend(Backend):
         return _Run(step, tie, _dual_objective(problem, raw), iterations, problem.status == cp.INFEASIBLE)
 
 
+def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
+    """x and q; on its nearby bounds if that lowers q, for an interior-point solver stops short of them."""
+    q, box = subproblem.value(x), subproblem.regularizer.box
+    if box is None:
+        return x, q
+    lower, upper, near = box.lower[:, 0], box.upper[:, 0], _SOLVED * units
+    landed = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
+    return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
+
+
 def _finite(values: Any) -> Array | None:
     return np.ravel(values) if values is not None and np.isfinite(values).all() else None
 
@@ -117,13 +126,13 @@ def _was_interrupted(raw: Any) -> bool:
 
 
 def _dual_objective(problem: cp.Problem, raw: Any) -> float:
-    """The solver's own dual objective plus CVXPY's offset; −inf unless the solver reports convergence."""
+    """The solver's own dual objective, less what its dual residual can hide; −inf unless it has converged."""
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return -np.inf
     if hasattr(raw, "obj_val_dual") and raw.r_dual < _DUAL_FEASIBLE:
-        primal, dual = raw.obj_val, raw.obj_val_dual
+        primal, dual, residual, x = raw.obj_val, raw.obj_val_dual, raw.r_dual, raw.x
     elif isinstance(raw, dict) and "dobj" in raw.get("info", {}) and raw["info"]["res_dual"] < _DUAL_FEASIBLE:
-        primal, dual = raw["info"]["pobj"], raw["info"]["dobj"]
+        primal, dual, residual, x = (*(raw["info"][key] for key in ("pobj", "dobj", "res_dual")), raw["x"])
     else:
         return -np.inf
-    return float(dual + problem.solution.opt_val - primal)
+    return float(dual + problem.solution.opt_val - primal - residual * max(np.abs(x).max(), 1.0))

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._types import Array, Weights
 from .absolute import Absolute
-from .base import ConvexFunction, ConvexSet, ProxJacobian, unit_rows
+from .base import ConvexFunction, ProxJacobian, unit_rows
+from .conic_sets import Epigraph
 from .eigenbasis import Eigenbasis, spectrum_of
 from .maximum import Maximum
 from .norm_inf import NormInf
@@ -85,7 +86,7 @@ class Spectral(ConvexFunction):
 
 
 @dataclass(frozen=True)
-class SpectralEpigraph(ConvexSet):
+class SpectralEpigraph(Epigraph):
     """The rows (Y, t) with φ(Y) ≤ t, for the largest eigenvalue or singular value, or the nuclear norm."""
 
     function: Spectral
@@ -93,9 +94,6 @@ class SpectralEpigraph(ConvexSet):
     @property
     def name(self) -> str:
         return f"epigraph of {self.function.name}"
-
-    def violation(self, y: Array) -> Array:
-        return np.maximum(self.function.value(y[:, :-1]) - y[:, -1], 0.0)
 
     def prox(self, y: Array, step: Weights) -> Array:
         basis = Eigenbasis(y, self.function.shape, self.function.symmetric)
@@ -106,9 +104,6 @@ class SpectralEpigraph(ConvexSet):
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
         basis = Eigenbasis(y, self.function.shape, self.function.symmetric)
         return basis.jacobian(*self._project(basis.spectrum))
-
-    def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
-        return [cp.vec(self.function.to_cvxpy(y[:, :-1]), order="C") <= y[:, -1]]
 
     def _project(self, spectrum: Array) -> tuple[Array, ProxJacobian]:
         """The projection of (s, t) and its Jacobian: the k largest values and t share the excess equally."""

@@ -31,11 +31,8 @@ from .endings import at_rest
 from .ilpa import Ilpa
 from .settings import Settings
 
-_DEPTHS = (10.0, 100.0, 1.0)
+_DEPTHS = (10.0, 1.0)
 """The least eigenvalues that the semidefinite matrices are asked for in turn, against their sizes."""
-
-_DEPTH_WEIGHT = 100.0
-"""How much more their shortfall counts than M's, which is in proportion to them."""
 
 _MARGIN = 0.1
 """M's eigenvalues are pushed this share of its size below zero, so that they cross it in a few steps."""
@@ -49,7 +46,7 @@ _ROOM = 1e3
 _NEARLY = 1e-8
 """A start with no eigenvalue above this share of M's size is feasible, and may be the answer."""
 
-_STEPS, _TOL = 300, 1e-5
+_STEPS, _TOL = 1000, 1e-5
 """For each stage, which only has to come near its end."""
 
 
@@ -121,7 +118,7 @@ class _Path:
             return x
         for depth in depths if self._cones else depths[:1]:
             parts = [self._excess(*matrices, _MARGIN, x) for matrices in self._matrices]
-            parts += [self._excess(*matrices, depth, x) * _DEPTH_WEIGHT for matrices in self._cones]
+            parts += [self._excess(*matrices, depth, x) for matrices in self._cones]
             if self.is_inside(found := self._descend(total(parts), x, self.is_inside)):
                 return found
         return None

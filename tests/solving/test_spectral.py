@@ -74,3 +74,16 @@ def test_subproblems_against_clarabel(function, inside, curved):
     )
     assert (found.q, found.q_lb) == pytest.approx((least, least), rel=1e-6, abs=1e-6)
     assert found.q - found.q_lb < 1e-7
+
+
+def test_completion_by_the_nuclear_norm_less_the_frobenius_norm():
+    rng = np.random.default_rng(0)
+    for order, rank, share in ((5, 1, 0.8), (30, 2, 0.5)):
+        truth = rng.normal(size=(order, rank)) @ rng.normal(size=(rank, order))
+        seen = rng.random(truth.shape) < share
+        X = cp.Variable(truth.shape, value=seen * truth)
+        problem = cp.Problem(cp.Minimize(cp.normNuc(X) - cp.norm(X, "fro")), [X[seen] == truth[seen]])
+        assert order > 5 or dc.crosscheck(problem, verbose=False, separate_runs=False).agree
+    result = dc.solve(problem, escape=False)
+    assert (result.status, result.backend) == ("stationary", "dppasn")
+    np.testing.assert_allclose(X.value, truth, atol=1e-4)

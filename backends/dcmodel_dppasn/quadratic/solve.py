@@ -31,6 +31,7 @@ _STALL = 15
 """Steps that may pass without lowering the error by `_PROGRESS`."""
 
 _PROGRESS = 0.9
+"""The share of the least error so far that counts as progress."""
 
 
 class Warm(NamedTuple):
@@ -99,15 +100,28 @@ class _Search:
             before, guess = sides, path.guess()
             sides = guess.sides
             if path.error <= self.accuracy.gap or np.array_equal(sides, before):
-                if path.error <= polish_under and self.is_ended_by(settle(system, guess, **_POLISH)):
+                if path.error <= polish_under and self.is_ended_by(_polished(system, guess)):
                     return
                 polish_under = min(polish_under, _POLISH_EVERY * path.error)
             if path.error <= self.accuracy.gap and self.is_ended_by(Outcome(guess, False)):
                 return
         guess = path.guess()
         in_time = system.factorisations < most and self.accuracy.seconds_left > 0
-        if not (in_time and self.is_ended_by(settle(system, guess, **_POLISH))):
+        if not (in_time and self.is_ended_by(_polished(system, guess))):
             self.is_ended_by(Outcome(guess, False))
+
+
+def _polished(system: System, guess: Guess) -> Outcome | None:
+    """Where multipliers are not unique the path ends at half a penalty's weight. This takes the least."""
+    program, outcome = system.program, settle(system, guess, **_POLISH)
+    if outcome is None or not outcome.exact:
+        return outcome
+    point, sides = outcome.guess
+    z = point.z * (sides != 0)
+    for entries, _ in program.cones:
+        z[entries] = point.z[entries]
+    least = None if (z == point.z).all() else settle(system, Guess(replace(point, z=z), sides), **_POLISH)
+    return least if least is not None and least.exact else outcome
 
 
 def _recalled(program: Program, cold: Guess, warm: Warm) -> Guess:
