@@ -12,11 +12,12 @@ from .offsets import offset_variance
 from .parameters import Settings
 from .path import Interrupted, Path, Stage
 from .scales import ColumnScales
-from .selection import best_stage, drop_idle_offsets
+from .selection import best_stage, drop_idle_offsets, while_promising
 from .spread import outlier_threshold
 from .units import standardise
 from .weights import Weights
 
+MOST_STEPS = 300
 _MAX_RANK = 100
 
 Progress = Callable[[str], None] | None
@@ -40,8 +41,20 @@ class LowRank:
         self.lam = None if settings.lam is None else settings.lam / self.units.lam
         self.interrupted = self.finished = False
 
-    def choose(self, held: np.ndarray, rng: np.random.Generator, progress: Progress) -> None:
-        """Follow the path to the given λ or, without one, to the stage that best predicts what is `held`."""
+    def choose(
+        self,
+        held: np.ndarray,
+        rng: np.random.Generator,
+        is_outdone: Callable[[np.ndarray], bool],
+        progress: Progress,
+    ) -> None:
+        """Follow the path to the given λ or, without one, to the stage that best predicts what is `held`.
+
+        `is_outdone` says of the errors on those entries whether another model does clearly better.
+        """
+
+        def errors(stage: Stage) -> np.ndarray:
+            return np.abs(held_out.residuals(stage.factors)) * self.sizes(held_out.cols)
 
         def report(stage: Stage) -> None:
             if progress:
@@ -55,6 +68,7 @@ class LowRank:
         stages = self.path.descend(self.stage, training, held_out, lowest=self.lam or 0.0)
         try:
             if self.lam is None and len(held_out):
+                stages = while_promising(stages, lambda stage: is_outdone(errors(stage)))
                 self.stage = best_stage(stages, training, held_out)
             else:
                 (self.stage,) = deque(stages, maxlen=1)
@@ -62,13 +76,13 @@ class LowRank:
                 self.stage = drop_idle_offsets(self.stage, held_out)
         except Interrupted as stop:
             self.stage, self.interrupted = stop.stage, True
-        self.held_out_errors = np.abs(held_out.residuals(self.stage.factors)) * self.sizes(held_out.cols)
+        self.held_out_errors = errors(self.stage)
 
-    def finish(self) -> None:
+    def finish(self, max_iter: int = MOST_STEPS) -> None:
         if self.interrupted or self.finished:
             return
         try:
-            self.stage, self.finished = self.path.finish(self.stage, self.entries, self.lam), True
+            self.stage, self.finished = self.path.finish(self.stage, self.entries, self.lam, max_iter), True
         except Interrupted as stop:
             self.stage, self.interrupted = stop.stage, True
 

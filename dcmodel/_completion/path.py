@@ -70,10 +70,10 @@ class Path:
             if lam == lowest and stage.factors.rank <= before.factors.rank:
                 return
 
-    def finish(self, stage: Stage, entries: Entries, lam: float | None) -> Stage:
+    def finish(self, stage: Stage, entries: Entries, lam: float | None, max_iter: int) -> Stage:
         """The final solve. Noisy data has no use for the last digits, which are slow to come."""
         stage = replace(stage, lam=lam or min(stage.lam, _SHARES[0] * natural_lam(entries, stage.noise)))
-        return self._solve(stage, entries, tol=1e-5 if stage.noise < 0.01 else 1e-4, max_iter=300)
+        return self._solve(stage, entries, tol=1e-5 if stage.noise < 0.01 else 1e-4, max_iter=max_iter)
 
     def _solve(self, stage: Stage, entries: Entries, tol: float, max_iter: int) -> Stage:
         objective = stage.weights.objective(entries, stage.lam, stage.noise, _peak(stage.factors, entries))

@@ -1,6 +1,6 @@
 """Choices made on held-out entries: where to leave the path, and whether to keep the offsets."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from .entries import Entries
 from .offsets import without_offsets
 from .path import Stage
-from .spread import EXACT, noise_level
+from .spread import EXACT, NOISY, noise_level
 
 _PATIENCE = 2
+_COLLAPSE = 0.2  # on the way to an exact fit, a stage leaves less than this share of the noise
 _CROWDED = 0.7  # parameters for each entry
 _CLEAR = 3.0  # standard errors; the model that was chosen on these entries starts with a lead
 
@@ -26,6 +27,17 @@ def best_stage(stages: Iterator[Stage], training: Entries, held_out: Entries) ->
         if misses == _PATIENCE:
             break
     return best
+
+
+def while_promising(stages: Iterator[Stage], is_outdone: Callable[[Stage], bool]) -> Iterator[Stage]:
+    """Leave a path that creeps up in rank behind another model: its later stages are by far the slowest."""
+    noise, creeps = 1.0, 0
+    for stage in stages:
+        yield stage
+        creeps += max(_COLLAPSE * noise, 10 * EXACT) < stage.noise < NOISY
+        if creeps >= _PATIENCE and stage.noise > _COLLAPSE * noise and is_outdone(stage):
+            return
+        noise = stage.noise
 
 
 def drop_idle_offsets(stage: Stage, held_out: Entries) -> Stage:

@@ -5,6 +5,9 @@ import numpy as np
 EXACT = 1e-3
 """The noise level below which a fit counts as exact, in the units of the fit."""
 
+NOISY = 0.5
+"""The level above which noise is most of what the offsets leave, as in ratings."""
+
 NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
 DEVIATIONS = 3.5
 _MOST_LEVELS = 21

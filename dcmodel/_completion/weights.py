@@ -9,7 +9,7 @@ import numpy as np
 
 from .entries import Entries
 from .problem import Objective
-from .spread import EXACT
+from .spread import EXACT, NOISY
 
 _FADE_BELOW = 0.015  # of the natural λ
 
@@ -29,7 +29,7 @@ class Weights:
         """
         fade = min(1.0, lam / (_FADE_BELOW * natural_lam(entries, noise))) ** 2
         # A ridge of half the norm would suppress just the columns that pure noise can produce.
-        ridge = 0.45 * _sign_norm(entries) * fade * min(noise, 1.0) ** 4 if noise > 0.5 else 0.0
+        ridge = 0.45 * _sign_norm(entries) * fade * min(noise, 1.0) ** 4 if noise > NOISY else 0.0
         rows, cols = (
             variance and 0.6 * max(fade * noise, 0.01) / variance for variance in self.offset_variances
         )
