@@ -237,10 +237,11 @@ def test_an_interrupted_solve_is_the_last(monkeypatch):
 def test_nothing_as_large_as_the_table_is_formed():
     rng, size = np.random.default_rng(0), 10_000
     pairs = rng.integers(size, size=(100_000, 2))
-    observe(low_rank(40, 30, 2)).fit()  # loads the kernels
+    values = rng.normal(size=len(pairs))
+    RobustCompletion(lam=1e3).fit(pairs, values)  # compiles the kernels, whose memory must not count
     tracemalloc.start()
     try:
-        RobustCompletion(lam=1e3).fit(pairs, rng.normal(size=len(pairs)))
+        RobustCompletion(lam=1e3).fit(pairs, values)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -108,6 +108,8 @@ RELEASE = Path(__file__).parent / "release_ed7f5d5"
 @pytest.mark.parametrize("name", ["model.npz", "model.pickle"])
 def test_models_of_the_release_predict_as_they_did(tmp_path, name):
     path = RELEASE / name
+    if path.suffix == ".pickle":
+        pytest.importorskip("pandas", "3.0", "pandas 3 wrote its labels, and pandas 2 cannot read those")
     model = RobustCompletion.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
     pairs = [(row, col) for row in [*model.row_labels_, "new"] for col in [*model.col_labels_, "new"]]
     model.save(tmp_path / "again.npz")
