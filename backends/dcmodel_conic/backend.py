@@ -63,7 +63,7 @@ class ConicBackend(Backend):
             form, known = Equilibrated(subproblem.without_curvature()), {} if warm is None else warm
             template = template_of(form, known)
             run = self._run(template, accuracy, _TIGHT.get(self.solver, {}) | self.options)
-            if run.step is None and not run.infeasible:  # tight tolerances can defeat a solver
+            if run.step is None:  # tight tolerances can defeat a solver
                 run = self._run(template, accuracy, dict(self.options))
             step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
             x, q = _landed(subproblem, subproblem.regularizer.project(subproblem.center + step), form.units)
@@ -77,7 +77,8 @@ class ConicBackend(Backend):
                 q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
             if not subproblem.has_prox and q_lb - q > _DUAL_FEASIBLE * abs(q) + _SOLVED * form.scale:
                 q_lb = -np.inf  # its own point refutes it
-        return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, run.infeasible)
+        infeasible = run.infeasible and q == np.inf  # a solver may say so although the center is in the sets
+        return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, infeasible)
 
     def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> _Run:
         problem = template.problem
