@@ -15,6 +15,8 @@ _NARROW = 32
 """Beyond this rank whole Gram matrices cost many gradients, so diagonals serve while columns may yet die."""
 _BLOCK_FLOATS, _FEW_FLOATS = 16, 20_000_000
 """The most floats of Gram matrices for each entry of the sample, so that memory stays linear; or in all."""
+_SLACK = 0.75
+"""Its square is above a half, and a step along one direction may be twice too long and still gain."""
 _POWER_STEPS = 3
 """Enough to find a direction that many columns share, which is what makes a diagonal too small."""
 _STALE = 0.1
@@ -132,7 +134,7 @@ class Factors:
         self._grams[side] = np.ascontiguousarray(sums[:, :size].T)
         if not self.coupled:  # the largest eigenvalue in a sample of so many rows, by Marchenko and Pastur
             spread = np.sqrt(rank / np.maximum(self._pattern.counts[side], 1))
-            self._grams[side] *= np.maximum(_overlap(other), 1 + spread) ** 2
+            self._grams[side] *= np.maximum(_SLACK * _overlap(other), 1 + spread) ** 2
 
     def _summed(self, kernel: Callable[..., None], side: int, like: Array, *arguments: Any) -> Array:
         """Chunks have rows of U to themselves, and each needs a copy of V's."""
