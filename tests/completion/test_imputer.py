@@ -110,7 +110,7 @@ def test_frames_keep_their_names_and_their_kind_of_gap():
     filled = dc.RobustImputer().set_output(transform="polars").fit_transform(pl.from_pandas(frame))
     assert filled.columns == list("abc") and np.array_equal(filled, expected)
     assert np.array_equal(
-        dc.RobustImputer().fit_transform(np.ma.masked_equal(frame.fillna(-1), -1)), expected
+        dc.RobustImputer().fit_transform(np.ma.masked_equal(frame.fillna(-1).to_numpy(), -1)), expected
     )
     assert (
         make_pipeline(dc.RobustImputer(), Ridge()).fit(frame, expected[:, 0]).score(frame, expected[:, 0])
