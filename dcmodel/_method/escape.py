@@ -23,6 +23,9 @@ from .start import Starter
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
 """In natural moves. Each is tried in a direction and in its opposite."""
 
+_CURVED = (1.0, 3.0)
+"""A subtracted norm has no other piece that could win, only other basins as a smooth term has."""
+
 _BRIEFLY, _FEW = (1.0,), 50
 """Kinks under nonconvex constraints make poor minima too; with so few unknowns a brief look costs little."""
 
@@ -167,7 +170,7 @@ def _default_radii(run: Run) -> tuple[float, ...]:
     if roles.has_concave_pieces or run.verdict is None:
         return _RADII
     if roles.has_concave_kinks and (run.prices is None or Pieces(model).are_subtracted(run.prices)):
-        return _RADII
+        return _RADII if len(run.weights) else _CURVED
     if run.steps == 0:
         return _NEARBY
     has_kinks = any(slot and not model.tape.steps[slot].operation.smooth for slot in model.weights)
