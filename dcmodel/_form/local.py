@@ -32,6 +32,9 @@ _LOOSEST_SET = 1e-7
 _CONIC_SETS = 10.0
 """Sets without a projection get this many times the tolerance: only a conic solver can meet them."""
 
+_LOOSE = 10.0
+"""A variable t has this many times its natural unit, so that γ does not hold x back by way of it."""
+
 _ALPHA_SHARE = 1e-3
 """α only has to make the dual smooth: its term is this share of γ's, or of this share of the natural one."""
 
@@ -69,8 +72,12 @@ class LocalModel:
         self.unit_squares = self.regularizer.level(self._units(starts) ** 2)
         self.sizes = scales.sizes
         if size > len(gradient):
-            lifted = np.abs(self.center[len(gradient) :])
-            self.sizes = np.concatenate([self.sizes, np.maximum(lifted, lifted.mean() or self.sizes.max())])
+            changes = (
+                np.sqrt(self.unit_squares[len(gradient) :]) * np.min(scales.sizes / scales.unit) / _LOOSE
+            )
+            self.sizes = np.concatenate(
+                [self.sizes, np.maximum(np.abs(self.center[len(gradient) :]), changes)]
+            )
         self.outer = BlockSum(len(self.inner), self._terms())
         self._row_squares = self._squares_of_rows()
         self.constant = (
@@ -221,7 +228,7 @@ class LocalModel:
         return BlockSum(size, list(self.regularizers.values()), box)
 
     def _units(self, starts: dict[int, int]) -> Weights:
-        """The unit of each t is ten times what its function can change by when x moves by one unit."""
+        """The unit of each t is a multiple of what its function can change by when x moves by one unit."""
         if len(starts) == 1:
             return self.scales.unit
         units = {0: self.scales.unit + np.zeros(self.point.model.size)}
@@ -231,7 +238,7 @@ class LocalModel:
                 part.row_squares(units[leaf] ** 2) for leaf, part in block.derivative.items() if leaf != slot
             )
             reach = np.sqrt(sum(inner, np.zeros(len(block.value))).reshape(groups, -1).max(axis=1))
-            units[slot] = 10 * np.where(reach > 0, reach, reach.max() or 1.0)
+            units[slot] = _LOOSE * np.where(reach > 0, reach, reach.max() or 1.0)
         return np.concatenate([units[slot] for slot in starts])
 
     def _terms(self) -> list[Term]:

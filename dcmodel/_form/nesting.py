@@ -6,6 +6,7 @@ function's value becomes a new variable t, held above it by an epigraph constrai
 
 from collections.abc import Container
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,7 @@ from .._functions.pnorm import PNorm
 from .._functions.spectral import Spectral, SpectralEpigraph
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, Matrix, Window, add, compose
-from .._maps.tape import Derivative, Evaluation, Step
+from .._maps.tape import Derivative, Evaluation, Step, Tape
 from .._types import AnyMatrix, Array, Weights
 from .scales import ROW_ROUNDING
 
@@ -33,6 +34,18 @@ class Block(NamedTuple):
     value: Array
     derivative: Derivative
     slot: int = 0  # the step that it stands for, if any
+
+
+class _Frame(NamedTuple):
+    """What an epigraph is at every point: the rows `spread` · argument + `lift` · t lie in the region."""
+
+    region: ConvexFunction
+    width: int
+    spread: LinearMap
+    lift: LinearMap
+
+
+_FRAMES: WeakKeyDictionary[Tape, dict[int, _Frame]] = WeakKeyDictionary()
 
 
 def majorant(
@@ -97,7 +110,16 @@ def epigraph_set(function: ConvexFunction, width: int) -> ConvexFunction | None:
 
 def epigraph(evaluation: Evaluation, slot: int, smooth: Container[int]) -> Block:
     """The constraint that holds a step's variables t above its function."""
-    step = evaluation.tape.steps[slot]
+    frames = _FRAMES.setdefault(evaluation.tape, {})
+    if slot not in frames:
+        frames[slot] = _frame(evaluation.tape.steps[slot])
+    region, width, spread, lift = frames[slot]
+    derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot, smooth).items()}
+    value = spread @ evaluation.arguments[slot] + lift @ evaluation.slots[slot]
+    return Block(region, width, 1.0, value, derivative | {slot: lift})
+
+
+def _frame(step: Step) -> _Frame:
     function, width, groups = function_of(step.nodes[0]), width_of(step.nodes[0]), step.size
     region = epigraph_set(function, width)
     if region is None:
@@ -106,15 +128,10 @@ def epigraph(evaluation: Evaluation, slot: int, smooth: Container[int]) -> Block
         zeros = np.zeros((groups * len(of_argument), 1))
         region, width = Box(zeros - np.inf, zeros), 1
     else:
-        of_argument, of_t, width = (
-            sp.eye_array(width + 1, width),
-            sp.eye_array(width + 1, 1, k=-width),
-            width + 1,
-        )
+        of_argument, of_t = sp.eye_array(width + 1, width), sp.eye_array(width + 1, 1, k=-width)
+        width += 1
     spread, lift = (Matrix(sp.kron(sp.eye_array(groups), part, "csr")) for part in (of_argument, of_t))
-    derivative = {leaf: compose(spread, inner) for leaf, inner in majorant(evaluation, slot, smooth).items()}
-    value = spread @ evaluation.arguments[slot] + lift @ evaluation.slots[slot]
-    return Block(region, width, 1.0, value, derivative | {slot: lift})
+    return _Frame(region, width, spread, lift)
 
 
 def widen(block: Block, starts: dict[int, int], size: int) -> LinearMap:

@@ -79,10 +79,10 @@ class Escape:
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
         sizes = np.max([sizes, room, _TRAVELLED * np.abs(x - self.start)], axis=0)
         self._is_new(run.point)
-        for moved in self._perturbed(x, sizes):
+        for point in filter(None, map(self._start_at, self._perturbed(x, sizes))):
             if self.work_left <= 0:
                 break
-            if found := self._probe(run, moved):
+            if found := self._probe(run, point):
                 return found
         return None
 
@@ -101,15 +101,17 @@ class Escape:
         self.tried.add(self.pieces.at(point))
         return len(self.tried) > count
 
-    def _probe(self, run: Run, x: Array) -> tuple[Point, Record] | None:
-        home, settings, scales = run.point, run.settings, run.measures.scales
-        target = home.cost - _MARGIN * run.verdict.threshold if run.verdict else np.inf
+    def _start_at(self, x: Array) -> Point | None:
+        """None if no descent from there is worth making."""
         try:
             point = self.starter.project(x)
         except Ended:
             return None
-        if not np.isfinite(point.cost) or not self._is_new(point):
-            return None
+        return point if np.isfinite(point.cost) and self._is_new(point) else None
+
+    def _probe(self, run: Run, point: Point) -> tuple[Point, Record] | None:
+        home, settings, scales = run.point, run.settings, run.measures.scales
+        target = home.cost - _MARGIN * run.verdict.threshold if run.verdict else np.inf
         if run.verdict is None:  # the objective would only pull it back into the trap
             point = point.model.without_objective.at(point.x)
         below: list[Record] = []

@@ -25,9 +25,7 @@ class Penalty:
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
         self._was_short = False  # the last step
-        self._proven = (
-            t.RAISE * t.FIRST_PRICE
-        )  # the most that multipliers may ask, against the objective
+        self._proven = t.RAISE * t.FIRST_PRICE  # the most that multipliers may ask, against the objective
         self._fall = t.FALL
         self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
