@@ -32,6 +32,12 @@ _BRIEFLY, _FEW = (1.0,), 50
 _ROUNDS = 3
 """Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
 
+_PARTIAL, _KICK = 10, 3.0
+"""There, so many more directions move only a run of the variables, by this radius.
+
+Moving them all would spoil the pieces that are right, when only a few are wrong.
+"""
+
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
 
@@ -68,6 +74,8 @@ class Escape:
             and not model.violations.parts
             else None
         )
+        self._is_exact = self.pieces is not None and model.is_direct and not model.roles.is_curved
+        """Whether one step finds the least value on a piece."""
         self.tried: set[bytes] = set()
         """The pieces of ϑ2 on which a descent has run: another from there would end alike."""
 
@@ -92,6 +100,12 @@ class Escape:
             yield 2 * self.start - x
         for radius in self.radii * (_ROUNDS if self.pieces else 1):
             direction = radius * sizes * self.rng.standard_normal(len(x))
+            yield from (x + direction, x - direction)
+        for _ in range(_PARTIAL if self.pieces else 0):
+            count = int(len(x) ** self.rng.random())
+            chosen = (self.rng.integers(len(x)) + np.arange(count)) % len(x)
+            direction = np.zeros(len(x))
+            direction[chosen] = _KICK * sizes[chosen] * self.rng.standard_normal(count)
             yield from (x + direction, x - direction)
 
     def _is_new(self, point: Point) -> bool:
@@ -127,7 +141,8 @@ class Escape:
                 and costs[-1] - target > _HOPELESS * abs(costs[-3] - costs[-1])
                 and probe.is_feasible
             )
-            if below or is_back or is_hopeless or probe.channel.work > self.work_left:
+            is_known = self._is_exact and not self._is_new(probe.point)
+            if below or is_back or is_hopeless or is_known or probe.channel.work > self.work_left:
                 raise at_rest()
 
         steps = _STEPS * (2 if len(point.violations) else 1)

@@ -69,3 +69,13 @@ def test_the_penalty_falls_to_about_the_multipliers():
         if r.violation > 1e-10
     ]
     assert 1 <= weights[-1] / 0.5**0.5 <= 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_maximum_of_residuals_that_all_vanish(seed):
+    """The epigraph variables are then zero, and must not be measured by that."""
+    x = cp.Variable(5, value=np.random.default_rng(seed).uniform(-10, 10, 5))
+    sizes = cp.abs(np.vander(0.05 * np.arange(1, 21), 5) @ (x - 0.2))
+    result = dc.solve(cp.Problem(cp.Minimize(20 * cp.max(sizes) - cp.sum(sizes))), escape=False)
+    assert (result.status, result.notes) == ("stationary", ())
+    assert result.value == pytest.approx(0, abs=1e-9)
