@@ -10,7 +10,7 @@ from benchmarks.nlp import HS, KINKED, LARGE, OTHERS, REPORTS
 pytestmark = pytest.mark.filterwarnings("ignore::dcmodel.ModelWarning")
 
 CHOSEN = {
-    **{name: build for name, build in HS.items() if name != "hs108"},
+    **{name: build for name, build in HS.items() if name not in ("hs13", "hs108")},
     **{name: build for name, build in LARGE.items() if name not in ("cartpole_400", "opf_900")},
     **{name: OTHERS[name] for name in ("rosenbrock_100", "bratu_900", "catalyst_200")},
     **{name: KINKED[name] for name in ("steering_80_l1", "cartpole_40_worst")},
@@ -26,6 +26,13 @@ def test_reaches_the_best_known_value(name):
     assert result.value == pytest.approx(best, rel=0.02 if name == "electrons_50" else 1e-4, abs=1e-8)
     assert max((np.max(row.violation()) for row in problem.constraints), default=0) <= 1e-6
     assert dc.certify(problem)
+
+
+def test_hs13_ends_at_its_cusp():
+    """It has no multipliers, and a violation of v buys 2·∛v of the objective."""
+    result = dc.solve(HS["hs13"]()[0])
+    assert result.status == "stationary" and result.violation <= 1e-10
+    assert 1 - 2 * np.cbrt(result.violation) - 1e-9 <= result.value <= 1 + 1e-4
 
 
 def test_hs108_has_several_minima_and_starts_find_the_best():
