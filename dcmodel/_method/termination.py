@@ -30,6 +30,8 @@ class Termination:
     def check(self, trial: Trial) -> None:
         run = self.run
         self._runaway.check(trial)
+        if run.point.cost < -t.OVERFLOW:
+            raise endings.overflow()
         if not self._patience.is_over(trial, self.mover is not None and self.mover.has_settled):
             return
         if not run.settings.judged:

@@ -137,3 +137,5 @@ FAR = 30.0
 """A ray is looked for once the run is this many natural moves from its start."""
 POLE_AFTER = 32
 """A pole is looked for at each step that is a power of two from this one on, and where descent stalls."""
+OVERFLOW = 1e300
+"""Past this objective a subproblem's own sums overflow, and steps only crawl."""
