@@ -29,6 +29,9 @@ _TIME_LIMIT = {
 _DUAL_FEASIBLE = 1e-7
 """The largest dual residual at which a solver's own dual objective still counts as a bound."""
 
+_RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
+"""The shares of a step that are tried in turn, where the whole of it ends outside the sets' tolerance."""
+
 _SOLVED = 1e-9
 """In the equilibrated units, how far a solver's objective or point may be from the exact one."""
 
@@ -104,8 +107,12 @@ class ConicBackend(Backend):
 
 
 def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
-    """x and q; on its nearby bounds if that lowers q, for an interior-point solver stops short of them."""
+    """x and q. A solver may stop just outside the sets, or just short of a bound."""
     q, box = subproblem.value(x), subproblem.regularizer.box
+    for share in _RETREATS if q == np.inf else ():
+        nearer = subproblem.center + share * (x - subproblem.center)
+        if (other := subproblem.value(nearer)) < np.inf:
+            return nearer, other
     if box is None:
         return x, q
     lower, upper, near = box.lower[:, 0], box.upper[:, 0], _SOLVED * units

@@ -55,7 +55,8 @@ def _repaired(
         slopes = []
         for function, at, estimate, units in parts:
             steps = softness * units**2 / form.scale
-            slopes.append(estimate + (at - function.prox(at + steps * estimate, steps)) / steps)
+            pushed = at + steps * estimate
+            slopes.append(np.where(steps > 0, (pushed - function.prox(pushed, steps)) / steps, 0.0))
         d, moved = step, image
         for _ in range(2):  # the second solve removes the first one's rounding
             zeta = slopes[0] + subproblem.alpha * moved
