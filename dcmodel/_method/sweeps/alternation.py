@@ -30,6 +30,8 @@ _RISE = 2.0
 """The most that τ rises in an epoch: rows with few entries drift freely, and would drive it up for ever."""
 _DRIFT = 3.0
 """What is left to gain by moving on, as a multiple of the last epoch's gain."""
+_BETTER = 0.9
+"""An epoch that does not lower Φ has still gained if it leaves this share of the certificate."""
 _LOPSIDED = 4.0
 """At this ratio of the certificate's parts, doubling τ would make them equal."""
 _SINGLE_DOWN_TO = 1e-5
@@ -56,12 +58,13 @@ class Alternation:
         self._is_smooth = structure.loss.rounding > 0
         dearness = 1 + structure.model.size // self._pattern.size  # an evaluation pays for dead columns too
         self._most_rounds = max(_ROUNDS * dearness, _SMOOTH_ROUNDS * self._is_smooth)
+        self._rise, self._first_tau = _RISE, 0.0
         self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         structure = self._structure
         best = tangent = Tangent(point, structure.kept, structure.product)
-        level, least, rounds, idle = np.inf, np.inf, 1, 0
+        level, left, least, rounds, idle = np.inf, np.inf, np.inf, 1, 0
         while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
             cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
@@ -75,21 +78,26 @@ class Alternation:
             lowest = best.point.cost
             best = tangent if point.cost < lowest else best  # first, so that the old one's memory is free
             yield bound
-            left = certificate(bound)
+            before, left = left, certificate(bound)
             is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
             least, idle = (left, 0) if is_useful else (least, idle + 1)
             self._fall = abs(cost - point.cost)
             drift, level = level - (point.cost - bound.gap), point.cost - bound.gap  # of the Lagrangian
             if has_settled and not self._is_smooth:
-                self._steer(bound.gap, left - bound.gap, drift)
+                self._steer(
+                    bound.gap, left - bound.gap, drift, point.cost < lowest or left < _BETTER * before
+                )
             rounds = min(2 * rounds, self._most_rounds) if has_settled else 1
 
-    def _steer(self, gap: float, slide: float, drift: float) -> None:
-        """Of the certificate's two parts, the kinks' gap grows with τ, and the gradient's slide shrinks."""
-        self._may_sharpen = gap > slide
-        if gap > max(slide, _DRIFT * drift):
+    def _steer(self, gap: float, slide: float, drift: float, has_gained: bool) -> None:
+        """Of the certificate's two parts, the kinks' gap grows with τ, and the gradient's slide shrinks.
+
+        That holds while τ is small. With a large one the factors ring, and nothing is gained.
+        """
+        self._may_sharpen, self._rise = gap > slide, _RISE if has_gained else 1.0
+        if not has_gained or gap > max(slide, _DRIFT * drift):
             self._tau /= 2
-        elif slide > _LOPSIDED * gap:
+        elif slide > _LOPSIDED * gap and _LOPSIDED * self._tau < self._first_tau:
             self._tau *= 2
 
     def _epoch(self, tangent: Tangent, rounds: int) -> tuple[Point, bool]:
@@ -102,11 +110,11 @@ class Alternation:
             residuals = point.evaluation.arguments[structure.loss_slot]
             sizes = np.abs(residuals[:: len(residuals) // _SAMPLE + 1])
             typical = float(np.median(sizes) or sizes.mean() or 1.0)
-            self._tau = typical if factors.coupled else _WIDE_TAU * typical
+            self._tau = self._first_tau = typical if factors.coupled else _WIDE_TAU * typical
         if self._is_smooth:
             self._sweep_with_momentum(factors, rounds * _ROUND)
         else:
-            most = _RISE * self._tau
+            most = self._rise * self._tau
             for _ in range(rounds):
                 self._round(factors, entries[1])
                 self._tau = min(self._tau, most)
