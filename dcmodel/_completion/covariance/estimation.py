@@ -18,7 +18,7 @@ _SETTLED = 0.01  # the mean change of a step's predictions, in their standard de
 _EAGER_STEPS, _SEARCH_EVERY = 8, 4  # the errors are sought at each of the first steps, and then less often
 _TAILS = np.geomspace(2, 64, 11)[:, None]
 _LEAST_ERROR_SHARE = 0.005  # with it, a cell that nothing else predicts is an error from about 4 deviations
-_LEAST_VARIANCE = 1e-10  # keeps the covariance of exactly dependent columns invertible
+_LEAST_VARIANCE = 1e-7  # keeps columns that are all but dependent from being trusted to their last digit
 _RESOLUTION = 1e-3  # of a column's scale
 
 
