@@ -15,6 +15,8 @@ from .weights import Weights, natural_lam
 
 _SHARES = 0.3 * 0.5 ** np.arange(8)  # of the natural λ
 _REPEATS = 12
+_NEARLY_EXACT = 0.01
+_WIDER_KNEE = 3.0  # along the path, so that a row which starts far off is not written off as outliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,10 @@ class Path:
                     return
                 before, noise = stage, min(stage.noise, _noise(start, training, held_out))
                 lam = max(min(share * natural_lam(training, noise), stage.lam), lowest)
-                stage = self._solve(Stage(start, stage.weights, noise, lam), training, tol=1e-3, max_iter=15)
-                stage = replace(stage, noise=_noise(stage.factors, training, held_out))
+                stage = self._rough(Stage(start, stage.weights, noise, lam), training, held_out)
+                if before.noise < _NEARLY_EXACT and stage.factors.rank > before.factors.rank:
+                    # The new columns must beat the old ones at the same λ, or they win by the polish alone.
+                    yield self._rough(replace(before, noise=noise, lam=lam), training, held_out)
                 yield stage
                 if before.noise < EXACT and stage.factors.rank <= before.factors.rank:
                     return
@@ -73,10 +77,17 @@ class Path:
     def finish(self, stage: Stage, entries: Entries, lam: float | None, max_iter: int) -> Stage:
         """The final solve. Noisy data has no use for the last digits, which are slow to come."""
         stage = replace(stage, lam=lam or min(stage.lam, _SHARES[0] * natural_lam(entries, stage.noise)))
-        return self._solve(stage, entries, tol=1e-5 if stage.noise < 0.01 else 1e-4, max_iter=max_iter)
+        return self._solve(
+            stage, entries, 1.0, tol=1e-5 if stage.noise < _NEARLY_EXACT else 1e-4, max_iter=max_iter
+        )
 
-    def _solve(self, stage: Stage, entries: Entries, tol: float, max_iter: int) -> Stage:
+    def _rough(self, stage: Stage, training: Entries, held_out: Entries) -> Stage:
+        stage = self._solve(stage, training, _WIDER_KNEE, tol=1e-3, max_iter=15)
+        return replace(stage, noise=_noise(stage.factors, training, held_out))
+
+    def _solve(self, stage: Stage, entries: Entries, widening: float, tol: float, max_iter: int) -> Stage:
         objective = stage.weights.objective(entries, stage.lam, stage.noise, _peak(stage.factors, entries))
+        objective = replace(objective, knee=widening * objective.knee)
         factors, result = minimise(
             objective, entries, stage.factors, backend=self.backend, tol=tol, max_iter=max_iter
         )

@@ -24,7 +24,7 @@ _LOSSES: dict[str, Callable[[cp.Expression, float], cp.Expression]] = {
 }
 _REACH = 30  # knees
 _DEAD = 1e-5  # root mean square of a column's entries
-_LARGE = 500_000
+_LARGE = 50_000
 
 
 @dataclass(frozen=True)
