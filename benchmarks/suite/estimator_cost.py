@@ -46,7 +46,7 @@ def _row(data: Data, repeats: int) -> tuple[object, ...]:
 def _cold_seconds(last_solve: Any, rank: int) -> float:
     objective, entries, _ = last_solve.args
     began, rng = perf_counter(), np.random.default_rng(0)
-    start = median_offsets(entries) if objective.offset_ridges else constant(entries.shape)
+    start = median_offsets(entries) if any(objective.offset_ridges) else constant(entries.shape)
     while start.rank < rank:
         start, _ = widened(start, entries, rank - start.rank, rng)
     minimise(objective, entries, start, **last_solve.kwargs)
