@@ -64,6 +64,7 @@ def _allowance(subproblem: Subproblem, solution: Solution, step: Array) -> float
     multiplier = np.zeros(len(image)) if solution.multiplier is None else np.abs(solution.multiplier)
     terms = (
         abs(solution.q_lb)
+        + (abs(solution.q) if np.isfinite(solution.q) else 0.0)
         + abs(subproblem.constant)
         + abs(subproblem.outer.finite_part(image))
         + abs(subproblem.regularizer.finite_part(subproblem.center))

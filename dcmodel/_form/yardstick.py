@@ -76,6 +76,11 @@ class Yardstick(Scales):
         self.slope = max(self.objective, steepest if steepest < np.inf else 0.0) / self.length
         self.noise = ROUNDING * (point.magnitude + float(np.linalg.norm(self._slopes * point.x))) + 1e-290
 
+    @property
+    def is_too_short(self) -> bool:
+        """Whether a variable is beyond the longest length, so that it would seem unable to move."""
+        return bool((np.abs(self.point.x) > _WIDEST).any())
+
     def penalty_noise(self, weights: Array) -> float:
         """About the rounding error of the violations with these weights."""
         if not len(weights):

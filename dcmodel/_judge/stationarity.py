@@ -22,6 +22,8 @@ from .verdict import Promise, Verdict
 
 def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | None = None) -> Verdict:
     """Of the yardstick's point, which must be feasible."""
+    if yardstick.is_too_short:
+        return Verdict("undecided")
     examination = Examination(yardstick, channel, tol)
     local = examination.local_at(yardstick.point)
     if not local.is_finite:

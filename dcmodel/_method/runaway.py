@@ -22,7 +22,7 @@ class Runaway:
         step = trial.solution.x[: len(before.x)] - before.x
         is_far = (np.abs(run.point.x - self._start) > t.FAR * self._sizes).any()
         is_slow = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
-        if not (run.settings.judged and (is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
+        if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
         if witness is None and is_slow and trial.gain > run.settings.tol * scales.size:
