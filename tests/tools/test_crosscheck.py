@@ -69,8 +69,8 @@ def test_survives_when_every_backend_fails():
 
 def test_names_what_a_backend_cannot_take():
     x = variable([0.1, 0.2])
-    problem = minimise(-cp.norm1(x), cp.log_sum_exp(x) <= 2, x >= -1)
-    with pytest.raises(dc.ModelError, match=r"dppasn cannot take log_sum_exp\(x\) <= 2"):
+    problem = minimise(-cp.norm1(x), cp.ExpCone(x[0], 1, 2 - x[1]), x >= -1)
+    with pytest.raises(dc.ModelError, match="dppasn cannot take ExpCone"):
         check(problem)
     report = check(problem, ["conic", "conic:SCS"])
     assert report.agree, report
