@@ -19,6 +19,7 @@ _EAGER_STEPS, _SEARCH_EVERY = 8, 4  # the errors are sought at each of the first
 _TAILS = np.geomspace(2, 64, 11)[:, None]
 _LEAST_ERROR_SHARE = 0.005  # with it, a cell that nothing else predicts is an error from about 4 deviations
 _LEAST_VARIANCE = 1e-7  # keeps columns that are all but dependent from being trusted to their last digit
+_LEVEL_MARGIN = 1.1  # steps; a prediction can overshoot the next level a little
 _RESOLUTION = 1e-3  # of a column's scale
 
 
@@ -79,6 +80,7 @@ def _likeliest_tail(distances: np.ndarray, counts: np.ndarray) -> float:
 
 def _tolerance(values: np.ndarray) -> float:
     """A rare level is no error, and nor is an ordinary amount in a column that is mostly zero."""
-    if FEWEST <= np.count_nonzero(values) < len(values) / 2:
-        return 1.5 * (level_step(values) or float(np.median(np.abs(values[values != 0]))))
-    return max(1.5 * level_step(values), _RESOLUTION)
+    step = level_step(values)
+    if not step and FEWEST <= np.count_nonzero(values) < len(values) / 2:
+        return 1.5 * float(np.median(np.abs(values[values != 0])))
+    return max(_LEVEL_MARGIN * step, _RESOLUTION)
