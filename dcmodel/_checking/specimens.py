@@ -22,6 +22,6 @@ def specimens() -> dict[str, cp.Problem]:
         "penalty": (squares, [cp.sum_squares(x) >= 1]),
         "epigraph variables": (cp.pos(cp.norm2(A @ x - b) - 1) - cp.norm1(x), []),
         "unequal scales": (cp.norm1(A @ cp.multiply([1e3, 1, 1, 1e-2], x) - b) - cp.norm2(x), []),
-        "no prox": (fit, [cp.log_sum_exp(x) <= 1.7]),
+        "no prox": (fit, [cp.ExpCone(x[0], 1, 1.7 - x[1])]),
     }
     return {name: cp.Problem(cp.Minimize(objective), sets) for name, (objective, sets) in cases.items()}

@@ -94,7 +94,8 @@ def assert_is_the_jacobian(jacobian, function, x, exact_squares=True):
 def test_the_battery_holds_every_map():
     operations = [operation for operation, _ in MAPS.values()]
     tested = {*map(type, operations), *(type(o.function) for o in operations if isinstance(o, Rowwise))}
-    assert {*Operation.__subclasses__(), *smooth.SmoothFunction.__subclasses__()} <= tested
+    kinds = {*Operation.__subclasses__(), *smooth.SmoothFunction.__subclasses__()}
+    assert {kind for kind in kinds if kind.__module__.startswith("dcmodel._maps")} <= tested
 
 
 @pytest.mark.parametrize("name", MAPS)

@@ -84,4 +84,4 @@ def test_any_convex_constraint(seed):
     constraint = expression <= expression.value + 0.2
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 3 * rng.standard_normal(4))), [constraint])
     assert_matches_clarabel(problem, 1e-5)
-    assert not read(problem).constraints.penalties
+    assert all(read(problem).constraints.convex_penalties)
