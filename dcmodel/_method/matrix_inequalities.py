@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import PSD
+from scipy.linalg import LinAlgError, eigvalsh
 
 from .._form import Model, Point, Restrictions
 from .._functions import ConvexFunction, NegativeLog, Power
@@ -33,6 +34,12 @@ from .settings import Settings
 
 _DEPTHS = (10.0, 1.0)
 """The least eigenvalues that the semidefinite matrices are asked for in turn, against their sizes."""
+
+_CENTRES, _CENTRE_STEPS = 100, 15
+"""The most centres on the way inside, and the steps for each, which need not be exact."""
+
+_KEPT, _STALLED = 0.15, 1e-4
+"""α keeps this share of its room above the eigenvalues. With only this share of α left, it is stuck."""
 
 _MARGIN = 0.1
 """M's eigenvalues are pushed this share of its size below zero, so that they cross it in a few steps."""
@@ -87,9 +94,7 @@ def interior_start(point: Point, settings: Settings) -> Point | None:
 class _Path:
     def __init__(self, model: Model, nodes: list[Node], settings: Settings) -> None:
         self.model, given = model, model.restrictions
-        self._settings = replace(
-            settings, options=Options(), tol=_TOL, max_iter=_STEPS, judged=False, is_blind=False
-        )
+        self._settings = replace(settings, options=Options(), tol=_TOL, judged=False, is_blind=False)
         self._matrices = [(_argument(node), function_of(node).shape[0]) for node in nodes]
         cones = (node for node in given.sets if isinstance(function_of(node), Semidefinite))
         self._cones = [(-_argument(node), function_of(node).order) for node in cones]
@@ -116,12 +121,48 @@ class _Path:
     def way_inside(self, x: Array, depths: tuple[float, ...]) -> Array | None:
         if self.is_inside(x):
             return x
+        if (found := self._by_centres(x)) is not None:
+            return found
         for depth in depths if self._cones else depths[:1]:
             parts = [self._excess(*matrices, _MARGIN, x) for matrices in self._matrices]
             parts += [self._excess(*matrices, depth, x) for matrices in self._cones]
             if self.is_inside(found := self._descend(total(parts), x, self.is_inside)):
                 return found
         return None
+
+    def _by_centres(self, x: Array) -> Array | None:
+        """The method of centres, if a semidefinite P has the order of every M: keep M ≺ αP, and lower α.
+
+        For a Lyapunov inequality α is twice the rate of growth, which no shrinking of P can hide.
+        """
+        shapes = {(rows.size, order) for rows, order in self._matrices}
+        cone = next(
+            ((rows, k) for rows, k in self._cones if shapes == {(rows.size, k)} == {(k * k, k)}), None
+        )
+        if cone is None:
+            return None
+        metric, order = -cone[0], cone[1]
+        trace = (metric * np.eye(order).ravel()).sum()
+        x, alpha = self._descend(self._excess(*cone, _DEPTHS[0], x), x, self.is_inside), np.inf
+        for _ in range(_CENTRES):
+            top = self._largest_against(metric, order, x)
+            if self.is_inside(x) or not top < (1 - _STALLED) * alpha:
+                break
+            alpha = top + (_KEPT * (alpha - top) if alpha < np.inf else top)
+            parts = [self._sum(NegativeLog(), metric * alpha - rows, order) for rows, _ in self._matrices]
+            parts.append(trace * (len(parts) * order / self._value(trace, x)[0]))  # or P would grow for ever
+            x = self._descend(total(parts), x, self.is_inside, _CENTRE_STEPS)
+        return x if self.is_inside(x) else None
+
+    def _largest_against(self, metric: Affine, order: int, x: Array) -> float:
+        """The least α with M ⪯ αP for every M; infinite if P is singular."""
+        base, *others = (
+            self._value(rows, x).reshape(order, order) for rows in (metric, *(m for m, _ in self._matrices))
+        )
+        try:
+            return max(float(eigvalsh(matrix, base)[-1]) for matrix in others)
+        except (LinAlgError, ValueError):
+            return np.inf
 
     def follow(self, x: Array) -> Array:
         degree, share = sum(rows.size // order for rows, order in self._matrices), _FIRST
@@ -156,12 +197,14 @@ class _Path:
         """A model of this objective, under the other constraints."""
         return Model(self.model.graph, self.model.variables, objective, self._others)
 
-    def _descend(self, objective: Affine, x: Array, is_enough: Callable[[Array], bool]) -> Array:
+    def _descend(
+        self, objective: Affine, x: Array, is_enough: Callable[[Array], bool], steps: int = _STEPS
+    ) -> Array:
         def watch(_: object, x: Array) -> None:
             if is_enough(x):
                 raise at_rest()
 
-        run = Ilpa(self._with(objective).at(x), self._settings, watch)
+        run = Ilpa(self._with(objective).at(x), replace(self._settings, max_iter=steps), watch)
         return x if run.descend().status == "unbounded" else run.point.x
 
 

@@ -38,6 +38,14 @@ def test_an_unstable_plant_reaches_the_riccati_value_from_no_start(states):
     np.testing.assert_allclose(P.value, riccati, atol=1e-3 * np.trace(riccati))
 
 
+def test_a_plant_that_is_hard_to_stabilise():
+    rng = np.random.default_rng([4, 1, 0])
+    A, B = rng.normal(size=(4, 4)), rng.normal(size=(4, 1))
+    result = dc.solve(regulator(A, B, np.eye(4))[0])
+    least = np.trace(solve_continuous_are(A, B, np.eye(4), np.eye(1)))
+    assert (result.status, result.value) == ("stationary", pytest.approx(least, rel=1e-6))
+
+
 def test_output_feedback_from_an_infeasible_start_and_again_from_its_answer():
     A, B, C = np.array([[0, 1, 0], [1, -0.5, 1], [0, 0, -2]]), np.eye(3)[:, 2:], np.eye(2, 3)
 
