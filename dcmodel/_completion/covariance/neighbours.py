@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-_NEIGHBOURS = 10
+_COUNTS = (10, 3)  # of neighbours; few serve where rows come in small groups
 _TRIALS = 500  # the rows on which a column's weight is chosen
-_WEIGHTS = np.linspace(0, 1, 5)[:, None]
+_WEIGHTS = np.linspace(0, 1, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,29 +18,34 @@ class Neighbours:
     places: np.ndarray
     residuals: np.ndarray
     weights: np.ndarray
+    counts: np.ndarray
 
     @classmethod
     def of(cls, completed: np.ndarray, residuals: np.ndarray) -> "Neighbours":
-        """A column gets the weight that best predicts its own residuals, each from the other rows."""
+        """A column gets the weight and the count that best predict its own residuals from other rows."""
         spreads = np.maximum(completed.std(axis=0), 1e-3)
-        found = cls(spreads, completed / spreads, residuals, np.zeros(len(spreads)))
+        found = cls(
+            spreads, completed / spreads, residuals, np.zeros(len(spreads)), np.zeros(len(spreads), int)
+        )
         for col in range(len(spreads)):
             donors = np.flatnonzero(~np.isnan(residuals[:, col]))
-            if len(donors) > 2 * _NEIGHBOURS and len(spreads) > 1:
+            if len(donors) > 2 * max(_COUNTS) and len(spreads) > 1:
                 tried = donors[:: len(donors) // _TRIALS + 1]
-                nearest = found._nearest(found.places[tried], col, _NEIGHBOURS + 1)
+                nearest = found._nearest(found.places[tried], col, max(_COUNTS) + 1)
                 others = np.argsort(nearest == tried[:, None], axis=1, kind="stable")[:, :-1]
-                guesses = np.median(residuals[np.take_along_axis(nearest, others, axis=1), col], axis=1)
-                errors = np.abs(residuals[tried, col] - _WEIGHTS * guesses)
-                # As the weights are compared on few rows, a gain counts less half its standard error.
-                doubt = 0.5 * (errors - errors[0]).std(axis=1) / np.sqrt(len(tried))
-                found.weights[col] = _WEIGHTS[(errors.mean(axis=1) + doubt).argmin(), 0]
+                near = residuals[np.take_along_axis(nearest, others, axis=1), col]
+                guesses = np.array([np.median(near[:, :count], axis=1) for count in _COUNTS])
+                errors = np.abs(residuals[tried, col] - _WEIGHTS[:, None, None] * guesses)
+                # As the choices are compared on few rows, a gain counts less half its standard error.
+                doubt = 0.5 * (errors - errors[0]).std(axis=2) / np.sqrt(len(tried))
+                weight, count = divmod(int((errors.mean(axis=2) + doubt).argmin()), len(_COUNTS))
+                found.weights[col], found.counts[col] = _WEIGHTS[weight], _COUNTS[count]
         return found
 
     def corrections(self, completed: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         corrections = np.zeros(completed.shape)
         for col in np.flatnonzero((self.weights > 0) & wanted.any(axis=0)).tolist():
-            nearest = self._nearest(completed[wanted[:, col]] / self.spreads, col, _NEIGHBOURS)
+            nearest = self._nearest(completed[wanted[:, col]] / self.spreads, col, self.counts[col])
             corrections[wanted[:, col], col] = np.median(self.residuals[nearest, col], axis=1)
         return self.weights * corrections
 
