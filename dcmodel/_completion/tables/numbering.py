@@ -25,28 +25,34 @@ def number_cells(column: pa.ChunkedArray) -> Numbered:
 
 def _by_value(column: pa.ChunkedArray) -> Numbered | None:
     """Small whole numbers, spelled the one plain way, index a table."""
-    numbers, start = np.empty(len(column), np.int32), 0
-    for chunk in column.chunks:
-        if not (_plain_digits(chunk) if is_text_column(chunk) else pa.types.is_integer(chunk.type)):
-            return None
-        try:
-            numbers[start : start + len(chunk)] = chunk.cast(pa.int32()).to_numpy()
-        except pa.ArrowInvalid:
-            return None
-        start += len(chunk)
-    if numbers.min() < 0 or numbers.max() > 10 * len(numbers):
+    if not all(
+        _plain_digits(chunk) if is_text_column(chunk) else pa.types.is_integer(chunk.type)
+        for chunk in column.chunks
+    ):
         return None
-    seen = np.zeros(int(numbers.max()) + 1, bool)
-    seen[numbers] = True
-    return (seen.cumsum(dtype=np.int32) - 1)[numbers], pa.array(np.flatnonzero(seen))
+    try:
+        numbers = column.cast(pa.int32())
+    except pa.ArrowInvalid:
+        return None
+    least, most = (end.as_py() for end in pc.min_max(numbers).values())
+    if least < 0 or most > 10 * len(numbers):
+        return None
+    seen, parts = np.zeros(most + 1, bool), [chunk.to_numpy() for chunk in numbers.chunks]
+    for part in parts:  # a chunk at a time, as NumPy copies the indices
+        seen[part.astype(np.intp)] = True
+    table, codes, start = seen.cumsum(dtype=np.int32) - 1, np.empty(len(numbers), np.int32), 0
+    for part in parts:
+        table.take(part, out=codes[start : start + len(part)], mode="clip")
+        start += len(part)
+    return codes, pa.array(np.flatnonzero(seen))
 
 
 def _plain_digits(chunk: pa.Array) -> bool:
     text = characters(chunk)
     if not len(text) or text.min() < ord("0") or text.max() > ord("9"):
         return False
-    lengths = pc.binary_length(chunk.filter(pc.starts_with(chunk, "0")))
-    return not len(lengths) or pc.max(lengths).as_py() == 1
+    ends = offsets(chunk)
+    return not ((text.take(ends[:-1] - ends[0], mode="clip") == ord("0")) & (np.diff(ends) > 1)).any()
 
 
 def _by_words(column: pa.ChunkedArray) -> Numbered | None:
