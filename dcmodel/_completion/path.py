@@ -16,6 +16,8 @@ from .weights import Weights, natural_lam
 _SHARES = 0.3 * 0.5 ** np.arange(8)  # of the natural λ
 _REPEATS = 12
 _NEARLY_EXACT = 0.01
+_ROUGH, _FINE = (1e-3, 15), (1e-6, 60)  # `tol` and `max_iter` along the path
+_COLLAPSED, _POLISHED = 0.1, 0.1 * EXACT  # the noise against what it was, and outright
 _WIDER_KNEE = 3.0  # along the path, so that a row which starts far off is not written off as outliers
 
 
@@ -82,7 +84,10 @@ class Path:
         )
 
     def _rough(self, stage: Stage, training: Entries, held_out: Entries) -> Stage:
-        stage = self._solve(stage, training, _WIDER_KNEE, tol=1e-3, max_iter=15)
+        """Once the noise collapses, what is left may be the solver's error, which new columns must not fit."""
+        before, stage = stage.noise, self._solve(stage, training, _WIDER_KNEE, *_ROUGH)
+        if _COLLAPSED * before > _noise(stage.factors, training, held_out) > _POLISHED:
+            stage = self._solve(stage, training, _WIDER_KNEE, *_FINE)
         return replace(stage, noise=_noise(stage.factors, training, held_out))
 
     def _solve(self, stage: Stage, entries: Entries, widening: float, tol: float, max_iter: int) -> Stage:
