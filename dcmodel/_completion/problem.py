@@ -45,14 +45,15 @@ def minimise(
     objective: Objective, entries: Entries, start: Factors, *, backend: str, tol: float, max_iter: int
 ) -> tuple[Factors, Result]:
     """Solve from `start`, and drop the columns that died."""
-    if len(entries) > _LARGE:
-        gc.collect()  # the last model holds several copies of the data, in reference cycles
     start = _in_svd_form(start)
     problem = _problem(objective, entries, start)
     # "auto" would choose the same, but hand a hard step to a conic solver, for minutes.
     backend = "dppasn" if backend == "auto" else backend
     result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
     found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
+    del problem
+    if len(entries) > _LARGE:
+        gc.collect()  # the model holds several copies of the data, in reference cycles
     factors = Factors(
         found.get("U", start.left),
         found.get("V", start.right),
