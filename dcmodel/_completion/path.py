@@ -84,7 +84,7 @@ class Path:
         )
 
     def _rough(self, stage: Stage, training: Entries, held_out: Entries) -> Stage:
-        """Once the noise collapses, what is left may be the solver's error, which new columns must not fit."""
+        """Once the noise collapses, the rest may be the solver's error, which new columns must not fit."""
         before, stage = stage.noise, self._solve(stage, training, _WIDER_KNEE, *_ROUGH)
         if _COLLAPSED * before > _noise(stage.factors, training, held_out) > _POLISHED:
             stage = self._solve(stage, training, _WIDER_KNEE, *_FINE)
