@@ -4,7 +4,10 @@ A Hessian need only be positive along those. Adding enough of this quadratic mak
 and leaves the step alone if it ends on them again.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+import scipy.sparse as sp
 
 from .._functions import Ball
 from .._functions.base import row_norms
@@ -25,6 +28,22 @@ _LENT = 0.99
 
 _INSIDE = 0.5
 """A solution inside the ball shows that too much was lent: its multiplier is then taken at this share."""
+
+_LONG_TIE = 32
+"""More tied entries than this would make the Hessian dense, so each is tied to one of them, not to all."""
+
+
+class Stiffness(NamedTuple):
+    """diag(diagonal) + vectorsᵀ diag(excess) vectors."""
+
+    diagonal: Array
+    vectors: sp.csr_array | None = None
+    excess: Array = np.zeros(0)
+
+    def apply(self, v: Array) -> Array:
+        if self.vectors is None:
+            return self.diagonal * v
+        return self.diagonal * v + (self.excess * (self.vectors @ v)) @ self.vectors
 
 
 class Pin:
@@ -58,7 +77,7 @@ class Pin:
             term.put(self._slope, mu * scale * radial)
             term.put(diagonal, 1.0 + 0 * radial)
         rotated = [block for block in above.rotated if block.index.shape[1] <= _LARGEST_MATRIX]
-        self.matrix = BlockMatrix(diagonal, above.directions, rotated).map(_pinned, weights)
+        self.matrix = _sparse(BlockMatrix(diagonal, above.directions, rotated).map(_pinned, weights))
 
     def diagonal(self, firmness: float) -> Array:
         return firmness * self.matrix.diagonal + self._bend
@@ -78,6 +97,33 @@ class Pin:
 
     def value(self, firmness: float, v: Array) -> float:
         return float((self.slope(firmness, v) + self._slope) @ (v - self.anchor)) / 2
+
+
+def _sparse(matrix: BlockMatrix) -> Stiffness:
+    """The matrix, or one that is zero in the same directions and has fewer entries."""
+    if matrix.is_diagonal:
+        return Stiffness(matrix.diagonal)
+    vectors, excess = matrix.low_rank(dense=False)
+    if not excess.any():
+        return Stiffness(matrix.diagonal)
+    vectors, excess, diagonal = vectors[np.flatnonzero(excess)], excess[excess != 0], matrix.diagonal.copy()
+    vectors.eliminate_zeros()
+    is_tie = (excess < 0) & (np.diff(vectors.indptr) > _LONG_TIE)
+    if not is_tie.any() or np.bincount(vectors.indices).max() > 1:
+        return Stiffness(diagonal, vectors, excess)
+    parts, weights = [vectors[np.flatnonzero(~is_tie)]], [excess[~is_tie]]
+    for row in np.flatnonzero(is_tie):
+        span = slice(*vectors.indptr[row : row + 2])
+        places, free = vectors.indices[span], vectors.data[span]
+        hub, own = np.abs(free).argmax(), np.arange(len(places))
+        entries = (
+            np.r_[np.ones(len(own)), -free / free[hub]],
+            (np.r_[own, own], np.r_[places, 0 * own + places[hub]]),
+        )
+        parts.append(sp.csr_array(entries, (len(own), len(diagonal))))
+        weights.append(diagonal[places])
+        diagonal[places] = 0.0
+    return Stiffness(diagonal, sp.vstack(parts, "csr"), np.concatenate(weights))
 
 
 def _pinned(eigenvalue: Weights, weights: Weights) -> Array:

@@ -169,10 +169,10 @@ class Quadratic:
         if firmness:
             rows, entries = self._pins
             weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
-        normal = self._normal
         if firmness and self._ties is not None:
-            normal = Normal(self._matrix(firmness), self._rows, normal)
-        return normal.factor(weights, diagonal)
+            normal = self.memory.normal = Normal(self._matrix(firmness), self._rows, self.memory.normal)
+            return normal.factor(weights, diagonal)
+        return self._normal.factor(weights, diagonal)
 
     @cached_property
     def _rows(self) -> AnyMatrix:
@@ -217,14 +217,11 @@ class Quadratic:
         """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
         total, is_dense = None, isinstance(self.hessian, np.ndarray)
         for pin, through in zip(self._pins, (self._rows, None), strict=True):
-            if not pin.matrix.is_diagonal:
-                vectors, excess = pin.matrix.low_rank(dense=False)
-                vectors, excess = vectors[np.flatnonzero(excess)], excess[excess != 0]
-                if len(excess):
-                    vectors = vectors if through is None else vectors @ through
-                    part = (vectors.T * excess) @ vectors
-                    part = (part.toarray() if sp.issparse(part) else part) if is_dense else sp.csr_array(part)
-                    total = part if total is None else total + part
+            if pin.matrix.vectors is not None:
+                vectors = pin.matrix.vectors if through is None else pin.matrix.vectors @ through
+                part = (vectors.T * pin.matrix.excess) @ vectors
+                part = (part.toarray() if sp.issparse(part) else part) if is_dense else sp.csr_array(part)
+                total = part if total is None else total + part
         return total
 
     def _matrix(self, firmness: float) -> AnyMatrix:

@@ -13,7 +13,7 @@ CHOSEN = {
     **{name: build for name, build in HS.items() if name not in ("hs13", "hs108")},
     **{name: build for name, build in LARGE.items() if name not in ("cartpole_400", "opf_900")},
     **{name: OTHERS[name] for name in ("rosenbrock_100", "bratu_900", "catalyst_200")},
-    **{name: KINKED[name] for name in ("steering_80_l1", "cartpole_40_worst")},
+    **{name: KINKED[name] for name in ("steering_80_l1", "steering_400_worst", "cartpole_40_worst")},
     **REPORTS,
 }
 
