@@ -32,6 +32,9 @@ _DUAL_FEASIBLE = 1e-7
 _RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
 """The shares of a step that are tried in turn, where the whole of it ends outside the sets' tolerance."""
 
+_FURTHER = 1.1
+"""q is convex, so if a solver stopped short, this multiple of its step shows it."""
+
 _SOLVED = 1e-9
 """In the equilibrated units, how far a solver's objective or point may be from the exact one."""
 
@@ -44,6 +47,13 @@ class _Run(NamedTuple):
     bound: float = -np.inf  # the solver's own
     iterations: int = 0
     infeasible: bool = False
+
+
+class _Compiled(dict[Any, Any]):
+    """The problems that have been compiled. They hold a solver's objects, which cannot be pickled."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Compiled, ()
 
 
 class ConicBackend(Backend):
@@ -61,9 +71,8 @@ class ConicBackend(Backend):
         self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        """`warm` holds the problems that have been compiled."""
         with np.errstate(all="ignore"):
-            form, known = Equilibrated(subproblem.without_curvature()), {} if warm is None else warm
+            form, known = Equilibrated(subproblem.without_curvature()), _Compiled() if warm is None else warm
             template = template_of(form, known)
             run = self._run(template, accuracy, _TIGHT.get(self.solver, {}) | self.options)
             if run.step is None:  # tight tolerances can defeat a solver
@@ -78,8 +87,8 @@ class ConicBackend(Backend):
                 q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
             else:
                 q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
-            if not subproblem.has_prox and q_lb - q > _DUAL_FEASIBLE * abs(q) + _SOLVED * form.scale:
-                q_lb = -np.inf  # its own point refutes it
+            if not subproblem.has_prox and _is_refuted(q_lb, subproblem, x, form.scale):
+                q_lb = -np.inf
         infeasible = run.infeasible and q == np.inf  # a solver may say so although the center is in the sets
         return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, infeasible)
 
@@ -118,6 +127,13 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
     lower, upper, near = box.lower[:, 0], box.upper[:, 0], _SOLVED * units
     landed = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
     return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
+
+
+def _is_refuted(bound: float, subproblem: Subproblem, x: Array, scale: float) -> bool:
+    """Whether a solver's own bound is above q somewhere along its step."""
+    center = subproblem.center
+    least = min(subproblem.value(point) for point in (center, x, center + _FURTHER * (x - center)))
+    return bound - least > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale
 
 
 def _finite(values: Any) -> Array | None:
