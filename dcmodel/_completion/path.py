@@ -17,6 +17,7 @@ _SHARES = 0.3 * 0.5 ** np.arange(8)  # of the natural λ
 _REPEATS = 12
 _NEARLY_EXACT = 0.01
 _ROUGH, _FINE = (1e-3, 15), (1e-6, 60)  # `tol` and `max_iter` along the path
+_EXACT_TOL, _NOISY_TOL = 1e-5, 1e-4  # at its end
 _COLLAPSED, _POLISHED = 0.1, 0.1 * EXACT  # the noise against what it was, and outright
 _WIDER_KNEE = 3.0  # along the path, so that a row which starts far off is not written off as outliers
 
@@ -77,11 +78,18 @@ class Path:
                 return
 
     def finish(self, stage: Stage, entries: Entries, lam: float | None, max_iter: int) -> Stage:
-        """The final solve. Noisy data has no use for the last digits, which are slow to come."""
+        """The final solve. Noisy data has no use for the last digits, which are slow to come.
+
+        `tol` is a share of the objective, which a close fit leaves far under the data's one unit an entry.
+        """
         stage = replace(stage, lam=lam or min(stage.lam, _SHARES[0] * natural_lam(entries, stage.noise)))
-        return self._solve(
-            stage, entries, 1.0, tol=1e-5 if stage.noise < _NEARLY_EXACT else 1e-4, max_iter=max_iter
+        left = stage.result.value / len(entries) if stage.result else 1.0
+        tol = (
+            _EXACT_TOL / np.clip(left, _EXACT_TOL / _ROUGH[0], 1.0)
+            if stage.noise < _NEARLY_EXACT
+            else _NOISY_TOL
         )
+        return self._solve(stage, entries, 1.0, tol=float(tol), max_iter=max_iter)
 
     def _rough(self, stage: Stage, training: Entries, held_out: Entries) -> Stage:
         """Once the noise collapses, the rest may be the solver's error, which new columns must not fit."""

@@ -37,6 +37,8 @@ class Proposer:
 
     def __init__(self, settings: Settings, channel: Channel, scales: Scales, penalty: Penalty) -> None:
         self.settings, self.channel, self.scales, self.penalty = settings, channel, scales, penalty
+        self.noticed = np.inf
+        """The gain that the judge notices, once it has refused a point: steps must resolve as much."""
         self.forget()
 
     def forget(self) -> None:
@@ -176,7 +178,7 @@ class Proposer:
         scales, options, is_direct = self.scales, self.settings.options, self._local.point.model.is_direct
         share, kappa = (t.GAP, t.KAPPA) if is_direct else (t.FIRST_ORDER_GAP, t.FIRST_ORDER_KAPPA)
         gap = max(
-            share * self.settings.tol * scales.size / max(1.0, gamma / scales.gamma),
+            share * min(self.settings.tol * scales.size, self.noticed) / max(1.0, gamma / scales.gamma),
             t.NOISE * self.penalty.noise(self._local.penalty),
         )
         mu = np.inf if is_direct and options.accelerate else options.mu / (self._steps + 1)

@@ -14,7 +14,7 @@ from .trials import Trial
 class Proximal(ABC):
     def __init__(self, model: Model, options: Options, scales: Scales) -> None:
         self.gamma, self._growth, self._scales = options.gamma or 0.0, options.growth, scales
-        self._is_majorised = model.roles.is_majorised
+        self._is_majorised, self._is_direct = model.roles.is_majorised, model.is_direct
         self._has_penalties = bool(model.violations.parts)
         self._natural = 0.0  # at the last step
 
@@ -37,7 +37,8 @@ class Proximal(ABC):
 
     def restart(self) -> None:
         """In case it was only γ that held the steps back."""
-        self.gamma = min(self.gamma, self._first() * t.RESTART if self._scales.gamma else np.inf)
+        share = t.RESTART if self._is_direct else 1.0  # iterative solves cannot bear less
+        self.gamma = min(self.gamma, share * self._first() if self._scales.gamma else np.inf)
 
     @abstractmethod
     def accept(self, trial: Trial) -> None: ...

@@ -64,6 +64,7 @@ class Termination:
         if verdict.is_stationary:
             run.verdict = verdict
             raise endings.stationary(verdict, rough_tol)
+        self.proposer.noticed = verdict.threshold or np.inf
         return verdict
 
     def _follow(self, verdict: Verdict) -> bool:
