@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._functions import Box, ConvexSet, Exp, Logistic, NegativeLog, Power, Square
+from .._functions import Ball, ConvexSet, Exp, Logistic, NegativeLog, Power, Simplex, Square
 from .._maps.inspection import function_of, width_of
 from .._maps.sampled import SampledProduct
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp
@@ -176,7 +176,7 @@ def _lengths_in_atoms(point: Point) -> Array:
 def _reach(step: Step, argument: Array) -> Weights | None:
     """How far an atom's argument moves before the atom looks different; None for a constraint's own rows."""
     function, sizes = function_of(step.nodes[0]), np.abs(argument)
-    if isinstance(function, Box) or (isinstance(function, ConvexSet) and not function.has_prox):
+    if isinstance(function, ConvexSet) and not isinstance(function, Ball | Simplex):
         return None
     if isinstance(function, Exp | Logistic):  # far out in its tail, nothing happens on the way back
         return np.maximum(-argument, 1.0)

@@ -44,7 +44,9 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
     better = examination.kept(promise)
     if better is None and quadratic is not None:
         far = t.FAR * yardstick.objective / yardstick.length**2
-        better = examination.kept(examination.promise(local, far, quadratic))
+        better = examination.kept(distant := examination.promise(local, far, quadratic))
+        if distant.gain <= threshold < promise.gain and distant.gamma <= yardstick.gamma:
+            promise, verdict = distant, replace(verdict, promise=distant)  # a smaller γ proves no less
     if better is not None:
         return replace(verdict, finding="not_stationary", better=better)
     if promise.gain > threshold:

@@ -134,8 +134,9 @@ class Termination:
             self._stalled_at = run.point
             self.proposer.forget()
             return self.proximal.restart()
-        if is_feasible and run.settings.tol < t.ROUGH_TOL:
-            self._ask(run.measures.at(run.point), None, t.ROUGH_TOL)
+        may_relax = is_feasible and run.settings.tol < t.ROUGH_TOL
+        if may_relax and self._follow(self._ask(run.measures.at(run.point), None, t.ROUGH_TOL)):
+            return None
         if trial.point.cost == -np.inf:
             raise endings.overflow()
         if not trial.proposal.solved:
