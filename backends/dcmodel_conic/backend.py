@@ -85,10 +85,11 @@ class ConicBackend(Backend):
                 multiplier = -form.scale * run.tie / form.lengths
             if subproblem.has_prox:
                 q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
+                if q_lb - q > max(accuracy.gap, _SOLVED * abs(q)):  # it has been lost to rounding
+                    q_lb = -np.inf
             else:
                 q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
-            if not subproblem.has_prox and _is_refuted(q_lb, subproblem, x, form.scale):
-                q_lb = -np.inf
+                q_lb = _unless_refuted(q_lb, subproblem, x, form.scale)
         infeasible = run.infeasible and q == np.inf  # a solver may say so although the center is in the sets
         return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, infeasible)
 
@@ -129,11 +130,11 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
     return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
 
 
-def _is_refuted(bound: float, subproblem: Subproblem, x: Array, scale: float) -> bool:
-    """Whether a solver's own bound is above q somewhere along its step."""
+def _unless_refuted(bound: float, subproblem: Subproblem, x: Array, scale: float) -> float:
+    """A solver's own bound is none if q is under it, by more than the solver's error, along its step."""
     center = subproblem.center
     least = min(subproblem.value(point) for point in (center, x, center + _FURTHER * (x - center)))
-    return bound - least > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale
+    return -np.inf if bound - least > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale else min(bound, least)
 
 
 def _finite(values: Any) -> Array | None:

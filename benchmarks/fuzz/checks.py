@@ -156,7 +156,7 @@ def _best_value(specimen: Specimen, landscape: Landscape, reach: float) -> float
     for variable in landscape.variables:
         variable.save_value(None)  # CVXPY's sum_largest fails on some values
     boxed = cp.Problem(specimen.twin.objective, [*specimen.twin.constraints, cp.abs(specimen.x) <= reach])
-    with suppress(cp.SolverError, ValueError, NotImplementedError):
+    with suppress(cp.SolverError, ValueError, NotImplementedError, TypeError, AssertionError):  # CVXPY's own
         boxed.solve(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
     if any(variable.value is None for variable in landscape.variables):
         return None

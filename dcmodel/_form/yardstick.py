@@ -160,6 +160,12 @@ class Yardstick(Scales):
         return float(min(sizes, default=0.0))
 
 
+def has_pole(function: object) -> bool:
+    return isinstance(function, NegativeLog) or (
+        isinstance(function, Power | IntegerPower) and function.p < 0
+    )
+
+
 def _lengths_in_atoms(point: Point) -> Array:
     """Moving every variable by its length changes the atoms' arguments by their reach, on average."""
     model, weights = point.model, {}
@@ -184,7 +190,7 @@ def _reach(step: Step, argument: Array) -> Weights | None:
         isinstance(function, Elementary) and function.name not in ("atan", "asinh")
     ):
         return 1.0
-    if isinstance(function, NegativeLog) or (isinstance(function, Power | IntegerPower) and function.p < 0):
+    if has_pole(function):
         return sizes  # the distance to the pole
     if isinstance(step.operation, SampledProduct):
         return np.maximum(sizes, np.sqrt(sizes @ sizes / np.count_nonzero(sizes)) if sizes.any() else 1.0)

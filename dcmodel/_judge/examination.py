@@ -92,9 +92,9 @@ class Examination:
         return float(gain) if np.isfinite(gain) else -np.inf
 
     def first_better(self, prices: Prices, trials: Iterable[Point]) -> Point | None:
-        return next(filter(None, (self._settled(prices, trial) for trial in trials)), None)
+        return next(filter(None, (self.settled(prices, trial) for trial in trials)), None)
 
-    def _settled(self, prices: Prices, trial: Point) -> Point | None:
+    def settled(self, prices: Prices, trial: Point, may_step: bool = True) -> Point | None:
         """The trial, if it is better once a step and projections have put it back on its kinks and rows."""
         sizes, warm = self.yardstick.penalty_sizes, self.channel.warm
         allowed = np.maximum(
@@ -110,7 +110,7 @@ class Examination:
                 if count:
                     break
             gamma = t.SETTLING * self.yardstick.gamma
-            if count:
+            if count or not may_step:
                 x = self.channel.solve(local.projection(gamma), Accuracy(t.GAP * self.threshold)).x
             else:
                 x = self.promise(local, gamma).solution.x

@@ -1,7 +1,8 @@
 """Stationarity: a dual bound on what the objective can gain, subject to the linearised constraints.
 
-The bound is taken at the natural γ. A point that passes is then tried in three ways, each of which can only
-refute it by a better point: along long valleys, along flat or negative curvature, and across its kinks.
+The bound is taken at the natural γ. A point that passes is then tried in four ways, each of which can only
+refute it by a better point: along long valleys, away from poles, along flat or negative curvature, and
+across its kinks.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from . import thresholds as t
 from .choices import across_kinks
 from .examination import Examination
 from .kinks import Kinks
+from .poles import off_poles
 from .saddles import off_saddle
 from .verdict import Promise, Verdict
 
@@ -47,6 +49,8 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
         better = examination.kept(distant := examination.promise(local, far, quadratic))
         if distant.gain <= threshold < promise.gain and distant.gamma <= yardstick.gamma:
             promise, verdict = distant, replace(verdict, promise=distant)  # a smaller γ proves no less
+    if better is None and promise.prices is not None:
+        better = off_poles(examination, promise.prices)
     if better is not None:
         return replace(verdict, finding="not_stationary", better=better)
     if promise.gain > threshold:

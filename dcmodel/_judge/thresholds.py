@@ -74,3 +74,5 @@ GONE = 1e20
 """A run of feasible points this many natural moves from its start, still gaining, has left every bound."""
 POLE_STEPS = 5
 """A pole is approached to 1e-10 of the first distance, which rounding still allows."""
+AT_POLE, OFF_POLE = 1e-4, 1e-2
+"""An entry under the first share of its atom's mean is at the pole, and is tried at the second."""

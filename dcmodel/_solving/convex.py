@@ -55,7 +55,7 @@ def _ask_cvxpy(problem: cp.Problem, reading: Reading, seconds: float) -> tuple[s
             warnings.simplefilter("ignore")
             copy.solve(cp.CLARABEL, ignore_dpp=True, time_limit=max(seconds, 1e-6))
         return copy.status, reading.load() if copy.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
-    except (cp.SolverError, NotImplementedError, RecursionError, ValueError):
+    except (cp.SolverError, NotImplementedError, RecursionError, ValueError, TypeError, AssertionError):
         return cp.SOLVER_ERROR, None
     finally:
         restore()

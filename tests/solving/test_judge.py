@@ -213,3 +213,11 @@ def test_a_divergence_is_followed_to_its_zero(scale):
     W, H = (cp.Variable(shape, nonneg=True, value=rng.random(shape)) for shape in ((12, 2), (2, 9)))
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum(cp.kl_div(counts, W @ H)))))
     assert (result.status, result.value) == ("stationary", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("edge", [1e-15, 1e-9, 1e-5])
+def test_a_harmonic_mean_is_not_stationary_at_the_edge_of_its_domain(edge):
+    x = cp.Variable(3, value=[edge, 1.0, 2.0])
+    problem = cp.Problem(cp.Maximize(cp.harmonic_mean(x)), [cp.sum(x) <= 3 + edge])
+    assert not dc.certify(problem)
+    assert dc.solve(problem, backend="dppasn").value == pytest.approx(1 + edge / 3)

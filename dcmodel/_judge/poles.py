@@ -1,0 +1,26 @@
+"""The way from a harmless pole, such as a harmonic mean has where an entry is zero.
+
+Natural moves shrink with the distance to a pole, so no local model there shows what a real move would gain.
+"""
+
+import numpy as np
+
+from .._form import Point, Prices
+from .._form.yardstick import has_pole
+from .._maps.inspection import function_of
+from . import thresholds as t
+from .examination import Examination
+
+
+def off_poles(examination: Examination, prices: Prices) -> Point | None:
+    point = examination.point
+    step = np.zeros(len(point.x))
+    for slot, each in point.model.tape.steps.items():
+        argument = point.evaluation.arguments[slot]
+        if has_pole(function_of(each.nodes[0])):
+            mean = np.abs(argument).mean()
+            wanted = (np.abs(argument) < t.AT_POLE * mean) * np.sign(argument) * t.OFF_POLE * mean
+            if wanted.any():
+                jacobian = point.evaluation.total_derivative(slot)
+                step += jacobian.adjoint(wanted / np.maximum(jacobian.row_squares(1.0), np.finfo(float).tiny))
+    return examination.settled(prices, examination.moved(step), may_step=False) if step.any() else None
