@@ -131,10 +131,11 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
 
 
 def _unless_refuted(bound: float, subproblem: Subproblem, x: Array, scale: float) -> float:
-    """A solver's own bound is none if q is under it, by more than the solver's error, along its step."""
+    """Where q is under a solver's own bound, that is as far wrong again, or none if the error is large."""
     center = subproblem.center
     least = min(subproblem.value(point) for point in (center, x, center + _FURTHER * (x - center)))
-    return -np.inf if bound - least > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale else min(bound, least)
+    error = bound - least
+    return -np.inf if error > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale else min(bound, least - error)
 
 
 def _finite(values: Any) -> Array | None:
