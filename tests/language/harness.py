@@ -22,7 +22,12 @@ def clarabel(problem):
         variable._value = None  # CVXPY's sum_largest fails on some values
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        best = cp.Problem(problem.objective, problem.constraints).solve(cp.CLARABEL, ignore_dpp=True)
+        try:
+            best = cp.Problem(problem.objective, problem.constraints).solve(cp.CLARABEL, ignore_dpp=True)
+        except ValueError as error:
+            if "tuple of positive integers" not in str(error):
+                raise
+            pytest.skip("CVXPY gives no reference here with an old SciPy")
     for variable, value in values.items():
         variable._value = value
     return best

@@ -128,6 +128,7 @@ class PrimalDual:
 
 def _arrays(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
     """Unsigned, so that the kernels need not test for negative indices."""
+    matrix.sum_duplicates()  # or SciPy may do so later, in place, under the arrays that are taken here
     starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
     return starts, columns, matrix.data.astype(float, copy=False)
 
