@@ -91,6 +91,8 @@ class Judge:
             *(self._too_far(*pair) for pair in combinations(self.usable, 2)),
         ]
         loose = [a.backend for a in self.usable if not a.gap <= SHARP * (self.size + self.floor)]
+        if self.best is None and self.subproblem.value(self.subproblem.center) == np.inf:
+            loose = []  # none finds a point in the sets; the subproblems that prove a clash come next
         return Comparison(self.answers, faults + [fault for fault in checks if fault], loose)
 
     def false_bound(self, answer: Answer) -> str | None:

@@ -107,3 +107,9 @@ def test_prints_the_steps_unless_told_not_to(capsys):
 def test_needs_two_backends(backends):
     with pytest.raises(ValueError, match="two or more"):
         check(phase_retrieval(), backends)
+
+
+def test_backends_that_both_find_a_clash_agree():
+    x = variable([0.1, 0.2])
+    report = check(minimise(-cp.norm1(x), x[0] + 2 * x[1] >= 3, cp.norm(x) <= 1))
+    assert report.agree, report
