@@ -49,6 +49,7 @@ class Channel:
             raise OutOfTime
         accuracy = replace(accuracy, deadline=self.deadline)
         solution = ask(backend, subproblem, accuracy, warm)
+        solution = solution if solution.method else replace(solution, method=backend.name)
         self.iterations += solution.iterations
         self.work += solution.iterations + _OVERHEAD
         if accuracy.seconds_left <= 0 and not accuracy.is_met(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from html import escape
-from math import isnan
+from math import isnan, nan
 from typing import Literal
 
 import cvxpy as cp
@@ -44,6 +44,8 @@ class Record:
     """False if `q_lb` is a conic solver's own dual objective, good to that solver's tolerance."""
     escaped: bool = False
     """Whether `escape` found this point."""
+    method: str = ""
+    """What made the step: a backend's method, such as "dppasn" or "CLARABEL", or a cheaper move."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +73,14 @@ class Result:
     """With `starts`, the outcome of each start, in order."""
     bound: float | None = None
     """For a discrete model that is otherwise convex, its relaxation's dual value: no point does better."""
+    tol: float = nan
+    """The tolerance at which the status was decided. It can be looser than the one that was asked for."""
+    conflict: tuple[cp.Constraint, ...] = field(default=(), repr=False)
+    """After an infeasible end, a small set of the problem's constraints that cannot hold together."""
 
     def __str__(self) -> str:
         summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"
+        summary += "" if isnan(self.tol) else f", at tol={self.tol:g}"
         return "\n".join([summary, self.message, *self.notes])
 
     def _repr_html_(self) -> str:
@@ -84,6 +91,7 @@ class Result:
             *([] if self.bound is None else [("bound", f"{self.bound:.9g}")]),
             ("violation", f"{self.violation:.2g}"),
             *([] if isnan(self.certificate) else [("certificate", f"{self.certificate:.2g}")]),
+            *([] if isnan(self.tol) else [("tol", f"{self.tol:g}")]),
             ("steps", f"{len(self.history)} on {self.backend}, in {self.time:.2g} s"),
             *(("note", note) for note in self.notes),
         ]

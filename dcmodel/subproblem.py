@@ -238,6 +238,8 @@ class Solution:
     """False if `q_lb` is a solver's own dual objective, which is good to that solver's tolerance."""
     infeasible: bool = False
     """The backend holds that the sets have no point in common. That is a hint, which the loop checks."""
+    method: str = ""
+    """The method that found x, for the step's record. If it is left empty, the backend's name is used."""
 
 
 class Backend(ABC):

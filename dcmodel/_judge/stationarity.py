@@ -42,7 +42,7 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
                 promise, examination.promise(local, yardstick.gamma, quadratic), key=lambda p: p.gain
             )
     kinks = Kinks(yardstick, max(tol, t.ON_KINK), promise.prices)
-    verdict = Verdict("stationary", threshold, promise, kinks=len(kinks.all))
+    verdict = Verdict("stationary", threshold, promise, kinks=len(kinks.all), tol=tol)
     better = examination.kept(promise)
     if better is None and quadratic is not None:
         far = t.FAR * yardstick.objective / yardstick.length**2

@@ -33,6 +33,7 @@ class Verdict:
     tried: int = 0
     """How many other choices of subgradients at those kinks were tried."""
     exhaustive: bool = False
+    tol: float = np.nan
 
     @property
     def is_stationary(self) -> bool:

@@ -20,9 +20,10 @@ LEFT = {
 class Ended(Exception):
     """Raised from wherever a run finds that it is over."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: Status, message: str, evidence: object = None) -> None:
+        """`evidence` is what an infeasible ending rests on, from which the conflict is named."""
         super().__init__(status, message)
-        self.status, self.message = status, message
+        self.status, self.message, self.evidence = status, message, evidence
 
     def without_point(self) -> str:
         """The message, for a run that ended before it had a point."""

@@ -85,4 +85,5 @@ class Run(ABC):
             time=time.perf_counter() - self.settings.began,
             iterations=self._counted - before,
             exact_bound=solution.exact_bound,
+            method=solution.method,
         )

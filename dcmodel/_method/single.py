@@ -34,6 +34,10 @@ class Outcome:
     history: list[Record] = field(default_factory=list)
     prices: Prices | None = None
     """The judge's multipliers at a stationary point. They do not cross between processes."""
+    tol: float = np.nan
+    """The tolerance at which the judge decided, if it did."""
+    evidence: object = None
+    """The ending's. It crosses between processes."""
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"prices": None}
@@ -76,7 +80,7 @@ def run_start(
     except KeyboardInterrupt:
         ending = interrupted("Ctrl-C")
     if run is None or ending.status == "infeasible":
-        return Outcome(ending.status, ending.without_point(), notes=notes)
+        return Outcome(ending.status, ending.without_point(), notes=notes, evidence=ending.evidence)
     return _outcome(run, ending, history)
 
 
@@ -113,4 +117,6 @@ def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
         run.channel.notes,
         history,
         run.prices,
+        run.verdict.tol if run.verdict else np.nan,
+        ending.evidence,
     )

@@ -93,6 +93,7 @@ class Plan:
             np.inf if request.time_limit is None else began + request.time_limit,
             referee=conic,
             is_blind=request.starts == 1 and bool(np.isnan(given).all()),
+            is_named=request.backend != "auto",
         )
         self.starter = Starter(reading.model, reading.positive, self.settings)
 

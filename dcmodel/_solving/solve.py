@@ -185,4 +185,5 @@ def _result(outcome: Outcome, reading: Reading, plan: Plan, runs: list[Result] |
         outcome.history,
         {} if outcome.x is None else reading.values(outcome.x),
         runs or [],
+        tol=plan.settings.tol if np.isnan(outcome.tol) else outcome.tol,
     )
