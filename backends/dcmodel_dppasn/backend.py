@@ -49,4 +49,4 @@ class DppasnBackend(Backend):
             plain = subproblem if subproblem.curvature is None else subproblem.without_curvature()
             found = proximal_point.solve(plain, accuracy, warm.proximal_point, self.max_iter)
         multiplier = None if found.multiplier is None else found.multiplier[: len(subproblem.inner)]
-        return replace(found, multiplier=multiplier, warm=States(warm.quadratic, found.warm))
+        return replace(found, multiplier=multiplier, warm=States(warm.quadratic, found.warm), method="dppasn")
