@@ -1,6 +1,7 @@
 """The completion model in CVXPY, and one solve of it."""
 
 import gc
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 
 from .._atoms.penalties import capped_l1, mcp, scad
 from .._atoms.sampled import SampledEntries
+from .._options import Options
 from .._result import Result
-from .._solving.solve import solve
+from .._solving.request import Request
+from .._solving.solve import solve_request
 from .entries import Entries
 from .fit import Factors
 
@@ -47,9 +50,9 @@ def minimise(
     """Solve from `start`, and drop the columns that died."""
     start = _in_svd_form(start)
     problem = _problem(objective, entries, start)
-    # "auto" would choose the same, but hand a hard step to a conic solver, for minutes.
-    backend = "dppasn" if backend == "auto" else backend
-    result = solve(problem, backend=backend, tol=tol, max_iter=max_iter, escape=False)
+    # A conic solver would spend minutes on a step that the native backend finds hard, so none may take over.
+    request = Request(backend, tol, max_iter, escape=False, options=Options(), may_fall_back=False)
+    result = solve_request(problem, request, time.perf_counter())
     found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
     del problem
     if len(entries) > _LARGE:

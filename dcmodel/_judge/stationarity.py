@@ -73,7 +73,7 @@ def _from_hint(local: LocalModel, hint: Prices | None, threshold: float) -> Prom
         return None
     prices, gamma = hint.carried_to(local), local.scales.gamma
     q_lb = local.subproblem(gamma).dual(prices.outer)
-    solution = Solution(local.center, local.objective, q_lb, prices.outer)
+    solution = Solution(local.center, local.objective, q_lb, prices.outer, method="known multipliers")
     gain = local.objective - q_lb
     return Promise(max(gain, 0.0), gamma, solution, prices) if gain <= threshold else None
 

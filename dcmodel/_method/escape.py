@@ -164,9 +164,8 @@ class Escape:
         if below and run.verdict is not None:
             return found, replace(below[0], step=step, escaped=True)
         probe.point = found  # no subproblem of the objective led here, so there is no bound
-        return found, replace(
-            probe.record(found.cost, Solution(found.x, found.cost, -np.inf), 0.0, step), escaped=True
-        )
+        at_center = Solution(found.x, found.value(probe.weights), -np.inf, method="feasibility restoration")
+        return found, replace(probe.record(at_center, 0.0, step), escaped=True)
 
 
 def escape_from(

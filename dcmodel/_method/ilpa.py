@@ -19,7 +19,7 @@ class Ilpa(Run):
         self.proximal = proximal_rule(point.model, settings.options, self.measures.scales)
         self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
-        self.mover = Mover(point.model, self.measures.scales) if settings.options.accelerate else None
+        self.mover = Mover(point.model, self.measures.scales) if settings.allows_moves else None
         self.termination = Termination(self, self.proximal, self.proposer, self.mover)
         self.sweeping = Sweeping(self, self.termination)
 
@@ -34,7 +34,7 @@ class Ilpa(Run):
                 break
             self.proximal.reject(trial)  # otherwise raise γ. 7.
         if trial.passed:  # 8. Take the point, and what its subproblem taught.
-            self.accept(self.mover.follow(proposal.local, trial, gamma) if self.mover else trial.point, trial)
+            self.accept(trial, self.mover and self.mover.follow(trial, gamma))
             for ingredient in (self.penalty, self.proposer, self.proximal):
                 ingredient.accept(trial)
         self.termination.check(trial)  # 9. Go on, unless the judge has a verdict.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._form import LocalModel, Model, Point, Scales
+from .._form import Model, Point, Scales
 from .._types import Array
 from .balancing import balanced
 from .gauss_newton import GaussNewton
-from .trials import Trial
+from .trials import Move, Trial
 
 _EARLY = 2
 """So many first steps say little of the valley that a run will follow."""
@@ -41,11 +41,12 @@ class Mover:
         self.has_settled = False
         """Whether the last move ended where nothing more is to be gained, so that the judge may be asked."""
 
-    def follow(self, local: LocalModel, trial: Trial, gamma: float) -> Point:
-        origin, point, penalty = local.point, trial.point, trial.weights
+    def follow(self, trial: Trial, gamma: float) -> Move | None:
+        """None if no move improves on the trial's point."""
+        origin, point, penalty = trial.proposal.local.point, trial.point, trial.weights
         if self._gauss_newton is not None:
             point, self.has_settled = self._gauss_newton.descend(point, gamma)
-            return point
+            return None if point is trial.point else Move(point, "Gauss-Newton")
         self._steps, self._first_length = self._steps + 1, self._first_length or self._scales.length
         # Where Φ is concave the model stops short, and an unbounded problem is told sooner by going on.
         stops_short = trial.needed < 0 and self._steps > _EARLY and trial.proximal_share < _UNRESTRAINED
@@ -61,8 +62,12 @@ class Mover:
         if point.model.factors and self._steps >= self._rebalance_at and fall < _SETTLED * point.magnitude:
             rebalanced = _better(point, balanced(point.x, point.model.factors), penalty)
             paid = point.cost - rebalanced.cost > _PAID * fall
-            self._rebalance_at, point = self._steps + (1 if paid else _PAUSE), rebalanced
-        return point
+            self._rebalance_at = self._steps + (1 if paid else _PAUSE)
+            if rebalanced is not point:
+                return Move(
+                    rebalanced, "rebalancing" if point is trial.point else "extrapolation + rebalancing"
+                )
+        return None if point is trial.point else Move(point, "extrapolation")
 
 
 def extended(origin: Array, point: Point, penalty: Array, first: float = 1.0) -> Point:

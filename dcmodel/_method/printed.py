@@ -56,7 +56,7 @@ class PrintedIlpa(Run):
         proposal = Proposal(
             local, None, gamma, subproblem, solution, local.objective - solution.q, True, None, self.weights
         )
-        self.accept(point, Trial(proposal, point, self.weights))  # 8.
+        self.accept(Trial(proposal, point, self.weights))  # 8.
         self._check(local.point)
 
     def _check(self, before: Point) -> None:

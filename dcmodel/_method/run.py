@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from . import endings
 from .endings import Ended
 from .measures import Measures
 from .settings import Settings
-from .trials import Proposal, Trial
+from .trials import Move, Proposal, Trial
 
 Observer = Callable[[Record, Array], None]
 """Called with each accepted step and its point. It may raise `Ended`."""
@@ -58,26 +59,25 @@ class Run(ABC):
     def step(self) -> None:
         """Take one step, or raise `Ended`."""
 
-    def accept(self, point: Point, trial: Trial) -> None:
-        """Where Φ is above q, the record has the γ at which the two are equal: q_lb bounds that too."""
-        self.last, self.weights = trial.proposal, trial.weights
-        gamma, q, value = trial.proposal.gamma, trial.solution.q, trial.point.value(trial.weights)
-        if value > q and not self.settings.options.printed:
-            gamma, q = gamma * (1 + (value - q) / (trial.share**2 * trial.proposal.proximal_term)), value
-        self.move(point, q, trial.solution, gamma)
+    def accept(self, trial: Trial, move: Move | None = None) -> None:
+        """Go to the trial's point, or to that of a move which followed it. The record has the subproblem."""
+        self.last, self.weights, solution = trial.proposal, trial.weights, trial.solution
+        if move is not None:
+            solution = replace(solution, method=f"{solution.method} + {move.name}")
+        self.move(trial.point if move is None else move.point, solution, trial.proposal.gamma)
 
-    def move(self, point: Point, q: float, solution: Solution, gamma: float) -> None:
+    def move(self, point: Point, solution: Solution, gamma: float) -> None:
         step, self.point = float(np.linalg.norm(point.x - self.point.x)), point
         self.steps += 1
         if (self.best_feasible is None or point.cost < self.best_feasible.cost) and self.is_feasible:
             self.best_feasible = point
-        self.observe(self.record(q, solution, gamma, step), point.x)
+        self.observe(self.record(solution, gamma, step), point.x)
 
-    def record(self, q: float, solution: Solution, gamma: float, step: float) -> Record:
+    def record(self, solution: Solution, gamma: float, step: float) -> Record:
         offset, before, self._counted = self.point.model.offset, self._counted, self.channel.iterations
         return Record(
             objective=self.point.value(self.weights) + offset,
-            q=float(q + offset),
+            q=float(solution.q + offset),
             q_lb=float(solution.q_lb + offset),
             gamma=float(gamma),
             step=step,

@@ -32,6 +32,11 @@ class Settings:
     judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
     is_named: bool = False  # the user chose the backend, so it takes every step and no move or sweep does
 
+    @property
+    def allows_moves(self) -> bool:
+        """Whether cheaper moves and sweeps may come between the backend's steps."""
+        return self.options.accelerate and not self.is_named
+
     def channel(self) -> Channel:
         return Channel(self.backend, self.fallback, self.deadline)
 

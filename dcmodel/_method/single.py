@@ -101,7 +101,7 @@ def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
     if run.verdict is not None and (promise := run.verdict.promise) is not None:
         certificate, gamma = promise.gain, promise.gamma
         if not history:  # the start was the answer
-            history.append(run.record(run.point.value(run.weights), promise.solution, gamma, 0.0))
+            history.append(run.record(promise.solution, gamma, 0.0))
     elif run.last is not None:
         certificate, gamma = run.last.promise, run.last.gamma
     point = run.point

@@ -26,7 +26,7 @@ class Sweeping:
 
     def __init__(self, run: Run, termination: Termination) -> None:
         self._run, self._termination = run, termination
-        self._sweeps = sweeps_for(run.point) if run.settings.options.accelerate else None
+        self._sweeps = sweeps_for(run.point) if run.settings.allows_moves else None
         self._pause, self._next_at, self._cost = 1, 0, run.point.cost
         self._gamma = 1.0
         self._gammas: Weights = 1.0  # for each entry of x
@@ -52,7 +52,7 @@ class Sweeping:
                 raise OutOfTime
             fall = run.point.cost - bound.point.cost
             if fall > 0:
-                self._record(bound)
+                self._record(bound, sweeps.name)
             if count >= _LONG and self._least is None:
                 self._measure()
             if bound.point is run.point:
@@ -80,12 +80,12 @@ class Sweeping:
         if self._run.steps >= self._run.settings.max_iter:
             raise endings.out_of_steps(self._run.steps)
 
-    def _record(self, bound: Bound) -> None:
+    def _record(self, bound: Bound, method: str) -> None:
         """The record has the subproblem at its own point, which the sweeps' multipliers bound."""
         run, point = self._run, bound.point
         q_lb = point.cost - self._certificate(bound)
         run.measures.follow(point)
-        run.move(point, point.cost, Solution(point.x, point.cost, q_lb), self._gamma)
+        run.move(point, Solution(point.x, point.cost, q_lb, method=method), self._gamma)
         self._check_steps()
 
     def _certificate(self, bound: Bound) -> float:

@@ -114,11 +114,11 @@ class Termination:
         assert better is not None and promise is not None
         if verdict.finding in endings.LEFT:
             run.channel.note(endings.LEFT[verdict.finding])
-        value, solution = better.value(run.weights), promise.solution
-        if run.is_feasible:
-            run.move(better, max(solution.q, value), solution, promise.gamma)
-        else:  # that subproblem was of the violation, and bounds nothing here
-            run.move(better, value, replace(solution, q_lb=-np.inf), promise.gamma)
+        solution = promise.solution
+        if not run.is_feasible:  # that subproblem was of the violation, and bounds nothing here
+            solution = replace(solution, x=better.x, q=better.value(run.weights), q_lb=-np.inf)
+        method = f"{solution.method} + the judge's search"
+        run.move(better, replace(solution, method=method), promise.gamma)
         self._patience.renew()
         self.proximal.restart()
 

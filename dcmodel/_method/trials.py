@@ -1,6 +1,7 @@
 """What the ingredients of a step hand to each other."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,3 +69,10 @@ class Trial:
     def proximal_share(self) -> float:
         """Of the model's gain."""
         return self.proposal.proximal_term / self.gain
+
+
+class Move(NamedTuple):
+    """A better point than a step's own, and the name of what found it without solving a subproblem."""
+
+    point: Point
+    name: str

@@ -17,13 +17,13 @@ def opening(size: int, constraints: int, backend: str, reason: str, starts: int)
     print(f"Backend: {backend}, because {reason}.")
     heading("Steps" if starts == 1 else f"{starts} starts")
     if starts == 1:
-        print(_COLUMNS)
+        print(f"{_COLUMNS}  method")
 
 
 def row(number: int, record: Record) -> None:
     values = f"{record.objective:>17.8e}{record.q:>17.8e}{record.q_lb:>17.8e}"
     sizes = f"{record.gamma:>10.1e}{record.step:>10.1e}{record.violation:>11.1e}"
-    remark = " escape" if record.escaped else ""
+    remark = f"  {record.method}" + (", in escape" if record.escaped else "")
     print(f"{number:>5}{values}{sizes}{record.iterations:>6}{record.time:>6.2f}{remark}", flush=True)
 
 
@@ -35,6 +35,7 @@ def closing(result: Result) -> None:
         f"Status: {result.status}",
         f"Value: {result.value:.9e}",
         f"Violation: {result.violation:.1e}",
+        f"Tolerance: {result.tol:g}",
         sep="\n",
     )
     print(result.message, *result.notes, f"Time: {result.time:.3g} seconds", sep="\n")

@@ -22,6 +22,9 @@ from . import backends
 _WIDTHS = (1.0, 3.0, 10.0)
 """How widely successive starts are drawn where there are no bounds to go by."""
 
+_FALLBACK_UP_TO = 50_000
+"""The most unknowns and rows of a subproblem that a conic solver takes over: a larger one takes minutes."""
+
 
 @dataclass(frozen=True)
 class Request:
@@ -36,6 +39,8 @@ class Request:
     callback: Callable[[Record], Any] | None = None
     verbose: bool = False
     options: Options | None = None
+    may_fall_back: bool = True
+    """Whether "auto" may hand a hard subproblem to the conic backend. It is not a keyword of `solve`."""
 
     def __post_init__(self) -> None:
         if self.tol is not None:
@@ -68,7 +73,8 @@ def refuse_unknown(keywords: dict[str, Any]) -> None:
             raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
         if name == "solver":
             raise TypeError("Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?")
-        raise TypeError(unknown("keyword", name, [*(field.name for field in fields(Request)), "warm_start"]))
+        known = [field.name for field in fields(Request) if field.name != "may_fall_back"]
+        raise TypeError(unknown("keyword", name, [*known, "warm_start"]))
 
 
 class Plan:
@@ -81,14 +87,13 @@ class Plan:
         self.choice = backends.choose(request.backend, self.roles)
         backend, conic = self.choice.backend, backends.load("conic")
         began = time.perf_counter() - elapsed
+        falls_back = request.backend == "auto" and request.may_fall_back and backend.name != conic.name
         self.settings = Settings(
             backend,
             request.options or Options(),
             request.tol or default_tolerance(reading.model),
             request.max_iter,
-            conic
-            if request.backend == "auto" and backend.name != conic.name and reading.model.extent <= 50_000
-            else None,
+            conic if falls_back and reading.model.extent <= _FALLBACK_UP_TO else None,
             began,
             np.inf if request.time_limit is None else began + request.time_limit,
             referee=conic,

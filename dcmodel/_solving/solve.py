@@ -75,10 +75,11 @@ def solve(
         backend, tol, max_iter, time_limit, starts, seed, n_jobs, escape, callback, verbose, options
     )
     with nullcontext() if warm_start else _values_set_aside(problem):
-        return _solve(problem, request, began)
+        return solve_request(problem, request, began)
 
 
-def _solve(problem: cp.Problem, request: Request, began: float) -> Result:
+def solve_request(problem: cp.Problem, request: Request, began: float) -> Result:
+    """`began` is the `time.perf_counter()` from which the time limit counts."""
     read_by = began + max(_or_never(request.time_limit), _LEAST_READING_TIME)
     try:
         if is_discrete(problem):

@@ -223,13 +223,16 @@ def test_a_fit_is_repeatable_pickles_reports_and_leaves_its_input_alone():
 
 
 def test_an_interrupted_solve_is_the_last(monkeypatch):
-    solve, calls = problem.solve, []
+    solve, calls = problem.solve_request, []
 
     def press_ctrl_c(record):
         calls.append(record)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(problem, "solve", lambda *args, **more: solve(*args, callback=press_ctrl_c, **more))
+    def watched(model, request, began):
+        return solve(model, replace(request, callback=press_ctrl_c), began)
+
+    monkeypatch.setattr(problem, "solve_request", watched)
     assert observe(low_rank(40, 30, 2)).fit().result_.status == "interrupted"
     assert len(calls) == 1
 

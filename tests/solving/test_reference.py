@@ -24,7 +24,7 @@ def test_the_objective_falls_at_every_step_to_a_stationary_point(name, backend):
         values = [first, *(record.objective for record in result.history)]
         assert (result.status, result.backend) == ("stationary", backend)
         assert all(after < before for before, after in pairwise(values))
-        assert all(max(r.q_lb, r.objective) <= r.q + 1e-9 * (1 + abs(r.q)) for r in result.history)
+        assert all(r.q_lb <= r.q + 1e-9 * (1 + abs(r.q)) for r in result.history)
         assert result.value == values[-1]
         assert result.certificate <= 1e-6
 

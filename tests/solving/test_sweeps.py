@@ -139,8 +139,8 @@ def test_a_sum_of_minima_follows_lloyds_iteration():
 @pytest.mark.parametrize(("loss", "size"), [(cp.abs, 1e3), (cp.square, 1.0)])
 def test_total_variation_agrees_with_clarabel(loss, size):
     problem = picture(np.random.default_rng(5), loss, size=size)
-    result = dc.solve(problem, backend="dppasn", tol=1e-6)
-    assert result.status == "stationary"
+    result = dc.solve(problem, tol=1e-6)
+    assert (result.status, result.history[0].method) == ("stationary", "primal-dual sweeps")
     assert result.value == pytest.approx(problem.solve(cp.CLARABEL), rel=1e-5)
 
 

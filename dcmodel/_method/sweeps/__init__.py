@@ -19,6 +19,8 @@ _PRIMAL_DUAL_FROM = 2000
 
 
 class Sweeps(Protocol):
+    name: str
+    """For the records of its points."""
     work: int
     """About how many Newton steps each point costs."""
 

@@ -49,7 +49,7 @@ _SAMPLE = 10_000
 
 
 class Alternation:
-    work = 2
+    name, work = "alternating sweeps", 2
 
     def __init__(self, structure: Factored) -> None:
         self._structure, self._pattern = structure, structure.operation.pattern

@@ -36,6 +36,8 @@ _CHUNKS = 8
 
 
 class PrimalDual:
+    name = "primal-dual sweeps"
+
     """The steps are those of Pock and Chambolle's diagonal scaling, with `_balance` between x and ζ."""
 
     def __init__(self, rows: list[Rows]) -> None:

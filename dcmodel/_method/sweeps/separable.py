@@ -13,7 +13,7 @@ _LEAST_BEND = 1e-9
 
 
 class Separable:
-    work = 1
+    name, work = "separable sweeps", 1
 
     def __init__(self, rows: list[Rows]) -> None:
         self._squares = {each.slot: (each.matrix**2).T for each in rows}
