@@ -1,8 +1,9 @@
 """Many starts, here or through joblib, and the best of them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -15,10 +16,28 @@ from .._threads import one_blas_thread
 from .._types import Array
 from .request import Plan, Request
 
+T = TypeVar("T")
+
+
+def in_workers(
+    function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], n_jobs: int | None
+) -> Iterable[T]:
+    """`function(*task)` for each task, in order, under whichever joblib backend is active.
+
+    Where the backend allows it, each result is handed over as soon as it is ready, so that Ctrl-C loses
+    only unfinished tasks. Others, such as "multiprocessing", hand over all the results at the end.
+    """
+    from joblib import Parallel, delayed
+    from joblib.parallel import get_active_backend
+
+    streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+    parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
+    return parallel(delayed(function)(*task) for task in tasks)
+
 
 def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> list[Outcome]:
     """The outcome of every start. One that Ctrl-C or the clock forestalled says so."""
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import effective_n_jobs
 
     request, outcomes = plan.request, []
     jobs = min(effective_n_jobs(request.n_jobs), request.starts)
@@ -31,8 +50,8 @@ def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> lis
             epoch = time.time() - (time.perf_counter() - plan.settings.began)
             shares = np.array_split(np.arange(request.starts), min(4 * jobs, request.starts))
             problem = cp.Problem(problem.objective, problem.constraints)  # without a solver's cached state
-            tasks = (delayed(_read_and_run)(problem, request, plan.given, epoch, s.tolist()) for s in shares)
-            for finished in Parallel(request.n_jobs, return_as="generator")(tasks):
+            tasks = ((problem, request, plan.given, epoch, share.tolist()) for share in shares)
+            for finished in in_workers(_read_and_run, tasks, request.n_jobs):
                 outcomes += finished
         _escape_from_best(plan, outcomes)
     except KeyboardInterrupt:

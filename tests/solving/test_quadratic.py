@@ -122,3 +122,12 @@ def test_multipliers_that_are_not_unique_are_the_least():
     blocks = [(f.PositivePart(), 1, 10.0, rows, plain.inner), (f.PositivePart(), 1, 1e6, pair, [-0.05, 0.05])]
     found = solved(programs.assemble(blocks, plain.slope, None, 1e-2, (-np.ones(25), np.ones(25))))
     assert found.iterations > 8 and np.abs(found.multiplier[-2:]).max() < 10
+
+
+def test_the_solution_names_the_method_that_found_it():
+    subproblem = programs.packing(np.random.default_rng(0), 1e-3)
+    cold = solved(subproblem)
+    assert (cold.method, solved(subproblem, cold.warm).method) == ("interior point", "active set")
+    rows = (f.Square(), 1, 1.0, np.eye(2), np.ones(2))
+    plain = programs.assemble([rows], np.ones(2), np.eye(2), 1.0)
+    assert solved(replace(plain, outer=replace(plain.outer, terms=[]))).method == "Newton"

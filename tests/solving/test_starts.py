@@ -1,11 +1,14 @@
 """Many starts: here, in processes, and on a Dask cluster."""
 
+import threading
+
 import cvxpy as cp
 import joblib
 import numpy as np
 import pytest
 
 import dcmodel as dc
+from dcmodel._solving.starts import in_workers
 
 
 def bumpy():
@@ -57,3 +60,25 @@ def test_starts_run_on_a_dask_cluster():
         tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(tasks.values()) > 0
     assert found == outcomes(escape=False)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_starts_run_under_any_joblib_backend(backend):
+    def values(**keywords):
+        x = cp.Variable(2, value=[2.9, -2.1])
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(x) + 3 * cp.sum(cp.nlp.cos(5 * x))))
+        return [run.value for run in dc.solve(problem, starts=3, **keywords).runs]
+
+    with joblib.parallel_config(backend=backend):
+        shared = values(n_jobs=2)
+    assert shared == values()
+
+
+def test_a_finished_task_is_handed_over_while_a_later_one_still_runs():
+    released = threading.Event()
+    with joblib.parallel_config(backend="threading"):
+        results = iter(in_workers(lambda waits: not waits or released.wait(20), [(False,), (True,)], 2))
+        assert next(results)
+        released.set()
+        assert next(results)

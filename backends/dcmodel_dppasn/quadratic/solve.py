@@ -52,7 +52,8 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: i
     guess = cold_guess(program)
     if warm is not None and len(warm.z) == len(program.has_weight):
         guess = _recalled(program, guess, warm)
-    if not search.is_ended_by(settle(system, guess, _FIRST_TRY["patience"], min(_FIRST_TRY["most"], most))):
+    first_try = settle(system, guess, _FIRST_TRY["patience"], min(_FIRST_TRY["most"], most))
+    if not search.is_ended_by(first_try):
         search.follow_path(most)
     (point, sides), found = search.guess, search.best
     state = np.zeros((2, len(program.has_weight)))
@@ -69,6 +70,7 @@ class _Search:
 
     def __init__(self, system: System, accuracy: Accuracy) -> None:
         self.system, self.accuracy, self._gap = system, accuracy, np.nan
+        self._method = "active set"
 
     def is_ended_by(self, outcome: Outcome | None) -> bool:
         if outcome is None:
@@ -80,11 +82,14 @@ class _Search:
             enough = self.accuracy.is_met(subproblem, found.x, found.q, found.q_lb)
         gap = abs(found.q - found.q_lb) if found.q < np.inf else np.inf
         if enough or not gap > self._gap:
-            self.best, self.guess, self._gap = found, outcome.guess, gap
+            self.best, self.guess, self._gap = replace(found, method=self._method), outcome.guess, gap
         return enough or (outcome.exact and gap < np.inf)
 
     def follow_path(self, most: int) -> None:
+        """A point that the path leads to is credited to it, although active-set steps polish that point."""
         system, path = self.system, Interior(self.system)
+        if path.degree:  # with equations alone there is no path, and only the polish is left
+            self._method = "interior point"
         polish_under, least, idle, sides = np.inf, np.inf, 0, np.zeros(0)
         rounding = EPSILON * system.program.scale
         while path.degree and system.factorisations < most and self.accuracy.seconds_left > 0:

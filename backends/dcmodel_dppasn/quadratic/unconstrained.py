@@ -28,4 +28,4 @@ def solve_unconstrained(subproblem: Subproblem) -> Solution | None:
     image, product = bent(step)
     zeta, x = subproblem.alpha * image, subproblem.center + step
     q_lb = subproblem.dual(zeta, product) - float(product @ step - zeta @ image) / 2  # C's tangent at d
-    return Solution(x, subproblem.value(x), q_lb, zeta, iterations=1)
+    return Solution(x, subproblem.value(x), q_lb, zeta, iterations=1, method="Newton")
