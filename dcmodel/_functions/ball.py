@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexSet, ProxJacobian, row_norms, unit_rows
+from .base import ConvexSet, Minorant, ProxJacobian, row_norms, unit_rows
 
 
 @dataclass(frozen=True)
@@ -26,3 +26,6 @@ class Ball(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         return [cp.norm(y, 2, axis=1) <= 1]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return slope, row_norms(slope)[:, 0]

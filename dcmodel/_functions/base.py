@@ -13,6 +13,12 @@ import numpy as np
 
 from .._types import Array, Weights
 
+Minorant = tuple[Array, Array]
+"""An affine function v ↦ ⟨slope, v⟩ − conjugate for each group, by its slopes and its conjugates."""
+
+_LONG_STEP = 100.0
+"""The argument of a prox that finds a minorant is this many times y. It costs two digits of the conjugate."""
+
 
 class ProxJacobian(NamedTuple):
     """A symmetric matrix for each group, by its eigenvalues.
@@ -68,6 +74,41 @@ class ConvexFunction(ABC):
         """An element of the Clarke Jacobian of `prox`."""
         raise NotImplementedError(f"{self.name} has no prox Jacobian")
 
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """A slope s near `slope`, and a number c ≥ φ*(s), so that φ(v) ≥ ⟨s, v⟩ − c for every v.
+
+        `slope` is roughly a subgradient at about `y`, and s has its shape; c has one entry a group. For a
+        set, φ* is the support function. The inequality holds up to rounding whatever the arguments are, and
+        c is infinite if no minorant was found. A function that knows its conjugate returns s = `slope`
+        wherever φ*(slope) is finite.
+        """
+        if self.has_prox:
+            return self._minorant_by_prox(y, slope)
+        return self._tangent(y)
+
+    def _tangent(self, y: Array) -> Minorant:
+        """The minorant that touches φ at y. For a set it is the zero function."""
+        slope = self.subgradient(y)
+        return slope, row_products(slope, y) - self._finite_value(y)
+
+    def _minorant_by_prox(self, y: Array, slope: Array) -> Minorant:
+        """Take proximal steps on φ − ⟨s, ·⟩: at p = prox(v + t s), s + (v − p)/t is a subgradient.
+
+        The first step removes the error of y, so that the later ones leave an exact slope as it is. The
+        second round removes the rounding that the first one leaves if `slope` is far too large.
+        """
+        for _ in range(2):
+            point = y
+            for _ in range(3):
+                step = _LONG_STEP * _largest_or_one(point) / _largest_or_one(slope)
+                previous, point = point, self.prox(point + step * slope, step)
+            slope = slope + (previous - point) / step
+        return slope, row_products(slope, point) - self._finite_value(point)
+
+    def _finite_value(self, y: Array) -> Array:
+        """φ, without the indicator of a set, which rounding could make infinite."""
+        return self.value(y)
+
     def _pieces(self, width: int) -> Array | None:
         """The matrix P with φ(y) = max(P y), if there is a short one."""
         return None
@@ -97,6 +138,32 @@ class ConvexSet(ConvexFunction):
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.transforms.indicator(self.constraints(y))
 
+    def _finite_value(self, y: Array) -> Array:
+        return np.zeros(len(y))
+
+
+def sublinear_minorant(function: ConvexFunction, slope: Array) -> Minorant:
+    """The minorant of a function with φ(m y) = m φ(y) for m > 0, whose conjugate is zero on ∂φ(0).
+
+    By Moreau's identity, s − prox(s, 1) is the projection of s on ∂φ(0). The second projection removes the
+    rounding that the first one leaves if s is large.
+    """
+    for _ in range(2):
+        slope = slope - function.prox(slope, 1.0)
+    return slope, np.zeros(len(slope))
+
+
+def nearest_of(candidates: list[Array], y: Array) -> Array:
+    """For each row of y, the nearest candidate's row. A row that holds NaN is no candidate."""
+    stacked = np.array(candidates)
+    distances = np.nan_to_num(np.abs(stacked - y).sum(axis=2), nan=np.inf)
+    return stacked[distances.argmin(axis=0), np.arange(len(y))]
+
+
+def row_products(a: Array, b: Array) -> Array:
+    """The inner product of each pair of rows, shape (groups,)."""
+    return np.einsum("gk,gk->g", a, b)
+
 
 def row_norms(y: Array) -> Array:
     """The Euclidean norm of each row, shape (groups, 1)."""
@@ -106,3 +173,8 @@ def row_norms(y: Array) -> Array:
 def unit_rows(y: Array) -> Array:
     """Each row divided by its norm; a zero row stays zero."""
     return y / np.maximum(row_norms(y), 1e-300)
+
+
+def _largest_or_one(y: Array) -> Array:
+    largest = np.abs(y).max(axis=1, keepdims=True)
+    return np.where(largest > 0, largest, 1.0)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from .._pieces import LONG, cuts, run_pieces
 from .._types import AnyMatrix, Array, Weights
-from .base import ConvexFunction, ConvexSet
+from .base import ConvexFunction, ConvexSet, Minorant, row_products
 from .box import Box
 from .rotated import RotatedBlock, RotatedJacobian
 
@@ -87,6 +87,18 @@ class Term:
         return float(
             self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0]
         )
+
+    def _minorant(self, v: Array, slope: Array) -> Minorant:
+        """`ConvexFunction._minorant` of each group, as a function of this term's entries of `v`."""
+        weight = 1.0 if isinstance(self.function, ConvexSet) else self.weight
+        factor = np.asarray(weight if self.scale is None else weight * self.scale)
+        own = self.take(slope) / np.where(factor == 0, np.inf, factor)
+        own, conjugate = self.function._minorant(self.argument(v), own)
+        if self.shift is not None:
+            conjugate = conjugate - row_products(own, self.shift)
+        conjugate = np.where(np.isnan(conjugate), np.inf, conjugate)
+        weights = np.ravel(weight)
+        return factor * np.nan_to_num(own), weights * np.where(weights == 0, 0.0, conjugate)
 
     def select(self, groups: Any, index: Any) -> "Term":
         """Some of the groups, at the new positions `index`."""
@@ -199,6 +211,18 @@ class BlockSum:
             slopes = term.weight * term.function.subgradient(term.argument(v))
             term.put(result, slopes if term.scale is None else slopes * term.scale)
         return result
+
+    def _minorant(self, v: Array, slope: Array) -> tuple[Array, float]:
+        """A slope s near `slope`, and a number c, such that the terms' sum is at least ⟨s, ·⟩ − c.
+
+        `slope` is roughly a subgradient at about `v`. The box is left out, and s is zero where no term is.
+        """
+        exact, total = np.zeros(self.size), 0.0
+        for term in self.terms:
+            slopes, conjugates = term._minorant(v, slope)
+            term.put(exact, slopes)
+            total += float(conjugates.sum())
+        return exact, total
 
     def prox(self, v: Array, step: Weights) -> Array:
         """argmin f(p) + Σ (p − v)²/(2 step)."""

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexSet, ProxJacobian
+from .base import ConvexSet, Minorant, ProxJacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,11 @@ class Box(ConvexSet):
             *([y[above] >= lower[above]] if above.any() else []),
             *([y[below] <= upper[below]] if below.any() else []),
         ]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        ends = np.where(slope > 0, self.upper, self.lower)
+        bounded = np.isfinite(ends)
+        return np.where(bounded, slope, 0.0), (slope * np.where(bounded, ends, 0.0))[:, 0]
 
     def _select(self, groups: Array | slice) -> "Box":
         return Box(self.lower[groups], self.upper[groups])

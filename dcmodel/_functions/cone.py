@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexSet, ProxJacobian, row_norms, unit_rows
+from .base import ConvexSet, Minorant, ProxJacobian, row_norms, unit_rows
 
 
 @dataclass(frozen=True)
@@ -35,3 +35,8 @@ class SecondOrderCone(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         return [cp.norm(y[:, :-1], 2, axis=1) <= y[:, -1]]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The support function is zero on the polar cone, ‖a‖ ≤ −b for slopes (a, b)."""
+        across = slope[:, :-1]
+        return np.hstack([across, np.minimum(slope[:, -1:], -row_norms(across))]), np.zeros(len(y))

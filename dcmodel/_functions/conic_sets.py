@@ -10,7 +10,10 @@ from cvxpy.atoms.affine.wraps import nonneg_wrap, nonpos_wrap, symmetric_wrap
 from cvxpy.constraints import Inequality
 
 from .._types import Array
-from .base import ConvexFunction, ConvexSet
+from .base import ConvexFunction, ConvexSet, Minorant, row_products
+
+_VANISHING = 1e-40
+"""A multiplier of this share of the other slopes stands for zero: even its root is lost in their rounding."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,25 @@ class Epigraph(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         return [cp.vec(self.function.to_cvxpy(y[:, :-1]), order="C") <= y[:, -1]]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The support function at (a, −λ) is λ φ*(a/λ), where λ > 0 is the multiplier of φ(v) ≤ t.
+
+        Without such a multiplier, a can only be normal to the domain of φ. A vanishing λ shows whether it
+        is, for the conjugate then stays as small as ⟨a, v⟩. If it is not, the minorant is zero.
+        """
+        v, across = y[:, :-1], slope[:, :-1]
+        least = _VANISHING * np.abs(across).max(axis=1, keepdims=True)
+        multiplier = np.maximum(-slope[:, -1:], least)
+        with np.errstate(all="ignore"):
+            own, conjugate = self.function._minorant(v, across / np.where(multiplier > 0, multiplier, 1.0))
+            conjugate = multiplier[:, 0] * conjugate
+            is_small = conjugate <= row_products(np.abs(across), np.abs(v)) + np.sqrt(_VANISHING) * np.abs(
+                across
+            ).max(axis=1)
+            kept = np.isfinite(conjugate) & ((multiplier > least)[:, 0] | is_small)
+            slope = multiplier * np.hstack([own, -np.ones((len(y), 1))])
+        return np.where(kept[:, None], slope, 0.0), np.where(kept, conjugate, 0.0)
 
 
 class ConstraintSet(ConvexSet):

@@ -46,6 +46,14 @@ class Eigenbasis:
             matrices = (matrices + matrices.mT) / 2 + (self._matrices - self._matrices.mT) / 2
         return self._join(matrices, spectrum[:, self._order :])
 
+    def with_spectrum(self, spectrum: Array) -> Array:
+        """Like `compose`, but a small change is added to the rows, whose small entries keep their digits."""
+        matrices = (self._matrices + self._matrices.mT) / 2 if self._symmetric else self._matrices
+        change = spectrum - self.spectrum
+        is_small = np.abs(change).max(axis=1, keepdims=True) < np.abs(spectrum).max(axis=1, keepdims=True)
+        rows = self._join(matrices, self.spectrum[:, self._order :])
+        return is_small * rows + self.compose(np.where(is_small, change, spectrum))
+
     def jacobian(self, image: Array, of_spectrum: ProxJacobian) -> RotatedJacobian:
         """Of a prox that takes `spectrum` to `image`, with the Jacobian `of_spectrum`."""
         order, groups = self._order, len(image)

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian
+from .base import ConvexFunction, Minorant, ProxJacobian
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Huber(ConvexFunction):
         width = self.end - self.start
         beyond = cp.pos(cp.abs(y) - self.start) if self.start else y
         return cp.huber(beyond, width) / (2.0 * width)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        slope = slope.clip(-1.0, 1.0)
+        size = np.abs(slope[:, 0])
+        return slope, size * (self.start + size * (self.end - self.start) / 2.0)
 
     def _slope(self, y: Array, step: Weights) -> Array:
         """φ′ at prox(y, step)."""

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array
-from .base import ConvexFunction
+from .base import ConvexFunction, Minorant
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class MatrixFraction(ConvexFunction):
             p = cp.reshape(y[group, cut:], (n, n), order="C")
             values.append(cp.matrix_frac(x, (p + p.T) / 2))
         return cp.hstack(values)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The conjugate is zero at the slopes (2Z, −W) with W ⪰ Z Zᵀ, and infinite elsewhere."""
+        doubled, negated = self._split(slope)
+        least = doubled @ doubled.mT / 4.0
+        values, vectors = np.linalg.eigh(-negated - least)
+        negated = -least - (vectors * np.maximum(values, 0.0)[:, None]) @ vectors.mT
+        return np.hstack([doubled.reshape(len(y), -1), negated.reshape(len(y), -1)]), np.zeros(len(y))
 
     def _split(self, y: Array) -> tuple[Array, Array]:
         n = self.order

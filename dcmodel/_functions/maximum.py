@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, sublinear_minorant, unit_rows
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Maximum(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.max(y, axis=1)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return sublinear_minorant(self, slope)
 
     def _pieces(self, width: int) -> Array | None:
         return np.eye(width) if width <= 2000 else None

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian, row_norms, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, row_norms, unit_rows
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ class Norm2(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.norm(y, 2, axis=1)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return slope / np.maximum(row_norms(slope), 1.0), np.zeros(len(y))
 
 
 def _shrinkage(y: Array, step: Weights) -> Array:

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, sublinear_minorant, unit_rows
 from .maximum import Maximum, cut_level
 
 
@@ -31,6 +31,9 @@ class NormInf(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.max(cp.abs(y), axis=1)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return sublinear_minorant(self, slope)
 
     def _pieces(self, width: int) -> Array | None:
         return np.vstack([np.eye(width), -np.eye(width)]) if width <= 2000 else None

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, sublinear_minorant, unit_rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class OrderedSum(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.hstack([cp.dotsort(y[group], self._weights) for group in range(y.shape[0])])
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return sublinear_minorant(self, slope)
 
     @cached_property
     def _weights(self) -> Array:

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array
-from .base import ConvexFunction
+from .base import ConvexFunction, Minorant
 
 
 @dataclass(frozen=True)
@@ -24,3 +24,9 @@ class PNorm(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.hstack([cp.pnorm(y[group], self.p, approx=False) for group in range(y.shape[0])])
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The conjugate is zero on the unit ball of the dual norm."""
+        slope = slope / np.abs(slope).max(axis=1, keepdims=True, initial=1.0)  # so that no power overflows
+        dual_norms = np.linalg.norm(slope, self.p / (self.p - 1), axis=1, keepdims=True)
+        return slope / np.maximum(dual_norms, 1.0), np.zeros(len(y))

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian
+from .base import ConvexFunction, Minorant, ProxJacobian
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class PositivePart(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.pos(y)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return slope.clip(0.0, 1.0), np.zeros(len(y))
 
     def _pieces(self, width: int) -> Array:
         return np.array([[1.0], [0.0]])

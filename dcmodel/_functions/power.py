@@ -43,6 +43,13 @@ class Power(ScalarFunction):
         base = self._base(y)
         return np.where(base > 0, self._sign * self.p * (self.p - 1) * base ** (self.p - 2), 0.0)
 
+    def _conjugate(self, slope: Array) -> Array:
+        return self._sign * (self.p - 1) * np.abs(slope / self.p) ** (self.p / (self.p - 1))
+
+    @property
+    def _slope_range(self) -> tuple[float, float]:
+        return (-np.inf, 0.0) if self.p < 1 else (-np.inf if self.even else 0.0, np.inf)
+
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         if self.p > 1:
             y = cp.abs(y) if self.even else cp.pos(y)

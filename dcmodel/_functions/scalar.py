@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian
+from .base import ConvexFunction, Minorant, ProxJacobian
 
 EDGE = 1e-8
 """How far below a closed end of its domain an argument still counts as being on that end."""
@@ -24,6 +24,23 @@ class ScalarFunction(ConvexFunction):
     @abstractmethod
     def _curvature(self, y: Array) -> Array:
         """φ″."""
+
+    @abstractmethod
+    def _conjugate(self, slope: Array) -> Array:
+        """φ*, for slopes within `_slope_range`. It may be infinite at their ends."""
+
+    @property
+    def _slope_range(self) -> tuple[float, float]:
+        """The ends of the domain of φ*."""
+        return -np.inf, np.inf
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        with np.errstate(all="ignore"):
+            slope = slope.clip(*self._slope_range)
+            conjugate = self._conjugate(slope[:, 0])
+            if (infinite := ~np.isfinite(conjugate)).any():
+                slope[infinite], conjugate[infinite] = self._tangent(y[infinite])
+        return slope, conjugate
 
     def subgradient(self, y: Array) -> Array:
         # An infinite slope at the end of the domain is taken from just inside it.

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexSet, ProxJacobian
+from .base import ConvexSet, Minorant, ProxJacobian
 from .eigenbasis import Eigenbasis, spectrum_of
 
 
@@ -32,3 +32,8 @@ class Semidefinite(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         return [cp.reshape(y[group], (self.order, self.order), order="C") >> 0 for group in range(y.shape[0])]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The support function is zero on the symmetric matrices that have no positive eigenvalue."""
+        basis = Eigenbasis(slope, (self.order, self.order), True)
+        return basis.with_spectrum(np.minimum(basis.spectrum, 0.0)), np.zeros(len(y))

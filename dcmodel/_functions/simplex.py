@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexSet, ProxJacobian, unit_rows
+from .base import ConvexSet, Minorant, ProxJacobian, unit_rows
 from .maximum import cut_level
 
 
@@ -27,3 +27,6 @@ class Simplex(ConvexSet):
 
     def constraints(self, y: cp.Expression) -> list[cp.Constraint]:
         return [y >= 0, cp.sum(y, axis=1) == 1]
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return slope, slope.max(axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array, Weights
 from .absolute import Absolute
-from .base import ConvexFunction, ProxJacobian, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, unit_rows
 from .conic_sets import Epigraph
 from .eigenbasis import Eigenbasis, spectrum_of
 from .maximum import Maximum
@@ -71,6 +71,13 @@ class Spectral(ConvexFunction):
         return cp.hstack(
             [self.atom(cp.symmetric_wrap((m + m.T) / 2) if self.symmetric else m) for m in matrices]
         )
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """The conjugate of a spectral function is the conjugate of `of_spectrum` at the slope's spectrum."""
+        basis = Eigenbasis(slope, self.shape, self.symmetric)
+        at = spectrum_of(y, self.shape, self.symmetric)
+        spectrum, conjugates = self._even._minorant(self._grouped(at), self._grouped(basis.spectrum))
+        return basis.with_spectrum(spectrum.reshape(at.shape)), conjugates.reshape(len(y), -1).sum(axis=1)
 
     @property
     def _even(self) -> ConvexFunction:

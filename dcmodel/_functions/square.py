@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian
+from .base import ConvexFunction, Minorant, ProxJacobian
 
 
 @dataclass(frozen=True)
@@ -32,3 +32,6 @@ class Square(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.square(y)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return slope, np.square(slope[:, 0]) / 4.0

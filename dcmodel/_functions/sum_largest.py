@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-from .base import ConvexFunction, ProxJacobian, unit_rows
+from .base import ConvexFunction, Minorant, ProxJacobian, sublinear_minorant, unit_rows
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class SumLargest(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.sum_largest(y, self.count, axis=1)
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        return sublinear_minorant(self, slope)
 
     def _pieces(self, width: int) -> Array | None:
         if self.count % 1 or comb(width, int(self.count)) > 500:

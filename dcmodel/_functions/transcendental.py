@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
-from scipy.special import expit, xlogy
+from scipy.special import expit, lambertw, xlog1py, xlogy
 
 from .._types import Array
 from .scalar import ScalarFunction, on_half_line
@@ -26,6 +26,13 @@ class Exp(ScalarFunction):
     def _curvature(self, y: Array) -> Array:
         return np.exp(y)
 
+    def _conjugate(self, slope: Array) -> Array:
+        return xlogy(slope, slope) - slope
+
+    @property
+    def _slope_range(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.exp(y)
 
@@ -44,6 +51,13 @@ class Logistic(ScalarFunction):
 
     def _curvature(self, y: Array) -> Array:
         return expit(y) * expit(-y)
+
+    def _conjugate(self, slope: Array) -> Array:
+        return xlogy(slope, slope) + xlog1py(1.0 - slope, -slope)
+
+    @property
+    def _slope_range(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.logistic(y)
@@ -64,6 +78,13 @@ class NegativeLog(ScalarFunction):
 
     def _curvature(self, y: Array) -> Array:
         return 1.0 / (y * y)
+
+    def _conjugate(self, slope: Array) -> Array:
+        return -1.0 - np.log(-slope)
+
+    @property
+    def _slope_range(self) -> tuple[float, float]:
+        return -np.inf, 0.0
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return -cp.log(y)
@@ -86,6 +107,9 @@ class NegativeEntropy(ScalarFunction):
     def _curvature(self, y: Array) -> Array:
         return 1.0 / y
 
+    def _conjugate(self, slope: Array) -> Array:
+        return np.exp(slope - 1.0)
+
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return -cp.entr(y)
 
@@ -106,6 +130,10 @@ class XExp(ScalarFunction):
 
     def _curvature(self, y: Array) -> Array:
         return np.where(y > 1e-299, (2.0 + y) * np.exp(y), np.inf)  # the end of the domain is a wall
+
+    def _conjugate(self, slope: Array) -> Array:
+        point = lambertw(np.e * np.maximum(slope, 1.0)).real - 1.0  # it solves (1 + y) eʸ = slope
+        return np.where(slope > 1.0, point * point * np.exp(point), 0.0)
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.xexp(nonneg_wrap(y))
