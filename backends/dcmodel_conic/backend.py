@@ -1,12 +1,12 @@
 """Solve the subproblem's CVXPY form, and take the bound from the solver's multipliers."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
+from dcmodel._silence import silenced_warnings
 
 from .equilibration import Array, Equilibrated
 from .repair import best_bound
@@ -97,8 +97,7 @@ class ConicBackend(Backend):
         problem = template.problem
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of inaccuracy, which the gap reports
+        with silenced_warnings():  # of inaccuracy, which the gap reports
             try:
                 data, chain, inverse = problem.get_problem_data(self.solver, solver_opts=options)
             except cp.SolverError as error:

@@ -38,8 +38,8 @@ def load(backend: str | Backend) -> Backend:
             return kind(argument) if argument else kind()
         except (TypeError, ValueError) as error:
             raise ValueError(f"Cannot make the backend {backend!r}: {error}") from None
-    if backend.upper() in cp.installed_solvers():
-        return load(f"conic:{backend.upper()}")
+    if backend.upper() in cp.settings.SOLVERS or backend.upper() in cp.installed_solvers():
+        return load(f"conic:{backend.upper()}")  # which says so if the solver is not installed
     raise ValueError(unknown("backend", backend, ["auto", *sorted(_installed())]))
 
 

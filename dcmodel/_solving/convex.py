@@ -1,7 +1,6 @@
 """A convex problem starts from CVXPY's own answer, which iLPA then only has to certify."""
 
 import time
-import warnings
 from dataclasses import replace
 
 import cvxpy as cp
@@ -12,6 +11,7 @@ from .._method.run import Observer
 from .._method.single import Outcome
 from .._reading import Reading
 from .._reading.curvature import is_dcp
+from .._silence import silenced_warnings
 from .request import Plan
 
 
@@ -51,8 +51,7 @@ def _ask_cvxpy(problem: cp.Problem, reading: Reading, seconds: float) -> tuple[s
     try:
         for unknown in reading.unknowns:  # CVXPY's form of sum_largest fails on variables that hold values
             unknown.variable.save_value(None)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced_warnings():
             copy.solve(cp.CLARABEL, ignore_dpp=True, time_limit=max(seconds, 1e-6))
         return copy.status, reading.load() if copy.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
     except (cp.SolverError, NotImplementedError, RecursionError, ValueError, TypeError, AssertionError):
