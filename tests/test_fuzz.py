@@ -1,5 +1,6 @@
 """A slice of the fuzzer's models, and proof that its checks can fail."""
 
+import re
 from dataclasses import replace
 
 import cvxpy as cp
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
-from benchmarks.fuzz import draw, examine
-from benchmarks.fuzz.bounds import false_bound, watching
+from benchmarks.fuzz import KINDS, draw, examine
+from benchmarks.fuzz.__main__ import main
+from benchmarks.fuzz.bounds import false_bound, false_record, watching
 from benchmarks.fuzz.checks import evidence
+from benchmarks.fuzz.conflicts import false_conflict
 from benchmarks.fuzz.landscape import Landscape
 from benchmarks.fuzz.search import descent_slope
 
@@ -19,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("number", range(12))
 def test_no_status_is_false(number):
     """Without `escape`, which would take most of the time."""
-    specimen = draw(1, number)
+    specimen = draw(1, number, kinds=["atoms"])
     specimen.keywords.update(escape=False, max_iter=40)
     assert not examine(specimen, time_limit=60).faults, specimen.text
 
@@ -49,7 +52,7 @@ def test_the_search_tells_stationary_points_from_others(build, stationary, not_s
 def test_a_start_passed_off_as_the_answer_is_found_out():
     x = cp.Variable()
     result, found = dc.solve(cp.Problem(cp.Minimize(x**2))), []
-    for specimen in (draw(2, number) for number in range(12)):
+    for specimen in (draw(2, number, kinds=["atoms"]) for number in range(12)):
         if specimen.nature == "ordinary" and specimen.discrete is None:
             for status in ("stationary", "infeasible", "unbounded"):
                 found.append("false status" in evidence(specimen, replace(result, status=status)))
@@ -61,4 +64,73 @@ def test_a_raised_bound_is_found_out():
     with watching() as answers:
         dc.solve(cp.Problem(cp.Minimize(cp.norm1(x**2 - 1) + x[0] * x[1])))
     assert answers and false_bound(answers, rng) is None
-    assert false_bound([(asked, replace(found, q_lb=found.q + 1e-6)) for asked, found in answers], rng)
+    assert false_bound([(asked, replace(found, q_lb=found.q + 1e-9)) for asked, found in answers], rng)
+    inexact = [(asked, replace(found, q_lb=found.q + 1e-9, exact_bound=False)) for asked, found in answers]
+    assert false_bound(inexact, rng)
+
+
+def test_a_record_with_q_under_q_lb_is_found_out():
+    x = cp.Variable(2, value=[2.0, 1.0])
+    with watching() as answers:
+        history = dc.solve(cp.Problem(cp.Minimize(cp.norm1(x**2 - 1) + x[0] * x[1]))).history
+    assert false_record(history, answers) is None
+    assert false_record([replace(history[0], q=history[0].q_lb - 1e-9)], answers)
+
+
+@pytest.fixture(scope="module")
+def stationary():
+    return dc.solve(cp.Problem(cp.Minimize(cp.Variable() ** 2)))
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_a_decoy_passed_off_as_the_answer_is_found_out(kind, stationary):
+    """A decoy is feasible, so it is the oracle that objects."""
+    found = []
+    for planted in (draw(3, number, kinds=[kind]) for number in range(1 if "large" in kind else 5)):
+        found += [evidence(planted, stationary)["false status"] for _ in planted.decoys()]
+        refuted = "false status" in evidence(planted, replace(stationary, status="infeasible"))
+        assert refuted == planted.case.is_feasible
+    assert found and all(reason.startswith("the oracle gains") for reason in found)
+
+
+@pytest.mark.parametrize("kind", ["redundant", "complementarity", "big_m", "large_sparse"])
+def test_the_oracles_pass_true_answers(kind):
+    outcome = examine(draw(3, 1, kinds=[kind]), time_limit=60)
+    assert outcome.status == "stationary" and not outcome.faults
+
+
+def test_a_certify_that_passes_everything_is_found_out(monkeypatch):
+    monkeypatch.setattr(dc, "certify", lambda problem: True)
+    assert "false certificate" in examine(draw(3, 1, kinds=["complementarity"]), time_limit=60).faults
+
+
+@pytest.mark.parametrize("kind", ["big_m", "atoms"])
+def test_a_bound_between_the_value_and_the_optimum_is_found_out(kind, stationary):
+    """The variables hold a poor choice, so only the enumeration can object."""
+    number = next(k for k in range(500) if is_boolean_and_convex(draw(4, k, True, [kind])))
+    specimen = draw(4, number, True, [kind])
+    result = dc.solve(specimen.problem)
+    assert "false bound" not in evidence(specimen, replace(result, bound=result.value - 1))
+    (choice,) = (variable for variable in specimen.problem.variables() if variable.attributes["boolean"])
+    choice.value = 1 - choice.value
+    assert specimen.problem.objective.value > result.value + 1e-2
+    assert "false bound" in evidence(specimen, replace(result, bound=result.value + 1e-3))
+
+
+def is_boolean_and_convex(specimen):
+    booleans = any(variable.attributes["boolean"] for variable in specimen.problem.variables())
+    return booleans and specimen.problem.is_dcp() and getattr(specimen, "nature", "ordinary") == "ordinary"
+
+
+def test_a_conflict_that_can_be_met_is_found_out(stationary):
+    x = cp.Variable(2)
+    rows = [cp.norm(x - 3) <= 1, x[0] + x[1] >= 7, x[0] <= 1]
+    problem, result = cp.Problem(cp.Minimize(x[0]), rows), replace(stationary, status="infeasible")
+    assert false_conflict(replace(result, conflict=(rows[0], rows[2])), problem, problem) is None
+    assert false_conflict(replace(result, conflict=(rows[0], rows[1])), problem, problem)
+    assert false_conflict(replace(result, conflict=(x[0] <= 1,)), problem, problem)
+
+
+def test_the_command_sums_up_by_kind(capsys):
+    assert main(["--kind", "complementarity", "--seed", "3", "--count", "2"]) == 0
+    assert re.search(r"^complementarity +2 +2 .* none$", capsys.readouterr().out, re.MULTILINE)

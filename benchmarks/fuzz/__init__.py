@@ -1,9 +1,10 @@
-"""A fuzzer: small random models from the whole table of atoms, whose every status is checked without dcmodel.
+"""A fuzzer: random models, whose every status, bound and certificate is checked without dcmodel.
 
+Two thirds are small models from the whole table of atoms. The rest are of the `kinds` that are hard to judge.
 Run it with `python -m benchmarks.fuzz`.
 """
 
 from .checks import Outcome, examine
-from .drawing import Specimen, draw
+from .drawing import KINDS, Specimen, draw
 
-__all__ = ["Outcome", "Specimen", "draw", "examine"]
+__all__ = ["KINDS", "Outcome", "Specimen", "draw", "examine"]

@@ -5,7 +5,9 @@ import sys
 import warnings
 from collections import Counter
 
-from . import Outcome, draw, examine
+from joblib import Parallel, delayed
+
+from . import KINDS, Outcome, draw, examine
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -20,29 +22,59 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument(
         "--time-limit", type=float, default=10.0, metavar="T", help="seconds for a solve (10)"
     )
+    parser.add_argument(
+        "--kind", nargs="+", choices=KINDS, default=KINDS, metavar="KIND", help=f"of {', '.join(KINDS)} (all)"
+    )
+    parser.add_argument("--jobs", type=int, default=1, metavar="J", help="how many processes (1)")
     parser.add_argument("--plain", action="store_true", help="without shifts and scales")
     parser.add_argument("--crosscheck", action="store_true", help="run dc.crosscheck too")
     parser.add_argument("--verbose", action="store_true", help="print each solve's steps")
     given = parser.parse_args(arguments)
-    if given.count < 1 or min(given.seed, given.first, *(given.model or [0])) < 0 or not given.time_limit > 0:
-        parser.error("the count and the time limit must be positive, and seeds and numbers not negative")
+    if (
+        min(given.count, given.jobs) < 1
+        or min(given.seed, given.first, *(given.model or [0])) < 0
+        or not given.time_limit > 0
+    ):
+        parser.error("the count, jobs and time limit must be positive, and seeds and numbers not negative")
 
-    outcomes = []
-    for number in given.model or range(given.first, given.first + given.count):
-        with warnings.catch_warnings(action="ignore"):
-            specimen = draw(given.seed, number, given.plain)
-        if given.model:
-            print(f"\nmodel {number}: {specimen.text}")
-        outcome = examine(specimen, given.time_limit, given.crosscheck, given.verbose)
+    numbers, outcomes = given.model or range(given.first, given.first + given.count), []
+    results = Parallel(given.jobs, return_as="generator")(delayed(_run)(number, given) for number in numbers)
+    for number, outcome in zip(numbers, results, strict=True):
         outcomes.append(outcome)
-        if given.model:
-            print(outcome.result)
         remarks = [f"{kind}: {found}" for kind, found in outcome.faults.items()]
         remarks += [f"crosscheck: {outcome.crosscheck}"] * (outcome.crosscheck not in (None, "agree"))
         if remarks or not outcome.is_decided:
-            print("; ".join([f"model {number}: {outcome.status}", *remarks]), flush=True)
-    print(f"\n{summary(outcomes)}")
+            print("; ".join([f"model {number} ({outcome.kind}): {outcome.status}", *remarks]), flush=True)
+    print(f"\n{by_kind(outcomes)}\n\n{summary(outcomes)}")
     return int(any(outcome.faults or outcome.crosscheck == "disagree" for outcome in outcomes))
+
+
+def _run(number: int, given: argparse.Namespace) -> Outcome:
+    with warnings.catch_warnings(action="ignore"):
+        specimen = draw(given.seed, number, given.plain, given.kind)
+    if given.model:
+        print(f"\nmodel {number}: {specimen.text}")
+    outcome = examine(specimen, given.time_limit, given.crosscheck, given.verbose)
+    if given.model:
+        print(outcome.report, flush=True)
+    return outcome
+
+
+def by_kind(outcomes: list[Outcome]) -> str:
+    lines = [f"{'kind':<18}{'models':>7}{'decided':>8}{'decoys':>7}{'seconds':>8}  faults"]
+    for kind in KINDS:
+        if own := [outcome for outcome in outcomes if outcome.kind == kind]:
+            decided, decoys = sum(each.is_decided for each in own), sum(each.decoys for each in own)
+            seconds, faults = (
+                sum(each.seconds for each in own),
+                Counter(f for each in own for f in each.faults),
+            )
+            lines.append(f"{kind:<18}{len(own):>7}{decided:>8}{decoys:>7}{seconds:>8.1f}  {_listed(faults)}")
+    return "\n".join(lines)
+
+
+def _listed(tally: Counter[str]) -> str:
+    return ", ".join(f"{key} {count}" for key, count in tally.most_common()) or "none"
 
 
 def summary(outcomes: list[Outcome]) -> str:
@@ -53,8 +85,10 @@ def summary(outcomes: list[Outcome]) -> str:
     }
     decided = sum(outcome.is_decided for outcome in outcomes) / len(outcomes)
     lines = [f"{len(outcomes)} models, of which {decided:.1%} end without a limit or an error"]
-    for name, tally in tallies.items():
-        lines.append(f"{name}: {', '.join(f'{key} {count}' for key, count in tally.most_common()) or 'none'}")
+    lines += [f"{name}: {_listed(tally)}" for name, tally in tallies.items()]
+    if checked := tallies["crosscheck"].total():
+        verdicts = tallies["crosscheck"]["agree"] + tallies["crosscheck"]["disagree"]
+        lines[-1] += f"; a verdict on {verdicts / checked:.1%}"
     return "\n".join(lines)
 
 

@@ -1,5 +1,6 @@
 """A random model, twice: a plain twin with sizes near 1, and the same in disguise, which dcmodel solves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,10 +11,16 @@ import dcmodel as dc
 from dcmodel._types import Array
 
 from .extras import draw_extra
+from .kinds import FAMILIES
+from .planted import Planted, plant
 from .rows import Row, draw_clash, draw_row, scaled
 from .terms import Formula, Terms
 
 Nature = Literal["ordinary", "infeasible", "unbounded"]
+
+_SHARES = {kind: share for kind, (_, share) in FAMILIES.items()}
+_SHARES = {"atoms": 1000 - sum(_SHARES.values()), **_SHARES}
+KINDS = tuple(_SHARES)
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,13 @@ class Specimen:
     text: str
     discrete: cp.Variable | None
     """A variable that is Boolean or integer, or whose nonzeros are counted."""
+    decoy: Array | None
+    """A feasible x to hand to `certify`. The search that must refute it first is dear, so few have one."""
+    kind = "atoms"
+
+    @property
+    def suits_crosscheck(self) -> bool:
+        return self.nature == "ordinary"
 
     @property
     def is_convex(self) -> bool:
@@ -63,8 +77,20 @@ class Specimen:
         self.x.save_value(self.z.value / self.disguise.unit - self.disguise.shift)
 
 
-def draw(seed: int, number: int, plain: bool = False) -> Specimen:
-    """The same model for the same seed and number; if `plain`, without its disguise."""
+def draw(seed: int, number: int, plain: bool = False, kinds: Sequence[str] = KINDS) -> Specimen | Planted:
+    """The same model for the same seed, number and kinds; if `plain`, without its disguise.
+
+    The kind is drawn apart from the model, so a model is also found by its seed, its number and its own kind.
+    """
+    shares = np.array([_SHARES[kind] for kind in kinds])
+    kind = str(np.random.default_rng([seed, number, 2]).choice(kinds, p=shares / shares.sum()))
+    chance = 0.0 if plain else 0.25
+    if kind == Specimen.kind:
+        return _of_atoms(seed, number, chance)
+    return plant(kind, np.random.default_rng([seed, number]), chance)
+
+
+def _of_atoms(seed: int, number: int, chance: float) -> Specimen:
     rng = np.random.default_rng([seed, number])
     size, convex = int(rng.integers(2, 7)), rng.random() < 0.35
     nature: Nature = rng.choice(["ordinary", "infeasible", "unbounded"], p=[0.88, 0.07, 0.05]).item()
@@ -81,7 +107,7 @@ def draw(seed: int, number: int, plain: bool = False) -> Specimen:
         _open_a_ray(terms, parts, rows, convex)
     start = terms.anchor + rng.choice([0.0, 0.3, 1.0, 3.0]) * rng.uniform(-1, 1, size)
     keywords = _keywords(rng, convex)
-    disguise = _disguise(rng, size, len(rows), 0.0 if plain else 0.25)
+    disguise = _disguise(rng, size, len(rows), chance)
     extra = draw_extra(np.random.default_rng([seed, number, 1]), terms.anchor, convex)
     if extra is not None:
         parts, rows = [*parts, (extra.text, extra.cost)], rows + extra.rows
@@ -106,9 +132,9 @@ def draw(seed: int, number: int, plain: bool = False) -> Specimen:
         *(f"  where  {row.text}" for row in rows),
         f"disguise: {disguise}; keywords: {', '.join(keywords) or 'none'}",
     ]
-    return Specimen(
-        problem, twin, x, z, disguise, nature, keywords, "\n".join(lines), extra and extra.discrete
-    )
+    text, discrete = "\n".join(lines), extra and extra.discrete
+    decoy = terms.anchor if number % 4 == 0 and nature == "ordinary" and discrete is None else None
+    return Specimen(problem, twin, x, z, disguise, nature, keywords, text, discrete, decoy)
 
 
 def _objective(terms: Terms, convex: bool) -> list[tuple[str, Formula]]:
