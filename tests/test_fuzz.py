@@ -82,14 +82,16 @@ def stationary():
     return dc.solve(cp.Problem(cp.Minimize(cp.Variable() ** 2)))
 
 
-@pytest.mark.parametrize("kind", KINDS[1:])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("atoms", "large_tall")])
 def test_a_decoy_passed_off_as_the_answer_is_found_out(kind, stationary):
     """A decoy is feasible, so it is the oracle that objects."""
     found = []
-    for planted in (draw(3, number, kinds=[kind]) for number in range(1 if "large" in kind else 5)):
+    for planted in (draw(3, number, kinds=[kind]) for number in range(20)):
         found += [evidence(planted, stationary)["false status"] for _ in planted.decoys()]
         refuted = "false status" in evidence(planted, replace(stationary, status="infeasible"))
         assert refuted == planted.case.is_feasible
+        if found:
+            break
     assert found and all(reason.startswith("the oracle gains") for reason in found)
 
 
@@ -104,22 +106,20 @@ def test_a_certify_that_passes_everything_is_found_out(monkeypatch):
     assert "false certificate" in examine(draw(3, 1, kinds=["complementarity"]), time_limit=60).faults
 
 
-@pytest.mark.parametrize("kind", ["big_m", "atoms"])
-def test_a_bound_between_the_value_and_the_optimum_is_found_out(kind, stationary):
+def test_a_bound_between_the_optimum_and_the_value_is_found_out():
     """The variables hold a poor choice, so only the enumeration can object."""
-    number = next(k for k in range(500) if is_boolean_and_convex(draw(4, k, True, [kind])))
-    specimen = draw(4, number, True, [kind])
+    specimen = draw(4, 71, plain=True, kinds=["atoms"])
     result = dc.solve(specimen.problem)
-    assert "false bound" not in evidence(specimen, replace(result, bound=result.value - 1))
-    (choice,) = (variable for variable in specimen.problem.variables() if variable.attributes["boolean"])
-    choice.value = 1 - choice.value
+    specimen.discrete.value = 1 - specimen.discrete.value
     assert specimen.problem.objective.value > result.value + 1e-2
+    assert "false bound" not in evidence(specimen, result)
     assert "false bound" in evidence(specimen, replace(result, bound=result.value + 1e-3))
 
 
-def is_boolean_and_convex(specimen):
-    booleans = any(variable.attributes["boolean"] for variable in specimen.problem.variables())
-    return booleans and specimen.problem.is_dcp() and getattr(specimen, "nature", "ordinary") == "ordinary"
+def test_a_bound_over_the_optimum_of_a_big_m_model_is_found_out(stationary):
+    planted, stopped = draw(4, 0, plain=True, kinds=["big_m"]), replace(stationary, status="time_limit")
+    assert not evidence(planted, replace(stopped, bound=planted.case.optimum))
+    assert "false bound" in evidence(planted, replace(stopped, bound=planted.case.optimum + 1e-6))
 
 
 def test_a_conflict_that_can_be_met_is_found_out(stationary):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -83,18 +84,19 @@ def _enumerated(specimen: Specimen) -> Iterator[float]:
     if w is None or not is_integral(w):
         return
     held, choice = {variable: variable.value for variable in twin.variables()}, cp.Parameter(w.shape)
-    fixed = cp.Problem(
-        twin.objective.tree_copy({id(w): choice}),
-        [row.tree_copy({id(w): choice}) for row in twin.constraints],
-    )
+
+    def chosen(node: Any) -> Any:
+        """Only the parts that hold w are copied, as CVXPY cannot copy every atom."""
+        if not any(variable is w for variable in node.variables()):
+            return node
+        return choice if node is w else node.copy([chosen(argument) for argument in node.args])
+
+    fixed = cp.Problem(chosen(twin.objective), [chosen(row) for row in twin.constraints])
     own_rows = [row for row in fixed.constraints if not row.variables()]
-    for choice.value in map(
-        np.array, product(range(2) if w.attributes["boolean"] else range(-3, 4), repeat=3)
-    ):
-        if (
-            all(row.value() for row in own_rows)
-            and (value := _best_value(fixed, specimen.x, _FAR)) is not None
-        ):
+    for entries in product(range(2) if w.attributes["boolean"] else range(-3, 4), repeat=w.size):
+        choice.value = np.array(entries)
+        value = _best_value(fixed, specimen.x, _FAR) if all(row.value() for row in own_rows) else None
+        if value is not None:
             yield value
     for variable, value in held.items():
         variable.save_value(value)
