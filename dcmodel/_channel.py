@@ -48,7 +48,7 @@ class Channel:
         if time.perf_counter() >= self.deadline:
             raise OutOfTime
         accuracy = replace(accuracy, deadline=self.deadline)
-        solution = ask(backend, subproblem, accuracy, warm)
+        solution = ask(backend, subproblem, accuracy, warm, self.note)
         solution = solution if solution.method else replace(solution, method=backend.name)
         self.iterations += solution.iterations
         self.work += solution.iterations + _OVERHEAD

@@ -16,6 +16,7 @@ import numpy as np
 from ._compiling import compiled
 from ._functions import ConvexFunction, ConvexSet, Square
 from ._functions.blocks import BlockMatrix, BlockSum, Term
+from ._functions.proximal_bound import half_square, proximal_bound
 from ._maps.linear import LinearMap, Matrix, stack
 from ._maps.normal import Normal
 from ._types import AnyMatrix, Array, Weights
@@ -36,12 +37,6 @@ __all__ = [
 
 _RIDGES = (0.0, 1e-15, 1e-13, 1e-11)
 """Shares of its diagonal that make up for rounding, where a semidefinite matrix fails to factorise."""
-
-_FAR, _SHORT_STEP = 1e3, 1e-8
-"""A prox whose argument is this many times its answer is followed by one with this share of the step."""
-
-_ULPS = 2e-15
-"""A move under this share of a prox's argument may be rounding alone, and the short step does not keep it."""
 
 _ALPHA_SHARE = 1e-3
 """The share of the curvature that α carries on the rows that stand for it: α must be positive, and small."""
@@ -100,7 +95,7 @@ class Subproblem:
 
     @property
     def has_prox(self) -> bool:
-        """Whether `dual` can be evaluated."""
+        """Whether every function has a prox. If so, `dual` is exact and needs no `x` for them."""
         return self.outer.has_prox and self.regularizer.has_prox
 
     def value(self, x: Array) -> float:
@@ -108,30 +103,50 @@ class Subproblem:
         step = x - self.center
         image = self.jacobian @ step
         (outer,) = self.outer.in_pieces(_outer_value, self.inner, image, self.alpha)
-        proximal = float(self.slope @ step) + _half_square(step, self.gamma)
+        proximal = float(self.slope @ step) + half_square(step, self.gamma)
         if self.curvature is not None:
-            proximal += _half_square(image, self.curvature.weights)
+            proximal += half_square(image, self.curvature.weights)
             if self.curvature.matrix is not None:
                 proximal += float(step @ (self.curvature.matrix @ step)) / 2
         return outer + self.regularizer.value(x) + proximal + self.constant
 
-    def dual(self, multiplier: Array, adjoint: Array | None = None, x: Array | None = None) -> float:
-        """D(ζ), which is at most min q for every ζ. `adjoint` is Aᵀζ, if that is at hand.
+    def dual(
+        self,
+        multiplier: Array,
+        adjoint: Array | None = None,
+        x: Array | None = None,
+        *,
+        tangent: Array | None = None,
+        tangent_image: Array | None = None,
+    ) -> float:
+        """D(ζ), which is at most min q whatever the arguments are. `adjoint` is Aᵀζ, if that is at hand.
 
-        The curvature's term is replaced by its tangent at `x`, or at the center, which lies under it.
+        A function without a prox is replaced by an affine minorant that touches it near `x`, and the
+        curvature's term by its tangent at the step `tangent`. Either point stands in for the other, and the
+        center for both. The tangent of the curvature's weights is taken at `tangent_image`, or else at A d.
         """
-        tilt = self.slope + (self.jacobian.adjoint(multiplier) if adjoint is None else adjoint)
-        constant = self.constant
-        if self.curvature is not None and x is not None:
-            step = x - self.center
-            slope = self.jacobian.adjoint(self.curvature.weights * (self.jacobian @ step))
+        tilt, constant = self.slope, self.constant
+        if tangent is None and x is not None:
+            tangent = x - self.center
+        if adjoint is not None:
+            tilt = tilt + adjoint
+        rows = multiplier if adjoint is None else None  # what is still to be multiplied by Aᵀ
+        if self.curvature is not None and tangent is not None:
+            image = self.jacobian @ tangent if tangent_image is None else tangent_image
+            weighted = self.curvature.weights * image
+            rows, constant = weighted if rows is None else rows + weighted, constant - weighted @ image / 2
             if self.curvature.matrix is not None:
-                slope = slope + self.curvature.matrix @ step
-            tilt, constant = tilt + slope, constant - float(slope @ step) / 2
-        (outer,) = self.outer.in_pieces(_least, self.inner, multiplier, self.alpha)
-        (regularizer,) = self.regularizer.in_pieces(_least, self.center, -tilt, self.gamma)
-        bound = outer + regularizer + constant
-        return bound if np.isfinite(bound) else -np.inf
+                product = self.curvature.matrix @ tangent
+                tilt, constant = tilt + product, constant - product @ tangent / 2
+        if rows is not None:
+            tilt = tilt + self.jacobian.adjoint(rows)
+        near, near_rows = self.center, self.inner
+        if tangent is not None and not self.has_prox:
+            near = self.center + tangent if x is None else x
+            near_rows = self.inner + self.jacobian @ (near - self.center)
+        outer = proximal_bound(self.outer, self.inner, multiplier, self.alpha, near_rows)
+        bound = outer + proximal_bound(self.regularizer, self.center, -tilt, self.gamma, near) + constant
+        return float(bound) if np.isfinite(bound) else -np.inf
 
     def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:
         """The subproblem in plain CVXPY, with the step as the variable "d" unless `step` is given.
@@ -213,7 +228,7 @@ class Accuracy:
             return gap <= self.gap
         if self.kappa is not None and not gap <= self.kappa * (self.objective - q):
             return False
-        return self.mu == np.inf or gap <= self.mu * _half_square(x - subproblem.center, subproblem.gamma)
+        return self.mu == np.inf or gap <= self.mu * half_square(x - subproblem.center, subproblem.gamma)
 
     @property
     def seconds_left(self) -> float:
@@ -228,18 +243,22 @@ class Solution:
     q: float
     """`subproblem.value(x)`."""
     q_lb: float
-    """A dual value, or −inf if there is none. Never a primal value less a margin."""
+    """`subproblem.dual` of the multiplier, or −inf. A run recomputes it, unless the backend is built in."""
     multiplier: Array | None = None
     """ζ: a subgradient of `outer`, plus α A d. The curvature's weights have no part in it."""
     warm: Any = None
     """Handed back with the next subproblem of the run, whose sizes may differ."""
     iterations: int = 0
     exact_bound: bool = True
-    """False if `q_lb` is a solver's own dual objective, which is good to that solver's tolerance."""
+    """False if `q_lb` is a solver's own dual objective. The tools that test backends then allow it more."""
     infeasible: bool = False
     """The backend holds that the sets have no point in common. That is a hint, which the loop checks."""
     method: str = ""
     """The method that found x, for the step's record. If it is left empty, the backend's name is used."""
+    tangent: Array | None = field(default=None, kw_only=True)
+    """The step d at which `q_lb` takes the tangent of the curvature, if that is not x − center."""
+    tangent_image: Array | None = field(default=None, kw_only=True)
+    """A d for that step, if the backend knows it better than the product does: weights magnify rounding."""
 
 
 class Backend(ABC):
@@ -259,27 +278,5 @@ class Backend(ABC):
         """Work until `accuracy.is_met`, the deadline passes, or no more can be gained."""
 
 
-def _half_square(v: Array, weights: Weights) -> float:
-    return float(weights * (v @ v) if isinstance(weights, float) else (weights * v) @ v) / 2
-
-
 def _outer_value(function: BlockSum, inner: Array, image: Array, alpha: Weights) -> tuple[float]:
-    return (function.value(inner + image) + _half_square(image, alpha),)
-
-
-def _least(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
-    """The minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)²."""
-    shift = tilt / weights
-    nearest = function.prox(shifted := origin + shift, 1.0 / weights)
-    move, is_wide = nearest - origin, any(term.width > 1 for term in function.terms)
-    if is_wide or not isinstance(weights, float):
-        sizes = function.level(np.abs(shift))
-        noise = np.abs(move) < _ULPS * sizes
-        if (noise & (move != 0)).any() or (is_wide and (sizes > _FAR * np.abs(nearest).mean()).any()):
-            # Rounding at so distant an argument leaves the answer off its face, or far along it.
-            start = np.where(noise, origin, nearest)
-            polished = function.prox(start + _SHORT_STEP * (shifted - start), _SHORT_STEP / weights)
-            nearest = np.where(sizes > function.level(np.abs(origin)), polished, nearest)
-        # A heavy weight makes much of a shift that the sum has rounded away.
-        move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
-    return (function.finite_part(nearest) - float(tilt @ move) + _half_square(move, weights),)
+    return (function.value(inner + image) + half_square(image, alpha),)

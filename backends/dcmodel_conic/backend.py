@@ -1,5 +1,6 @@
 """Solve the subproblem's CVXPY form, and take the bound from the solver's multipliers."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -9,7 +10,7 @@ from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
 from dcmodel._silence import silenced_warnings
 
 from .equilibration import Array, Equilibrated
-from .repair import best_bound
+from .repair import candidates
 from .template import Template, template_of
 
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
@@ -26,17 +27,11 @@ _TIME_LIMIT = {
     "HIGHS": "time_limit",
 }
 
-_DUAL_FEASIBLE = 1e-7
-"""The largest dual residual at which a solver's own dual objective still counts as a bound."""
-
 _RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
 """The shares of a step that are tried in turn, where the whole of it ends outside the sets' tolerance."""
 
-_FURTHER = 1.1
-"""q is convex, so if a solver stopped short, this multiple of its step shows it."""
-
 _SOLVED = 1e-9
-"""In the equilibrated units, how far a solver's objective or point may be from the exact one."""
+"""In the equilibrated units, how far a solver's point may be from the exact one."""
 
 
 class _Run(NamedTuple):
@@ -44,7 +39,6 @@ class _Run(NamedTuple):
 
     step: Array | None = None
     tie: Array | None = None  # −ζ
-    bound: float = -np.inf  # the solver's own
     iterations: int = 0
     infeasible: bool = False
 
@@ -83,15 +77,23 @@ class ConicBackend(Backend):
                 multiplier = form.subproblem.outer.subgradient(form.subproblem.inner)
             else:
                 multiplier = -form.scale * run.tie / form.lengths
-            if subproblem.has_prox:
-                q_lb, multiplier = best_bound(subproblem, form, step, multiplier)
-                if q_lb - q > max(accuracy.gap, _SOLVED * abs(q)):  # it has been lost to rounding
-                    q_lb = -np.inf
-            else:
-                q_lb, multiplier = form.scale * run.bound + form.constant, multiplier[: len(subproblem.inner)]
-                q_lb = _unless_refuted(q_lb, subproblem, x, form.scale)
-        infeasible = run.infeasible and q == np.inf  # a solver may say so although the center is in the sets
-        return Solution(x, q, q_lb, multiplier, known, run.iterations, subproblem.has_prox, infeasible)
+            best = Solution(
+                x,
+                q,
+                -np.inf,
+                multiplier[: len(subproblem.inner)],
+                known,
+                run.iterations,
+                infeasible=run.infeasible and q == np.inf,  # a solver may say so of sets that hold the center
+                method=self.solver,
+            )
+            for zeta, tangent, image in candidates(subproblem, form, step, multiplier):
+                q_lb = subproblem.dual(zeta, x=x, tangent=tangent, tangent_image=image)
+                if q_lb > best.q_lb:
+                    best = replace(best, q_lb=q_lb, multiplier=zeta, tangent=tangent, tangent_image=image)
+                if q - best.q_lb <= accuracy.gap:
+                    break
+        return best
 
     def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> _Run:
         problem = template.problem
@@ -112,7 +114,7 @@ class ConicBackend(Backend):
         step = _finite(template.step.value)
         tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None
         iterations = problem.solver_stats.num_iters or 0
-        return _Run(step, tie, _dual_objective(problem, raw), iterations, problem.status == cp.INFEASIBLE)
+        return _Run(step, tie, iterations, problem.status == cp.INFEASIBLE)
 
 
 def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
@@ -129,14 +131,6 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
     return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
 
 
-def _unless_refuted(bound: float, subproblem: Subproblem, x: Array, scale: float) -> float:
-    """Where q is under a solver's own bound, that is as far wrong again, or none if the error is large."""
-    center = subproblem.center
-    least = min(subproblem.value(point) for point in (center, x, center + _FURTHER * (x - center)))
-    error = bound - least
-    return -np.inf if error > _DUAL_FEASIBLE * abs(least) + _SOLVED * scale else min(bound, least - error)
-
-
 def _finite(values: Any) -> Array | None:
     return np.ravel(values) if values is not None and np.isfinite(values).all() else None
 
@@ -148,16 +142,3 @@ def _was_interrupted(raw: Any) -> bool:
         info.get("status", info.get("infostring")) if isinstance(info, dict) else getattr(info, "status", "")
     )
     return "interrupted" in str(status).lower()
-
-
-def _dual_objective(problem: cp.Problem, raw: Any) -> float:
-    """The solver's own dual objective, less what its dual residual can hide; −inf unless it has converged."""
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return -np.inf
-    if hasattr(raw, "obj_val_dual") and raw.r_dual < _DUAL_FEASIBLE:
-        primal, dual, residual, x = raw.obj_val, raw.obj_val_dual, raw.r_dual, raw.x
-    elif isinstance(raw, dict) and "dobj" in raw.get("info", {}) and raw["info"]["res_dual"] < _DUAL_FEASIBLE:
-        primal, dual, residual, x = (*(raw["info"][key] for key in ("pobj", "dobj", "res_dual")), raw["x"])
-    else:
-        return -np.inf
-    return float(dual + problem.solution.opt_val - primal - residual * max(np.abs(x).max(), 1.0))

@@ -1,15 +1,17 @@
 """A sharp dual value from a solver's rough multipliers.
 
-A multiplier that is e outside its function's dual domain costs the bound e²/2α, and α may be tiny. A prox
-turns it into a true subgradient. The step that is best for those subgradients then takes up what is left of
-the gradient, at the price that the whole quadratic part asks for it, and not at γ's.
+A multiplier that is e outside its function's dual domain costs the bound e²/2α, and α may be tiny. So it is
+first turned into a true subgradient. The step that is best for those subgradients then takes up what is left
+of the gradient, at the cost that the whole quadratic part puts on it, and not γ alone.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dcmodel import Subproblem
+from dcmodel.subproblem import BlockSum
 
 from .equilibration import Array, Equilibrated
 
@@ -20,19 +22,18 @@ _RIDGE = 1e-14
 """The share of its diagonal that keeps rounding from costing the quadratic part its definiteness."""
 
 
-def best_bound(
-    subproblem: Subproblem, form: Equilibrated, step: Array, multiplier: Array
-) -> tuple[float, Array]:
-    """The best dual value and its ζ. `multiplier` is for the rows of `form`, the curvature's among them."""
-    found = [(form.subproblem.dual(multiplier), multiplier[: len(subproblem.inner)])]
-    found += _repaired(subproblem, form, step, multiplier)
-    return max(found, key=lambda pair: pair[0])
+class Dual(NamedTuple):
+    """The arguments of `Subproblem.dual`."""
+
+    multiplier: Array
+    tangent: Array
+    tangent_image: Array | None = None
 
 
-def _repaired(
-    subproblem: Subproblem, form: Equilibrated, step: Array, multiplier: Array
-) -> Iterator[tuple[float, Array]]:
+def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multiplier: Array) -> Iterator[Dual]:
+    """The solver's own, then repairs of it. `multiplier` is for all rows of `form`, the curvature's too."""
     jacobian, curvature, rows = subproblem.jacobian, subproblem.curvature, len(subproblem.inner)
+    yield Dual(multiplier[:rows], step)
     heavy = np.zeros(rows) if curvature is None else curvature.weights
     weights = heavy + subproblem.alpha
     factor = subproblem.normal.factor(weights, subproblem.gamma + _RIDGE * jacobian.column_squares(weights))
@@ -45,25 +46,33 @@ def _repaired(
         return jacobian.adjoint(heavy * image) + own
 
     image, plain = jacobian @ step, form.subproblem
-    outer = multiplier[:rows] - subproblem.alpha * image
-    own = -(plain.slope + plain.gamma * step + plain.jacobian.adjoint(multiplier))
-    parts = (
-        (subproblem.outer, subproblem.inner + image, outer, form.lengths[:rows]),
-        (subproblem.regularizer, subproblem.center + step, own, form.units),
+    outer_slopes = _subgradients(
+        subproblem.outer,
+        subproblem.inner + image,
+        multiplier[:rows] - subproblem.alpha * image,
+        form.lengths[:rows] ** 2 / form.scale,
     )
-    for softness in _SOFTNESSES:
-        slopes = []
-        for function, at, estimate, units in parts:
-            steps = softness * units**2 / form.scale
-            pushed = at + steps * estimate
-            slopes.append(np.where(steps > 0, (pushed - function.prox(pushed, steps)) / steps, 0.0))
+    own_slopes = _subgradients(
+        subproblem.regularizer,
+        subproblem.center + step,
+        -(plain.slope + plain.gamma * step + plain.jacobian.adjoint(multiplier)),
+        form.units**2 / form.scale,
+    )
+    for outer, own in zip(outer_slopes, own_slopes, strict=True):
         d, moved = step, image
         for _ in range(2):  # the second solve removes the first one's rounding
-            zeta = slopes[0] + subproblem.alpha * moved
-            gradient = subproblem.slope + subproblem.gamma * d + slopes[1] + jacobian.adjoint(zeta)
+            zeta = outer + subproblem.alpha * moved
+            gradient = subproblem.slope + subproblem.gamma * d + own + jacobian.adjoint(zeta)
             change = factor.solve(gradient + bent(d, moved))
             d, moved = d - change, moved - jacobian @ change
-        zeta, tangent = slopes[0] + subproblem.alpha * moved, bent(d, moved)
-        bound = subproblem.dual(zeta, jacobian.adjoint(zeta) + tangent) - float(tangent @ d) / 2
-        if np.isfinite(bound):
-            yield bound, zeta
+        yield Dual(outer + subproblem.alpha * moved, d, moved)
+
+
+def _subgradients(function: BlockSum, at: Array, estimate: Array, natural_steps: Array) -> Iterator[Array]:
+    """True subgradients near `estimate`: by a prox of each softness, or by a minorant where there is none."""
+    with_prox, others = function._split_by_prox()
+    fixed, _ = others._minorant(at, estimate)
+    for softness in _SOFTNESSES:
+        steps = softness * natural_steps
+        pushed = at + steps * (estimate - fixed)
+        yield fixed + np.where(steps > 0, (pushed - with_prox.prox(pushed, steps)) / steps, 0.0)

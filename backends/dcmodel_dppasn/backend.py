@@ -12,9 +12,6 @@ from . import proximal_point, quadratic
 Warm = proximal_point.Warm
 """The name under which pickled solutions of version 0.1 look for it."""
 
-_ROUNDING = 1e-9
-"""A bound that is above its own point's q by more than this share has been lost to rounding."""
-
 
 class States(NamedTuple):
     """Each method's own state, as one run may use both."""
@@ -43,8 +40,6 @@ class DppasnBackend(Backend):
         with np.errstate(all="ignore"):
             if subproblem.curvature is not None and quadratic.can_lower(subproblem):
                 found = quadratic.solve(subproblem, accuracy, warm.quadratic, self.max_iter)
-                if found.q_lb - found.q > max(accuracy.gap, _ROUNDING * abs(found.q)):
-                    found = replace(found, q_lb=-np.inf)
                 return replace(found, warm=States(found.warm, warm.proximal_point))
             plain = subproblem if subproblem.curvature is None else subproblem.without_curvature()
             found = proximal_point.solve(plain, accuracy, warm.proximal_point, self.max_iter)

@@ -52,7 +52,7 @@ def ask(name: str, backend: Backend, subproblem: Subproblem, accuracy: Accuracy,
     """A backend's answer, whatever the backend does."""
     began = time.perf_counter()
     try:
-        solution = _asking.ask(backend, subproblem, accuracy, warm)
+        solution = _asking.ask_unchecked(backend, subproblem, accuracy, warm)
         seconds, error = time.perf_counter() - began, _flaw(solution, subproblem)
     except Exception as raised:
         seconds, error = time.perf_counter() - began, f"raised {type(raised).__name__}: {raised}"

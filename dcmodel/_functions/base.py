@@ -12,12 +12,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array, Weights
-
-Minorant = tuple[Array, Array]
-"""An affine function v ↦ ⟨slope, v⟩ − conjugate for each group, by its slopes and its conjugates."""
-
-_LONG_STEP = 100.0
-"""The argument of a prox that finds a minorant is this many times y. It costs two digits of the conjugate."""
+from .conic_form import ConicForm
+from .minorants import Minorant, by_bisection, by_epigraph, by_prox, epigraph_form, first_finite
 
 
 class ProxJacobian(NamedTuple):
@@ -82,32 +78,18 @@ class ConvexFunction(ABC):
         c is infinite if no minorant was found. A function that knows its conjugate returns s = `slope`
         wherever φ*(slope) is finite.
         """
-        if self.has_prox:
-            return self._minorant_by_prox(y, slope)
-        return self._tangent(y)
+        with np.errstate(all="ignore"):
+            if self.has_prox:
+                return by_prox(self.prox, self.value, y, slope)
+            if y.shape[1] == 1:
+                return by_bisection(self._tangent, y, slope)
+            form = epigraph_form(self.to_cvxpy, y.shape)
+            return first_finite(by_epigraph(form, y, self.value(y), slope), self._tangent(y))
 
     def _tangent(self, y: Array) -> Minorant:
-        """The minorant that touches φ at y. For a set it is the zero function."""
+        """The minorant that touches φ at y."""
         slope = self.subgradient(y)
-        return slope, row_products(slope, y) - self._finite_value(y)
-
-    def _minorant_by_prox(self, y: Array, slope: Array) -> Minorant:
-        """Take proximal steps on φ − ⟨s, ·⟩: at p = prox(v + t s), s + (v − p)/t is a subgradient.
-
-        The first step removes the error of y, so that the later ones leave an exact slope as it is. The
-        second round removes the rounding that the first one leaves if `slope` is far too large.
-        """
-        for _ in range(2):
-            point = y
-            for _ in range(3):
-                step = _LONG_STEP * _largest_or_one(point) / _largest_or_one(slope)
-                previous, point = point, self.prox(point + step * slope, step)
-            slope = slope + (previous - point) / step
-        return slope, row_products(slope, point) - self._finite_value(point)
-
-    def _finite_value(self, y: Array) -> Array:
-        """φ, without the indicator of a set, which rounding could make infinite."""
-        return self.value(y)
+        return slope, row_products(slope, y) - self.value(y)
 
     def _pieces(self, width: int) -> Array | None:
         """The matrix P with φ(y) = max(P y), if there is a short one."""
@@ -138,8 +120,14 @@ class ConvexSet(ConvexFunction):
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.transforms.indicator(self.constraints(y))
 
-    def _finite_value(self, y: Array) -> Array:
-        return np.zeros(len(y))
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        if self.has_prox:
+            return by_prox(self.prox, lambda point: np.zeros(len(point)), y, slope)
+        zero = np.zeros(y.shape), np.zeros(len(y))
+        return first_finite(self._conic_form(y.shape).support(y, slope), zero) if slope.any() else zero
+
+    def _conic_form(self, shape: tuple[int, ...]) -> ConicForm:
+        return ConicForm(self.constraints, shape)
 
 
 def sublinear_minorant(function: ConvexFunction, slope: Array) -> Minorant:
@@ -151,13 +139,6 @@ def sublinear_minorant(function: ConvexFunction, slope: Array) -> Minorant:
     for _ in range(2):
         slope = slope - function.prox(slope, 1.0)
     return slope, np.zeros(len(slope))
-
-
-def nearest_of(candidates: list[Array], y: Array) -> Array:
-    """For each row of y, the nearest candidate's row. A row that holds NaN is no candidate."""
-    stacked = np.array(candidates)
-    distances = np.nan_to_num(np.abs(stacked - y).sum(axis=2), nan=np.inf)
-    return stacked[distances.argmin(axis=0), np.arange(len(y))]
 
 
 def row_products(a: Array, b: Array) -> Array:
@@ -173,8 +154,3 @@ def row_norms(y: Array) -> Array:
 def unit_rows(y: Array) -> Array:
     """Each row divided by its norm; a zero row stays zero."""
     return y / np.maximum(row_norms(y), 1e-300)
-
-
-def _largest_or_one(y: Array) -> Array:
-    largest = np.abs(y).max(axis=1, keepdims=True)
-    return np.where(largest > 0, largest, 1.0)

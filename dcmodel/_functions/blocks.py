@@ -212,6 +212,13 @@ class BlockSum:
             term.put(result, slopes if term.scale is None else slopes * term.scale)
         return result
 
+    def _split_by_prox(self) -> tuple["BlockSum", "BlockSum"]:
+        """The terms that have a prox, with the box, and the other terms."""
+        return (
+            BlockSum(self.size, [term for term in self.terms if term.function.has_prox], self.box),
+            BlockSum(self.size, [term for term in self.terms if not term.function.has_prox]),
+        )
+
     def _minorant(self, v: Array, slope: Array) -> tuple[Array, float]:
         """A slope s near `slope`, and a number c, such that the terms' sum is at least ⟨s, ·⟩ − c.
 

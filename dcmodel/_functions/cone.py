@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Array, Weights
 from .base import ConvexSet, Minorant, ProxJacobian, row_norms, unit_rows
+from .polar_cones import into_polar_second_order
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,4 @@ class SecondOrderCone(ConvexSet):
         return [cp.norm(y[:, :-1], 2, axis=1) <= y[:, -1]]
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
-        """The support function is zero on the polar cone, ‖a‖ ≤ −b for slopes (a, b)."""
-        across = slope[:, :-1]
-        return np.hstack([across, np.minimum(slope[:, -1:], -row_norms(across))]), np.zeros(len(y))
+        return into_polar_second_order(slope), np.zeros(len(y))

@@ -11,6 +11,7 @@ from cvxpy.constraints import Inequality
 
 from .._types import Array
 from .base import ConvexFunction, ConvexSet, Minorant, row_products
+from .conic_form import ConicForm
 
 _VANISHING = 1e-40
 """A multiplier of this share of the other slopes stands for zero: even its root is lost in their rounding."""
@@ -63,6 +64,7 @@ class ConstraintSet(ConvexSet):
         self._constraint = substitute(constraint, variables, list(map(_like, variables, self._variables)))
         # Outside their domains some atoms, such as matrix_frac, have values that look feasible.
         self._domain = [part for argument in self._constraint.args for part in argument.domain]
+        self._forms: dict[bytes, ConicForm] = {}
 
     def violation(self, y: Array) -> Array:
         for variable, part in zip(self._variables, self._split(y[0]), strict=True):
@@ -78,6 +80,11 @@ class ConstraintSet(ConvexSet):
         pairs = zip(self._split(y[0]), self._variables, strict=True)
         parts = [cp.reshape(part, variable.shape, order="C") for part, variable in pairs]
         return [substitute(self._constraint, self._variables, parts)]
+
+    def _conic_form(self, shape: tuple[int, ...]) -> ConicForm:
+        if (key := parameter_values([self._constraint])) not in self._forms:
+            self._forms = {key: ConicForm(self.constraints, shape)}
+        return self._forms[key]
 
     def _slopes(self) -> Array | float:
         """They turn each row's excess into a distance. A row that is flat, or has none, counts as 1."""
@@ -106,3 +113,11 @@ def _like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
 def substitute(constraint: cp.Constraint, old: list[cp.Variable], new: list[cp.Expression]) -> cp.Constraint:
     replacements = {id(a): b for a, b in zip(old, new, strict=True)}
     return constraint.copy([argument.tree_copy(replacements) for argument in constraint.args])
+
+
+def parameter_values(constraints: list[cp.Constraint]) -> bytes:
+    """What a compiled form of these constraints depends on, besides their structure."""
+    values = [parameter.value for constraint in constraints for parameter in constraint.parameters()]
+    return b"".join(
+        (value.toarray() if sp.issparse(value) else np.asarray(value)).tobytes() for value in values
+    )

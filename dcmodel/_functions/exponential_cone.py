@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array
-from .base import ConvexSet, Minorant, nearest_of
+from .base import ConvexSet, Minorant
+from .polar_cones import into_polar_exponential
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,4 @@ class ExponentialCone(ConvexSet):
         return [cp.ExpCone(y[:, 0], y[:, 1], y[:, 2])]
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
-        """The support function is zero on the polar cone: the closure of a > 0 > c with a exp(b/a − 1) ≤ −c.
-
-        A slope (a, b, c) takes the shortest of three ways in: lowering c, lowering b, and going to a = 0.
-        """
-        a, b, c = slope.T
-        with np.errstate(all="ignore"):
-            lower_c = np.column_stack([a, b, np.minimum(c, -a * np.exp(b / a - 1.0))])
-            lower_b = np.column_stack([a, np.minimum(b, a * (1.0 + np.log(-c / a))), c])
-        on_face = np.minimum(slope, 0.0) * [0.0, 1.0, 1.0]
-        lower_c[a <= 0] = lower_b[a <= 0] = np.nan
-        return nearest_of([on_face, lower_c, lower_b], slope), np.zeros(len(y))
+        return into_polar_exponential(slope), np.zeros(len(y))

@@ -4,8 +4,10 @@ import cvxpy as cp
 import numpy as np
 
 from .._types import Array
-from .base import ConvexFunction
-from .conic_sets import substitute
+from .base import ConvexFunction, Minorant
+from .conic_form import ConicForm
+from .conic_sets import parameter_values, substitute
+from .minorants import by_epigraph, epigraph_form
 
 
 class Support(ConvexFunction):
@@ -23,6 +25,7 @@ class Support(ConvexFunction):
             cp.Maximize(self._direction @ self._point),
             [substitute(constraint, list(used.values()), copies) for constraint in transform.constraints],
         )
+        self._forms: dict[tuple[int, bytes], ConicForm] = {}
 
     def value(self, y: Array) -> Array:
         return (self.subgradient(y) * y).sum(axis=1)
@@ -32,6 +35,12 @@ class Support(ConvexFunction):
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.hstack([self._transform(y[group]) for group in range(y.shape[0])])
+
+    def _minorant(self, y: Array, slope: Array) -> Minorant:
+        """A subgradient is only as exact as the solver that found it, so the conic dual alone is used."""
+        if (key := (len(y), parameter_values(self._problem.constraints))) not in self._forms:
+            self._forms = {key: epigraph_form(self.to_cvxpy, y.shape)}
+        return by_epigraph(self._forms[key], y, (slope * y).sum(axis=1), slope)
 
     def _maximiser(self, row: Array) -> Array:
         """NaN where the set is unbounded in this direction."""

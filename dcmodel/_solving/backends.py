@@ -1,14 +1,10 @@
-"""Finding backends through their entry points, and choosing one for a model."""
+"""Choosing a backend for a model."""
 
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import NamedTuple
-
-import cvxpy as cp
 
 from .._errors import ModelError
 from .._form.roles import Roles
-from .._options import unknown
+from .._loading import load
 from .._reading.naming import describe
 from ..subproblem import Backend
 
@@ -16,31 +12,6 @@ from ..subproblem import Backend
 class Choice(NamedTuple):
     backend: Backend
     reason: str
-
-
-@cache
-def _installed() -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group="dcmodel.backends")}
-
-
-def load(backend: str | Backend) -> Backend:
-    """A backend by its name, by "name:argument", or by the name of a CVXPY solver for the conic one."""
-    if isinstance(backend, Backend):
-        return backend
-    if not isinstance(backend, str):
-        raise TypeError(f"backend must be a name or an instance of dc.Backend, not {backend!r}.")
-    name, _, argument = backend.partition(":")
-    if name not in _installed():
-        _installed.cache_clear()  # it may have been installed since
-    if name in _installed():
-        kind = _installed()[name].load()
-        try:
-            return kind(argument) if argument else kind()
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"Cannot make the backend {backend!r}: {error}") from None
-    if backend.upper() in cp.settings.SOLVERS or backend.upper() in cp.installed_solvers():
-        return load(f"conic:{backend.upper()}")  # which says so if the solver is not installed
-    raise ValueError(unknown("backend", backend, ["auto", *sorted(_installed())]))
 
 
 def refusal(backend: Backend, roles: Roles) -> str | None:

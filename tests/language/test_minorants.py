@@ -3,14 +3,17 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
 from dcmodel import _functions as f
 from dcmodel._functions.blocks import BlockSum, Term
-from dcmodel._functions.conic_sets import Epigraph
+from dcmodel._functions.conic_form import ConicForm
+from dcmodel._functions.conic_sets import ConstraintSet, Epigraph
 from dcmodel._functions.support import Support
+from dcmodel._silence import silenced_warnings
 
 from .test_functions import CONES, FUNCTIONS, SETS, draw, each, inside
-from .test_own_atoms import PinballWithProx
+from .test_own_atoms import Pinball, PinballWithProx, Spread
 
 KNOWN = [function for function in FUNCTIONS if not isinstance(function, Support)] + [PinballWithProx()]
 
@@ -94,3 +97,89 @@ def test_a_sum_takes_weights_scales_and_shifts_into_account():
     slope, conjugate = function._minorant(v, 1e11 * rng.normal(size=7))
     assert slope[1] == slope[6] == 0
     assert all(slope @ u - conjugate <= function.value(u) for u in rng.normal(size=(200, 7)))
+
+
+class Cosh(f.ConvexFunction):
+    elementwise = smooth = True
+
+    def value(self, y):
+        return np.cosh(y[:, 0])
+
+    def subgradient(self, y):
+        return np.sinh(y)
+
+    def to_cvxpy(self, y):
+        return (cp.exp(y) + cp.exp(-y)) / 2
+
+
+@each([Pinball(), Cosh(), Spread(), FUNCTIONS[-1]])
+def test_a_function_with_no_prox_and_no_known_conjugate_has_sharp_minorants(function):
+    """The slope is that of a prox, by Clarabel. Many of its points are on kinks, but for Clarabel's error."""
+    y, p = draw(function), cp.Variable(draw(function).shape)
+    objective = cp.sum(function.to_cvxpy(p)) + cp.sum_squares(p - y) / 2
+    with silenced_warnings():
+        cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    slope, conjugate = function._minorant(p.value, y - p.value)
+    assert slope == pytest.approx(y - p.value, abs=1e-6)
+    assert (slope * p.value).sum(axis=1) - conjugate == pytest.approx(function.value(p.value), abs=1e-6)
+    slope, conjugate = function._minorant(y, 3 * draw(function, 1))
+    for v in (draw(function, seed) for seed in range(4)):
+        assert ((slope * v).sum(axis=1) - conjugate <= function.value(v) + 1e-8).all()
+
+
+def matrix(x):
+    return cp.reshape(x, (3, 3), order="C")
+
+
+EXCESSES = {
+    "log_sum_exp": lambda x: cp.log_sum_exp(x) - 2,
+    "rows, some of them inactive": lambda x: cp.exp(x) + cp.square(x) - 2,
+    "a branch that is inactive": lambda x: cp.maximum(cp.pnorm(x, 3), cp.log_sum_exp(x) - 9) - 1,
+    "geo_mean": lambda x: 1 - cp.geo_mean(x[:5]),
+    "power cones": lambda x: cp.sum(cp.power(cp.abs(x), 1.7, approx=False)) - 1,
+    "a general power cone": lambda x: 1 - cp.geo_mean(x[:3], [0.2, 0.3, 0.5], approx=False),
+    "normNuc": lambda x: cp.normNuc(matrix(x)) + cp.sum_squares(x) - 1,
+    "log_det": lambda x: -cp.log_det((matrix(x) + matrix(x).T) / 2),
+    "entropy": lambda x: 2.5 - cp.sum(cp.entr(x)),
+}
+
+
+def constraint_set(name):
+    x = cp.Variable(9)
+    slack = cp.Variable(EXCESSES[name](x).shape)
+    return ConstraintSet(EXCESSES[name](x) + slack <= 0, [x, slack]), 9 + slack.size
+
+
+@pytest.mark.parametrize("name", EXCESSES)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_constraints_normal_is_kept_and_its_support_is_checked(name):
+    region, width = constraint_set(name)
+    rng = np.random.default_rng(0)
+    outside = rng.normal(size=(3, 1, width)) + 3 * (np.arange(width) == width - 1)
+    points = [projected(region, y) for y in outside]
+    for y, nearest in zip(outside, points, strict=True):
+        slope, support = (part / 1e10 for part in region._minorant(nearest, 1e10 * (y - nearest)))
+        assert slope == pytest.approx(y - nearest, abs=1e-4)
+        assert support == pytest.approx(np.sum(slope * nearest), abs=1e-7)
+        slope, support = region._minorant(nearest, rng.normal(size=y.shape))
+        assert all(np.sum(slope * point) <= support + 1e-8 for point in points)
+
+
+def test_a_solver_that_errs_cannot_make_a_false_minorant(monkeypatch):
+    (region, width), rng = constraint_set("log_sum_exp"), np.random.default_rng(0)
+    monkeypatch.setattr(ConicForm, "_proposal", lambda form, y, slope: rng.normal(size=len(form._offset)))
+    points = 30 * rng.normal(size=(500, width))
+    points[:, -1] = 2 - logsumexp(points[:, :-1], axis=1)
+    for _ in range(10):
+        slope, support = region._minorant(points[:1], np.ones((1, width)))
+        assert (points @ slope[0] <= support + 1e-9).all()
+    monkeypatch.setattr(ConicForm, "_corrected", lambda form, z: form._into_dual(z))
+    assert not region._minorant(points[:1], np.ones((1, width)))[0].any()
+
+
+def test_a_constraints_form_follows_its_parameters():
+    x, level = cp.Variable(2), cp.Parameter()
+    region = ConstraintSet(cp.log_sum_exp(x) <= level, [x])
+    for level.value in (0.0, 5.0):
+        _, support = region._minorant(np.full((1, 2), level.value - np.log(2)), np.full((1, 2), 0.5))
+        assert support == pytest.approx(level.value - np.log(2), abs=1e-8)

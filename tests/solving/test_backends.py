@@ -178,7 +178,7 @@ def test_auto_says_why_and_the_native_backend_names_what_it_lacks():
     result = dc.solve(problem)
     assert (result.status, result.backend) == ("stationary", "conic")
     assert "pnorm" in result.backend_reason
-    assert not result.history[-1].exact_bound
+    assert all(record.exact_bound and np.isfinite(record.q_lb) for record in result.history)
     subtracted = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x) - cp.pnorm(x, 3))))
     assert (subtracted.backend, subtracted.value) == ("dppasn", pytest.approx(-0.25))
 

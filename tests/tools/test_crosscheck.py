@@ -74,7 +74,7 @@ def test_names_what_a_backend_cannot_take():
         check(problem)
     report = check(problem, ["conic", "conic:SCS"])
     assert report.agree, report
-    assert not report.steps[0].answers[0].solution.exact_bound
+    assert [answer.solution.method for answer in report.steps[0].answers] == ["CLARABEL", "SCS"]
 
 
 def test_different_minima_are_no_disagreement():

@@ -108,17 +108,13 @@ class Program:
         zeta = self.tilt[self._rows] + self._own_bend * image + forces[self._rows]
         if self.lifting is not None:
             zeta += (self.lifting.T @ forces[self._rows.stop :])[self._rows]
-        weighted = self.curvature.weights * image
-        adjoint, bent = subproblem.jacobian.adjoint(zeta + weighted), float(weighted @ image)
-        if self.curvature.matrix is not None:
-            product = self.curvature.matrix @ step
-            adjoint, bent = adjoint + product, bent + float(product @ step)
         x = self._landed(point)
         q = subproblem.value(x)
         if q == np.inf:
             x = subproblem.regularizer.project(x)
             q = subproblem.value(x)
-        return Solution(x, q, subproblem.dual(zeta, adjoint) - bent / 2, zeta)
+        q_lb = subproblem.dual(zeta, tangent=step, tangent_image=image)
+        return Solution(x, q, q_lb, zeta, tangent=step, tangent_image=image)
 
     def _landed(self, point: Point) -> Array:
         center = self.subproblem.center

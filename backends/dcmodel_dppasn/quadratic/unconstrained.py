@@ -2,8 +2,6 @@
 
 from dcmodel import Solution, Subproblem
 
-from .lowering import Array
-
 
 def solve_unconstrained(subproblem: Subproblem) -> Solution | None:
     """By one factorisation and one refinement; None for any other subproblem, or if rounding prevents it."""
@@ -17,15 +15,10 @@ def solve_unconstrained(subproblem: Subproblem) -> Solution | None:
     if factor is None:
         return None
 
-    def bent(step: Array) -> tuple[Array, Array]:
-        """A d, and (C + Aᵀ α A) d."""
-        image = jacobian @ step
-        product = jacobian.adjoint(weights * image)
-        return image, product if curvature.matrix is None else product + curvature.matrix @ step
-
     step = -factor.solve(subproblem.slope)
-    step -= factor.solve(subproblem.slope + subproblem.gamma * step + bent(step)[1])
-    image, product = bent(step)
+    gradient = subproblem.slope + subproblem.gamma * step + jacobian.adjoint(weights * (jacobian @ step))
+    step -= factor.solve(gradient if curvature.matrix is None else gradient + curvature.matrix @ step)
+    image = jacobian @ step
     zeta, x = subproblem.alpha * image, subproblem.center + step
-    q_lb = subproblem.dual(zeta, product) - float(product @ step - zeta @ image) / 2  # C's tangent at d
-    return Solution(x, subproblem.value(x), q_lb, zeta, iterations=1, method="Newton")
+    q_lb = subproblem.dual(zeta, tangent=step, tangent_image=image)
+    return Solution(x, subproblem.value(x), q_lb, zeta, iterations=1, method="Newton", tangent=step)

@@ -1,0 +1,197 @@
+"""The support function of a set that is known only by its CVXPY constraints, from a checked conic dual.
+
+CVXPY writes the set as the v for which some auxiliary u has b − A v − B u ∈ K, where K is a product of
+standard cones. If z is in the dual cone K* and Bᵀz = 0, then ⟨z, b − A v − B u⟩ ≥ 0 gives
+
+    ⟨Aᵀz, v⟩ ≤ ⟨b, z⟩   for every v in the set.
+
+Clarabel proposes z, but nothing rests on its accuracy or its status: both conditions are checked here.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from .._silence import silenced_warnings
+from .._types import Array
+from .polar_cones import into_polar_exponential, into_polar_power, into_polar_second_order
+
+_RESIDUAL = 1e-13
+"""Bᵀz counts as zero if each entry is under this share of abs(B)ᵀabs(z), where z is levelled in each cone."""
+
+_REACH = 1e-2
+"""Clarabel searches within 1 + this share of abs(y) of y, for a slope that is a little off is unbounded."""
+
+_SOLVER_TOLERANCE = 1e-12
+"""Clarabel's error becomes a change of the slope, so it is asked for all the digits that it can give."""
+
+_FACTORISATIONS, _CORRECTIONS = 4, 25
+"""The limits on the work that goes into Bᵀz = 0: so many corrections with each of so many factorisations."""
+
+_CANCELLED = 1e-6
+"""An entry of z that corrections shrink to this share was the solver's stand-in for zero."""
+
+_RIDGE = 1e-14
+"""Added to a unit diagonal, since the columns of B may depend on each other."""
+
+
+class _Cones(NamedTuple):
+    """Consecutive cones of one kind and size."""
+
+    rows: slice
+    width: int
+    into_dual: Callable[[Array], Array]
+
+
+class ConicForm:
+    """`constraints` gives the set for a (groups, width) variable. Each group is a set of its own."""
+
+    def __init__(self, constraints: Callable[[Any], list[cp.Constraint]], shape: tuple[int, ...]) -> None:
+        v = cp.Variable(shape[0] * shape[1])
+        with silenced_warnings():
+            problem = cp.Problem(cp.Minimize(cp.sum(v)), constraints(cp.reshape(v, shape, order="C")))
+            data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)[0]
+        matrix = sp.csc_array(data["A"])
+        matrix.eliminate_zeros()
+        is_own = np.zeros(matrix.shape[1], dtype=bool)
+        is_own[data["param_prob"].var_id_to_col[v.id] + np.arange(v.size)] = True
+        self._own, self._auxiliary, self._offset = matrix[:, is_own], matrix[:, ~is_own], data["b"]
+        self._dims, self._cones = data["dims"], _cones_of(data["dims"])
+        self._row_groups, self._column_groups = self._groups(shape)
+
+    def support(self, y: Array, slope: Array) -> tuple[Array, Array]:
+        """`ConvexFunction._minorant` for the set. The support is infinite in a group that fails the check."""
+        groups, sizes = len(y), np.abs(slope).max(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            z = self._proposal(y.ravel(), (slope / np.where(sizes > 0, sizes, 1.0)).ravel())
+            z = self._corrected(np.where(self._row_groups < groups, z, 0.0))
+            support = np.bincount(self._row_groups, self._offset * z, groups + 1)[:groups] * sizes[:, 0]
+            failures = np.bincount(self._column_groups, ~self._is_balanced(z), groups + 1)[:groups]
+        exact = (self._own.T @ z).reshape(slope.shape) * sizes
+        passed = (failures == 0) & np.isfinite(support) & np.isfinite(exact).all(axis=1)
+        return np.where(passed[:, None], exact, 0.0), np.where(passed, support, np.inf)
+
+    def _proposal(self, y: Array, slope: Array) -> Array:
+        """Clarabel's multipliers for the largest ⟨slope, v − y⟩ over the set, near y."""
+        import clarabel
+
+        size, columns = len(y), len(y) + self._auxiliary.shape[1]
+        reach, select = 1.0 + _REACH * np.abs(y), sp.eye_array(size, columns)
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _SOLVER_TOLERANCE
+        if not np.isfinite(y).all() or not np.isfinite(slope).all():
+            return np.zeros(len(self._offset))
+        solver = clarabel.DefaultSolver(
+            sp.csc_array((columns, columns)),
+            np.pad(-slope, (0, columns - size)),
+            sp.vstack([sp.hstack([self._own, self._auxiliary]), select, -select], "csc"),
+            np.concatenate([self._offset - self._own @ y, reach, reach]),
+            [*dims_to_solver_cones(self._dims), clarabel.NonnegativeConeT(2 * size)],
+            settings,
+        )
+        return np.nan_to_num(solver.solve().z[: len(self._offset)], posinf=0.0, neginf=0.0)
+
+    def _corrected(self, z: Array) -> Array:
+        """Alternate between the dual cone and the least relative change that gives Bᵀz = 0."""
+        z = self._into_dual(z)
+        for _ in range(_FACTORISATIONS):
+            if self._is_balanced(z).all():
+                break
+            weights = self._levelled(z)
+            lengths = np.sqrt((self._auxiliary**2).T @ weights)
+            scaled = self._auxiliary @ sp.diags_array(1.0 / np.where(lengths > 0, lengths, np.inf))
+            normal = scaled.T @ sp.diags_array(weights) @ scaled + _RIDGE * sp.eye_array(len(lengths))
+            try:
+                factor = splu(sp.csc_array(normal), "MMD_AT_PLUS_A", 0.0)
+            except RuntimeError:  # singular, so the check decides on z as it is
+                break
+            for _ in range(_CORRECTIONS):
+                z = self._into_dual(z - weights * (scaled @ factor.solve(scaled.T @ z)))
+                z[self._levelled(z) < _CANCELLED * weights] = 0.0
+                if self._is_balanced(z).all():
+                    break
+        return z
+
+    def _is_balanced(self, z: Array) -> Array:
+        """For each auxiliary variable, whether its entry of Bᵀz is zero."""
+        return np.abs(self._auxiliary.T @ z) <= _RESIDUAL * (abs(self._auxiliary).T @ self._levelled(z))
+
+    def _into_dual(self, z: Array) -> Array:
+        z = z.copy()
+        for rows, width, into_dual in self._cones:
+            z[rows] = into_dual(z[rows].reshape(-1, width)).ravel()
+        return z
+
+    def _levelled(self, z: Array) -> Array:
+        """The largest magnitude in each entry's cone, which sets the rounding of all of its entries."""
+        sizes = np.abs(z)
+        for rows, width, _ in self._cones:
+            sizes[rows] = sizes[rows].reshape(-1, width).max(axis=1).repeat(width)
+        return sizes
+
+    def _groups(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The group of each row and of each auxiliary column; the number of groups stands for none.
+
+        Rows that tie several groups together are left out, which only enlarges the sets.
+        """
+        (groups, width), count = shape, len(self._offset)
+        leaders = np.arange(count)  # the first row of each row's cone
+        for rows, size, _ in self._cones:
+            leaders[rows] = leaders[rows][::size].repeat(size)
+        own, auxiliary = self._own.tocoo(), self._auxiliary.tocoo()
+        sources = np.concatenate([np.arange(count), own.row, auxiliary.row])
+        targets = np.concatenate([leaders, count + own.col // width, count + groups + auxiliary.col])
+        nodes = count + groups + auxiliary.shape[1]
+        links = sp.coo_array((np.ones(len(sources)), (sources, targets)), (nodes, nodes))
+        parts, labels = connected_components(links, directed=False)
+        of_groups, owners = labels[count : count + groups], np.full(parts, groups)
+        owners[of_groups] = np.where(np.bincount(of_groups)[of_groups] == 1, np.arange(groups), groups)
+        return owners[labels[:count]], owners[labels[count + groups :]]
+
+
+def _cones_of(dims: Any) -> list[_Cones]:
+    """In Clarabel's order, after the equations, whose multipliers are free."""
+    kinds: list[tuple[int, int, Callable[[Array], Array]]] = [(dims.nonneg, 1, partial(np.maximum, 0.0))]
+    kinds += [(len(list(same)), width, _into_second_order) for width, same in groupby(dims.soc)]
+    kinds += [(len(list(same)), n * (n + 1) // 2, partial(_into_psd, n)) for n, same in groupby(dims.psd)]
+    kinds.append((dims.exp, 3, _into_dual_exponential))
+    powers = np.column_stack([dims.p3d, 1.0 - np.array(dims.p3d)])
+    kinds.append((len(powers), 3, partial(_into_dual_power, powers)))
+    kinds += [(1, len(own) + 1, partial(_into_dual_power, np.array([own]))) for own in dims.pnd]
+    cones, end = [], dims.zero
+    for count, width, into_dual in kinds:
+        if count:
+            cones.append(_Cones(slice(end, end + count * width), width, into_dual))
+            end += count * width
+    return cones
+
+
+def _into_second_order(z: Array) -> Array:
+    """Clarabel puts the cone's axis first."""
+    return -into_polar_second_order(-z[:, ::-1])[:, ::-1]
+
+
+def _into_dual_exponential(z: Array) -> Array:
+    return -into_polar_exponential(-z)
+
+
+def _into_dual_power(powers: Array, z: Array) -> Array:
+    return -into_polar_power(-z, powers)
+
+
+def _into_psd(order: int, z: Array) -> Array:
+    """Each row holds a lower triangle, row by row, with the entries off the diagonal multiplied by √2."""
+    rows, columns = np.tril_indices(order)
+    scale, matrices = np.where(rows == columns, 1.0, np.sqrt(2.0)), np.zeros((len(z), order, order))
+    matrices[:, rows, columns] = z / scale
+    values, vectors = np.linalg.eigh(matrices)
+    return ((vectors * np.maximum(values, 0.0)[:, None]) @ vectors.mT)[:, rows, columns] * scale
