@@ -112,10 +112,8 @@ class Model:
     def with_objective(self, objective: Affine) -> "Model":
         """Another objective over the same convex constraints."""
         given = self.restrictions
-        excesses = [rows for rows in given.excesses if rows.linear] + [
-            rows for rows, _ in given.rows if not rows.linear
-        ]
-        convex = Restrictions(given.bounds, given.rows, given.sets, excesses=excesses)
+        convex = Restrictions(given.bounds, given.rows, given.sets, excesses=given.held, held=given.held)
+        convex.bound_sources, convex.row_sources = given.bound_sources, given.row_sources
         return Model(self.graph, self.variables, objective, convex)
 
     @cached_property

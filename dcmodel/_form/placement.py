@@ -1,9 +1,9 @@
 """Which terms and sets go to h: those with a prox that act on entries of x that no other one has taken."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,15 @@ class Restrictions:
         default_factory=list
     )  # all that must not be above zero, in the user's units
     convex_penalties: list[bool] = field(default_factory=list)  # whether each penalty's constraint is convex
+    held: list[Affine] = field(default_factory=list)  # the `excesses` that are not penalised
+    bound_sources: list[Any] = field(default_factory=list)  # the constraint behind each of `bounds`, or words
+    row_sources: list[Any] = field(default_factory=list)  # and behind each of `rows`
+    constants: list[tuple[Affine, Any]] = field(default_factory=list)  # false rows c ≤ 0, and their sources
+    convex_statements: list[tuple[Any, "Statement"]] = field(default_factory=list)  # of the convex penalties
+
+
+Statement = Affine | Callable[[], tuple[ConvexSet, Affine] | None]
+"""A convex constraint: rows ≤ 0 that only add convex functions, or a way to a set and its argument."""
 
 
 class Choice(NamedTuple):

@@ -51,15 +51,6 @@ OFF_KINK = 1e-2
 CHOICES, FEWEST_CHOICES, CHOICE_WORK = 256, 16, 2_000_000
 """The most and the fewest choices of subgradients that are tried, and their rows in all."""
 
-# Clashes
-
-PROVED_RADIUS = 1e5
-"""Convex constraints clash if a dual bound rules out every point within this many times their distance."""
-ELASTIC_GAMMA = 1e-12
-"""The γ of that bound: it proves the radius from a value of 0.005, where the violation has about 1."""
-RECENTRINGS = 5
-"""Each measures the distance anew, which may have fallen by any factor."""
-
 # No bound
 
 RAY_FACTOR, RAY_STEPS = 100.0, 15

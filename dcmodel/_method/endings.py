@@ -54,15 +54,17 @@ def interrupted(by: str) -> Ended:
     return Ended("interrupted", f"Stopped by {by}. {_GO_ON}")
 
 
-def infeasible(reason: str = "A dual bound shows that no point meets them all.") -> Ended:
-    return Ended("infeasible", f"The convex constraints clash. {reason} Drop or loosen some to find which.")
+def infeasible(evidence: object) -> Ended:
+    return Ended("infeasible", "A checked certificate proves that no point meets the constraints.", evidence)
 
 
-def locally_infeasible(violation: float) -> Ended:
+def locally_infeasible(violation: float, weights: Array) -> Ended:
+    """The violation is stationary with these weights on the rows."""
     return Ended(
         "locally_infeasible",
         f"The nonconvex constraints are violated by {violation:.3g}, and no nearby point does better. "
         "They may have no solution; try starts=20, or a start nearer to feasibility.",
+        weights,
     )
 
 

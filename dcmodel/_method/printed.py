@@ -10,6 +10,7 @@ from .._types import Array
 from ..subproblem import Accuracy
 from . import endings
 from .endings import Ended
+from .projection import infeasible_here, restore
 from .run import Observer, Run
 from .settings import Settings
 from .thresholds import ROUGH_TOL
@@ -83,7 +84,8 @@ class PrintedIlpa(Run):
                 len(self.weights)
                 and _judge.judge_violation(self.point, self.weights, self.channel).is_stationary
             ):
-                raise endings.locally_infeasible(self.point.violations.max())
+                restore(self.point, self.settings)  # It raises if the convex constraints are infeasible.
+                raise infeasible_here(self.point, self.weights)
         else:
             tol = max(self.settings.tol, self.settings.options.stall_tol or ROUGH_TOL)
             verdict = _judge.judge(yardstick, self.channel, tol)

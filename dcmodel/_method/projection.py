@@ -1,12 +1,19 @@
-"""The nearest point that meets the convex constraints, or the judge's word that there is none."""
+"""A point that meets the convex constraints, or a checked certificate that there is none.
+
+The backend projects first. If it fails, the constraints go to a conic solver, in units of their own.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _judge
 from .._channel import Channel
-from .._form import LocalModel, Point, Yardstick
+from .._form import LocalModel, Model, Point, Yardstick
+from .._judge.conic.lowering import lower
+from .._judge.conic.solvers import Centred
+from .._judge.infeasibility import evident_infeasibility
 from .._types import Array
 from ..subproblem import Accuracy
 from . import endings
@@ -19,32 +26,84 @@ _GAP = 1e-9
 """Of a projection, against the square of a natural move."""
 
 
+class Proof(NamedTuple):
+    """What an accepted infeasibility certificate rests on, in the model's conic form."""
+
+    penalised: bool
+    """Whether that form holds the convex constraints that are penalised."""
+    rows: Array
+    x: Array
+
+
 def project(point: Point, settings: Settings, channel: Channel) -> Point:
+    """The nearest point in the sets that every iterate lies in, or one near to that."""
     model, x = point.model, point.x
-    if _judge.bounds_clash(model):
-        raise endings.infeasible("A lower bound is above an upper bound.")
     if point.is_inside_sets():
         return point
     own = Channel(settings.backend, settings.referee, settings.deadline, channel.notes)
     x, units = model.project(x), Yardstick(point) if np.isfinite(point.cost) else None
-    for _ in range(_ROUNDS):
+    searches = 0
+    for number in range(_ROUNDS):
         here = model.sets_only.at(x)
         local = LocalModel(here, np.zeros(0), Yardstick(here))
         if local.is_inside_sets and np.isfinite(local.regularizer.value(local.center)):
             return model.at(x)
-        nearest = _nearest(local, units, own)
+        # The last rounds go to the conic solver, in case the backend's points only seem to come nearer.
+        nearest = _nearest(local, units, own) if searches or number < _ROUNDS - 2 else None
         if nearest is None:
-            proved, nearest = _judge.find_clash(here, own)
-            if proved:
-                raise endings.infeasible()
-            if settings.referee is not None and own.backend.name != settings.referee.name:
-                first, second = own.backend.name, settings.referee.name
-                own.note(f"{first} found no point in the convex constraints, so {second} tried.")
+            nearest, searches = _search(model, x, False, settings.deadline, not searches), searches + 1
+            own.note(
+                f"{settings.backend.name} found no point in the convex constraints, so a conic solver tried."
+            )
+            if settings.referee is not None:
                 own.backend, own.fallback = settings.referee, None
         x = nearest[: len(x)]
     if _judge.is_feasible(Yardstick(model.sets_only.at(x))):
         return model.at(x)
     raise endings.no_start()
+
+
+def restore(point: Point, settings: Settings) -> Point | None:
+    """A feasible point, if one comes of meeting the convex constraints that are penalised as well."""
+    model = point.model
+    if not model.convex_rows @ point.violations:
+        return None
+    found = model.at(_search(model, point.x, True, settings.deadline, False))
+    return found if np.isfinite(found.cost) and _judge.is_feasible(Yardstick(found)) else None
+
+
+def infeasible_here(point: Point, weights: Array) -> endings.Ended:
+    """The ending where the violation is stationary. For convex constraints, only a certificate would do."""
+    if point.model.convex_rows.all():
+        return endings.nearly_feasible(point.model.violation(point.x))
+    return endings.locally_infeasible(point.violations.max(), weights)
+
+
+def evident_ending(model: Model) -> endings.Ended:
+    """The ending of a model in which the reader has found a false constant row or crossed bounds."""
+    constraints = lower(model.variables, model.restrictions, np.inf, False).constraints
+    if (rows := evident_infeasibility(constraints)) is None:
+        return endings.no_start()
+    return endings.infeasible(Proof(False, rows, np.zeros(constraints.matrix.shape[1])))
+
+
+def _search(model: Model, x: Array, penalised: bool, deadline: float, nearest: bool) -> Array:
+    """The point with the least violation, unless a certificate ends the run.
+
+    Constraints that miss each other by less than the feasibility tolerance count as met, here as elsewhere.
+    """
+    constraints = lower(model.variables, model.restrictions, deadline, penalised).constraints
+    search = _judge.search_infeasibility(constraints, x, deadline)
+    found = model.project(search.x[: len(x)])
+    if search.rows is not None:
+        point = (model if penalised else model.sets_only).at(found)
+        if not (np.isfinite(point.cost) and _judge.is_feasible(Yardstick(point))):
+            raise endings.infeasible(Proof(penalised, search.rows, search.x))
+    elif nearest and search.is_met:
+        origin = np.concatenate([x, search.x[len(x) :]])
+        if (nearer := Centred(constraints, origin, deadline).nearest(len(x))) is not None:
+            return model.project(nearer[: len(x)])
+    return found
 
 
 def _nearest(local: LocalModel, units: Yardstick | None, channel: Channel) -> Array | None:

@@ -12,7 +12,7 @@ from . import endings
 from . import thresholds as t
 from .moves import Mover
 from .patience import Patience
-from .projection import project
+from .projection import infeasible_here, project, restore
 from .proposals import Proposer
 from .proximal import Proximal
 from .run import Run
@@ -86,15 +86,10 @@ class Termination:
             if verdict.better is not None:
                 self._move(verdict)
             return verdict.better is not None
-        if run.best_feasible is not None:
-            self._turn_back(run.best_feasible)
-            return True
-        if (
-            run.point.model.convex_rows @ run.point.violations
-            and _judge.find_clash(run.point, run.channel).proved
-        ):
-            raise endings.infeasible()
-        raise endings.locally_infeasible(run.point.violations.max())
+        if (feasible := run.best_feasible or restore(run.point, run.settings)) is None:
+            raise infeasible_here(run.point, trial.proposal.local.penalty)
+        self._turn_back(feasible)
+        return True
 
     def _turn_back(self, feasible: Point) -> None:
         """The run has been feasible, so the trap that it is in says nothing of the constraints."""
@@ -143,6 +138,8 @@ class Termination:
             raise endings.unsolved(run.channel.backend.name)
         if is_feasible:
             raise endings.no_descent(trial.proposal.promise)
+        if run.best_feasible is None and (feasible := restore(run.point, run.settings)) is not None:
+            return self._turn_back(feasible)
         raise endings.nearly_feasible(run.point.model.violation(run.point.x))
 
 

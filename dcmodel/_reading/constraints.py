@@ -110,6 +110,7 @@ class Constraints(Relations):
             treatment, price = self.cone(vectors, width, radius, lambda: np.zeros(radius.size))
             self.treatments.append((constraint, treatment))
             self.excesses.append(excess)
+            self.held.append(excess)
         else:
             price = self.relate(excess, constraint)
 
@@ -132,7 +133,7 @@ class Constraints(Relations):
         reader.graph.source = constraint
         if entries.is_constant:
             spectra = np.linalg.eigvalsh(_symmetric(entries.offset.reshape(matrix.shape)))
-            return self._checked_once(constraint, spectra.min() >= -MARGIN * np.abs(spectra).max())
+            return self._checked_once(constraint, -spectra.min() - MARGIN * np.abs(spectra).max())
         if entries.linear:
             self.symmetric_parts.append((entries, order))
             node, sign = self.set(Semidefinite(order), entries, order**2), -1.0
@@ -155,7 +156,7 @@ class Constraints(Relations):
         """A set in the values of the constraint's arguments."""
         entries = concatenate([self._reader.flat(side) for side in constraint.args]).cancelled()
         if not constraint.variables():
-            return self._checked_once(constraint, constraint.value())
+            return self._checked_once(constraint, 0.0 if constraint.value() else 1.0)
         function, at = self._cone_of(constraint)
         self._reader.graph.source = constraint
         node = self.set(function, entries.take(at.ravel()), at.shape[1])
@@ -187,8 +188,9 @@ class Constraints(Relations):
         stand_ins = [cp.Variable(side.shape) for side in sides]
         return ConstraintSet(constraint.copy(stand_ins), stand_ins), at[None]
 
-    def _checked_once(self, constraint: Any, is_met: bool) -> Dual:
-        self.clash = self.clash if is_met else constraint
+    def _checked_once(self, constraint: Any, violation: float) -> Dual:
+        if violation > 0:
+            self.refute(constraint, np.array([violation]))
         self.treatments.append((constraint, "checked once, as it has no variable"))
         return lambda _: [np.zeros(side.shape) for side in constraint.args]
 

@@ -4,7 +4,7 @@ Linear, piecewise linear and convex quadratic ones are held exactly. Most others
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -47,27 +47,21 @@ Terms = Callable[[], Array]
 """The size of the constants that were added up in each row. It is found only when rows seem to clash."""
 
 
-class _Origin(NamedTuple):
-    """Where some bounds came from, and the terms that each was worked out from, in the units of x."""
-
-    source: Any
-    terms: Terms
-
-
 class Relations(Restrictions):
     def __init__(self, reader: Reader) -> None:
         super().__init__()
         self._reader = reader
         self.treatments: list[tuple[Any, str]] = []  # each constraint, and how it is kept
         self.clash: Any = None  # a constraint that no point can meet
-        self._origins: list[_Origin] = []  # of `bounds`
+        self._bound_terms: list[Terms] = []  # those that each of `bounds` came from, in the units of x
 
     def relate(self, excess: Affine, source: Any, equal: bool = False) -> Pricing:
         """Require excess ≤ 0, or excess = 0."""
         self._reader.graph.source, size = source, excess.size
         kept: Any = slice(None)
         if not np.isfinite(excess.offset).all():
-            self.clash = source if (excess.offset == np.inf).any() else self.clash
+            if (excess.offset == np.inf).any():
+                self.refute(source, np.ones(1))
             kept = np.flatnonzero(np.isfinite(excess.offset))
             excess = excess.take(kept)
         if not excess.size:
@@ -77,6 +71,11 @@ class Relations(Restrictions):
         if excess.size == size:
             return held.price
         return lambda found: np.bincount(kept, held.price(found), size)
+
+    def refute(self, source: Any, constants: Array) -> None:
+        """Note that a constraint needs these positive constants to be at most zero."""
+        self.clash = source
+        self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
         """Let bounds meet where only rounding crossed them, and note a clash elsewhere. Whether any moved."""
@@ -89,7 +88,7 @@ class Relations(Restrictions):
             index = placement.positions(keys)
             if crossed[index].any():
                 ends = np.where(np.isfinite(lower), lower, upper)
-                margin = MARGIN * np.maximum(self._origins[number].terms(), np.abs(ends))
+                margin = MARGIN * np.maximum(self._bound_terms[number](), np.abs(ends))
                 np.maximum.at(floor, index, lower - margin)
                 np.minimum.at(ceiling, index, upper + margin)
                 involved.append((number, index, lower - margin, upper + margin))
@@ -97,9 +96,9 @@ class Relations(Restrictions):
             entry = np.argmax(floor > ceiling)
             above = next(n for n, index, ends, _ in involved if floor[entry] in ends[index == entry])
             below = next(n for n, index, _, ends in involved if ceiling[entry] in ends[index == entry])
-            names = dict.fromkeys(describe(self._origins[number].source) for number in (above, below))
+            names = dict.fromkeys(describe(self.bound_sources[number]) for number in (above, below))
             self.clash = " together with ".join(names)
-            return False
+            crossed &= floor <= ceiling
         meeting = placement.upper.clip(floor, ceiling)
         for number, index, _, _ in involved:
             keys, lower, upper = self.bounds[number]
@@ -109,7 +108,7 @@ class Relations(Restrictions):
                 lower,
                 np.where(crossed[index], np.maximum(upper, meeting[index]), upper),
             )
-        return True
+        return bool(crossed.any())
 
     def cone(self, vectors: Affine, width: int, radius: Affine, terms: Terms) -> Held:
         """‖v‖ ≤ radius. The multipliers are those on each (v, radius), shape (groups, width + 1)."""
@@ -137,12 +136,15 @@ class Relations(Restrictions):
         return self.sets[-1]
 
     def _hold(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        penalties = len(self.penalties)
         if excess.linear:
             excess = self._without_constant_rows(excess, equal, terms)
             held = self._linear(excess, equal, terms)
         else:
             held = (None if equal else self._convex(excess, terms)) or self._penalise(excess, equal)
-        self.excesses += [excess, -excess] if equal else [excess]
+        sides = [excess, -excess] if equal else [excess]
+        self.excesses += sides
+        self.held += sides if len(self.penalties) == penalties else []
         return held
 
     def _terms(self, source: Any, size: int) -> Array:
@@ -157,7 +159,8 @@ class Relations(Restrictions):
         sizes = terms()
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0  # a row of data may be all residue
         clashing = constants > MARGIN * np.maximum(sizes, typical)
-        self.clash = self._reader.graph.source if clashing.any() else self.clash
+        if clashing.any():
+            self.refute(self._reader.graph.source, constants[clashing])
         return np.where(clashing, constants, np.minimum(constants, 0.0))
 
     def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
@@ -190,13 +193,13 @@ class Relations(Restrictions):
             self.bounds.append(
                 (listed.keys[single], lower, ends if equal else np.where(slopes > 0, ends, np.inf))
             )
-            self._origins.append(
-                _Origin(self._reader.graph.source, lambda: terms()[bounding] / np.abs(slopes))
-            )
+            self.bound_sources.append(self._reader.graph.source)
+            self._bound_terms.append(lambda: terms()[bounding] / np.abs(slopes))
             counts[bounding] = 0
         general = counts.nonzero()[0]
         if len(general):
             self.rows.append((excess.take(general), equal))
+            self.row_sources.append(self._reader.graph.source)
 
         def price(found: Multipliers) -> Array:
             result = np.zeros(excess.size)
@@ -247,6 +250,7 @@ class Relations(Restrictions):
             owners = np.tile(owners, len(pieces))
             return summed(*self._linear(concatenate(pieces).cancelled(), False, terms_of_pieces))
         self.rows.append((excess, False))
+        self.row_sources.append(self._reader.graph.source)
         return summed("held exactly, through epigraph variables", lambda found: found.of_rows(number))
 
     def _quadratic(self, vectors: Affine, width: int, rest: Affine, terms: Terms) -> Held:
@@ -278,6 +282,16 @@ class Relations(Restrictions):
         node = self.set(function, entries, entries.size)
         return Held("held exactly, in CVXPY's conic form", lambda p: p.of_argument(node)[0, -slack.size :])
 
+    def _as_set(self, excess: Affine, constraint: Any) -> tuple[ConvexSet, Affine] | None:
+        """The set of a constraint that follows the DCP rules, and its argument. Only a proof needs them."""
+        if not _has_conic_form(excess, constraint):
+            return None
+        variables = constraint.variables()
+        try:
+            return ConstraintSet(constraint, variables), concatenate([*map(self._reader.flat, variables)])
+        except RecursionError:
+            return None
+
     def _rounded(self, excess: Affine) -> Affine:
         """‖v‖ − r as (‖v‖² − r²)/2r, which has no kink, and the same zeros and the same slopes at them."""
         found = scaled_output(excess - excess.offset) if excess.kinked else None
@@ -291,7 +305,12 @@ class Relations(Restrictions):
 
     def _penalise(self, excess: Affine, equal: bool) -> Held:
         node, signs = kinks.violation(self._reader, self._rounded(excess) if equal else excess, equal)
-        convex = not equal and (_adds_convex_terms(excess) or is_dcp(self._reader.graph.source))
+        source, is_sum = self._reader.graph.source, not equal and _adds_convex_terms(excess)
+        convex = is_sum or (not equal and is_dcp(source))
+        if convex:
+            self.convex_statements.append(
+                (source, excess if is_sum else lambda: self._as_set(excess, source))
+            )
         self.penalties.append(node.output())
         self.convex_penalties.append(convex)
         treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty"

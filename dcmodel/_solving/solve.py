@@ -11,17 +11,18 @@ import cvxpy as cp
 import numpy as np
 
 from .._maps.sampled import SampledProduct
-from .._method.endings import infeasible, interrupted
+from .._method.endings import interrupted
+from .._method.projection import evident_ending
 from .._method.run import Observer
 from .._method.single import Outcome
 from .._options import Options, check_flag
 from .._reading import OutOfTime, Reading, read
-from .._reading.naming import describe
 from .._result import Record, Result
 from .._threads import one_blas_thread
 from .._types import Array
 from ..subproblem import Backend
 from . import convex, printing
+from .conflict import conflict_of
 from .discrete.relaxation import is_discrete
 from .discrete.solving import solve_discrete
 from .duals import DualValues, dual_values
@@ -97,8 +98,11 @@ def solve_request(problem: cp.Problem, request: Request, began: float) -> Result
         outcomes = _run(problem, reading, plan)
         best = best_of(outcomes) if request.starts > 1 else outcomes[0]
         duals = dual_values(reading, best, plan.settings)
+        conflict = conflict_of(best, reading, plan.settings)
     runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
-    return _handed_back(problem, _result(best, reading, plan, runs), request, duals)
+    return _handed_back(
+        problem, conflict.named_in(_result(best, reading, plan, runs), problem), request, duals
+    )
 
 
 def _handed_back(problem: cp.Problem, result: Result, request: Request, duals: DualValues) -> Result:
@@ -120,8 +124,8 @@ def _unread(began: float) -> Result:
 
 def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
     if reading.constraints.clash is not None:
-        ending = infeasible(f"No point meets {describe(reading.constraints.clash)}.")
-        return [Outcome(ending.status, ending.message)] * plan.request.starts
+        ending = evident_ending(reading.model)
+        return [Outcome(ending.status, ending.message, evidence=ending.evidence)] * plan.request.starts
     observe = _observer(reading, plan.request)
     if plan.request.starts > 1:
         return run_starts(problem, plan, observe)

@@ -105,7 +105,7 @@ def test_a_clash_of_bounds_names_both():
     x = cp.Variable(3, name="x", nonneg=True)
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum(x)), [x <= 5, x[1] <= -1e-9]))
     assert result.status == "infeasible"
-    assert "x >= 0 together with x[1] <= -1e-09" in result.message
+    assert "x[1] <= -1e-09; x >= 0." in result.message
 
 
 def test_bounds_that_rounding_crossed_keep_the_variables_own():

@@ -4,3 +4,7 @@ A certificate is plain data: points and multipliers. The checker solves nothing,
 search that found them. Each `check_` function returns None if the certificate holds, and otherwise the reason
 for refusing it.
 """
+
+from .duality import check_bound, check_infeasible
+
+__all__ = ["check_bound", "check_infeasible"]

@@ -45,7 +45,7 @@ class LocalSolver:
     ) -> Plan:
         space, model = self.space, self.space.model
         restrictions, objective = copy(model.restrictions), space.objective
-        restrictions.bounds = [(self._keys, lower, upper)]
+        restrictions.bounds, restrictions.bound_sources = [(self._keys, lower, upper)], ["the choice"]
         if pull is not None:
             (slopes, kinked), away = pull.split(lower, upper), self._x - pull.centre
             objective += (away * slopes).sum()
