@@ -6,7 +6,6 @@ no conic form is left out from the start, which only enlarges the feasible set.
 """
 
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,6 +21,7 @@ from ..._functions.conic_sets import Epigraph
 from ..._maps.affine import ENTRY, SHIFT, Affine, Node
 from ..._maps.inspection import function_of, width_of
 from ..._maps.operations import Rowwise
+from ..._silence import silenced_warnings
 from ..._types import Array
 from ..checker.duality import BACKWARD_ERROR, ConicConstraints
 from . import forms
@@ -191,8 +191,7 @@ def _template(region: ConvexSet, groups: int, width: int) -> ConicConstraints | 
     """CVXPY's conic form of the set, with the set's own argument in the first columns."""
     y = cp.Variable(groups * width)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced_warnings():
             problem = cp.Problem(
                 cp.Minimize(cp.sum(y)), region.constraints(cp.reshape(y, (groups, width), "C"))
             )

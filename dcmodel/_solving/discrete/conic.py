@@ -1,6 +1,5 @@
 """A convex relaxation in conic form. A solve leaves out the fixed entries, so it is small and quick."""
 
-import warnings
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
 from ..._maps.linear import Matrix
+from ..._silence import silenced_warnings
 from ..._types import Array
 from .candidate import Candidate, Effort, Pull
 from .program import Program
@@ -169,8 +169,7 @@ def _conic_data(space: Space) -> tuple[dict[str, Any], float, Array]:
     try:
         for variable in problem.variables():  # CVXPY's form of sum_largest fails on variables with values
             variable._value = None
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced_warnings():
             marked = cp.Problem(problem.objective, [*problem.constraints, space.expression() <= marker])
             data, _, inverse = marked.get_problem_data(cp.CLARABEL, ignore_dpp=True)
     finally:

@@ -16,7 +16,7 @@ from ..._threads import one_blas_thread
 from ..._types import Array
 from .. import backends, printing
 from ..request import Request
-from ..starts import best_of
+from ..starts import best_of, in_workers
 from . import wording
 from .search import Finding, Search
 from .space import Space
@@ -76,7 +76,7 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
 def _findings(problem: cp.Problem, tools: Tools, given: Array) -> Iterator[Finding]:
     request = tools.request
     if request.starts > 1:
-        from joblib import Parallel, delayed, effective_n_jobs
+        from joblib import effective_n_jobs
 
         jobs = min(effective_n_jobs(request.n_jobs), request.starts)
         if jobs > 1:
@@ -84,8 +84,8 @@ def _findings(problem: cp.Problem, tools: Tools, given: Array) -> Iterator[Findi
                 raise ValueError("A callback cannot follow starts in other processes: leave n_jobs at 1.")
             epoch = time.time() - (time.perf_counter() - tools.began)
             shares = np.array_split(np.arange(request.starts), min(2 * jobs, request.starts))
-            tasks = (delayed(_in_worker)(problem, request, given, epoch, share.tolist()) for share in shares)
-            for finished in Parallel(request.n_jobs, return_as="generator")(tasks):
+            tasks = ((problem, request, given, epoch, share.tolist()) for share in shares)
+            for finished in in_workers(_in_worker, tasks, request.n_jobs):
                 yield from finished
             return
     yield from _in_turn(tools, given, range(request.starts), _observer(tools))
