@@ -52,7 +52,7 @@ def test_unbounded():
 def test_an_unbounded_relaxation_of_a_bounded_model():
     x = cp.Variable(2)
     result = dc.solve(cp.Problem(Max(cp.sum(x)), [cp.abs(x[0] - x[1]) <= 1, dc.cardinality(x) <= 1]))
-    assert (result.status, result.bound) == ("stationary", np.inf) and result.value == pytest.approx(1)
+    assert (result.status, result.bound) == ("stationary", None) and result.value == pytest.approx(1)
 
 
 @pytest.mark.parametrize("family", [best_subset, boolean_least_squares])

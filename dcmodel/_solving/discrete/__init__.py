@@ -6,4 +6,5 @@ solvers      the best continuous part for a choice: by `conic` if the model is c
 rounding     the first choice, by an exact penalty that starts light
 neighbours   a better choice nearby, among the flips and swaps that `chains` proposes
 search       descents and kicks, for one start
+bound        the relaxation's checked dual value; `infeasibility` is its counterpart for an empty relaxation
 """

@@ -1,5 +1,6 @@
 """A convex relaxation in conic form. A solve leaves out the fixed entries, so it is small and quick."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,10 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 
+from ..._judge.checker.duality import ConicConstraints, Objective
+from ..._judge.conic.forms import from_clarabel, joined, linear
+from ..._judge.conic.scaling import units
 from ..._maps.linear import Matrix
 from ..._silence import silenced_warnings
 from ..._types import Array
-from .candidate import Candidate, Effort, Pull
+from .bound import checked_bound
+from .candidate import Candidate, Effort, Pull, Solver
 from .program import Program
 from .space import Space
 from .table import ROUNDING
@@ -22,6 +27,9 @@ _ACCURACY = 1e-8
 
 _COARSE = 1e-6
 """A relaxation whose error is above this share of the objective's scale is solved once more."""
+
+_FAR_UNIT = 500.0
+"""A variable is given a unit of its own if that is further than this from 1. Clarabel mends the rest."""
 
 _LEAST_SCALE = 1e-2
 """As a share of the objective's value, for a model whose discrete entries do not change it directly."""
@@ -38,7 +46,7 @@ class Frame(NamedTuple):
 class Answer(NamedTuple):
     candidate: Candidate
     v: Array
-    dual: float = np.nan  # if Clarabel met its tolerance
+    multipliers: Array | None = None  # of the rows of A, and then of the bounds on the open choice
 
 
 class ConicSolver:
@@ -46,8 +54,11 @@ class ConicSolver:
 
     is_global, effort = True, Effort(likely=2, tried=12, probes=24, solves=200)
 
-    def __init__(self, space: Space, deadline: float) -> None:
-        self.space, self.deadline, self.failures = space, deadline, 0
+    def __init__(self, space: Space, deadline: float, referee: Solver) -> None:
+        """The `referee` decides where Clarabel holds that the objective has no bound."""
+        self.space, self.deadline, self.failures, self._referee = space, deadline, 0, referee
+        self.refusal: str | None = None
+        """Why the checker refused the relaxation's multipliers, if it did."""
         data, self._constant, marked = _conic_data(space)
         matrix = sp.csr_array(data["A"])
         marks, others = sp.coo_array(matrix[:, marked]), np.delete(np.arange(matrix.shape[1]), marked)
@@ -62,24 +73,47 @@ class ConicSolver:
         varies = np.ones(len(others))
         varies[self.columns[space.is_discrete | (space.lower == space.upper)]] = 0.0
         self._on_choice = self._sizes @ varies == 0  # linear rows of this kind are the search's business
+        whole, self._to_checked = from_clarabel(self.A, self.b, self._equalities, self._linear, dims)
+        self._checked = whole, Objective(sp.csr_array(square), self.q, self._constant)
+        self._units = _units(whole, self.q, varies == 0)
 
     @cached_property
     def relaxed(self) -> tuple[Candidate, float, Frame]:
-        """The relaxation's solution, its dual value (NaN if it has none), and a frame centred on it."""
-        space, largest = self.space, np.abs(np.concatenate([self.q, self._upper.data])).max()
+        """The relaxation's solution, its checked dual value (else NaN), and a frame centred on it."""
+        space, squares = self.space, self._upper.tocoo()
+        bends = squares.data * self._units[squares.row] * self._units[squares.col]
+        largest = np.abs(np.concatenate([self.q * self._units, bends])).max()
         first = Frame(np.zeros(len(self.q)), largest or 1.0, self.q)
         answer = self._solve(first, space.lower, space.upper)
         if not np.isfinite(answer.candidate.cost):
-            return answer.candidate, -np.inf if answer.candidate.cost < 0 else np.nan, first
+            return answer.candidate, np.nan, first
         frame = Frame(answer.v, self._scale(answer.candidate, first), self.P @ answer.v + self.q)
-        if np.isnan(answer.dual) or answer.candidate.noise > _COARSE * frame.scale:
+        bound = self._bound(answer)
+        gap = answer.candidate.cost + self._constant - bound
+        if not max(gap, answer.candidate.noise) <= _COARSE * frame.scale:
             again = self._solve(frame, space.lower, space.upper)
-            if np.isfinite(again.dual):
-                answer = again._replace(dual=again.dual + frame.origin @ (frame.gradient + self.q) / 2)
-        return answer.candidate, answer.dual + self._constant, frame
+            if np.isfinite(again.candidate.cost):
+                answer, bound = again, float(np.fmax(bound, self._bound(again)))
+        self.refusal = self.refusal if np.isnan(bound) else None
+        return answer.candidate, bound, frame
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
-        return self._solve(self.relaxed[2], lower, upper, pull).candidate
+        frame = self.relaxed[2]
+        found = self._solve(frame, lower, upper, pull).candidate
+        if found.cost > -np.inf or pull is not None:
+            return found
+        found = self._referee.solve(x, lower, upper)
+        origin = float(frame.origin @ (frame.gradient + self.q)) / 2 + self._constant
+        return replace(found, cost=found.cost + self.space.model.offset - origin)
+
+    def _bound(self, answer: Answer) -> float:
+        assert answer.multipliers is not None
+        of_rows, of_choice = np.split(answer.multipliers, [len(self.b)])
+        y, (rows, objective) = self._to_checked @ of_rows, self._checked
+        bound, self.refusal = checked_bound(
+            self.space, self.columns, rows, objective, y, of_choice, answer.v, self.deadline
+        )
+        return bound
 
     def _scale(self, relaxed: Candidate, first: Frame) -> float:
         """What discreteness does to the objective: a step in one entry, shutting every gate, or rounding."""
@@ -106,10 +140,15 @@ class ConicSolver:
             return Answer(self._infeasible(x, y, rest), v)
         gradient = frame.gradient + self.P @ (v - frame.origin)
         constant = float((v - frame.origin) @ (gradient + frame.gradient)) / 2
-        equalities, linear = alive[: self._equalities].sum(), alive[: self._linear].sum()
-        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(linear - equalities), *self._cones]
+        equalities, plain = alive[: self._equalities].sum(), alive[: self._linear].sum()
+        cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(plain - equalities), *self._cones]
         program = Program(
-            _rows(self._upper[:, free], free), gradient[free], _rows(part, alive), rest[alive], cones
+            _rows(self._upper[:, free], free),
+            gradient[free],
+            _rows(part, alive),
+            rest[alive],
+            cones,
+            self._units[free],
         )
         if not fixed[self.space.entries].all():
             program = self._extended(program, free, v[self.columns], lower, upper, pull)
@@ -130,7 +169,7 @@ class ConicSolver:
             return (self.P @ v + self.q + frame.scale * (self.A.T @ y))[self.columns]
 
         found = Candidate(v[self.columns].clip(lower, upper), primal + constant, noise, 0.0, slopes)
-        return Answer(found, v, dual + constant if str(solution.status) == "Solved" else np.nan)
+        return Answer(found, v, frame.scale * np.concatenate([y, solution.z[alive.sum() :]]))
 
     def _unmet(self, v: Array, rest: Array) -> Array:
         """The sign of each linear row's violation at v."""
@@ -156,6 +195,15 @@ class ConicSolver:
         open_ = self.space.is_discrete & (lower < upper)
         bounded = program.with_bounds(places[open_], (lower - x)[open_], (upper - x)[open_])
         return bounded.with_distances(places[kinked], (pull.centre - x)[kinked], pull.weights[kinked])
+
+
+def _units(rows: ConicConstraints, q: Array, fixed: Array) -> Array:
+    """A unit for each unknown. In w ≤ M z, that of w is near M, lest its cost be lost in the tolerance."""
+    if fixed.all():
+        return np.ones(len(q))
+    with_cost = joined([rows, linear(q[None], np.zeros(1))], len(q))
+    found = units(with_cost, with_cost.offset, fixed)[1]
+    return np.where(np.maximum(found, 1 / found) > _FAR_UNIT, found, 1.0)
 
 
 def _conic_data(space: Space) -> tuple[dict[str, Any], float, Array]:

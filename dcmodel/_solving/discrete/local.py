@@ -10,7 +10,6 @@ from scipy.sparse.linalg import lsmr
 
 from ..._form import Model
 from ..._functions import Absolute
-from ..._maps.affine import concatenate
 from ..._maps.operations import Rowwise
 from ..._method.endings import Ended, at_rest
 from ..._method.single import Outcome
@@ -37,17 +36,15 @@ class LocalSolver:
         self.space, self.began = space, began
         self.request = replace(request, starts=1, callback=None, verbose=False)
         self._brief = replace(self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=False)
-        self._x = concatenate([node.output() for node in space.model.variables]).listed()
-        self._keys = self._x.keys[np.argsort(self._x.rows)]
 
     def plan(
         self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, brief: bool = False
     ) -> Plan:
         space, model = self.space, self.space.model
         restrictions, objective = copy(model.restrictions), space.objective
-        restrictions.bounds, restrictions.bound_sources = [(self._keys, lower, upper)], ["the choice"]
+        restrictions.bounds, restrictions.bound_sources = [(space.keys, lower, upper)], ["the choice"]
         if pull is not None:
-            (slopes, kinked), away = pull.split(lower, upper), self._x - pull.centre
+            (slopes, kinked), away = pull.split(lower, upper), space.x - pull.centre
             objective += (away * slopes).sum()
             if len(kinked):
                 sizes = model.graph.apply(Rowwise(Absolute(), 1), away.take(kinked), len(kinked))

@@ -132,6 +132,9 @@ class BySolving(Neighbours):
         entries = np.union1d(space.entries, gates.entries)
         opened = ~gates.shut(here.x)
         sizes = np.abs(here.x[gates.entries] - gates.ends(here.x, flipped=True)[0])[opened]
+        if not sizes.any():  # No gate holds anything, so the room behind them must tell.
+            sizes = (gates.upper - gates.lower).max(axis=0)
+            sizes = sizes[np.isfinite(sizes)]
         self._reach = float(sizes.mean()) if sizes.any() else 1.0
         lengths = np.where(space.is_discrete[entries], 1.0, self._reach)
         sides = (

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._errors import OutOfTime
+from ..._judge import far_on_ray
 from ..._method import endings
 from ..._method.endings import Ended
 from ..._method.run import Observer
@@ -14,8 +16,8 @@ from ..._types import Array
 from . import wording
 from .candidate import Candidate
 from .chains import Steps, chains
+from .infeasibility import proof_of_infeasibility
 from .rounding import rounded
-from .space import LARGEST
 from .tools import Tools
 
 _FAILED_KICKS = 20
@@ -26,10 +28,13 @@ _FEW, _MANY = 8, 64
 
 _KICK_BEAM = 8
 
+_LONG_MOVE = 1000
+"""Once a doubled move is this long, the judge is asked whether the objective falls along it without end."""
+
 
 @dataclass
 class Finding(Outcome):
-    bound: float = np.nan  # the relaxation's dual value, in the sign of the minimisation
+    bound: float = np.nan  # the relaxation's checked dual value, in the sign of the minimisation
 
 
 class Search:
@@ -49,6 +54,8 @@ class Search:
             outcome = self._settle()
         except Ended as ending:
             outcome = self._cut_short(ending)
+        except OutOfTime:
+            outcome = self._cut_short(endings.out_of_time())
         except KeyboardInterrupt:
             outcome = self._cut_short(endings.interrupted("Ctrl-C"))
         history, notes = self.history + outcome.history, self.tools.take_notes() + outcome.notes
@@ -57,20 +64,24 @@ class Search:
     def _relax(self) -> Array:
         space = self.space
         if space.is_empty:
-            raise wording.infeasible(space.reading.constraints.clash)
-        conic, refuted = self.tools.conic, False
+            self._try_to_prove_infeasible()
+            raise wording.no_choice()
+        conic, is_suspect = self.tools.conic, False
         if conic is not None:
             relaxed, self.bound, _ = conic.relaxed
-            if not relaxed.violation:
+            if is_suspect := bool(relaxed.violation):
+                self._try_to_prove_infeasible()
+            elif self.tools.solver is conic:
                 return relaxed.x
-            refuted = relaxed.violation < np.inf
         local = self.tools.local
         outcome = local.run(local.plan(self.given, space.lower, space.upper, brief=True), self.number)
-        if outcome.status == "infeasible" or (refuted and outcome.status == "locally_infeasible"):
-            raise wording.infeasible()
-        if outcome.status == "unbounded":
-            self.bound = -np.inf
-        return np.nan_to_num(self.given) if outcome.x is None or self.bound == -np.inf else outcome.x
+        if outcome.status in ("infeasible", "locally_infeasible") and not is_suspect:
+            self._try_to_prove_infeasible()
+        return np.nan_to_num(self.given) if outcome.x is None or outcome.status == "unbounded" else outcome.x
+
+    def _try_to_prove_infeasible(self) -> None:
+        if (proof := proof_of_infeasibility(self.space, self.given, self.tools.deadline)) is not None:
+            raise wording.infeasible(proof)
 
     def _explore(self, relaxed: Array) -> None:
         space, self.neighbours = self.space, self.tools.neighbours()
@@ -118,7 +129,19 @@ class Search:
             further = self.neighbours.evaluate(self.space.moved(here.x, change))
             if not further.beats(here):
                 return here
+            if np.abs(change).max() >= _LONG_MOVE and here.is_feasible:
+                self._try_ray(further, further.x - here.x)
             here = further
+
+    def _try_ray(self, here: Candidate, direction: Array) -> None:
+        """The direction joins two choices, so its whole multiples lead to choices too."""
+        space = self.space
+        ends = np.where(direction > 0, space.upper, space.lower)
+        if np.isinf(ends[space.is_discrete & (direction != 0)]).all():
+            far = far_on_ray(space.model.at(here.x), direction, np.ones(len(direction)))
+            if far is not None:
+                self.best = here
+                raise endings.unbounded(here.x)
 
     def _kicked(self, x: Array, most: int) -> Array:
         """Some random chains away. No entry moves twice, so that they cannot undo each other."""
@@ -144,9 +167,10 @@ class Search:
         if here.is_feasible and np.isfinite(here.cost) and self.tools.request.max_iter:
             value = self.space.value(here.x)
             step = 0.0 if before is None else float(np.linalg.norm(here.x - before.x))
-            lowest = value - here.noise if self.space.is_pure or self.tools.conic else -np.inf
             elapsed = time.perf_counter() - self.tools.began
-            self.history.append(Record(value, value, lowest, 0.0, step, 0.0, elapsed, exact_bound=False))
+            self.history.append(
+                Record(value, value, -np.inf, 0.0, step, 0.0, elapsed, method=self.tools.method)
+            )
             if self.observe is not None:
                 self.observe(self.history[-1], here.x)
 
@@ -158,8 +182,8 @@ class Search:
             unsolved = self.best.violation == np.inf and not (self.best.breach or self.space.is_pure)
             if not (self.best.is_feasible or unsolved):
                 return self._cut_short(wording.no_choice())
-            if self.bound == -np.inf and np.abs(self.best.x[self.space.entries]).max() > LARGEST / 4:
-                return self._cut_short(endings.unbounded(self.best.x))
+            if self.space.has_run_out_of_digits(self.best.x):
+                return self._cut_short(wording.too_large())
             outcome = self._polish(self.best)
             if outcome.status != "stationary" or outcome.x is None:
                 return outcome
@@ -193,7 +217,7 @@ class Search:
 
     def _cut_short(self, ending: Ended) -> Outcome:
         if self.best is None:
-            return Outcome(ending.status, ending.without_point())
+            return Outcome(ending.status, ending.without_point(), evidence=ending.evidence)
         message = ending.message if self.best.is_feasible else wording.not_feasible(ending)
         return self._outcome(Outcome(ending.status, message), self.best.x, self.best.is_feasible)
 

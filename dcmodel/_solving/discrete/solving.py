@@ -10,14 +10,15 @@ import numpy as np
 
 from ..._method.endings import interrupted, out_of_time
 from ..._method.run import Observer
-from ..._reading.curvature import is_dcp
+from ..._method.settings import default_tolerance
 from ..._result import Record, Result
 from ..._threads import one_blas_thread
 from ..._types import Array
-from .. import backends, printing
+from .. import printing
 from ..request import Request
 from ..starts import best_of, in_workers
 from . import wording
+from .conflict import discrete_conflict
 from .search import Finding, Search
 from .space import Space
 from .tools import Tools
@@ -27,10 +28,10 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
     """The variables keep their values, unless there is a callback."""
     space = Space(problem, deadline=read_by)
     tools, given = Tools(space, request, began), space.load()
-    backend, reason = backends.choose(request.backend, space.model.roles)
+    backend, reason = tools.backend_used()
     if request.verbose:
         size = sum(variable.size for variable in space.relaxation.variables)
-        printing.opening(size, len(problem.constraints), backend.name, reason, request.starts)
+        printing.opening(size, len(problem.constraints), backend, reason, request.starts)
     held = [(variable, variable._value) for variable in space.relaxation.variables]
     findings: list[Finding] = []
     try:
@@ -44,13 +45,14 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
         raise
     ending = interrupted("Ctrl-C or the callback")
     findings += [Finding(ending.status, ending.message)] * (request.starts - len(findings))
-    bound = findings[0].bound if is_dcp(space.relaxation.problem) else np.nan
+    bound = findings[0].bound
+    tol = request.tol or default_tolerance(space.model)
 
     def result(finding: Finding, runs: Sequence[Result] = ()) -> Result:
         value = {"infeasible": np.inf, "unbounded": -np.inf}.get(finding.status, finding.value)
-        lowest, message = float(min(bound, value) if finding.feasible else bound), finding.message
-        if not np.isnan(lowest) and finding.status != "unbounded":
-            message += " " + wording.bound(space, lowest, value if finding.feasible else np.nan)
+        message = finding.message
+        if not np.isnan(bound):
+            message += " " + wording.bound(space, bound, value if finding.feasible else np.nan)
         return Result(
             status=finding.status,
             message=message,
@@ -58,19 +60,22 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
             violation=finding.violation,
             certificate=finding.certificate,
             gamma=finding.gamma,
-            backend=backend.name,
+            backend=backend,
             backend_reason=reason,
             time=time.perf_counter() - began,
             notes=tuple(finding.notes),
             history=finding.history,
             point={} if finding.x is None else space.values(finding.x),
             runs=list(runs),
-            bound=None if np.isnan(lowest) else space.reading.sign * lowest + 0.0,
+            bound=None if np.isnan(bound) else space.reading.sign * bound + 0.0,
+            tol=tol if np.isnan(finding.tol) else finding.tol,
         )
 
-    if request.starts == 1:
-        return result(findings[0])
-    return result(cast(Finding, best_of(findings)), [result(finding) for finding in findings])
+    best = findings[0] if request.starts == 1 else cast(Finding, best_of(findings))
+    with np.errstate(all="ignore"):
+        conflict = discrete_conflict(problem, tools, best)
+    runs = [result(finding) for finding in findings] if request.starts > 1 else []
+    return conflict.named_in(result(best, runs), problem)
 
 
 def _findings(problem: cp.Problem, tools: Tools, given: Array) -> Iterator[Finding]:

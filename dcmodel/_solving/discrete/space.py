@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import SOC, Inequality, NonNeg, NonPos
 
+from ..._maps.affine import concatenate
 from ..._reading import read
 from ..._types import Array
 from . import gates
@@ -18,11 +19,22 @@ LARGEST = 2.0**52
 _WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
 
 
+def rounded_bounds(lower: Array, upper: Array, discrete: Array) -> tuple[Array, Array]:
+    """The bounds, moved inwards to whole numbers on the discrete entries."""
+    return (
+        np.where(discrete, np.ceil(lower - np.minimum(ROUNDING * np.abs(lower), 0.1)), lower),
+        np.where(discrete, np.floor(upper + np.minimum(ROUNDING * np.abs(upper), 0.1)), upper),
+    )
+
+
 class Space:
     def __init__(self, problem: cp.Problem, warn: bool = True, deadline: float = np.inf) -> None:
         self.relaxation = relaxation = Relaxation(problem)
         self.reading = reading = read(relaxation.problem, warn, deadline)
         self.model = model = reading.model
+        self.x = concatenate([node.output() for node in model.variables]).listed()
+        self.keys = self.x.keys[np.argsort(self.x.rows)]
+        """The name in the graph of each entry of x."""
         self.objective = reading.reader.flat(relaxation.problem.objective.args[0]) * reading.sign
         self.cost = Table(model.variables, [self.objective - self.objective.offset])
         self.cones = [node for node in model.restrictions.sets if not isinstance(node.source, _WITH_ROWS)]
@@ -56,6 +68,12 @@ class Space:
         crossed = (self.lower - self.upper > ROUNDING * np.abs(self.upper)).any()
         ends = (end.clip(-LARGEST, LARGEST) for end in (self.lower, self.upper))
         return self.reading.constraints.clash is not None or bool(crossed) or self.rows.rule_out(*ends)
+
+    def has_run_out_of_digits(self, x: Array) -> bool:
+        """Whether a whole number with no bound on its side is near the largest that the search can try."""
+        choice, entries = x[self.entries], self.entries
+        ends = np.where(choice > 0, self.upper[entries], self.lower[entries])
+        return bool(((np.abs(choice) > LARGEST / 4) & np.isinf(ends)).any())
 
     def load(self) -> Array:
         """x as the user's variables hold it, with NaN where they have no value."""
@@ -130,8 +148,7 @@ class Space:
             np.where(boolean, lower.clip(min=0.0), lower),
             np.where(boolean, upper.clip(max=1.0), upper),
         )
-        lower = np.where(discrete, np.ceil(lower - np.minimum(ROUNDING * np.abs(lower), 0.1)), lower)
-        upper = np.where(discrete, np.floor(upper + np.minimum(ROUNDING * np.abs(upper), 0.1)), upper)
+        lower, upper = rounded_bounds(lower, upper, discrete)
         never_zero = (counted.zeros < lower[counted.entries]) | (counted.zeros > upper[counted.entries])
         lower[counted.switches[never_zero]] = 1.0
         return discrete, lower, upper

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._reading.curvature import is_dcp
+from .. import backends
 from ..request import Request
 from .candidate import Solver
 from .conic import ConicSolver
@@ -26,14 +27,41 @@ class Tools:
         if not is_dcp(self.space.relaxation.problem):
             return None
         try:
-            return ConicSolver(self.space, self.deadline)
+            return ConicSolver(self.space, self.deadline, self.local)
         except (RecursionError, NotImplementedError, ValueError) as error:
             self._notes.append(f"CVXPY gave the relaxation no conic form ({error}), so there is no bound.")
             return None
 
-    @property
+    @cached_property
     def solver(self) -> Solver:
-        return self.conic or self.local
+        """A backend that the user named solves every subproblem. Clarabel then only finds the bound."""
+        if self.conic is not None and self.request.backend == "auto":
+            return self.conic
+        if self.conic is not None:  # A convex model takes few steps, so as many choices can be tried.
+            self.local.effort = self.conic.effort
+        return self.local
+
+    @property
+    def method(self) -> str:
+        """What finds the search's points, for their records."""
+        if self.space.is_pure:
+            return "discrete search"
+        return f"discrete search + {'CLARABEL' if self.solver is self.conic else self.backend.backend.name}"
+
+    @cached_property
+    def backend(self) -> backends.Choice:
+        """That of iLPA's solves."""
+        return backends.choose(self.request.backend, self.space.model.roles)
+
+    def backend_used(self) -> tuple[str, str]:
+        """The name and the reason for the result."""
+        name, reason = self.backend.backend.name, self.backend.reason
+        if self.request.backend != "auto" or self.conic is None:
+            return name, reason
+        convex = "the model is convex apart from its discrete parts, so Clarabel solves the search's problems"
+        if self.space.is_pure or name == "conic":
+            return "conic", convex
+        return f"conic + {name}", f"{convex}, and {name} the last steps"
 
     def take_notes(self) -> list[str]:
         """What has gone wrong since they were last taken."""
@@ -43,6 +71,8 @@ class Tools:
                 f"Clarabel failed on {conic.failures} of the search's problems, which were passed over."
             )
             conic.failures = 0
+        if conic is not None and conic.refusal is not None:
+            notes.append(f"There is no bound, as the relaxation gave no valid certificate. {conic.refusal}")
         return notes
 
     def neighbours(self) -> Neighbours:

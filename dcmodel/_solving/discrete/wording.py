@@ -1,11 +1,8 @@
 """What a solve of a discrete model says."""
 
-from typing import Any
-
 import numpy as np
 
 from ..._method.endings import Ended
-from ..._reading.naming import describe
 from .space import Space
 
 BARELY_FEASIBLE = (
@@ -30,22 +27,26 @@ def stationary(space: Space) -> str:
 def bound(space: Space, lowest: float, value: float) -> str:
     """What the relaxation's dual value shows. Both numbers are in the sign of the minimisation."""
     rewrite = ", with |e| <= M * b for a Boolean b in place of a count" if space.relaxation.counts else ""
-    if lowest == -np.inf:
-        shown = "its relaxation is unbounded"
-    else:
-        gap = f", a gap of {value - lowest:.3g}" if np.isfinite(value) else ""
-        shown = f"its relaxation proves that no point beats {space.reading.sign * lowest + 0.0:.6g}{gap}"
+    gap = f", a gap of {value - lowest:.3g}" if np.isfinite(value) else ""
+    shown = f"its relaxation proves that no point beats {space.reading.sign * lowest + 0.0:.6g}{gap}"
     exact = f"{_EXACT} can prove an optimum{rewrite}."
     return f"The model is convex apart from its discrete parts, and {shown}. {exact}"
 
 
-def infeasible(clash: Any = None) -> Ended:
-    reason = "Even the relaxation, which lets whole numbers take the values between them, has no point."
+def infeasible(evidence: object) -> Ended:
     return Ended(
         "infeasible",
-        f"{reason} Drop or loosen constraints to find which clash."
-        if clash is None
-        else f"No point meets {describe(clash)}.",
+        "A checked certificate proves that no point meets the constraints, even if whole numbers may take "
+        "the values between them.",
+        evidence,
+    )
+
+
+def too_large() -> Ended:
+    return Ended(
+        "numerical_error",
+        "A whole number has grown to where floating point cannot tell it from the next, though the objective "
+        "is not shown to have no bound. Bound the variable.",
     )
 
 
