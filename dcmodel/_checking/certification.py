@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _judge
 from .._form import Point, Yardstick
+from .._form.paraboloids import balanced
 from .._judge.thresholds import LENIENCY
 from .._method.ilpa import Ilpa
 from .._options import check_positive
@@ -40,7 +41,7 @@ def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = 
     model, x = reading.model, held_point(reading, "certify")
     with np.errstate(all="ignore"):
         plan = Plan(reading, Request(backend=backend, max_iter=_STEPS), x, 0.0)
-        given, point = model.at(x), model.at(model.clip(x))
+        given, point = model.at(x), balanced(model.at(model.clip(x)))
         facts = Certificate("undecided", "", _value(reading, given), model.violation(x))
         yardstick = Yardstick(point) if np.isfinite(point.cost) else None
         if (

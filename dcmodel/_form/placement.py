@@ -16,6 +16,24 @@ from .._maps.tape import reachable
 from .._types import Array
 
 
+class Paraboloid(NamedTuple):
+    """‖v‖² ≤ t for each group, held as the second-order cone ‖(v, (t/s − s)/2)‖ ≤ (t/s + s)/2.
+
+    That is exact for any unit s > 0, but the two sides agree in most of their digits unless s is near √t.
+    """
+
+    vectors: Affine
+    heights: Affine
+    unit: Array
+
+    def argument(self) -> Affine:
+        half, groups = self.heights * (0.5 / self.unit), len(self.unit)
+        whole = concatenate([self.vectors, half - self.unit / 2, half + self.unit / 2])
+        own = np.arange(self.vectors.size).reshape(groups, -1)
+        order = np.hstack([own, own.size + np.arange(2 * groups).reshape(2, -1).T])
+        return whole.take(order.ravel())
+
+
 @dataclass
 class Restrictions:
     """A problem's constraints, by how they are kept."""
@@ -33,6 +51,7 @@ class Restrictions:
     )  # all that must not be above zero, in the user's units
     convex_penalties: list[bool] = field(default_factory=list)  # whether each penalty's constraint is convex
     held: list[Affine] = field(default_factory=list)  # the `excesses` that are not penalised
+    paraboloids: dict[int, Paraboloid] = field(default_factory=dict)  # by the number of a node in `sets`
     bound_sources: list[Any] = field(default_factory=list)  # the constraint behind each of `bounds`, or words
     row_sources: list[Any] = field(default_factory=list)  # and behind each of `rows`
     constants: list[tuple[Affine, Any]] = field(default_factory=list)  # false rows c ≤ 0, and their sources

@@ -15,6 +15,7 @@ from .._maps.smooth import Elementary, IntegerPower, LogSumExp
 from .._maps.tape import Evaluation, Step
 from .._types import Array, Weights
 from .model import Point
+from .paraboloids import inverse_square_reaches
 from .scales import ROUNDING, Scales
 from .spreads import changes, pulled_back, slope_squares
 
@@ -174,6 +175,7 @@ def _lengths_in_atoms(point: Point) -> Array:
             reach = _reach(step, point.evaluation.arguments[slot])
             if reach is not None:
                 weights[slot] = 1 / reach**2
+    weights |= inverse_square_reaches(point)
     squares = pulled_back(point.evaluation, {}, weights)
     rows: int = sum(len(point.evaluation.arguments[slot]) for slot in weights)
     return np.sqrt(max(rows, 1) / max(int(np.count_nonzero(squares)), 1) / squares)

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _judge
 from .._channel import Channel
 from .._form import LocalModel, Model, Point, Yardstick
+from .._form.paraboloids import balanced
 from .._judge.conic.lowering import lower
 from .._judge.conic.solvers import Centred
 from .._judge.infeasibility import evident_infeasibility
@@ -37,6 +38,7 @@ class Proof(NamedTuple):
 
 def project(point: Point, settings: Settings, channel: Channel) -> Point:
     """The nearest point in the sets that every iterate lies in, or one near to that."""
+    point = balanced(point)
     model, x = point.model, point.x
     if point.is_inside_sets():
         return point
@@ -58,6 +60,7 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
             if settings.referee is not None:
                 own.backend, own.fallback = settings.referee, None
         x = nearest[: len(x)]
+        model = balanced(model.at(x)).model if model.restrictions.paraboloids else model
     if _judge.is_feasible(Yardstick(model.sets_only.at(x))):
         return model.at(x)
     raise endings.no_start()

@@ -6,12 +6,14 @@ import numpy as np
 
 from .._errors import OutOfTime
 from .._form import Point, Prices
+from .._form.paraboloids import balanced
 from .._result import Record, Status
 from .._types import Array
 from .endings import Ended, interrupted, out_of_time
 from .escape import Escape, escape_from
 from .ilpa import Ilpa
 from .printed import PrintedIlpa
+from .projection import project
 from .run import Observer, Run
 from .start import Starter
 
@@ -59,7 +61,19 @@ def run_start(
         kind = PrintedIlpa if starter.settings.options.printed else Ilpa
         run = kind(start := starter.along_interior_path(starter.admit(x, rng)), starter.settings, keep)
         run.channel.notes, starter.notes = notes, []
-        ending = run.descend()
+        ending, steps = run.descend(), 0
+        while (
+            ending.status == "numerical_error"
+            and run.steps > steps
+            and (point := balanced(run.point)) is not run.point
+        ):
+            steps, run = (
+                run.steps,
+                kind(project(point, starter.settings, run.channel), starter.settings, keep),
+            )
+            run.steps, run.channel.notes = steps, notes
+            run.channel.note("The point had moved far, so the quadratic constraints were rescaled.")
+            ending = run.descend()
         search = escape_from(run, starter, start.x, rng, escape) if ending.status in _AT_REST else None
         while search and ending.status in _AT_REST:
             found = _searched(search, run)

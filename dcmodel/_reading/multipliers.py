@@ -19,6 +19,9 @@ class Multipliers(Protocol):
     def of_argument(self, node: Node) -> Array:
         """On the argument of a set, a penalty or a kink inside one, shape (groups, width)."""
 
+    def unit_of(self, node: Node) -> Array:
+        """That of a paraboloid's cone, in the model that these multipliers are of."""
+
 
 Pricing = Callable[[Multipliers], Array]
 

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._form import Restrictions
-from .._form.placement import Placement
+from .._form.placement import Paraboloid, Placement
 from .._functions import (
     Absolute,
     Ball,
@@ -264,11 +264,13 @@ class Relations(Restrictions):
                 return np.where(on_radius > 0, on_radius / (2 * radius), 0.0)
 
             return Held(cone.treatment, price)
-        # ‖v‖² ≤ t is ‖(v, (t/s − s)/2)‖ ≤ (t/s + s)/2, for any s > 0.
-        unit = np.sqrt(np.maximum(np.abs(rest.offset), 1.0))
-        half = rest * (-0.5 / unit)
-        cone = self.cone(side_by_side(vectors, half - unit / 2, rest.size), width + 1, half + unit / 2, terms)
-        return Held(cone.treatment, lambda found: cone.price(found)[:, -2:].sum(axis=1) * (-0.5 / unit))
+        paraboloid = Paraboloid(vectors, -rest, np.sqrt(np.maximum(np.abs(rest.offset), 1.0)))
+        node = self.set(SecondOrderCone(), paraboloid.argument(), width + 2)
+        self.paraboloids[node.number] = paraboloid
+        return Held(
+            "held exactly, as a second-order cone",
+            lambda found: found.of_argument(node)[:, -2:].sum(axis=1) * (-0.5 / found.unit_of(node)),
+        )
 
     def _conic(self, constraint: Any) -> Held | None:
         """A set in the constraint's variables and in a slack that stays zero, whose multiplier is its own."""

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._form import Prices, Yardstick
+from .._form.paraboloids import balanced
 from .._functions import ConvexSet, Simplex
 from .._functions.blocks import BlockSum
 from .._judge import judge
@@ -34,7 +35,7 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
     prices = outcome.prices
     if prices is None:  # the start ran in another process
         channel = replace(settings, deadline=np.inf).channel()
-        promise = judge(Yardstick(reading.model.at(outcome.x)), channel, settings.tol).promise
+        promise = judge(Yardstick(balanced(reading.model.at(outcome.x))), channel, settings.tol).promise
         prices = promise and promise.prices
     if prices is None:
         outcome.notes.append(f"The {settings.backend.name} backend gave no multipliers, so no dual values.")
@@ -75,6 +76,9 @@ class _Multipliers:
         if slot not in self._of_steps:
             self._of_steps[slot] = self._of_step(slot, width_of(node))
         return self._of_steps[slot][start : start + node.size]
+
+    def unit_of(self, node: Node) -> Array:
+        return self._model.restrictions.paraboloids[node.number].unit
 
     def _of_step(self, slot: int, width: int) -> Array:
         """A kink inside another is held by an epigraph, whose rows are (its argument, t) or its pieces."""

@@ -75,7 +75,9 @@ class ConicSolver:
         self._on_choice = self._sizes @ varies == 0  # linear rows of this kind are the search's business
         whole, self._to_checked = from_clarabel(self.A, self.b, self._equalities, self._linear, dims)
         self._checked = whole, Objective(sp.csr_array(square), self.q, self._constant)
-        self._units = _units(whole, self.q, varies == 0)
+        self._units = np.ones(len(others))
+        if varies[self.columns].any():
+            self._units[self.columns] = _units(whole, self.q, varies == 0)[self.columns]
 
     @cached_property
     def relaxed(self) -> tuple[Candidate, float, Frame]:
@@ -149,6 +151,7 @@ class ConicSolver:
             rest[alive],
             cones,
             self._units[free],
+            slice(plain, alive.sum()),
         )
         if not fixed[self.space.entries].all():
             program = self._extended(program, free, v[self.columns], lower, upper, pull)
@@ -199,8 +202,6 @@ class ConicSolver:
 
 def _units(rows: ConicConstraints, q: Array, fixed: Array) -> Array:
     """A unit for each unknown. In w ≤ M z, that of w is near M, lest its cost be lost in the tolerance."""
-    if fixed.all():
-        return np.ones(len(q))
     with_cost = joined([rows, linear(q[None], np.zeros(1))], len(q))
     found = units(with_cost, with_cost.offset, fixed)[1]
     return np.where(np.maximum(found, 1 / found) > _FAR_UNIT, found, 1.0)

@@ -75,7 +75,9 @@ class LocalSolver:
         if not (outcome.feasible and np.isfinite(cost)):
             violation = self.space.model.violation(x) or np.inf
             return Candidate(x, np.inf, 0.0, violation, lambda: self._slopes(x, lower, upper, False))
-        noise = _ACCURACY * abs(cost) + rounding + np.nan_to_num(outcome.certificate)
+        # Without a verdict, `certificate` is the last step's predicted decrease, which has been had already.
+        left = np.nan_to_num(outcome.certificate) if outcome.status == "stationary" else 0.0
+        noise = _ACCURACY * abs(cost) + rounding + left
         return Candidate(x, cost, noise, 0.0, lambda: self._slopes(x, lower, upper, True))
 
     @cached_property

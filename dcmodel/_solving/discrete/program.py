@@ -31,6 +31,8 @@ class Program(NamedTuple):
     cones: list[Any]
     units: Array
     """Those in which Clarabel is to measure the unknowns."""
+    conic_rows: slice
+    """The rows of the nonlinear cones."""
 
     def with_bounds(self, columns: Array, lower: Array, upper: Array) -> "Program":
         ends = np.concatenate([-lower, upper])
@@ -61,14 +63,10 @@ class Program(NamedTuple):
             return self._solved(scale, deadline)
         columns = sp.diags_array(self.units)
         matrix = sp.csc_array(self.A @ columns)
-        # A linear row is divided by its largest entry, and all the rows of a cone by their largest.
-        largest, start = abs(matrix).max(axis=1).toarray().ravel(), 0
-        for cone in self.cones:
-            size = _size(cone)
-            if not isinstance(cone, clarabel.ZeroConeT | clarabel.NonnegativeConeT):
-                largest[start : start + size] = largest[start : start + size].max()
-            start += size
-        rows = 1 / np.where(largest > 0, largest, 1.0)
+        # A linear row that this has changed is divided by its largest entry.
+        changed = abs(self.A) @ (self.units != 1) > 0
+        changed[self.conic_rows] = False
+        rows = 1 / np.where(changed, abs(matrix).max(axis=1).toarray().ravel(), 1.0)
         P, A = sp.csc_array(columns @ self.P @ columns), sp.csc_array(sp.diags_array(rows) @ matrix)
         found = self._replace(P=P, q=self.q * self.units, A=A, b=rows * self.b)._solved(scale, deadline)
         return Solution(
@@ -98,12 +96,4 @@ class Program(NamedTuple):
         places = np.concatenate([old.row, rows + len(self.b)]), np.concatenate([old.col, columns])
         matrix = sp.csc_array((np.concatenate([old.data, values]), places), (len(self.b) + len(ends), len(q)))
         cones = [*self.cones, clarabel.NonnegativeConeT(len(ends))]
-        return Program(square, q, matrix, np.concatenate([self.b, ends]), cones, units)
-
-
-def _size(cone: Any) -> int:
-    if isinstance(cone, clarabel.PSDTriangleConeT):
-        return cone.dim * (cone.dim + 1) // 2
-    if isinstance(cone, clarabel.GenPowerConeT):
-        return len(cone.α) + cone.dim2
-    return getattr(cone, "dim", 3)
+        return Program(square, q, matrix, np.concatenate([self.b, ends]), cones, units, self.conic_rows)

@@ -70,10 +70,10 @@ class Space:
         return self.reading.constraints.clash is not None or bool(crossed) or self.rows.rule_out(*ends)
 
     def has_run_out_of_digits(self, x: Array) -> bool:
-        """Whether a whole number with no bound on its side is near the largest that the search can try."""
+        """Whether a whole number is near the largest that the search can try, and its bounds go further."""
         choice, entries = x[self.entries], self.entries
-        ends = np.where(choice > 0, self.upper[entries], self.lower[entries])
-        return bool(((np.abs(choice) > LARGEST / 4) & np.isinf(ends)).any())
+        ends = np.where(choice > 0, self.upper[entries], -self.lower[entries])
+        return bool(((np.abs(choice) > LARGEST / 4) & (ends > LARGEST)).any())
 
     def load(self) -> Array:
         """x as the user's variables hold it, with NaN where they have no value."""
