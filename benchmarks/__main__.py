@@ -22,6 +22,9 @@ def main(arguments: list[str] | None = None) -> int:
     )
     parser.add_argument("names", nargs="*", help="the benchmarks to run (default: all)")
     parser.add_argument("--repeats", type=_positive, default=3, metavar="N", help="runs behind a median (3)")
+    parser.add_argument(
+        "--jobs", type=_positive, default=1, metavar="J", help="processes for table1, table2 (1)"
+    )
     parser.add_argument("--nist", type=_folder, metavar="DIR", help="NIST's nonlinear regression .dat files")
     parser.add_argument("--movielens", type=_folder, metavar="DIR", help="MovieLens-100K's u1.base, u1.test")
     parser.add_argument("--tables", type=_folder, metavar="DIR", help="real tables, such as ml1m.npz")
@@ -29,7 +32,7 @@ def main(arguments: list[str] | None = None) -> int:
     if unknown := [name for name in given.names if name not in suite]:
         parser.error(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(suite)}")
 
-    settings, failed = Settings(given.repeats, given.nist, given.movielens, given.tables), False
+    settings, failed = Settings(given.repeats, given.nist, given.movielens, given.tables, given.jobs), False
     _show(f"# Benchmarks\n\n{hardware()} Repeated timings are medians of {settings.repeats}.")
     for name in given.names or suite:
         _show(f"## {name}\n\n{suite[name].__doc__.strip()}")

@@ -66,7 +66,7 @@ def quality(instance: CompletionInstance, U: np.ndarray, V: np.ndarray) -> tuple
 
 def warm_up() -> None:
     """Load the native backend's kernels."""
-    dc.solve(scad_from_svd(completion_instance(400, 400, 5, 0.4))[0], backend="dppasn")
+    dc.solve(scad_from_svd(completion_instance(400, 400, 5, 0.4))[0])
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _measure(n: int, rank: int, c_lambda: float) -> Footprint:
     instance = completion_instance(n, n, rank, 0.25)
     began = perf_counter()
     problem, U, V = scad_from_svd(instance, c_lambda)
-    result = dc.solve(problem, backend="dppasn")
+    result = dc.solve(problem)
     seconds, peak = perf_counter() - began, peak_gigabytes()
     error, found = instance.relative_error(U.value, V.value), rank_found(U.value, V.value)
     return Footprint(str(result.status), error, found, len(result.history), seconds, idle, peak)

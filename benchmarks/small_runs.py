@@ -7,11 +7,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from joblib import Parallel, delayed
 
 import dcmodel as dc
 from benchmarks.baselines.dc_splits import Split
 from benchmarks.baselines.nmbdca import nmbdca
 from benchmarks.problems import REFERENCE
+from dcmodel_dppasn import DppasnBackend
 
 Method = Callable[[cp.Problem, cp.Variable], object]
 
@@ -26,19 +28,26 @@ class Runs:
     nopt: int
 
 
-def from_each_start(name: str, method: Method, count: int = 100) -> Runs:
+def from_each_start(name: str, method: Method, count: int = 100, jobs: int = 1) -> Runs:
+    """The starts are shared among `jobs` processes, which changes nothing but the seconds."""
+    reference = REFERENCE[name]
+    shares = np.array_split(reference.starts(count), min(jobs, count))
+    records = Parallel(jobs)(delayed(_records)(name, method, starts) for starts in shares)
+    values, infeasibilities, times = np.concatenate(records).T
+    return Runs(values, infeasibilities, times, sum(map(reference.is_best, values)))
+
+
+def _records(name: str, method: Method, starts: np.ndarray) -> list[tuple[float, float, float]]:
     """Every run gets a newly built problem, so that reading it is timed. One more run warms the caches."""
-    reference, records = REFERENCE[name], []
-    starts = reference.starts(count)
+    records = []
     for start in (starts[0], *starts):
-        problem, x = reference.build()
+        problem, x = REFERENCE[name].build()
         x.value = start
         began = perf_counter()
         method(problem, x)
         seconds = perf_counter() - began
         records.append((float(problem.objective.value), sum(violations(problem)), seconds))
-    values, infeasibilities, times = np.array(records[1:]).T
-    return Runs(values, infeasibilities, times, sum(map(reference.is_best, values)))
+    return records[1:]
 
 
 def violations(problem: cp.Problem) -> list[float]:
@@ -50,9 +59,10 @@ def by_dcmodel(**keywords: Any) -> Method:
 
 
 def by_paper_rules(**overrides: float) -> Method:
-    """The parameters and the stopping rule of the paper's section 6.2."""
+    """The parameters and the stopping rule of the paper's section 6.2, and its Algorithms A and A.1."""
     fields = {"mu": 10.0, "gamma": 0.01, "alpha": 1e-4, "step_tol": 1e-8} | overrides
-    return by_dcmodel(options=dc.Options.paper(alpha_decay=False, **fields), max_iter=1000, escape=False)
+    options = dc.Options.paper(alpha_decay=False, **fields)
+    return by_dcmodel(backend=DppasnBackend(method="printed"), options=options, max_iter=1000, escape=False)
 
 
 def by_nmbdca(split: Split, max_steps: int = 1000) -> Method:

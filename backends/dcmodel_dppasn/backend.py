@@ -7,10 +7,12 @@ import numpy as np
 
 from dcmodel import Accuracy, Backend, ConvexFunction, Solution, Subproblem
 
-from . import proximal_point, quadratic
+from . import printed, proximal_point, quadratic
 
 Warm = proximal_point.Warm
 """The name under which pickled solutions of version 0.1 look for it."""
+
+_METHODS = ("auto", "dppasn", "printed")
 
 
 class States(NamedTuple):
@@ -18,19 +20,36 @@ class States(NamedTuple):
 
     quadratic: Any = None
     proximal_point: Any = None
+    printed: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return States, (None, self.proximal_point)  # a factorisation cannot be pickled
+        return States, (None, self.proximal_point, self.printed)  # a factorisation cannot be pickled
 
 
 class DppasnBackend(Backend):
-    """`max_iter` caps the Newton steps on one subproblem."""
+    """The native backend. The strings "dppasn:printed" and "dppasn:50" set `method` and `max_iter`.
+
+    Args:
+        max_iter: the most Newton steps on one subproblem.
+        method: with "auto", a subproblem that has curvature goes to a quadratic solver if that can take it,
+            and any other to dPPASN. With "dppasn" all go to dPPASN. With "printed" all go to the paper's
+            Algorithms A and A.1 as it prints them, which are slower and less robust than our form of them.
+    """
 
     name = "dppasn"
     takes_curvature = True
+    max_iter: int
+    method = "auto"  # also for a backend that was pickled without one
 
-    def __init__(self, max_iter: int = 400) -> None:
+    def __init__(self, max_iter: int | str = 400, method: str = "auto") -> None:
+        if isinstance(max_iter, str) and not max_iter.strip().isdecimal() and method == "auto":
+            max_iter, method = 400, max_iter  # the text after a backend string's colon is the first argument
+        if method not in _METHODS:
+            raise ValueError(f"Unknown method {method!r}. Known: {', '.join(_METHODS)}.")
         self.max_iter = int(max_iter)
+        self.method = method
+        if method != "auto":
+            self.name = f"{self.name}:{method}"
 
     def accepts(self, function: ConvexFunction) -> bool:
         return function.has_prox
@@ -38,10 +57,15 @@ class DppasnBackend(Backend):
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
         warm = warm or States()
         with np.errstate(all="ignore"):
-            if subproblem.curvature is not None and quadratic.can_lower(subproblem):
+            if self.method == "auto" and subproblem.curvature is not None and quadratic.can_lower(subproblem):
                 found = quadratic.solve(subproblem, accuracy, warm.quadratic, self.max_iter)
-                return replace(found, warm=States(found.warm, warm.proximal_point))
+                return replace(found, warm=warm._replace(quadratic=found.warm))
             plain = subproblem if subproblem.curvature is None else subproblem.without_curvature()
-            found = proximal_point.solve(plain, accuracy, warm.proximal_point, self.max_iter)
+            if self.method == "printed":
+                found = printed.solve(plain, accuracy, warm.printed, self.max_iter)
+                method, warm = "printed dppasn", warm._replace(printed=found.warm)
+            else:
+                found = proximal_point.solve(plain, accuracy, warm.proximal_point, self.max_iter)
+                method, warm = "dppasn", warm._replace(proximal_point=found.warm)
         multiplier = None if found.multiplier is None else found.multiplier[: len(subproblem.inner)]
-        return replace(found, multiplier=multiplier, warm=States(warm.quadratic, found.warm), method="dppasn")
+        return replace(found, multiplier=multiplier, warm=warm, method=method)

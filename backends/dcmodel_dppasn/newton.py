@@ -164,8 +164,11 @@ class Newton:
 
 
 def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:
-    outer, term = subproblem.outer, subproblem.outer.terms[0]
-    plain = len(outer.terms) == 1 and outer.box is None and term.scale is None and term.function.name == "abs"
+    outer = subproblem.outer
+    if len(outer.terms) != 1:
+        return Envelope
+    (term,) = outer.terms
+    plain = outer.box is None and term.scale is None and term.function.name == "abs"
     uniform = all(isinstance(value, float) for value in (tau, term.weight, subproblem.alpha))
     if not (
         plain and uniform and outer.size >= _COMPILED_FROM and term.take(subproblem.inner).size == outer.size

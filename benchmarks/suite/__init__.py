@@ -17,6 +17,7 @@ class Settings:
     nist: Path | None
     movielens: Path | None
     tables: Path | None = None
+    jobs: int = 1
 
 
 def discover() -> dict[str, ModuleType]:

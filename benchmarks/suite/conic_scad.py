@@ -18,7 +18,7 @@ from benchmarks.synthetic import scad_regression
 
 def run(settings: Settings) -> Iterator[str]:
     case = scad_regression(1000, 5000)
-    best = dc.solve(case.problem, backend="dppasn", tol=1e-10).value
+    best = dc.solve(case.problem, tol=1e-10).value
     yield backend_race(partial(_lap, best), 10, settings.repeats, "excess")
     yield (
         f"The untimed solve ends at {best:.6g} with {np.count_nonzero(case.x.value)} nonzeros, "

@@ -1,6 +1,6 @@
 """The paper's completion model on MovieLens-100K's u1 split.
 
-Ratings − 3, r = 100, c_λ = 0.3, a = 4, ρ = 0.01, the SVD start and `backend="dppasn"`. NMAE is on u1.test, of
+Ratings − 3, r = 100, c_λ = 0.3, a = 4, ρ = 0.01, the SVD start and the defaults. NMAE is on u1.test, of
 the predictions as they are and clipped to [1, 5]. Goal: at most 0.187.
 """
 
@@ -29,7 +29,7 @@ def run(settings: Settings) -> Iterator[str]:
     warm_up()
     began = perf_counter()
     problem, U, V = scad_from_svd(instance, 0.3)
-    result = dc.solve(problem, backend="dppasn")
+    result = dc.solve(problem)
     seconds = perf_counter() - began
     predicted = fitted_values(users, films, U.value, V.value)
     errors = [f"{np.abs(guess - ratings).mean() / 4:.4f}" for guess in (predicted, predicted.clip(-2, 2))]

@@ -3,8 +3,9 @@
 Nopt counts the runs that end within 1e-5 of the best value; seconds are a run's mean. The problems are the
 repaired ones of `benchmarks.problems`, and the starts are not the paper's draws. `Options.paper()` has
 section 6.2's μ_k = 10/k, γ = 0.01 and α = 1e-4 (which the paper lowers where ‖F′(x⁰)‖ > 1e5), without
-`escape`. Our nmBDCA has line search parameters of our own. Goal: with the defaults, the published iLPA's Nopt
-or more.
+`escape`. Its subproblems go to `DppasnBackend(method="printed")`, whose τ is our choice, as the paper gives
+none. Our nmBDCA has line search parameters of our own. Goal: with the defaults, the published iLPA's Nopt or
+more.
 """
 
 from collections.abc import Iterator
@@ -21,14 +22,14 @@ def run(settings: Settings) -> Iterator[str]:
     rows = [
         (name, label, *(f"{value:.5g}" for value in values), nopt, seconds)
         for name in UNCONSTRAINED
-        for label, (*values, nopt, seconds) in _figures(name).items()
+        for label, (*values, nopt, seconds) in _figures(name, settings.jobs).items()
     ]
     yield table(["problem", "method", "min Φ", "max Φ", "mean Φ", "Nopt", "seconds"], rows)
 
 
-def _figures(name: str) -> dict[str, tuple[float, ...]]:
+def _figures(name: str, jobs: int) -> dict[str, tuple[float, ...]]:
     def measured(method: Method) -> tuple[float, ...]:
-        runs = from_each_start(name, method)
+        runs = from_each_start(name, method, jobs=jobs)
         return runs.values.min(), runs.values.max(), runs.values.mean(), runs.nopt, runs.seconds.mean()
 
     return {

@@ -26,12 +26,12 @@ def run(settings: Settings) -> Iterator[str]:
     rows = [
         (name, label, f"{worst:.6g}", f"{mean:.6g}", *rest)
         for name in CONSTRAINED
-        for label, (worst, mean, *rest) in _figures(name).items()
+        for label, (worst, mean, *rest) in _figures(name, settings.jobs).items()
     ]
     yield table(["problem", "method", "max", "mean", "Nopt", "infeasibility", "seconds"], rows)
 
 
-def _figures(name: str) -> dict[str, tuple[float, ...]]:
+def _figures(name: str, jobs: int) -> dict[str, tuple[float, ...]]:
     split = penalised_split(name, PENALTIES[name])
 
     def paper_rules(problem: cp.Problem, x: cp.Variable) -> None:
@@ -39,7 +39,7 @@ def _figures(name: str) -> dict[str, tuple[float, ...]]:
         by_paper_rules(gamma=gamma, penalty=PENALTIES[name])(problem, x)
 
     def measured(method: Method) -> tuple[float, ...]:
-        runs = from_each_start(name, method)
+        runs = from_each_start(name, method, jobs=jobs)
         return (
             runs.values.max(),
             runs.values.mean(),
