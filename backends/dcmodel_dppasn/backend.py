@@ -38,12 +38,12 @@ class DppasnBackend(Backend):
 
     name = "dppasn"
     takes_curvature = True
-    max_iter: int
     method = "auto"  # also for a backend that was pickled without one
 
     def __init__(self, max_iter: int | str = 400, method: str = "auto") -> None:
         if isinstance(max_iter, str) and not max_iter.strip().isdecimal() and method == "auto":
-            max_iter, method = 400, max_iter  # the text after a backend string's colon is the first argument
+            method = max_iter  # the text after a backend string's colon is the first argument
+            max_iter = 400
         if method not in _METHODS:
             raise ValueError(f"Unknown method {method!r}. Known: {', '.join(_METHODS)}.")
         self.max_iter = int(max_iter)
