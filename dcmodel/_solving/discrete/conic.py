@@ -203,7 +203,8 @@ class ConicSolver:
 def _units(rows: ConicConstraints, q: Array, fixed: Array) -> Array:
     """A unit for each unknown. In w ≤ M z, that of w is near M, lest its cost be lost in the tolerance."""
     with_cost = joined([rows, linear(q[None], np.zeros(1))], len(q))
-    found = units(with_cost, with_cost.offset, fixed)[1]
+    # The constants are left out, since they show where the origin is as much as what the units are.
+    found = units(with_cost, np.zeros(len(with_cost.offset)), fixed)[1]
     return np.where(np.maximum(found, 1 / found) > _FAR_UNIT, found, 1.0)
 
 
