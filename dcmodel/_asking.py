@@ -15,6 +15,9 @@ _OWN_PACKAGES = ("dcmodel", "dcmodel_conic", "dcmodel_dppasn")
 _ROUNDING = 1e-9
 """A bound that is above its own point's q by more than this share contradicts it."""
 
+_IMAGE_ROUNDING = 1e-14
+"""How far a backend's own A d may be from the product, against the size of the product's terms."""
+
 _HELPER_SHARE = 0.1
 """The share of the allowed gap that a supplied multiplier may use. The backend's point has the rest."""
 
@@ -69,8 +72,13 @@ def _recomputed(found: Solution, subproblem: Subproblem) -> Solution:
     if multiplier.shape != subproblem.inner.shape or not np.isfinite(multiplier).all():
         return replace(found, q_lb=-np.inf, multiplier=None)
     x = found.x if np.isfinite(found.x).all() else None
-    q_lb = subproblem.dual(multiplier, x=x, tangent=found.tangent, tangent_image=found.tangent_image)
-    return replace(found, q_lb=q_lb, multiplier=multiplier)
+    image = None
+    if found.tangent is not None and found.tangent_image is not None:
+        product = subproblem.jacobian @ found.tangent
+        rounding = _IMAGE_ROUNDING * np.sqrt(subproblem.jacobian.row_squares(found.tangent**2))
+        image = np.clip(found.tangent_image, product - rounding, product + rounding)
+    q_lb = subproblem.dual(multiplier, x=x, tangent=found.tangent, tangent_image=image)
+    return replace(found, q_lb=q_lb, multiplier=multiplier, tangent_image=image)
 
 
 def _with_supplied_multiplier(

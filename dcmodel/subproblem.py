@@ -16,7 +16,7 @@ import numpy as np
 from ._compiling import compiled
 from ._functions import ConvexFunction, ConvexSet, Square
 from ._functions.blocks import BlockMatrix, BlockSum, Term
-from ._functions.proximal_bound import half_square, proximal_bound
+from ._functions.proximal_bound import ROUNDING, half_square, proximal_bound
 from ._maps.linear import LinearMap, Matrix, stack
 from ._maps.normal import Normal
 from ._types import AnyMatrix, Array, Weights
@@ -57,7 +57,11 @@ class Curvature:
 
     @property
     def is_zero(self) -> bool:
-        return not self.weights.any() and (self.matrix is None or not abs(self.matrix).sum())
+        return not self.weights.any() and (self.matrix is None or not self._magnitudes.sum())
+
+    @cached_property
+    def _magnitudes(self) -> AnyMatrix:
+        return abs(self.matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +123,13 @@ class Subproblem:
         tangent: Array | None = None,
         tangent_image: Array | None = None,
     ) -> float:
-        """D(ζ), which is at most min q whatever the arguments are. `adjoint` is Aᵀζ, if that is at hand.
+        """D(ζ), which is at most min q for any ζ, `x` and `tangent`. `adjoint` is Aᵀζ, if that is at hand.
 
         A function without a prox is replaced by an affine minorant that touches it near `x`, and the
         curvature's term by its tangent at the step `tangent`. Either point stands in for the other, and the
-        center for both. The tangent of the curvature's weights is taken at `tangent_image`, or else at A d.
+        center for both. `tangent_image` is A times `tangent` up to rounding, if that is at hand.
         """
-        tilt, constant = self.slope, self.constant
+        tilt, lowering = self.slope, 0.0  # the tangent of ½ dᵀC d at t is ⟨C t, d⟩ − ½ tᵀC t
         if tangent is None and x is not None:
             tangent = x - self.center
         if adjoint is not None:
@@ -134,10 +138,12 @@ class Subproblem:
         if self.curvature is not None and tangent is not None:
             image = self.jacobian @ tangent if tangent_image is None else tangent_image
             weighted = self.curvature.weights * image
-            rows, constant = weighted if rows is None else rows + weighted, constant - weighted @ image / 2
+            rows = weighted if rows is None else rows + weighted
+            lowering = (0.5 + ROUNDING) * (weighted @ image)
             if self.curvature.matrix is not None:
                 product = self.curvature.matrix @ tangent
-                tilt, constant = tilt + product, constant - product @ tangent / 2
+                tilt, lowering = tilt + product, lowering + product @ tangent / 2
+                lowering += ROUNDING * np.abs(tangent) @ (self.curvature._magnitudes @ np.abs(tangent))
         if rows is not None:
             tilt = tilt + self.jacobian.adjoint(rows)
         near, near_rows = self.center, self.inner
@@ -145,7 +151,12 @@ class Subproblem:
             near = self.center + tangent if x is None else x
             near_rows = self.inner + self.jacobian @ (near - self.center)
         outer = proximal_bound(self.outer, self.inner, multiplier, self.alpha, near_rows)
-        bound = outer + proximal_bound(self.regularizer, self.center, -tilt, self.gamma, near) + constant
+        bound = (
+            outer
+            + proximal_bound(self.regularizer, self.center, -tilt, self.gamma, near)
+            - lowering
+            + self.constant
+        )
         return float(bound) if np.isfinite(bound) else -np.inf
 
     def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:

@@ -1,7 +1,8 @@
 """Solve the subproblem's CVXPY form, and take the bound from the solver's multipliers."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
 from dcmodel._silence import silenced_warnings
 
-from .equilibration import Array, Equilibrated
-from .repair import candidates
+from .best import Best, Run
+from .equilibration import Array, Equilibrated, distance_to_sets, natural_units
 from .template import Template, template_of
 
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
@@ -20,6 +21,14 @@ _TIGHT: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iter": 20_000},
     "ECOS": {"abstol": 1e-10, "reltol": 1e-10, "feastol": 1e-10},
 }
+_RETRIES: dict[str, tuple[dict[str, Any], ...]] = {
+    "CLARABEL": (
+        {"static_regularization_constant": 1e-12},  # the default, 1e-8, swamps a γ that is smaller
+        {"equilibrate_enable": False, "max_step_fraction": 0.9},  # for a path that stalls at a cone's edge
+    )
+}
+"""Further settings, which are tried in turn while the gap is too wide. None of them is always the best."""
+
 _TIME_LIMIT = {
     "CLARABEL": "time_limit",
     "SCS": "time_limit_secs",
@@ -27,20 +36,8 @@ _TIME_LIMIT = {
     "HIGHS": "time_limit",
 }
 
-_RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
-"""The shares of a step that are tried in turn, where the whole of it ends outside the sets' tolerance."""
-
-_SOLVED = 1e-9
-"""In the equilibrated units, how far a solver's point may be from the exact one."""
-
-
-class _Run(NamedTuple):
-    """What one call of the solver gave, in the equilibrated units."""
-
-    step: Array | None = None
-    tie: Array | None = None  # −ζ
-    iterations: int = 0
-    infeasible: bool = False
+_MISJUDGED = 100.0
+"""Other units are worth a try if they are this many times larger or smaller than the last."""
 
 
 class _Compiled(dict[Any, Any]):
@@ -65,37 +62,28 @@ class ConicBackend(Backend):
         self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
+        """No status is trusted. While the gap is too wide, the solver tries again in another way."""
+        plain, known = subproblem.without_curvature(), _Compiled() if warm is None else warm
+        best = Best(subproblem, accuracy)
         with np.errstate(all="ignore"):
-            form, known = Equilibrated(subproblem.without_curvature()), _Compiled() if warm is None else warm
-            template = template_of(form, known)
-            run = self._run(template, accuracy, _TIGHT.get(self.solver, {}) | self.options)
-            if run.step is None:  # tight tolerances can defeat a solver
-                run = self._run(template, accuracy, dict(self.options))
-            step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
-            x, q = _landed(subproblem, subproblem.regularizer.project(subproblem.center + step), form.units)
-            if run.tie is None:
-                multiplier = form.subproblem.outer.subgradient(form.subproblem.inner)
-            else:
-                multiplier = -form.scale * run.tie / form.lengths
-            best = Solution(
-                x,
-                q,
-                -np.inf,
-                multiplier[: len(subproblem.inner)],
-                known,
-                run.iterations,
-                infeasible=run.infeasible and q == np.inf,  # a solver may say so of sets that hold the center
-                method=self.solver,
-            )
-            for zeta, tangent, image in candidates(subproblem, form, step, multiplier):
-                q_lb = subproblem.dual(zeta, x=x, tangent=tangent, tangent_image=image)
-                if q_lb > best.q_lb:
-                    best = replace(best, q_lb=q_lb, multiplier=zeta, tangent=tangent, tangent_image=image)
-                if q - best.q_lb <= accuracy.gap:
+            for form in _forms(plain, best):
+                self._try_settings(template_of(form, known), form, best)
+                if best.is_final:
                     break
-        return best
+        return replace(best.solution(), warm=known, method=self.solver)
 
-    def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> _Run:
+    def _try_settings(self, template: Template, form: Equilibrated, best: Best) -> None:
+        tight, has_step = _TIGHT.get(self.solver, {}), False
+        for settings in ({}, *_RETRIES.get(self.solver, ())):
+            run = self._run(template, best.accuracy, tight | settings | self.options)
+            best.consider(form, run)
+            has_step = has_step or run.step is not None
+            if best.is_final:
+                return
+        if not has_step:  # tight tolerances can defeat a solver
+            best.consider(form, self._run(template, best.accuracy, dict(self.options)))
+
+    def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> Run:
         problem = template.problem
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
@@ -110,25 +98,25 @@ class ConicBackend(Backend):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
             except cp.SolverError:
-                return _Run()
+                return Run()
         step = _finite(template.step.value)
         tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None
         iterations = problem.solver_stats.num_iters or 0
-        return _Run(step, tie, iterations, problem.status == cp.INFEASIBLE)
+        return Run(step, tie, iterations, problem.status == cp.INFEASIBLE)
 
 
-def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
-    """x and q. A solver may stop just outside the sets, or just short of a bound."""
-    q, box = subproblem.value(x), subproblem.regularizer.box
-    for share in _RETREATS if q == np.inf else ():
-        nearer = subproblem.center + share * (x - subproblem.center)
-        if (other := subproblem.value(nearer)) < np.inf:
-            return nearer, other
-    if box is None:
-        return x, q
-    lower, upper, near = box.lower[:, 0], box.upper[:, 0], _SOLVED * units
-    landed = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
-    return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
+def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
+    """The subproblem in its natural units, and then in those that the answers so far suggest."""
+    form = Equilibrated(plain, natural_units(plain) * max(distance_to_sets(plain), 1.0))
+    yield form
+    for by_decrease in (False, True, False):
+        if by_decrease:
+            factors = form.moves_worth(best.possible_decrease)
+        else:
+            factors = np.abs(best.likeliest_step / form.units).max(keepdims=True)
+        if _MISJUDGED < np.maximum(factors, 1 / factors).max() < np.inf:
+            form = Equilibrated(plain, form.units * factors)
+            yield form
 
 
 def _finite(values: Any) -> Array | None:

@@ -8,16 +8,22 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from dcmodel import ConvexFunction, Subproblem
-from dcmodel.subproblem import BlockSum
+from dcmodel.subproblem import BlockSum, ConvexSet
 
 Array = NDArray[Any]
 
 _HOMOGENEOUS = {
-    *("abs", "pos", "max", "norm_inf", "norm2", "pnorm", "sum_largest", "matrix_frac", "suppfunc"),
+    *("abs", "pos", "max", "norm_inf", "norm2", "pnorm", "sum_largest", "dotsort", "matrix_frac", "suppfunc"),
     *("lambda_max", "lambda_sum_largest", "sigma_max", "normNuc"),
     *("second-order cone", "semidefinite cone", "exponential cone", "power cone"),
 }
 """φ(m y) = m φ(y) for m > 0, so these functions, and their epigraphs, take any unit."""
+
+_REACH = 1e5
+"""A kink or a bound that is more units than this away is left out: it would cost the solver as many digits.
+
+The answer is valued by the whole subproblem, so a step that does go so far shows as a gap.
+"""
 
 
 class Side(NamedTuple):
@@ -31,13 +37,16 @@ class Side(NamedTuple):
 
 
 class Equilibrated:
-    """q = constant + scale · (own(s) + outer(matrix s)), for the step units · s. It takes no curvature."""
+    """q = a constant + scale · (own(s) + outer(matrix s)), for the step units · s. It takes no curvature.
 
-    def __init__(self, subproblem: Subproblem) -> None:
+    The solver is at its best for a step of about one unit. The units are constant within each group.
+    """
+
+    def __init__(self, subproblem: Subproblem, units: Array) -> None:
         self.subproblem, matrix = subproblem, subproblem.jacobian.matrix()
-        self.units = _positive(subproblem.regularizer.level(subproblem.sizes + np.zeros(matrix.shape[1])))
+        self.units = units
         self.lengths = _positive(subproblem.outer.level(np.sqrt(matrix**2 @ self.units**2)))
-        self.scale, self.constant = _worth(subproblem, self.units), subproblem.constant
+        self.scale = _worth(subproblem, self.units)
         self.own = self._side(
             subproblem.regularizer, subproblem.center, self.units, subproblem.gamma, subproblem.slope
         )
@@ -47,6 +56,15 @@ class Equilibrated:
             if sp.issparse(matrix)
             else matrix * self.units / self.lengths[:, None]
         )
+
+    def moves_worth(self, change: float) -> Array:
+        """How far each variable must move, in its unit and up to one, to change q's terms by about this."""
+        subproblem = self.subproblem
+        rows = np.abs(subproblem.outer.subgradient(subproblem.inner)) * self.lengths
+        own = np.abs(subproblem.slope) + np.abs(subproblem.regularizer.subgradient(subproblem.center))
+        slopes = own * self.units + abs(self.matrix).T @ rows
+        bends = self.scale * (self.own.bend + (self.matrix**2).T @ self.outer.bend)
+        return subproblem.regularizer.level(np.minimum(change / (slopes + np.sqrt(change * bends)), 1.0))
 
     def _side(self, function: BlockSum, origin: Array, units: Array, weights: Any, slope: Any) -> Side:
         """function(origin + move) + ⟨slope, move⟩ + ½ Σ weights move², for move = units · v, over `scale`."""
@@ -61,17 +79,56 @@ class Equilibrated:
             if name == "square":
                 slope[at] += 2 * term.weight * scale * shift
                 bend[at] += term.weight * scale**2
-                self.constant += term.value(origin)
             elif name == "box":
                 least, most = np.sort(
                     [(end - shift) / scale for end in (term.function.lower, term.function.upper)], 0
                 )
                 lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
             else:
-                unit = np.abs(scale[:, :1]) if name in _HOMOGENEOUS else np.ones((len(at), 1))
-                weight = term.weight * unit / self.scale
-                terms.append(replace(term, scale=scale / unit, shift=shift / unit, weight=weight))
+                term = replace(term, scale=scale, shift=shift)
+                if (straight := _is_straight(term)).any():
+                    slope[at[straight]] += (term.weight * scale * term.function.subgradient(shift))[straight]
+                    term = term.select(~straight, at[~straight])
+                if not straight.all():
+                    terms.append(
+                        self._in_own_unit(term) if name in _HOMOGENEOUS else self._weighed(term, 1.0)
+                    )
+        lower[lower < -_REACH], upper[upper > _REACH] = -np.inf, np.inf
         return Side(slope / self.scale, bend / self.scale, lower, upper, terms)
+
+    def _in_own_unit(self, term: Any) -> Any:
+        """The unit is a move of the argument, unless the argument itself is out of reach of that."""
+        farthest = np.abs(term.shift).max(axis=1, keepdims=True)
+        unit = np.maximum(np.abs(term.scale[:, :1]), farthest / _REACH)
+        return self._weighed(replace(term, scale=term.scale / unit, shift=term.shift / unit), unit)
+
+    def _weighed(self, term: Any, unit: Any) -> Any:
+        return replace(term, weight=term.weight * unit / self.scale + np.zeros((len(term.shift), 1)))
+
+
+def natural_units(subproblem: Subproblem) -> Array:
+    """The variables' sizes, made constant within each group."""
+    return _positive(subproblem.regularizer.level(subproblem.sizes + np.zeros(len(subproblem.center))))
+
+
+def distance_to_sets(subproblem: Subproblem) -> float:
+    """In natural units, about the least step that the worst violation at the center calls for."""
+    units, farthest = natural_units(subproblem), 0.0
+    lengths = _positive(subproblem.outer.level(np.sqrt(subproblem.jacobian.row_squares(units**2))))
+    sides = (subproblem.regularizer, subproblem.center, units), (subproblem.outer, subproblem.inner, lengths)
+    for function, origin, moves in sides:
+        if function.value(origin) == np.inf:
+            farthest = max(farthest, np.abs((function.project(origin) - origin) / moves).max())
+    return float(farthest)
+
+
+def _is_straight(term: Any) -> Array:
+    """For each group, whether it is a function of one entry that is affine as far as a step reaches."""
+    function = term.function
+    if not function.elementwise or isinstance(function, ConvexSet) or _own_name(function) is None:
+        return np.zeros(len(term.shift), dtype=bool)
+    left, right = (function.subgradient(term.shift + sign * _REACH * term.scale) for sign in (-1, 1))
+    return (left == right)[:, 0] & np.isfinite(left[:, 0])
 
 
 def _own_name(function: ConvexFunction) -> str | None:

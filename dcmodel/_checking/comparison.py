@@ -11,7 +11,7 @@ import numpy as np
 from .. import _asking
 from .._functions import ConvexSet
 from .._types import Array
-from ..subproblem import Accuracy, Backend, Solution, Subproblem
+from ..subproblem import Accuracy, Backend, BlockSum, Solution, Subproblem
 
 _ROUNDING = 1e-11
 _SOLVER = 1e-7
@@ -144,14 +144,26 @@ class Judge:
         used = min(max(subproblem.outer.excess(image), subproblem.regularizer.excess(x)), 1.0)
         if not used:
             return 0.0
-        violations = np.zeros(len(image))
-        for term in subproblem.outer.terms:
-            if isinstance(term.function, ConvexSet):
-                amounts = np.minimum(term.function.violation(term.argument(image)), term.tolerance)
-                term.put(violations, amounts[:, None].repeat(term.width, axis=1))
-        multipliers = [found.multiplier for found in self.usable.values() if found.multiplier is not None]
-        prices = [np.nan_to_num(np.abs(multiplier) @ violations, posinf=0.0) for multiplier in multipliers]
-        return used * _SOLVER * self.size + 2 * float(max(prices, default=0.0))
+        outer, own = _violations(subproblem.outer, image), _violations(subproblem.regularizer, x)
+        gains = [0.0]
+        for found in self.usable.values():
+            if found.multiplier is not None:
+                # The multipliers of h's sets balance the rest of the gradient.
+                pull = subproblem.slope + subproblem.jacobian.adjoint(found.multiplier)
+                gains.append(np.abs(found.multiplier) @ outer + np.abs(pull) @ own)
+        return used * _SOLVER * self.size + 2 * float(np.nan_to_num(gains, posinf=0.0).max())
+
+
+def _violations(function: BlockSum, v: Array) -> Array:
+    """For each entry of v, how far its group is outside its set, up to the tolerance and in v's units."""
+    violations = np.zeros(len(v))
+    for term in function.terms:
+        if isinstance(term.function, ConvexSet):
+            amounts = np.minimum(term.function.violation(term.argument(v)), term.tolerance)[:, None]
+            term.put(
+                violations, amounts / (np.ones(term.width) if term.scale is None else np.abs(term.scale))
+            )
+    return violations
 
 
 def _flaw(solution: Any, subproblem: Subproblem) -> str | None:

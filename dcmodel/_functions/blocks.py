@@ -88,17 +88,29 @@ class Term:
             self.weight * values.sum() if isinstance(self.weight, float) else values @ self.weight[:, 0]
         )
 
-    def _minorant(self, v: Array, slope: Array) -> Minorant:
-        """`ConvexFunction._minorant` of each group, as a function of this term's entries of `v`."""
+    def prox(self, rows: Array, steps: Weights) -> Array:
+        """The prox at this term's own entries, with a step that is a float or has their shape."""
+        step = self.weight * (steps if isinstance(steps, float) else steps[:, :1])
+        if self.scale is None:
+            return self.function.prox(rows, step)
+        nearest = self.function.prox(self.scale * rows + self.shift, step * self.scale[:, :1] ** 2)
+        return (nearest - self.shift) / self.scale
+
+    def _minorant(self, rows: Array, slope: Array) -> Minorant:
+        """`ConvexFunction._minorant` of each group, as a function of this term's own entries."""
         weight = 1.0 if isinstance(self.function, ConvexSet) else self.weight
         factor = np.asarray(weight if self.scale is None else weight * self.scale)
-        own = self.take(slope) / np.where(factor == 0, np.inf, factor)
-        own, conjugate = self.function._minorant(self.argument(v), own)
+        y = rows if self.scale is None else self.scale * rows + self.shift
+        own, conjugate = self.function._minorant(y, slope / np.where(factor == 0, np.inf, factor))
         if self.shift is not None:
             conjugate = conjugate - row_products(own, self.shift)
-        conjugate = np.where(np.isnan(conjugate), np.inf, conjugate)
-        weights = np.ravel(weight)
-        return factor * np.nan_to_num(own), weights * np.where(weights == 0, 0.0, conjugate)
+        if not np.isfinite(conjugate).all():  # a group without a minorant needs none if it has no weight
+            found = np.isfinite(conjugate)
+            missing = np.where(np.ravel(weight) == 0, 0.0, np.inf)
+            return factor * np.where(found[:, None], own, 0.0), np.where(
+                found, np.ravel(weight) * np.where(found, conjugate, 0.0), missing
+            )
+        return factor * own, np.ravel(weight) * conjugate
 
     def select(self, groups: Any, index: Any) -> "Term":
         """Some of the groups, at the new positions `index`."""
@@ -226,7 +238,7 @@ class BlockSum:
         """
         exact, total = np.zeros(self.size), 0.0
         for term in self.terms:
-            slopes, conjugates = term._minorant(v, slope)
+            slopes, conjugates = term._minorant(term.take(v), term.take(slope))
             term.put(exact, slopes)
             total += float(conjugates.sum())
         return exact, total
@@ -336,6 +348,5 @@ class BlockSum:
             return self.terms[0].function.prox(self.terms[0].take(v), self.terms[0].step(step)).reshape(-1)
         result = v.copy()
         for term in self.terms:
-            nearest = term.function.prox(term.argument(v), term.step(step))
-            term.put(result, nearest if term.scale is None else (nearest - term.shift) / term.scale)
+            term.put(result, term.prox(term.take(v), step if isinstance(step, float) else term.take(step)))
         return result

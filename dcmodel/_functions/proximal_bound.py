@@ -1,49 +1,75 @@
-"""The two halves of a dual value: lower bounds on a function plus a linear and a proximal term."""
+"""The two halves of a dual value: lower bounds on a function plus a linear and a proximal term.
+
+The value at a computed minimiser is too high by whatever that point is off, and a tiny proximal weight puts
+it far off. So a term that couples several entries is replaced by an affine minorant, which errs downwards.
+"""
 
 import numpy as np
 
 from .._types import Array, Weights
+from .base import row_products
 from .blocks import BlockSum
 
-_FAR, _SHORT_STEP = 1e3, 1e-8
-"""A prox whose argument is this many times its answer is followed by one with this share of the step."""
+_SHORT_STEP = 1e-8
+"""A prox whose answer is lost in its argument's rounding is followed by one with this share of the step."""
 
 _ULPS = 2e-15
 """A difference under this share of its operands may be rounding alone."""
+
+ROUNDING = 2 * float(np.finfo(float).eps)
+"""A bound is lowered by this share of the terms that cancel in it, so that their rounding cannot lift it."""
 
 
 def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weights, near: Array) -> float:
     """A lower bound on the minimum over v of function(v) − ⟨tilt, v − origin⟩ + ½ Σ weights (v − origin)².
 
-    If every term has a prox, it is that minimum. A term without one is replaced by an affine minorant, whose
-    slope is the one that would make `near` the minimiser. That loses nothing if `near` is the minimiser.
+    It is that minimum, up to rounding, if every term has a prox or if `near` is the minimiser.
     """
-    if function.has_prox:
-        return float(function.in_pieces(_minimum, origin, tilt, weights)[0])
-    rest, others = function._split_by_prox()
-    slope, conjugate = others._minorant(near, tilt - weights * (near - origin))
-    left = tilt - slope
-    left[np.abs(left) < _ULPS * others.level(np.abs(slope))] = 0.0  # tiny weights would magnify rounding
-    return float(slope @ origin) - conjugate + _minimum(rest, origin, left, weights)[0]
+    is_plain = [term.width == 1 and term.function.has_prox for term in function.terms]
+    if all(is_plain):
+        return float(function.in_pieces(_separable_minimum, origin, tilt, weights)[0])
+    plain = [term for term, chosen in zip(function.terms, is_plain, strict=True) if chosen]
+    left, bound = tilt.copy(), 0.0
+    for term in (term for term, chosen in zip(function.terms, is_plain, strict=True) if not chosen):
+        start, own_tilt = term.take(origin), term.take(tilt)
+        own_weights = weights if isinstance(weights, float) else term.take(weights)
+        if term.function.has_prox:
+            point = term.prox(start + own_tilt / own_weights, 1.0 / own_weights)
+        else:
+            point = term.take(near)
+        slope, conjugates = term._minorant(point, own_tilt - own_weights * (point - start))
+        rest = own_tilt - slope
+        is_rounding = row_products(rest, rest) < _ULPS**2 * row_products(slope, slope)
+        term.put(left, rest * ~is_rounding[:, None])  # which tiny weights would magnify
+        products = slope * start
+        bound += (
+            products.sum() - conjugates.sum() - ROUNDING * (np.abs(products).sum() + np.abs(conjugates).sum())
+        )
+    return float(
+        bound + _separable_minimum(BlockSum(function.size, plain, function.box), origin, left, weights)[0]
+    )
 
 
 def half_square(v: Array, weights: Weights) -> float:
     return float(weights * (v @ v) if isinstance(weights, float) else (weights * v) @ v) / 2
 
 
-def _minimum(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
-    """The minimum itself, by one prox."""
+def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
+    """The minimum itself, by one prox, where each term acts on single entries."""
     shift = tilt / weights
+    if not function.terms and function.box is None:
+        return (-(0.5 + ROUNDING) * float(tilt @ shift),)
     nearest = function.prox(shifted := origin + shift, 1.0 / weights)
-    move, is_wide = nearest - origin, any(term.width > 1 for term in function.terms)
-    if is_wide or not isinstance(weights, float):
-        sizes = function.level(np.abs(shift))
+    move = nearest - origin
+    if not isinstance(weights, float):
+        sizes = np.abs(shift)
         noise = np.abs(move) < _ULPS * sizes
-        if (noise & (move != 0)).any() or (is_wide and (sizes > _FAR * np.abs(nearest).mean()).any()):
-            # Rounding at so distant an argument leaves the answer off its face, or far along it.
+        if (noise & (move != 0)).any():
+            # Rounding at so distant an argument leaves the answer off its kink, or far along a flat piece.
             start = np.where(noise, origin, nearest)
             polished = function.prox(start + _SHORT_STEP * (shifted - start), _SHORT_STEP / weights)
-            nearest = np.where(sizes > function.level(np.abs(origin)), polished, nearest)
+            nearest = np.where(sizes > np.abs(origin), polished, nearest)
         # A heavy weight makes much of a shift that the sum has rounded away.
         move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
-    return (function.finite_part(nearest) - float(tilt @ move) + half_square(move, weights),)
+    value, linear, square = function.finite_part(nearest), float(tilt @ move), half_square(move, weights)
+    return (value - linear + square - ROUNDING * (abs(value) + abs(linear) + square),)

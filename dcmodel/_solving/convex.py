@@ -16,9 +16,9 @@ from .request import Plan
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
-    """A large model that the native backend holds exactly is solved sooner without a conic solver."""
+    """Only "auto" may ask Clarabel. A large model that dPPASN holds exactly is solved sooner without it."""
     request = plan.request
-    if request.backend not in ("auto", "conic") or request.options is not None or request.max_iter == 0:
+    if request.backend != "auto" or request.options is not None or request.max_iter == 0:
         return False
     if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > 1000:
         return False

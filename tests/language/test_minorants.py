@@ -9,6 +9,7 @@ from dcmodel import _functions as f
 from dcmodel._functions.blocks import BlockSum, Term
 from dcmodel._functions.conic_form import ConicForm
 from dcmodel._functions.conic_sets import ConstraintSet, Epigraph
+from dcmodel._functions.proximal_bound import proximal_bound
 from dcmodel._functions.support import Support
 from dcmodel._silence import silenced_warnings
 
@@ -151,6 +152,7 @@ def constraint_set(name):
 
 
 @pytest.mark.parametrize("name", EXCESSES)
+@pytest.mark.filterwarnings("ignore:geo_mean is being approximated")
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_a_constraints_normal_is_kept_and_its_support_is_checked(name):
     region, width = constraint_set(name)
@@ -183,3 +185,22 @@ def test_a_constraints_form_follows_its_parameters():
     for level.value in (0.0, 5.0):
         _, support = region._minorant(np.full((1, 2), level.value - np.log(2)), np.full((1, 2), 0.5))
         assert support == pytest.approx(level.value - np.log(2), abs=1e-8)
+
+
+@each([function for function in KNOWN + SETS if function.has_prox and not function.elementwise])
+def test_rounding_cannot_lift_a_bound_under_huge_multipliers_and_tiny_weights(function):
+    """The tilt is made so that a known point is the minimiser."""
+    rng = np.random.default_rng(0)
+    for seed in range(40):
+        y = 3 * draw(function, seed)[6:7]
+        point = function.prox(y, 1.0)
+        size, weight = 10 ** rng.uniform(8, 14), 10 ** rng.uniform(-10, 0)
+        slope, point = size * function._minorant(point, y - point)[0][0], point[0]
+        total = BlockSum(y.size, [Term(function, slice(0, y.size), y.size, size)])
+        move = rng.normal(size=y.size) * 10 ** rng.uniform(-12, 0)
+        origin = point - move
+        move, value = point - origin, total.finite_part(point)
+        least = value - slope @ move - weight * (move @ move) / 2
+        unit = abs(value) + size * (np.abs(point).sum() + np.abs(origin).sum())
+        bound = proximal_bound(total, origin, slope + weight * move, weight, origin)
+        assert least - 1e-12 * unit <= bound <= least + 2e-15 * unit
