@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ._lifting import lifted, needs_lifting, restricted
 from ._loading import load
 from .subproblem import Accuracy, Backend, Solution, Subproblem
 
@@ -30,6 +31,8 @@ def ask(
     note: Callable[[str], None] = lambda text: None,
 ) -> Solution:
     """The backend's point, with the subproblem's own value there and a dual value or −inf as its bound."""
+    if needs_lifting(subproblem):
+        return restricted(ask(backend, lifted(subproblem), accuracy, warm, note), subproblem)
     posed = _as_taken_by(backend, subproblem)
     found = backend.solve(posed, accuracy, warm)
     if type(backend).__module__.partition(".")[0] not in _OWN_PACKAGES:
@@ -47,6 +50,8 @@ def ask(
 
 def ask_unchecked(backend: Backend, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
     """The answer with the bound that the backend claims, for the tools that test backends."""
+    if needs_lifting(subproblem):
+        return restricted(ask_unchecked(backend, lifted(subproblem), accuracy, warm), subproblem)
     posed = _as_taken_by(backend, subproblem)
     return _for_original(backend.solve(posed, accuracy, warm), posed, subproblem)
 

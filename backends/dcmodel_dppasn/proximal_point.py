@@ -110,6 +110,7 @@ def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: i
     smoothing = Smoothing(subproblem, accuracy.gap)
     theta = first = smoothing.first_theta(warm.softness * warm.gain, warm.outer, warm.regularizer)
     newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
+    newton.system.deadline = accuracy.deadline
     best = Best(subproblem, accuracy)
     while True:
         factor = newton.iterate(accuracy.gap)

@@ -1,5 +1,6 @@
 """The Newton system (Aᵀ W A + V) d = b, by whichever way is cheapest for its size."""
 
+import time
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from dcmodel.subproblem import BlockMatrix, LinearMap
+from dcmodel.subproblem import BlockMatrix, LinearMap, Normal
 
 Array = NDArray[Any]
 
@@ -41,6 +42,15 @@ _DENSE_UP_TO, _SPARSE_FROM, _THIN = 500, 2000, 15
 _RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)
 """Shares of the diagonal that give a matrix back the definiteness that rounding has cost it."""
 
+_ONE_DENSE_CALL, _ONE_SPARSE_CALL = 1e10, 3e8
+"""The most multiply-adds for one call of LAPACK or SuperLU, which nothing can interrupt: about half a second.
+
+Larger systems go to `Normal`, which works in pieces.
+"""
+
+_DEAREST = 1e11
+"""A sparse factorisation of more multiply-adds, about ten seconds, is never worth its gain over CG."""
+
 
 class NewtonSystem:
     """Conjugate gradients go first, until they have once cost more than a factorisation would."""
@@ -51,10 +61,14 @@ class NewtonSystem:
         self.is_tiny = (rows + columns) * columns**2 <= _TINY
         self.can_factor = jacobian.stored or rows * columns <= _FORMED_UP_TO
         self.direct = self.is_tiny or (direct and self.can_factor)
+        self.deadline = np.inf
+        """The `time.perf_counter()` at which CG returns the direction that it has."""
+        self._normal: Normal | None = None
 
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         if any(block.index.shape[1] > _WIDEST_ROTATION for block in (*outer.rotated, *own.rotated)):
             self.direct = self.can_factor = False
+        self.direct = self.direct and self._is_affordable
         if not self.direct:
             budget = (
                 max(_FEWEST_PRODUCTS, min(self.jacobian.shape) // _ORDER_PER_PRODUCT)
@@ -65,8 +79,10 @@ class NewtonSystem:
             product = self._product(
                 outer, own, rough=bool((diagonal < _SINGLE_CONDITION * own.diagonal).all())
             )
-            solution, converged = conjugate_gradients(product, right, _preconditioner(own, diagonal), budget)
-            self.direct = self.can_factor and not converged
+            precondition = _preconditioner(own, diagonal)
+            solution, converged = conjugate_gradients(product, right, precondition, budget, self.deadline)
+            in_time = time.perf_counter() < self.deadline
+            self.direct = self.can_factor and not converged and in_time and self._is_affordable
             if not self.direct:
                 return solution
         solution = self._factor_and_solve(outer, own, right)
@@ -87,6 +103,21 @@ class NewtonSystem:
         matrix = self.jacobian.matrix()
         return matrix.toarray() if sp.issparse(matrix) and self.is_tiny else matrix
 
+    @cached_property
+    def _sparse_cost(self) -> float:
+        """The multiply-adds of a factorisation for a sparse A, fill included; 0 if that must be little."""
+        if not sp.issparse(self._matrix):
+            return 0.0
+        rows, columns = self._matrix.shape
+        if self._matrix.nnz * columns + min(rows, columns) ** 3 / 6 <= _ONE_SPARSE_CALL:
+            return 0.0
+        self._normal = Normal(None, self._matrix)
+        return self._normal.cost
+
+    @property
+    def _is_affordable(self) -> bool:
+        return self.is_tiny or self._sparse_cost <= _DEAREST
+
     def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""
         if (
@@ -106,6 +137,11 @@ class NewtonSystem:
             blocks[0] if len(blocks) == 1 else np.concatenate(blocks) if dense else sp.vstack(blocks, "csr")
         )
         columns = rows.shape[1]
+        if dense and rows.size * min(rows.shape) > _ONE_DENSE_CALL:
+            return _dense_in_pieces(own.diagonal, rows, np.concatenate(weights), right)
+        if not dense and self._sparse_cost > _ONE_SPARSE_CALL:
+            self._normal = Normal(None, rows, self._normal)
+            return _in_pieces(self._normal, own.diagonal, rows, np.concatenate(weights), right)
         if not dense and columns > _DENSE_UP_TO and (columns > _SPARSE_FROM or rows.nnz < _THIN * columns):
             return _sparse(own.diagonal, rows, np.concatenate(weights), right)
         in_dual_space = dense and not self.is_tiny and 2 * rows.shape[0] < rows.shape[1]
@@ -123,7 +159,11 @@ def _preconditioner(own: BlockMatrix, diagonal: Array) -> Callable[[Array], Arra
 
 
 def conjugate_gradients(
-    product: Callable[[Array], Array], right: Array, precondition: Callable[[Array], Array], most: int
+    product: Callable[[Array], Array],
+    right: Array,
+    precondition: Callable[[Array], Array],
+    most: int,
+    deadline: float = np.inf,
 ) -> tuple[Array, bool]:
     """Rough: Newton steps need no more."""
     solution, residual = np.zeros_like(right), right.copy()
@@ -140,6 +180,8 @@ def conjugate_gradients(
         size, before = float(residual @ scaled), size
         if size <= _FORCING * first:
             return solution, True
+        if time.perf_counter() >= deadline:
+            break
         direction = scaled + size / before * direction
     return solution, first == 0
 
@@ -164,6 +206,25 @@ def _dual(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
     matrix = scaled @ scaled.T + np.diag(1.0 / weights)
     *_, solution, failed = lapack.dgesv(matrix, rows @ (right / diagonal))
     return np.zeros_like(right) if failed else (right - solution @ rows) / diagonal
+
+
+def _in_pieces(normal: Normal, diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
+    """`normal` is that of `rows`."""
+    for ridge in (0.0, *_RIDGES):
+        added = ridge and ridge * (np.abs(weights) @ rows**2 + diagonal)
+        if (factor := normal.factor(weights, diagonal + added)) is not None:
+            return factor.solve(right)
+    return np.zeros_like(right)
+
+
+def _dense_in_pieces(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
+    """As `_dual` if that system is the smaller and is positive definite, and otherwise as `_primal`."""
+    if not weights.all():
+        rows, weights = rows[weights != 0], weights[weights != 0]
+    if not 0 < 2 * len(rows) < len(right) or (weights < 0).any():
+        return _in_pieces(Normal(None, rows), diagonal, rows, weights, right)
+    solution = _in_pieces(Normal(None, rows.T), 1 / weights, rows.T, 1 / diagonal, rows @ (right / diagonal))
+    return (right - solution @ rows) / diagonal
 
 
 def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:

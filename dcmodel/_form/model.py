@@ -27,6 +27,10 @@ _FORMED_WITH_PENALTIES, _FORMED_IF_SMOOTH, _FORMED_WITH_KINKS = 5e9, 5e8, 2e7
 """The multiply-adds that a formed Hessian is worth. Without it, nonlinear constraints take hundreds of steps;
 with it, kinks take a dozen factorisations a step."""
 
+_FACTORISED_WITH_PENALTIES, _FACTORISED_IF_SMOOTH, _FACTORISED_WITH_KINKS = 1e11, 3e10, 1e10
+"""The multiply-adds that one factorisation is worth, fill included. They run at the speed of BLAS, so these
+are about 10, 3 and 1 seconds."""
+
 
 class Model:
     """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, on the box and sets."""
@@ -93,11 +97,12 @@ class Model:
         if self.is_small:
             return True
         if len(self.violations.offset):
-            return self.tape.hessian_cost <= _FORMED_WITH_PENALTIES
+            return self.tape.is_hessian_affordable(_FORMED_WITH_PENALTIES, _FACTORISED_WITH_PENALTIES)
         if self.factors or (self.roles.is_majorised and not self.roles.needs_iterative_prox):
             return False
-        smooth = all(s.operation.smooth or slot in self.set_slots for slot, s in self.tape.steps.items())
-        return self.tape.hessian_cost <= (_FORMED_IF_SMOOTH if smooth else _FORMED_WITH_KINKS)
+        if all(step.operation.smooth or slot in self.set_slots for slot, step in self.tape.steps.items()):
+            return self.tape.is_hessian_affordable(_FORMED_IF_SMOOTH, _FACTORISED_IF_SMOOTH)
+        return self.tape.is_hessian_affordable(_FORMED_WITH_KINKS, _FACTORISED_WITH_KINKS)
 
     def at(self, x: Array) -> "Point":
         return Point(self, x)

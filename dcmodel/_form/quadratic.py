@@ -7,10 +7,13 @@ firmness will do is the diagonal shifted.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._maps.blocked import product
+from .._maps.low_rank import LiftedNormal, long_rows, normal_of, row_lengths, with_low_rank
 from .._maps.normal import Factor, Normal
 from .._maps.symmetric import padded, plus_diagonal
 from .._types import AnyMatrix, Array
@@ -41,7 +44,7 @@ class Convexity:
 
     firmness: float = 0.0
     shift: float = 0.0
-    normal: Normal | None = None
+    normal: Normal | LiftedNormal | None = None
 
 
 class Quadratic:
@@ -63,7 +66,9 @@ class Quadratic:
         self.outer, self.own = expand(local.outer, local.inner), expand(local.regularizer, local.center)
         self.hessian: AnyMatrix = None
         if linearised and local.point.model.roles.is_curved:
-            hessian = local.point.evaluation.hessian(lagrangian_weights(prices, residuals))
+            hessian = local.point.evaluation.hessian(
+                lagrangian_weights(prices, residuals), keep_low_rank=True
+            )
             self.hessian = padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
         self.firmness = 0.0
         """The weight of the pins in the last subproblem."""
@@ -83,14 +88,14 @@ class Quadratic:
             weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
             constant += self.pinned(local.center)
         matrix = plus_diagonal(self._matrix(firmness), diagonal)
-        self.memory.normal = Normal(matrix, self._rows, self.memory.normal)
+        normal: Any = self._normal_of(matrix)  # a lifted one is unwrapped before any backend sees it
         return replace(
             plain,
             outer=self.outer.rest,
             regularizer=self.own.rest,
             slope=slope + local.jacobian.adjoint(slopes),
             constant=constant,
-            curvature=Curvature(matrix, weights, self.memory.normal, worth=worth),
+            curvature=Curvature(matrix, weights, normal, worth=worth),
         )
 
     def shifted(self, subproblem: Subproblem, inner: Array) -> Subproblem:
@@ -170,8 +175,7 @@ class Quadratic:
             rows, entries = self._pins
             weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
         if firmness and self._ties is not None:
-            normal = self.memory.normal = Normal(self._matrix(firmness), self._rows, self.memory.normal)
-            return normal.factor(weights, diagonal)
+            return self._normal_of(self._matrix(firmness)).factor(weights, diagonal)
         return self._normal.factor(weights, diagonal)
 
     @cached_property
@@ -179,10 +183,11 @@ class Quadratic:
         return self.local.jacobian.matrix()
 
     @cached_property
-    def _normal(self) -> Normal:
-        self.memory.normal = Normal(
-            plus_diagonal(self.hessian, 0 * self.own.bend), self._rows, self.memory.normal
-        )
+    def _normal(self) -> Normal | LiftedNormal:
+        return self._normal_of(plus_diagonal(self.hessian, 0 * self.own.bend))
+
+    def _normal_of(self, matrix: AnyMatrix) -> Normal | LiftedNormal:
+        self.memory.normal = normal_of(matrix, self._rows, self.memory.normal)
         return self.memory.normal
 
     @cached_property
@@ -215,14 +220,18 @@ class Quadratic:
     @cached_property
     def _ties(self) -> AnyMatrix:
         """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
-        total, is_dense = None, isinstance(self.hessian, np.ndarray)
+        total, apart, is_dense = None, [], isinstance(self.hessian, np.ndarray)
         for pin, through in zip(self._pins, (self._rows, None), strict=True):
             if pin.matrix.vectors is not None:
-                vectors = pin.matrix.vectors if through is None else pin.matrix.vectors @ through
-                part = (vectors.T * pin.matrix.excess) @ vectors
+                vectors = pin.matrix.vectors if through is None else product(pin.matrix.vectors, through)
+                excess, is_long = pin.matrix.excess, long_rows(row_lengths(vectors), vectors.shape[1])
+                if is_long.any():
+                    apart.append((sp.csr_array(vectors[is_long]), excess[is_long]))
+                    vectors, excess = sp.csr_array(vectors[~is_long]), excess[~is_long]
+                part = product(vectors.T * excess, vectors)
                 part = (part.toarray() if sp.issparse(part) else part) if is_dense else sp.csr_array(part)
                 total = part if total is None else total + part
-        return total
+        return with_low_rank(total, apart)
 
     def _matrix(self, firmness: float) -> AnyMatrix:
         return self.hessian + firmness * self._ties if firmness and self._ties is not None else self.hessian

@@ -5,7 +5,9 @@ from math import isfinite
 
 import numpy as np
 
+from .._limits import check_deadline
 from .._types import AnyMatrix, Array
+from .blocked import product
 from .linear import LinearMap, Matrix, Planned, RowGradients, Window, add, compose, transposed
 from .sparsity import Entries, known_as
 
@@ -13,6 +15,9 @@ SHORT = 50
 """Up to this many entries, an argument gets second derivatives by differences, at one Jacobian each."""
 
 _DIFFERENCE = 1e-7  # about the root of the rounding unit, where a one-sided difference errs least
+
+_AT_ONCE = 1_000_000
+"""The entries of the directions that a block's `times` gets in one call, between checks of the deadline."""
 
 
 class Bend(LinearMap):
@@ -28,8 +33,12 @@ class Bend(LinearMap):
     def congruences(self, inner: LinearMap) -> list[LinearMap]:
         """Stored maps that add up to innerᵀ ∘ self ∘ inner."""
         if (inner.is_narrow or not inner.entries) and isinstance(matrix := inner.matrix(), np.ndarray):
-            return [Matrix(matrix.T @ self.times(matrix))]
+            return [Matrix(product(matrix.T, self.times(matrix)))]
         return [compose(transposed(inner), compose(self._stored(), inner))]
+
+    def terms(self, inner: LinearMap) -> list[tuple["Bend", LinearMap]]:
+        """Pairs (B, J), each with a sparse B, whose Jᵀ B J add up to innerᵀ ∘ self ∘ inner."""
+        return [(self, inner)]
 
     def _stored(self) -> LinearMap:
         return Matrix(self.matrix())
@@ -71,7 +80,10 @@ class DiagonalAndRankOne(Bend):
         return add(self.congruences(Window(self.shape, 0, 0, self.shape[0]))).matrix()
 
     def congruences(self, inner: LinearMap) -> list[LinearMap]:
-        return self._diagonal.congruences(inner) + self._factors.congruences(compose(self._rows, inner))
+        return [part for bend, through in self.terms(inner) for part in bend.congruences(through)]
+
+    def terms(self, inner: LinearMap) -> list[tuple[Bend, LinearMap]]:
+        return [(self._diagonal, inner), (self._factors, compose(self._rows, inner))]
 
 
 class Blocks(Bend):
@@ -88,12 +100,17 @@ class Blocks(Bend):
         return self._stored().matrix()
 
     def times(self, columns: Array) -> Array:
-        bent = self._apply(columns.T.reshape(columns.shape[1], -1, self.width))
+        directions = columns.T.reshape(columns.shape[1], -1, self.width)
+        bent = self._apply_to_each(lambda some: directions[some], len(directions))
         return bent.reshape(columns.shape[::-1]).T
 
     def _stored(self) -> Matrix:
         size, width = self.shape[0], self.width
-        blocks = self._apply(np.eye(width)[:, None].repeat(len(self._weights), 1)).swapaxes(0, 1)
+
+        def units(some: slice) -> Array:
+            return np.eye(some.stop - some.start, width, some.start)[:, None].repeat(len(self._weights), 1)
+
+        blocks = self._apply_to_each(units, width).swapaxes(0, 1)
         if size == width:
             return Matrix(blocks[0])
 
@@ -102,6 +119,15 @@ class Blocks(Bend):
             return rows, rows // width * width + np.tile(np.arange(width), size)
 
         return Planned(Entries(known_as(("blocks", width), self.shape, places), blocks.ravel()))
+
+    def _apply_to_each(self, directions: Callable[[slice], Array], count: int) -> Array:
+        """The products with `count` directions, which are made and used a few at a time."""
+        results, at_once = np.empty((count, len(self._weights), self.width)), 1 + _AT_ONCE // self.shape[0]
+        for start in range(0, count, at_once):
+            check_deadline()
+            some = slice(start, min(start + at_once, count))
+            results[some] = self._apply(directions(some))
+        return results
 
     def _apply(self, directions: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -7,36 +7,52 @@ number however many paths lead to each (Cohen, 1997).
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._functions import Norm2
 from .._functions.pnorm import PNorm
+from .._limits import check_deadline
 from .._types import Array
 from .linear import LinearMap, Window
+from .low_rank import long_rows
 from .operations import Operation, Rowwise
 from .sampled import SampledProduct
 from .sampled_bend import sampled_pairs
-from .smooth import LogSumExp
+from .smooth import LogSumExp, Product
 from .user import UserMap
 
 _LABELS = 12  # a count is then right to about a third
 _MOST_FORMED = 4_000_000  # entries of a sampled product's Jacobian: about 50 MB, of which several copies live
 _NEGLIGIBLE = 1e6  # a dense bound this low is cheaper to pay than to refine
+_BORDER_COST = 4.0  # long rows that are kept apart are handled in sparse formats, which is so much slower
 
 
-def hessian_cost(size: int, steps: Mapping[int, Any]) -> float:
-    """Multiply-adds for the Jacobians, the Hessian and AᵀA of a tape with `size` variables."""
+class HessianCost(NamedTuple):
+    work: float
+    """Multiply-adds for the Jacobians, the Hessian and AᵀA."""
+    entries: float
+    """Of the Hessian and AᵀA; an entry that several terms share is counted for each of them."""
+    blocks: float
+    """The entries of the dense second derivatives of single steps, such as functions of eigenvalues."""
+
+
+def hessian_cost(size: int, steps: Mapping[int, Any]) -> HessianCost:
+    """Of a tape with `size` variables."""
     if not all(_can_be_formed(step.operation, len(step.argument.offset)) for step in steps.values()):
-        return inf
+        return HessianCost(inf, inf, inf)
+    blocks = float(
+        sum(step.size * step.operation.width**2 for step in steps.values() if has_blocks(step.operation))
+    )
     dense = float(size * size * sum(len(step.argument.offset) for step in steps.values()))
     if dense <= _NEGLIGIBLE:
-        return dense
+        return HessianCost(dense, size**2, blocks)
     labels = [np.random.default_rng(0).standard_exponential((size, _LABELS), np.float32)]
-    counts, total = [np.ones(size)], 0.0
+    counts, total, entries = [np.ones(size)], 0.0, 0.0
     for step in steps.values():
+        check_deadline()
         read = np.full((len(step.argument.offset), _LABELS), inf, np.float32)
         for source, part in step.argument.parts.items():
             least, work = _through(part, labels[source], counts[source])
@@ -45,8 +61,19 @@ def hessian_cost(size: int, steps: Mapping[int, Any]) -> float:
         least, work = _of_operation(step.operation, read, inner, step.size)
         labels.append(least)
         counts.append(_counts(least, size))
-        total += work + _congruence_cost(step.operation, inner, counts[-1])
-    return total
+        multiplied, apart = _congruence_cost(step.operation, inner, counts[-1], size)
+        # Long rows with `apart` entries in all overlap about apart / size times in each column.
+        total += work + multiplied + _BORDER_COST * apart * max(1.0, apart / size)
+        entries += multiplied + apart
+    return HessianCost(total, entries, blocks)
+
+
+def has_blocks(operation: Operation) -> bool:
+    """Whether the second derivative has a dense block for each group of entries."""
+    if not (isinstance(operation, Rowwise) and operation.smooth and operation.width > 1):
+        return False
+    is_pair = isinstance(operation.function, Product) and operation.width == 2
+    return not (is_pair or isinstance(operation.function, LogSumExp))
 
 
 def _can_be_formed(operation: Operation, length: int) -> bool:
@@ -91,13 +118,29 @@ def _of_operation(operation: Operation, labels: Array, counts: Array, size: int)
     return np.broadcast_to(labels.min(axis=0), (size, _LABELS)), float(size * counts.sum())
 
 
-def _congruence_cost(operation: Operation, inner: Array, outer: Array) -> float:
-    """Of Jᵀ B J, where `inner` counts the entries in J's rows and `outer` those in the step's own."""
+def _congruence_cost(operation: Operation, inner: Array, outer: Array, size: int) -> tuple[float, float]:
+    """The multiply-adds of Jᵀ B J, and the entries of the long rows that are not multiplied out.
+
+    `inner` counts the entries in J's rows, and `outer` those in the rows of the step's own derivative.
+    """
     if operation.linear:
-        return 0.0
+        return 0.0, 0.0
     if isinstance(operation, SampledProduct):
-        return float(2 * len(outer) * operation.rank * inner.mean() ** 2)
-    if isinstance(operation, Rowwise) and operation.smooth and not isinstance(operation.function, LogSumExp):
-        return float(inner.reshape(len(outer), -1).sum(axis=1) @ outer)
-    curved = not isinstance(operation, Rowwise) or isinstance(operation.function, LogSumExp | Norm2 | PNorm)
-    return float(inner @ inner + curved * outer @ outer)  # AᵀA or a diagonal, and a rank-one term
+        return float(2 * len(outer) * operation.rank * inner.mean() ** 2), 0.0
+    if has_blocks(operation):
+        return float(inner.reshape(len(outer), -1).sum(axis=1) @ outer), 0.0
+    if not isinstance(operation, Rowwise):
+        return float(inner @ inner + outer @ outer), 0.0
+    is_long = long_rows(inner, size)
+    multiplied, apart = float(inner[~is_long] @ inner[~is_long]), float(inner[is_long].sum())
+    if isinstance(operation.function, Product) and operation.width == 2:
+        is_apart = is_long.reshape(-1, 2).any(axis=1)
+        short = np.where(is_long, 0.0, inner).reshape(-1, 2).sum(axis=1)  # it is multiplied by the other row
+        multiplied = float(((1 + is_apart) * short) @ outer)
+    elif isinstance(operation.function, LogSumExp | Norm2 | PNorm):  # each group has a term of rank one
+        is_long = long_rows(outer, size)
+        multiplied, apart = (
+            multiplied + float(outer[~is_long] @ outer[~is_long]),
+            apart + outer[is_long].sum(),
+        )
+    return multiplied, apart

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from .._pieces import LONG, in_pieces
 from .._types import AnyMatrix, Array, Weights
+from .blocked import product
 from .sparsity import MOST_PLANNED, Entries, entries_of, flipped, known_as, multiplied, stacked, summed
 
 SMALL = 20_000
@@ -444,7 +445,7 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
         1
     ] > 50 * (left.size + right.size):
         left, right = sp.csr_array(left), sp.csr_array(right)  # a dense product would be mostly zeros
-    return Matrix(left @ right)
+    return Matrix(product(left, right))
 
 
 def transposed(stored: LinearMap) -> LinearMap:

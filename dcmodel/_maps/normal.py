@@ -3,19 +3,25 @@
 The short rows of a sparse A are multiplied out, on a fixed pattern that a precomputed map fills. Its long
 rows B would fill that pattern, so they border it: M is the Schur complement in [[M₀, Bᵀ], [B, −1/weights]].
 Long columns need no care, for the ordering puts them last.
+
+During a solve, a factorisation stops the run if the deadline has passed, before it begins or on the way.
 """
 
 from abc import ABC, abstractmethod
-from math import isfinite
-from typing import Any
+from functools import cached_property
+from math import inf, isfinite
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
+from .._limits import check_deadline, memory_budget
 from .._types import AnyMatrix, Array, Weights
+from .blocked import DENSE_BLOCK, eliminate, product
+from .dissection import dense_fill
+from .ldl import Analysis, Qdldl, too_large
 from .linear import dense
+from .multifrontal import Multifrontal
 
 _TINY = 2e6
 """Multiply-adds under which forming M densely costs less than the overhead of sparse formats."""
@@ -29,8 +35,17 @@ _CROWDED = 0.15
 _BLAS_ADVANTAGE = 15
 """How many multiply-adds LAPACK does in the time of one of qdldl's."""
 
-_LONG_ROW = 32
+LONG_ROW = 32
 """A row with more entries than this costs less in the border than multiplied out."""
+
+_MANY_ENTRIES = 1_000_000
+"""A crowded H with more entries than this is added to densely: laying out its pattern would take longer."""
+
+_DENSE_COPIES = 3
+"""The arrays of M's size that a dense factorisation holds at once."""
+
+SPARSE_ENTRY_BYTES = 120
+"""The memory for each entry of a sparse H: its copies, and the index arrays of its pattern and layout."""
 
 _BORDER_REFINEMENTS = 2
 """A bordered matrix is indefinite and is factorised without pivoting, which loses digits."""
@@ -61,6 +76,9 @@ class Normal:
         ):
             self._matrix, self._rows = None if matrix is None else dense(matrix), dense(jacobian_matrix)
             return
+        if matrix is not None and _count(matrix) > max(_MANY_ENTRIES, _CROWDED * columns**2):
+            self._matrix, self._rows = dense(matrix), _canonical(jacobian_matrix)
+            return
         self._matrix = _canonical(sp.csr_array((columns, columns)) if matrix is None else matrix)
         self._rows = _canonical(jacobian_matrix)
         layout = previous._layout if previous else None
@@ -69,14 +87,22 @@ class Normal:
         self._layout = layout
         self._base, self._spread = layout.fill(self._matrix.data, self._rows.data)
 
+    @property
+    def cost(self) -> float:
+        """About the multiply-adds of one factorisation; infinite if its factor would not fit in memory."""
+        if self._layout is None:
+            return _dense_cost(*self._rows.shape)
+        return self._layout.pattern.cost
+
     def factor(self, weights: Weights, diagonal: Weights) -> Factor | None:
         """None if M is not positive definite."""
+        check_deadline()
         if self._layout is None:
-            matrix = (self._rows.T * weights) @ self._rows
+            matrix = _gram(self._rows, weights)
             if self._matrix is not None:
                 matrix += self._matrix
             matrix.reshape(-1)[:: len(matrix) + 1] += diagonal
-            return _cholesky(matrix.T)
+            return _cholesky(matrix)
         layout, pattern = self._layout, self._layout.pattern
         weights = np.broadcast_to(weights, self._rows.shape[:1])
         values = self._base + self._spread @ weights
@@ -88,21 +114,20 @@ class Normal:
             self._rows.data[layout.border] * np.sqrt(np.abs(long))[layout.border_rows]
         )
         values[pattern.diagonal[pattern.columns :]] = np.where(long < 0, 1.0, -1.0)
-        pivots = pattern.load(values)
-        if pivots is None or np.count_nonzero(pivots > 0) != pattern.columns + np.count_nonzero(long < 0):
-            return None
-        return _Sparse(pattern, values)
+        return _Sparse(pattern, values) if pattern.load(values) else None
 
     def _dense_factor(self, layout: "_Layout", values: Array, long: Array) -> Factor | None:
         columns = layout.pattern.columns
         keys = layout.pattern.keys[: layout.pattern.starts[columns]]
         matrix = np.zeros((columns, columns))
         matrix.reshape(-1)[keys - keys // layout.pattern.size * len(long)] = values[: len(keys)]
-        if len(long):
+        if _BLAS_ADVANTAGE * len(layout.border) < len(long) * columns:
+            matrix += _gram(self._rows[layout.long], long)
+        elif len(long):
             rows = np.zeros((len(long), columns))
             rows[layout.border_rows, self._rows.indices[layout.border]] = self._rows.data[layout.border]
-            matrix += (rows.T * long) @ rows
-        return _cholesky(matrix.T)
+            matrix += _gram(rows, long)
+        return _cholesky(matrix)
 
 
 class _Pattern:
@@ -112,26 +137,45 @@ class _Pattern:
         self.keys, self.columns, self.size = keys, columns, size
         self.starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self.diagonal = self.starts[1:] - 1
-        self.is_dense = columns <= _FEW_COLUMNS or 2 * len(keys) > _CROWDED * columns**2
         self.loaded: Array | None = None
-        self.solver: Any = None
-        if not self.is_dense:
-            identity = np.zeros(len(keys))
-            identity[self.diagonal] = 1.0
-            self.upper = sp.csc_matrix((identity, keys % size, self.starts), (size, size))
-            self.solver = qdldl.Solver(self.upper, upper=True)
-            counts = np.diff(self.solver.factors()[0].indptr).astype(float)
-            self.is_dense = _BLAS_ADVANTAGE * (counts @ counts) > columns**2 * (size - 2 * columns / 3)
+        self._dense_cost = _dense_cost(size - columns, columns)
+        self._counted_cost = inf  # in qdldl's own order, once that is known
+        self._is_crowded = columns <= _FEW_COLUMNS or 2 * len(keys) > _CROWDED * columns**2
 
-    def load(self, values: Array) -> Array | None:
-        """Factorise, and return the pivots unless one is zero or not finite."""
-        self.upper.data = self.loaded = values
-        try:
-            self.solver.update(self.upper, upper=True)
-        except RuntimeError:
-            return None
-        pivots = self.solver.factors()[1]
-        return pivots if pivots.all() and isfinite(pivots.sum()) else None
+    @cached_property
+    def upper(self) -> sp.csc_matrix:
+        """With the values that were last loaded."""
+        return sp.csc_matrix((np.zeros(len(self.keys)), self.keys % self.size, self.starts), (self.size,) * 2)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        return Analysis(self.upper, self._dense_cost)
+
+    @property
+    def cost(self) -> float:
+        if self._is_crowded:
+            return self._dense_cost
+        return min(self._dense_cost, self.analysis.fill.work, self._counted_cost)
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether LAPACK on the whole matrix is faster than a sparse factorisation."""
+        if self.cost == inf:
+            raise too_large(self.columns)
+        if self._is_crowded or self.analysis.fill.work == inf:
+            return True
+        if not isinstance(solver := self.analysis.solver, Qdldl):
+            return False
+        counts = solver.column_counts
+        self._counted_cost = float(counts @ counts) / 2
+        return _BLAS_ADVANTAGE * self._counted_cost > self._dense_cost
+
+    def load(self, values: Array) -> bool:
+        """Factorise, and say whether M is positive definite: it is if the border has all negative pivots."""
+        self.upper.data, self.loaded = values, None  # the deadline may leave a factorisation half done
+        negative = int(np.count_nonzero(values[self.diagonal[self.columns :]] < 0))
+        is_definite, self.loaded = self.analysis.solver.factorise(values, negative), values
+        return is_definite
 
 
 class _Layout:
@@ -140,7 +184,7 @@ class _Layout:
     def __init__(self, matrix: sp.csr_array, rows: sp.csr_array, old: _Pattern | None) -> None:
         self._structure = (matrix.indptr, matrix.indices, rows.indptr, rows.indices)
         columns, lengths = rows.shape[1], np.diff(rows.indptr)
-        is_long, owner = lengths > _LONG_ROW, np.repeat(np.arange(len(lengths)), lengths)
+        is_long, owner = lengths > LONG_ROW, np.repeat(np.arange(len(lengths)), lengths)
         self.long, self.border = np.flatnonzero(is_long), np.flatnonzero(is_long[owner])
         self.border_rows = np.repeat(np.arange(len(self.long)), lengths[self.long])
         size = columns + len(self.long)
@@ -161,9 +205,11 @@ class _Layout:
             (columns + self.border_rows) * size + indices[self.border],
             np.arange(size) * (size + 1),
         )
+        check_deadline()
         old = old if old and (old.columns, old.size) == (columns, size) else None
         keys = np.sort(np.concatenate([*parts, *([old.keys] if old else [])]))
         keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+        check_deadline()
         self.pattern = old if old and len(keys) == len(old.keys) else _Pattern(keys, columns, size)
         self._pair_slots, self._own_slots, self.border_slots = (np.searchsorted(keys, p) for p in parts[:3])
 
@@ -213,38 +259,50 @@ class _Sparse(Factor):
     def root(self) -> AnyMatrix:
         pattern, solver = self._pattern, self._solver()
         if pattern.size == pattern.columns:
-            return _root(solver)
+            return solver.root()
         columns = pattern.columns
         inner, border = pattern.upper[:columns, :columns], pattern.upper[:columns, columns:].T
         corner = self._values[pattern.diagonal[columns:]]
         if (corner < 0).all() and (root := _root_of(inner)) is not None:
             return sp.vstack([root, sp.csr_array(border)], "csr")
-        return _root_of(inner - sp.triu(border.T @ sp.diags_array(corner) @ border))  # M needs its long rows
+        if np.square(np.diff(border.indptr), dtype=float).sum() > memory_budget() / SPARSE_ENTRY_BYTES:
+            raise too_large(columns)
+        folded = product(border.T @ sp.diags_array(corner), border)  # M is definite only with its long rows
+        return _root_of(inner - sp.triu(folded))
 
-    def _solver(self) -> Any:
+    def _solver(self) -> Qdldl | Multifrontal:
         if self._pattern.loaded is not self._values:
             self._pattern.load(self._values)
-        return self._pattern.solver
+        return self._pattern.analysis.solver
+
+
+def _dense_cost(rows: int, columns: int) -> float:
+    """Of multiplying out so many dense rows, and of the Cholesky factorisation."""
+    fill = dense_fill(columns)
+    fits = fill.work <= DENSE_BLOCK or 8 * _DENSE_COPIES * fill.entries <= memory_budget()
+    return fill.work + rows * columns**2 / 2 if fits else inf
+
+
+def _gram(rows: AnyMatrix, weights: Weights) -> Array:
+    matrix = product(rows.T * weights, rows)
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
 
 
 def _cholesky(matrix: Array) -> Factor | None:
-    upper, failed = lapack.dpotrf(matrix, 0, 0, 1)  # of the upper triangle, in place
+    """Of the lower triangle, in place."""
+    upper = matrix.T
+    if dense_fill(len(matrix)).work > DENSE_BLOCK:
+        return None if eliminate(upper, len(matrix)) is None else _Dense(upper)
+    upper, failed = lapack.dpotrf(upper, 0, 0, 1)
     return None if failed or not isfinite(upper[-1, -1]) else _Dense(upper)
 
 
 def _root_of(upper: AnyMatrix) -> sp.csr_array | None:
-    try:
-        return _root(qdldl.Solver(sp.csc_matrix(upper), upper=True))
-    except RuntimeError:  # a pivot is zero
+    upper = sp.csc_matrix(upper).sorted_indices()
+    if not (upper.diagonal() > 0).all():
         return None
-
-
-def _root(solver: Any) -> sp.csr_array | None:
-    lower, pivots, order = solver.factors()
-    if not (pivots > 0).all():
-        return None
-    root = sp.diags_array(np.sqrt(pivots)) @ (sp.csr_array(lower.T) + sp.eye_array(len(pivots)))
-    return sp.csr_array(root)[:, np.argsort(order)]
+    solver = Analysis(upper).solver
+    return solver.root() if solver.factorise(upper.data, 0) else None
 
 
 def _count(matrix: AnyMatrix) -> int:

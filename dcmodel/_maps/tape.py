@@ -12,13 +12,14 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._pieces import in_pieces
 from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
-from .cost import hessian_cost
+from .cost import HessianCost, hessian_cost
+from .fill import can_factorise
+from .hessian import assembled
 from .linear import (
     NARROW,
     SMALL,
@@ -30,7 +31,6 @@ from .linear import (
     compose,
     from_entries,
     spread,
-    transposed,
 )
 from .operations import Operation, Rowwise
 from .rows import Rows, end_to_end
@@ -93,9 +93,19 @@ class Tape:
         self.fixed: dict[int, Derivative] = {}  # the derivatives of affine arguments, found once
 
     @cached_property
+    def _cost(self) -> HessianCost:
+        return hessian_cost(self.sizes[0], self.steps)
+
+    @property
     def hessian_cost(self) -> float:
         """About how many multiply-adds form the Jacobians, the Hessian and AᵀA; inf if a map is too large."""
-        return hessian_cost(self.sizes[0], self.steps)
+        return self._cost.work
+
+    def is_hessian_affordable(self, forming: float, factorising: float) -> bool:
+        """Whether forming it and factorising it take at most these multiply-adds, and both fit in memory."""
+        return self._cost.work <= forming and can_factorise(
+            self.sizes[0], self.steps, self._cost, factorising
+        )
 
     @cached_property
     def starts(self) -> Array | None:
@@ -231,10 +241,11 @@ class Evaluation:
             outputs.append(self.jacobian(slot) @ arguments[slot])
         return arguments
 
-    def hessian(self, weights: Mapping[int, Weights]) -> AnyMatrix:
+    def hessian(self, weights: Mapping[int, Weights], keep_low_rank: bool = False) -> AnyMatrix:
         """Σ Jᵀ (Σ w ∇²φ) J over the weighted steps, where J is the total derivative of a step's argument.
 
-        It is an array if small or mostly filled, and a CSR array otherwise.
+        It is an array if small or mostly filled, and a CSR array otherwise. With `keep_low_rank`, it is a
+        `SparsePlusLowRank` if only a few long rows of the J would fill it.
         """
         pairs, size = (
             [(bend, self.total_derivative(slot)) for slot, bend in self._bends(weights).items()],
@@ -245,9 +256,7 @@ class Evaluation:
                 end_to_end([bend.times(inner.matrix()) for bend, inner in pairs])
             )
             return (matrix + matrix.T) * 0.5
-        parts = [part for bend, inner in pairs for part in bend.congruences(inner)]
-        total = add(parts or [Matrix(sp.csr_array((size, size)))])
-        return add([total, transposed(total)]).matrix() * 0.5
+        return assembled(pairs, size, keep_low_rank)
 
     def hessian_product(self, weights: Mapping[int, Weights]) -> Callable[[Array], Array]:
         """The map v ↦ `hessian(weights)` v, which forms no matrix."""

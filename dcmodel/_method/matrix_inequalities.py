@@ -14,6 +14,7 @@ import numpy as np
 from cvxpy.constraints import PSD
 from scipy.linalg import LinAlgError, eigvalsh
 
+from .._errors import OutOfTime
 from .._form import Model, Point, Restrictions
 from .._functions import ConvexFunction, NegativeLog, Power
 from .._functions.eigenbasis import spectrum_of
@@ -57,6 +58,13 @@ _STEPS, _TOL = 1000, 1e-5
 """For each stage, which only has to come near its end."""
 
 
+class _CutShort(OutOfTime):
+    """The deadline passed during one of the path's descents, which had come as far as x."""
+
+    def __init__(self, x: Array) -> None:
+        self.x = x
+
+
 @dataclass(frozen=True)
 class _Expanded(SmoothFunction):
     """A spectral function that enters by its gradient and Hessian, so that its curvature offsets M's."""
@@ -78,13 +86,20 @@ def _(function: _Expanded, y: Array, weights: Array) -> Bend | None:
 
 
 def interior_start(point: Point, settings: Settings) -> Point | None:
-    """The path's end; None without such an inequality, a way inside, or a gain over a feasible start."""
+    """The path's end; None without such an inequality, a way inside, or a gain over a feasible start.
+
+    If time runs out on the path, its last point is returned. That point meets the inequalities, so the run
+    has something to report when it ends at its own first look at the deadline.
+    """
     nodes = _inequalities(point.model.restrictions.penalties)
     if not nodes or settings.options.printed:
         return None
     path = _Path(point.model, nodes, settings)
     is_feasible = path.is_inside(point.x, _NEARLY)
-    inside = path.way_inside(point.x, (0.0,) if is_feasible else _DEPTHS)
+    try:
+        inside = path.way_inside(point.x, (0.0,) if is_feasible else _DEPTHS)
+    except OutOfTime:
+        return None
     if inside is None or not np.isfinite(point.model.at(inside).cost):
         return None
     end = point.model.at(path.follow(inside))
@@ -168,7 +183,12 @@ class _Path:
         degree, share = sum(rows.size // order for rows, order in self._matrices), _FIRST
         while share >= _LAST and (size := self.model.at(x).magnitude):
             barrier = total([self._barrier(*matrices, x) for matrices in self._matrices])
-            x = self._descend(self.model.objective + barrier * (share * size / degree), x, lambda _: False)
+            try:
+                x = self._descend(
+                    self.model.objective + barrier * (share * size / degree), x, lambda _: False
+                )
+            except _CutShort as ending:
+                return ending.x
             share *= _FALL
         return x
 
@@ -205,7 +225,10 @@ class _Path:
                 raise at_rest()
 
         run = Ilpa(self._with(objective).at(x), replace(self._settings, max_iter=steps), watch)
-        return x if run.descend().status == "unbounded" else run.point.x
+        status = run.descend().status
+        if status == "time_limit":
+            raise _CutShort(run.point.x)
+        return x if status == "unbounded" else run.point.x
 
 
 def _inequalities(penalties: list[Affine]) -> list[Node]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._limits import until
 from .._method.run import Observer
 from .._method.settings import Settings, default_tolerance
 from .._method.single import Outcome, run_start
@@ -115,4 +116,5 @@ class Plan:
         if number or np.isnan(x).any():
             drawn = self._mirrored(self.starter.draw(rng, x, _WIDTHS[number % len(_WIDTHS)]))
             x = drawn if number else np.where(np.isnan(x), drawn, x)
-        return run_start(self.starter, x, rng, escape or self.escape, observe)
+        with until(self.settings.deadline):
+            return run_start(self.starter, x, rng, escape or self.escape, observe)

@@ -10,6 +10,7 @@ from typing import Any, Never
 import cvxpy as cp
 import numpy as np
 
+from .._limits import until
 from .._maps.sampled import SampledProduct
 from .._method.endings import interrupted
 from .._method.projection import evident_ending
@@ -86,6 +87,8 @@ def solve_request(problem: cp.Problem, request: Request, began: float) -> Result
         if is_discrete(problem):
             return _handed_back(problem, solve_discrete(problem, request, began, read_by), request, {})
         reading = read(problem, deadline=read_by)
+        with until(read_by):  # counting the fill of a large model's Hessian takes time too
+            _ = reading.model.is_direct
     except OutOfTime:
         return _handed_back(problem, _unread(began), request, {})
     with np.errstate(all="ignore"), _values_kept_on_error(reading):

@@ -61,7 +61,7 @@ def test_long_rows_and_columns_do_not_fill_the_factor():
     matrix, rows = banded(size, np.random.default_rng(0), long_rows=2, long_column=True)
     normal = Normal(matrix, rows)
     assert normal.factor(np.full(size + 2, 1e3), 1.0) is not None
-    assert normal._layout.pattern.solver.factors()[0].nnz < 10 * size
+    assert normal._layout.pattern.analysis.solver.column_counts.sum() < 10 * size
     assert Normal(None, rows[1:], normal)._layout.pattern is normal._layout.pattern
 
 

@@ -47,7 +47,7 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: i
     if plain is not None and accuracy.is_met(subproblem, plain.x, plain.q, plain.q_lb):
         return replace(plain, warm=warm)
     program = Program(subproblem)
-    system = System(program, warm and warm.normal, False)
+    system = System(program, warm and warm.normal, accuracy.deadline)
     search = _Search(system, accuracy)
     guess = cold_guess(program)
     if warm is not None and len(warm.z) == len(program.has_weight):

@@ -5,6 +5,7 @@
 E is the rows' softness, with a floor so that dependent rows do no harm. Refinement takes the floor out again.
 """
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -40,14 +41,24 @@ _PIVOT_THRESHOLD = 0.1
 _LONG_ROW, _LAST_RESORT = 3.0, 1e-9
 """A row with more than this times √size entries would fill the factors as a pivot: it is scaled by this."""
 
+_SPARSE_LU_UP_TO = 1e8
+"""SuperLU cannot be interrupted, and takes about a second where the condensed system takes so much work."""
+
+_DENSE_LU_UP_TO = 3000
+"""Nor can LAPACK's LU, which takes about half a second at this order. Larger systems are never pivoted."""
+
+_MULTIPLIED_OUT, _SHORT_ROW = 1_000_000, 32
+"""If Q would get more entries than this from rows longer than that, those rows join G instead."""
+
 
 class System:
     """Condensed to Δd and factorised by Cholesky, unless it is tiny, or that has proved too inexact."""
 
-    def __init__(self, program: Program, normal: Normal | None, pivoted: bool) -> None:
+    def __init__(self, program: Program, normal: Normal | None, deadline: float) -> None:
         self.program, self.normal, self.factorisations = program, normal, 0
+        self._deadline = deadline
         self.is_tiny = program.size + len(program.row) <= _PIVOTED_UP_TO
-        self.pivoted = pivoted or self.is_tiny
+        self.pivoted = self._by_lapack = self.is_tiny
         self._natural = program.lengths**2 / program.scale
         self._is_heavy = bool(program.curvature.weights.any())
         self._diagonal = program.diagonal.take(program.row, mode="clip")
@@ -56,6 +67,7 @@ class System:
             added, self._bend = slice(len(program.subproblem.center), program.size), program.bend.copy()
             self._bend[added] = _PIVOTED_FLOOR * program.scale / program.units[added] ** 2
         self._blocks: tuple[Any, Any] | None = None
+        self._border: Any = None  # the long rows whose part of Q is not multiplied out
         self._is_current = False  # whether `normal` is of this program
 
     def expect(self, z: Array) -> None:
@@ -73,13 +85,25 @@ class System:
             self._least_floor = 1 / (1 / self.floor + program.bend[program.row])
 
     def sharpen(self) -> bool:
-        """Pivot from the next factorisation on. False if there is nothing more to gain."""
-        before, self.pivoted = self.pivoted, True
+        """Pivot from the next factorisation on. False if that is done already, or would take too long."""
+        if self.pivoted or self.normal is None:
+            return False
+        if self.normal.cost > _SPARSE_LU_UP_TO:
+            rotated = sum(len(frame.extra) for _, frame in self._frames)
+            if self.program.size + len(self.program.row) + rotated > _DENSE_LU_UP_TO:
+                return False
+            self._by_lapack = True
+        self.pivoted = True
         self.expect(self._expected)
-        return not before
+        return True
 
     def factor(self, softness: Array, frames: Sequence[Frame] = ()) -> bool:
-        """`frames` hold the cones' part of E, floor included. False if the system is singular."""
+        """`frames` hold the cones' part of E, floor included.
+
+        False if the system is singular, or if the deadline has passed since the first factorisation.
+        """
+        if self.factorisations and time.perf_counter() >= self._deadline:
+            return False
         self.factorisations += 1
         self._frames = [
             (entries, frame) for (entries, _), frame in zip(self.program.cones, frames, strict=True)
@@ -90,7 +114,7 @@ class System:
             self._floored[entries] = frame.softness
             if self._gain is not None:
                 self._gain[entries] = 1.0
-        solver = self._dense() if self.is_tiny else self._sparse() if self.pivoted else self._condensed()
+        solver = self._dense() if self._by_lapack else self._sparse() if self.pivoted else self._condensed()
         if solver is not None:
             self._solver = solver
         return solver is not None
@@ -154,9 +178,11 @@ class System:
     def _sparse(self) -> Solver | None:
         hessian, jacobian, scales, softness = self._equilibrated(dense=False)
         size, held = hessian.shape[0], np.flatnonzero(np.abs(softness) < np.sqrt(SLACK))
-        matrix = sp.block_array(
-            [[hessian, jacobian[held].T], [jacobian[held], sp.diags_array(-softness[held])]]
-        )
+        rows, corner = jacobian[held], softness[held]
+        if self._border is not None:  # eliminating a row r of softness 1 adds r rᵀ to Q
+            rows = sp.vstack([rows, self._border], "csr")
+            corner = np.concatenate([corner, np.ones(self._border.shape[0])])
+        matrix = sp.block_array([[hessian, rows.T], [rows, sp.diags_array(-corner)]])
         kept = np.concatenate([np.arange(size), size + held])
         matrix = sp.csr_array(matrix)
         counts = np.diff(matrix.indptr)
@@ -168,8 +194,9 @@ class System:
             return None
 
         def solve(right: Array) -> Array:
-            both = np.zeros(len(right))
-            both[kept] = factors.solve(shares * right[kept])
+            both, padded = np.zeros(len(right)), np.zeros(len(shares))
+            padded[: len(kept)] = right[kept]
+            both[kept] = factors.solve(shares * padded)[: len(kept)]
             return both
 
         return self._whole(solve, scales)
@@ -201,7 +228,11 @@ class System:
             identity = np.eye(program.size) if dense else sp.eye_array(program.size, format="csr")
             stacked = _stacked(identity, form(program.matrix)) * columns
             stacked = stacked if dense else sp.csr_array(stacked)
-            hessian = (stacked.T * self._bend) @ stacked
+            if not dense and (is_long := _long_rows(stacked)).any():
+                self._border = stacked[is_long] * np.sqrt(self._bend[is_long])[:, None]
+                hessian = (stacked[~is_long].T * self._bend[~is_long]) @ stacked[~is_long]
+            else:
+                hessian = (stacked.T * self._bend) @ stacked
             if program.hessian is not None:
                 hessian = hessian + form(program.hessian) * columns * columns[:, None]
             jacobian = stacked[program.row] * rows[:, None]
@@ -215,6 +246,13 @@ class System:
                 np.concatenate([softness, *(f.extra for _, f in frames)]),
             )
         return hessian, jacobian, np.concatenate([columns, rows]), softness * rows**2
+
+
+def _long_rows(matrix: sp.csr_array) -> Array:
+    """A mask of the rows that would fill Q."""
+    lengths = np.diff(matrix.indptr).astype(float)
+    is_long = lengths > _SHORT_ROW
+    return is_long & (min(lengths[is_long] @ lengths[is_long], matrix.shape[1] ** 2) > _MULTIPLIED_OUT)
 
 
 def _stacked(*parts: Any) -> Any:
