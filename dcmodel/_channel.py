@@ -40,13 +40,16 @@ class Channel:
         self.note(f"The {helper} backend took over a subproblem that {name} could not finish.")
         return self._ask(self.fallback, subproblem, accuracy, None)
 
+    def check_time(self) -> None:
+        if time.perf_counter() >= self.deadline:
+            raise OutOfTime
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
     def _ask(self, backend: Backend, subproblem: Subproblem, accuracy: Accuracy, warm: Any) -> Solution:
-        if time.perf_counter() >= self.deadline:
-            raise OutOfTime
+        self.check_time()
         accuracy = replace(accuracy, deadline=self.deadline)
         solution = ask(backend, subproblem, accuracy, warm, self.note)
         solution = solution if solution.method else replace(solution, method=backend.name)

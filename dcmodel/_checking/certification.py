@@ -9,14 +9,15 @@ from .. import _judge
 from .._form import Point, Yardstick
 from .._form.paraboloids import balanced
 from .._judge.thresholds import LENIENCY
-from .._method.ilpa import Ilpa
+from .._method.endings import DEGENERATE
+from .._method.ilpa import Ilpa, relaxer
 from .._options import check_positive
 from .._reading import Reading, read
 from .._reading.naming import describe
 from .._solving.discrete.relaxation import is_discrete
 from .._solving.request import Plan, Request
 from ..subproblem import Backend
-from .certificate import Certificate
+from .certificate import Certificate, Verdict
 from .discrete import certify_discrete
 from .linearization import held_point
 
@@ -49,9 +50,9 @@ def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = 
             and _judge.is_feasible(yardstick, LENIENCY * tol, x)
             and reading.constraints.clash is None
         ):
-            return _explained(
-                _judge.judge(yardstick, plan.settings.channel(), tol), point, reading, plan, facts
-            )
+            channel, leave = plan.settings.channel(), relaxer(plan.settings)
+            verdict = _judge.judge(yardstick, channel, tol, None, leave, LENIENCY * tol)
+            return _explained(verdict, point, reading, plan, facts)
         if not np.isfinite(given.cost):
             return replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
         return _infeasible(problem, reading, facts)
@@ -76,10 +77,15 @@ def _explained(
         "saddle": "The point has no slope, but it is a saddle or a flat ridge: descent leads away from it.",
         "undecided": "The local model does not rule descent out, but none was found.",
     }
+    if verdict.refusal is not None:
+        messages["undecided"] = f"No descent was found, but the point does not pass: {verdict.refusal}."
+    if verdict.is_degenerate:
+        messages["stationary"] += f" {DEGENERATE}"
+    finding: Verdict = "not_stationary" if verdict.finding == "degenerate" else verdict.finding
     facts = replace(
         facts,
-        status=verdict.finding,
-        message=messages[verdict.finding],
+        status=finding,
+        message=messages[finding],
         certificate=verdict.promise.gain,
         gamma=verdict.promise.gamma,
         threshold=verdict.threshold,
@@ -94,7 +100,7 @@ def _explained(
     better = better if better is not None and better.cost < point.cost - verdict.threshold else verdict.better
     if better is None:
         return facts
-    finding = "not_stationary" if verdict.better is None else verdict.finding
+    finding = "not_stationary" if verdict.better is None else finding
     values, value = reading.values(better.x), _value(reading, better)
     return replace(facts, status=finding, message=messages[finding], better_point=values, better_value=value)
 

@@ -21,10 +21,10 @@ class Excesses:
 
     def __init__(self, variables: Sequence[Node], restrictions: Restrictions) -> None:
         rows = concatenate([Affine(np.zeros(1)), *restrictions.excesses])
-        self._cones = [node for node in restrictions.sets if not isinstance(node.source, _WITH_ROWS)]
-        self._tape = Tape(variables, [rows, *self._cones], {})
+        self.cones = [node for node in restrictions.sets if not isinstance(node.source, _WITH_ROWS)]
+        self._tape = Tape(variables, [rows, *self.cones], {})
         self._rows = self._tape.compile(rows)
-        self._cone_slots = sorted({self._tape.place[node.number][0] for node in self._cones})
+        self._cone_slots = sorted({self._tape.place[node.number][0] for node in self.cones})
 
     def at(self, x: Array) -> Evaluation:
         return Evaluation(self._tape, x)

@@ -31,6 +31,16 @@ _NEARBY = 0.3
 _VANISHED = 1e-8
 """An atom that changes by less than this nearby, as in the tail of exp(−x), counts as changing by this."""
 
+_OUTLIER = 100.0
+"""An argument this many times the median of its atom's is an outlier, and has no part in any scale. Likewise
+the objective's terms count for no more than this many times their change nearby: the rest is a constant."""
+
+_SMALL_DATA = 0.1
+"""The unit of an atom's argument is 1, unless its constants are typically under this share of that."""
+
+_SAMPLE = 1000
+"""A median is taken over about this many entries."""
+
 _WIDEST = 1e100
 """No length is above this or under its inverse, so that squares stay finite."""
 
@@ -48,17 +58,17 @@ class Yardstick(Scales):
     def measure(self, point: Point) -> None:
         """Take all sizes at this point."""
         self.point = point
-        for name in ("rows", "penalty_sizes", "_changes"):
+        for name in ("rows", "penalty_sizes", "_changes", "shortest"):
             self.__dict__.pop(name, None)
         lower, upper = point.model.bounds
         self._span = np.minimum(point.x - lower, upper - point.x).clip(0.0)
         width = np.where(upper > lower, upper - lower, np.inf)
-        lengths = self._lengths(_lengths_in_atoms(point))
+        lengths = self._lengths(_lengths_in_atoms(point, {}))
         self.cautious, self.sizes, far = (np.minimum(a, width).clip(1 / _WIDEST, _WIDEST) for a in lengths)
         far = np.where(self._in_atoms, far, _LINEAR * far)
         weights = {slot: w**2 for slot, w in point.model.weights.items()}
         self._slopes = np.sqrt(slope_squares(point.evaluation, weights))
-        self._least = self._least_size()
+        self._least, self._most = self._range_of_size()
         self.typical = float(np.exp(np.log(self.sizes).mean()))
         """The natural move of a variable whose unit is one."""
         self.unit, self.length = far / self.typical, self.typical * np.sqrt(len(far))
@@ -66,7 +76,7 @@ class Yardstick(Scales):
 
     def revalue(self, point: Point) -> None:
         """Take the objective's size at a point near the one that was measured."""
-        self.terms = point.nonlinear_magnitude + float(
+        self.terms = min(point.nonlinear_magnitude, self._most) + float(
             self._linear_slopes @ np.minimum(self.cautious, self._span)
         )
         """The size of the objective's terms."""
@@ -111,6 +121,16 @@ class Yardstick(Scales):
         sizes = np.maximum(np.sqrt(np.where(squares < np.inf, squares, 0.0)), self.point.violations)
         return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
+    @cached_property
+    def shortest(self) -> Array:
+        """The cautious move of each variable, or less where the data in its atoms are far smaller than 1."""
+        units = {slot: unit for slot in self.point.model.tape.steps if (unit := self.data_size(slot)) < 1}
+        return np.fmin(self.cautious, _lengths_in_atoms(self.point, units)) if units else self.cautious
+
+    def data_size(self, slot: int) -> float:
+        """The unit of a step's argument, as far as its constants tell: 1, or less if they are small."""
+        return min(_median_size(self.point.model.tape.steps[slot].argument.offset) / _SMALL_DATA or 1.0, 1.0)
+
     def argument_changes(self, slot: int) -> Array:
         """How much a step's argument changes over a natural move."""
         return np.sqrt(self.point.model.tape.steps[slot].argument.row_squares(self._changes))
@@ -142,8 +162,11 @@ class Yardstick(Scales):
         near = span.clip(near, _SLACK * near)
         return tuple(np.where(known, in_atoms, a) for a in (near, np.maximum(near, guesses[-1]), far))
 
-    def _least_size(self) -> float:
-        """The change of the objective's gentlest kind of term nearby: a steep one must not hide the rest."""
+    def _range_of_size(self) -> tuple[float, float]:
+        """The least size of the objective, and the most that its nonlinear terms count for.
+
+        The least is the change of the gentlest kind of term nearby, since a steep one must not hide the rest.
+        """
         model, moves = self.point.model, _NEARBY * self.cautious
         linear = (self._linear_slopes * moves)[self._linear_slopes > 0]
         sizes = [linear.min()] if len(linear) else []
@@ -152,13 +175,15 @@ class Yardstick(Scales):
             limits = model.excesses.lengths(self.rows, np.ones(len(model.excesses.values(self.rows))))
             moves = np.minimum(moves, _NEARBY * np.maximum(limits, 1.0))
         squares = changes(self.point.evaluation, moves, curved=True) if atoms else []
+        total = 0.0
         for slot, weights in atoms.items():
             change = np.sqrt(
                 squares[slot], where=(squares[slot] < np.inf) & (weights > 0), out=0 * squares[slot]
             )
             gentlest = np.min(weights, where=weights > 0, initial=np.inf)
             sizes.append(gentlest * max(np.nansum(change), _VANISHED))
-        return float(min(sizes, default=0.0))
+            total += np.sum(weights * np.sqrt(squares[slot]), where=weights + 0 * change > 0)
+        return float(min(sizes, default=0.0)), _OUTLIER * float(total) if total > 0 else np.inf
 
 
 def has_pole(function: object) -> bool:
@@ -167,12 +192,15 @@ def has_pole(function: object) -> bool:
     )
 
 
-def _lengths_in_atoms(point: Point) -> Array:
-    """Moving every variable by its length changes the atoms' arguments by their reach, on average."""
+def _lengths_in_atoms(point: Point, units: dict[int, float]) -> Array:
+    """Moving every variable by its length changes the atoms' arguments by their reach, on average.
+
+    `units` holds, by slot, those of the arguments whose unit is not 1.
+    """
     model, weights = point.model, {}
     for slot, step in model.tape.steps.items():
         if not step.operation.linear and slot not in model.penalty_slots:
-            reach = _reach(step, point.evaluation.arguments[slot])
+            reach = _reach(step, point.evaluation.arguments[slot], units.get(slot, 1.0))
             if reach is not None:
                 weights[slot] = 1 / reach**2
     weights |= inverse_square_reaches(point)
@@ -181,7 +209,7 @@ def _lengths_in_atoms(point: Point) -> Array:
     return np.sqrt(max(rows, 1) / max(int(np.count_nonzero(squares)), 1) / squares)
 
 
-def _reach(step: Step, argument: Array) -> Weights | None:
+def _reach(step: Step, argument: Array, unit: float) -> Weights | None:
     """How far an atom's argument moves before the atom looks different; None for a constraint's own rows."""
     function, sizes = function_of(step.nodes[0]), np.abs(argument)
     if isinstance(function, ConvexSet) and not isinstance(function, Ball | Simplex):
@@ -198,5 +226,16 @@ def _reach(step: Step, argument: Array) -> Weights | None:
         return np.maximum(sizes, np.sqrt(sizes @ sizes / np.count_nonzero(sizes)) if sizes.any() else 1.0)
     if not step.operation.smooth or isinstance(function, Square):  # residuals: a zero one says nothing
         widest = sizes.reshape(-1, width_of(step.nodes[0])).max(axis=1)
-        return np.maximum(widest, max(widest.mean(), 1.0)).repeat(width_of(step.nodes[0]))
-    return np.maximum(sizes, 1.0)
+        usual = widest
+        if widest.max() > _OUTLIER * unit:
+            typical = max(_median_size(widest), _median_size(step.argument.offset), unit)
+            usual = widest[~(widest > _OUTLIER * typical)]
+        return np.maximum(widest, max(usual.mean(), unit)).repeat(width_of(step.nodes[0]))
+    return np.maximum(sizes, unit)
+
+
+def _median_size(values: Array) -> float:
+    """Of the entries that are not zero, or zero if there are none."""
+    sizes = np.abs(values[values != 0])
+    sizes = np.sort(sizes[:: len(sizes) // _SAMPLE + 1])
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0

@@ -4,18 +4,20 @@ These functions alone decide. They see a model and a point, with multipliers as 
 γ, penalty weights or history, except where a run offers those as the makings of a proof.
 """
 
-from .feasibility import is_clearly_violated, is_feasible
+from .checker import Refusal, is_clearly_violated, is_feasible
 from .infeasibility import search_infeasibility
-from .rays import far_on_ray, has_left_every_bound, near_pole
-from .stationarity import judge, judge_violation
+from .rays import far_on_ray, is_unbounded, near_pole
+from .stationarity import Relaxer, judge, judge_violation
 from .verdict import Verdict
 
 __all__ = [
+    "Refusal",
+    "Relaxer",
     "Verdict",
     "far_on_ray",
-    "has_left_every_bound",
     "is_clearly_violated",
     "is_feasible",
+    "is_unbounded",
     "judge",
     "judge_violation",
     "near_pole",

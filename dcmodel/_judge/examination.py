@@ -13,13 +13,17 @@ from .._functions.base import row_norms
 from .._types import Array
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import thresholds as t
+from .certificates import tape_multipliers
+from .checker.stationarity import constraint_weights, negligible_gain
 from .verdict import Promise
 
 
 class Examination:
     def __init__(self, yardstick: Yardstick, channel: Channel, tol: float) -> None:
         self.point, self.yardstick, self.channel, self.tol = yardstick.point, yardstick, channel, tol
-        self.threshold = tol * yardstick.objective + t.NOISE * yardstick.noise
+        self.threshold = negligible_gain(yardstick, tol, np.zeros(0))
+        self.sharpness = 1.0
+        """The share of the usual gap that is asked of the backend."""
         self.hardness, self.memory = t.HARD, Convexity()
         self._smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
 
@@ -34,10 +38,9 @@ class Examination:
             self.hardness *= t.HARDER
             local = self.local_at(local.point)
             promise = self.promise(local, self.yardstick.gamma)
-            if not self._breaks(
-                local, promise
-            ):  # at such multipliers, the rows' rounding is the objective's too
-                self.threshold = max(self.threshold, t.NOISE * self.yardstick.penalty_noise(local.penalty))
+        if promise.prices is not None and not self._breaks(local, promise):
+            weights = constraint_weights(self.point.model, tape_multipliers(promise.prices))
+            self.threshold = max(self.threshold, negligible_gain(self.yardstick, self.tol, weights))
         return promise
 
     def promise(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Promise:
@@ -45,14 +48,22 @@ class Examination:
             subproblem = local.subproblem(gamma)
             solution = self._solve(subproblem, local.objective, t.BLUNT)
             return Promise(
-                self._gain(local, solution), gamma, solution, prices_of(local, subproblem, solution)
+                self._gain(local, solution),
+                gamma,
+                solution,
+                prices_of(local, subproblem, solution),
+                subproblem,
             )
         quadratic = quadratic or Quadratic(own_prices(local), self.memory, linearised=False)
         gamma = quadratic.convex_gamma(gamma)
         subproblem = quadratic.subproblem(gamma)
         solution = self._solve(subproblem, local.objective, t.SHARP)
         return Promise(
-            self._gain(local, solution), gamma, solution, quadratic.prices_of(subproblem, solution)
+            self._gain(local, solution),
+            gamma,
+            solution,
+            quadratic.prices_of(subproblem, solution),
+            subproblem,
         )
 
     def kept(self, promise: Promise) -> Point | None:
@@ -121,7 +132,7 @@ class Examination:
         return None
 
     def _solve(self, subproblem: Subproblem, objective: float, kappa: float) -> Solution:
-        accuracy = Accuracy(t.GAP * self.threshold, objective, kappa)
+        accuracy = Accuracy(self.sharpness * t.GAP * self.threshold, objective, self.sharpness * kappa)
         solution = self.channel.solve(subproblem, accuracy)
         settled = objective - solution.q_lb <= self.threshold or objective - solution.q > self.threshold
         other = None if settled else self.channel.fall_back(subproblem, accuracy)

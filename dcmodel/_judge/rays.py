@@ -1,30 +1,40 @@
-"""The evidence that an objective has no bound: feasible points whose gains have no sum."""
+"""The search for a certificate of unboundedness: along a ray, or towards a pole."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._form import Model, Point
-from .._form.scales import ROW_ROUNDING
 from .._types import Array
 from . import thresholds as t
+from .checker import Unboundedness, check_unbounded
+from .checker.unboundedness import meets_constraints
 
 _BISECTIONS = 60
 """These find a point on a line to the last bit."""
+
+_BEFORE_OVERFLOW = (0.25, 0.5, 1.0)
+"""The shares of the way to an overflow at which the certificate has its points."""
+
+
+def is_unbounded(model: Model, points: Sequence[Array], sizes: Array, pole: Array | None = None) -> bool:
+    return check_unbounded(model, Unboundedness(points, sizes, pole)) is None
 
 
 def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
     """A far point, if the objective falls without end from a feasible one in about this direction."""
     moves = np.abs(direction / sizes)
+    if not moves.any():
+        return None
     straight = np.where(moves < t.SIDEWAYS * moves.max(), 0.0, direction)
-    lengths = t.RAY_FACTOR ** np.arange(t.RAY_STEPS + 1)
     for way in [direction] if (straight == direction).all() else [direction, straight]:
-        if moves.any() and (path := _falling(point, (point.x + length * way for length in lengths))):
-            return path[min(len(path) - 1, t.RAY_STEPS // 3)]
+        places = [point.x + length * way for length in _lengths(point, way)]
+        if is_unbounded(point.model, [point.x, *places], sizes):
+            return point.model.at(places[min(len(places) - 1, t.RAY_STEPS // 3)])
     return None
 
 
-def near_pole(point: Point, direction: Array) -> Point | None:
+def near_pole(point: Point, direction: Array, sizes: Array) -> Point | None:
     """A point beside it, if the objective falls without end towards a place, as log x does towards 0."""
     model, low, high, best = point.model, 0.0, t.RAY_FACTOR, point.cost
     for _ in range(_BISECTIONS):
@@ -32,45 +42,29 @@ def near_pole(point: Point, direction: Array) -> Point | None:
         cost = model.at(model.clip(point.x + middle * direction)).cost
         low, high, best = (middle, high, cost) if -np.inf < cost < best else (low, middle, best)
     end = model.clip(point.x + high * direction)
-    if low == 0 or abs(model.at(end).cost - best) <= t.RAY_DRIFT * abs(best):  # it is a minimum on the line
+    if low == 0 or abs(model.at(end).cost - best) <= t.LEVEL * abs(best):  # it is a minimum on the line
         return None
-    shares = t.RAY_FACTOR ** -np.arange(1.0, t.POLE_STEPS + 1)
-    path = _falling(point, (end + share * (point.x - end) for share in shares))
-    return path[-1] if len(path) == t.POLE_STEPS else None
+    places = [end + share * (point.x - end) for share in t.RAY_FACTOR ** -np.arange(1.0, t.POLE_STEPS + 1)]
+    return model.at(places[-1]) if is_unbounded(model, [point.x, *places], sizes, end) else None
 
 
-def has_left_every_bound(
-    start: Array, sizes: Array, before: Point, point: Point, largest_gain: float
-) -> bool:
-    """Whether a run of feasible points has gone off, and still gains: 1/x runs off too, but is bounded."""
-    lower, upper = point.model.bounds
-    free = np.where(point.x > start, upper == np.inf, lower == -np.inf)
-    if not (free & (np.abs(point.x - start) > t.GONE * sizes)).any():
-        return False
-    nearer = point.model.at(before.x + (point.x - before.x) / t.RAY_FACTOR)
-    return not min(before.cost, nearer.cost) - point.cost < largest_gain / t.RAY_FACTOR
-
-
-def _falling(point: Point, places: Iterable[Array]) -> list[Point]:
-    """The points at those places, up to any overflow, if all are feasible and gain steadily; else none."""
-    path, gain, has_overflowed = [point], 0.0, False
-    for x in places:
-        following = point.model.at(x)
-        has_overflowed |= following.cost == -np.inf
-        if not has_overflowed:
-            least = t.STEADY * gain if len(path) > 2 else 0.0  # the first gains are those of the approach
-            gain = path[-1].cost - following.cost
-            if not gain > max(least, ROW_ROUNDING * following.magnitude):
-                return []
-            path.append(following)
-        if (has_overflowed and following.cost > -np.inf) or not _holds(point.model, x):
+def _lengths(point: Point, direction: Array) -> list[float]:
+    """Those at which the ray is checked; none if it soon stops falling, or leaves the constraints."""
+    model, lengths, cost = point.model, [0.0], point.cost
+    for length in t.RAY_FACTOR ** np.arange(t.RAY_STEPS + 1):
+        following = model.at(point.x + length * direction)
+        if following.cost == -np.inf:
+            last = _last_finite(point, direction, lengths[-1], length)
+            return [share * last for share in _BEFORE_OVERFLOW]
+        if not (following.cost < cost and meets_constraints(model, following.x)):
             return []
-    return path[1:] or path
+        lengths, cost = [*lengths, length], following.cost
+    return lengths[2:]  # the first decreases are those of the approach to the ray
 
 
-def _holds(model: Model, x: Array) -> bool:
-    if not model.has_constraints:
-        return True
-    rows = model.excesses.at(x)
-    values = model.excesses.values(rows)
-    return bool((values <= 0).all() or (values <= t.RAY_DRIFT * model.excesses.terms(rows)).all())
+def _last_finite(point: Point, direction: Array, low: float, high: float) -> float:
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_finite = np.isfinite(point.model.at(point.x + middle * direction).cost)
+        low, high = (middle, high) if is_finite else (low, middle)
+    return low

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._form import Point, Quadratic
+from .._form import Point, Prices, Quadratic
 from .._maps.normal import Factor
 from .._types import Array
 from ..subproblem import Accuracy
@@ -31,11 +31,11 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
     if inward.any():  # a flat direction is as good with its signs turned to leave the bounds
         ways += [np.where(inward, inward * np.abs(way), way) for way in ways]
     for way in ways:
-        trials = _downhill(examination, quadratic, way)
+        trials = downhill(examination, quadratic.prices, way)
         better = examination.first_better(quadratic.prices, trials)
         if trials and better is None:  # it may run into constraints that have no multiplier
             better = examination.first_better(
-                quadratic.prices, _downhill(examination, quadratic, _open(examination, quadratic, way))
+                quadratic.prices, downhill(examination, quadratic.prices, _open(examination, quadratic, way))
             )
         if better is not None:
             return better
@@ -65,12 +65,12 @@ def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> A
     return direction
 
 
-def _downhill(examination: Examination, quadratic: Quadratic, direction: Array) -> list[Point]:
+def downhill(examination: Examination, prices: Prices, direction: Array) -> list[Point]:
     """The furthest and the nearest trial that gain enough, with no rise on the way to them."""
     found, last = [], 0.0
     for share in t.SADDLE_SHARES:
         trial = examination.moved(share * direction)
-        gain = examination.lagrangian_gain(quadratic.prices, trial)
+        gain = examination.lagrangian_gain(prices, trial)
         if gain < last - examination.threshold:
             break
         found += [trial] if gain > 2 * examination.threshold else []

@@ -1,10 +1,12 @@
-"""Stationarity: a dual bound on what the objective can gain, subject to the linearised constraints.
+"""The search for a certificate of stationarity, and for any better point that would refute one.
 
-The bound is taken at the natural γ. A point that passes is then tried in four ways, each of which can only
-refute it by a better point: along long valleys, away from poles, along flat or negative curvature, and
-across its kinks.
+A subproblem at the natural γ supplies the dual bound and the multipliers, and the checker accepts or refuses
+them. Five searches can then only take the verdict away, by finding a better point: along long valleys, away
+from poles, along flat or negative curvature, across subtracted kinks, and with degenerate constraints
+relaxed.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,27 +16,44 @@ from .._form import LocalModel, Point, Prices, Quadratic, Yardstick
 from .._types import Array
 from ..subproblem import Solution
 from . import thresholds as t
+from .certificates import certificate_of, tape_multipliers
+from .checker import Refusal, check_locally_infeasible, check_stationary
+from .checker.stationarity import beats, constraint_weights, is_degenerate
 from .choices import across_kinks
 from .examination import Examination
+from .imbalance import down_the_slopes, refined
 from .kinks import Kinks
+from .lanczos import off_large_saddle
 from .poles import off_poles
 from .saddles import off_saddle
 from .verdict import Promise, Verdict
 
+Relaxer = Callable[[Yardstick], Iterator[Point]]
+"""It leaves a point with the constraints relaxed, and yields where each run ends with them tight again."""
 
-def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | None = None) -> Verdict:
-    """Of the yardstick's point, which must be feasible."""
+
+def judge(
+    yardstick: Yardstick,
+    channel: Channel,
+    tol: float,
+    hint: Prices | None = None,
+    relaxer: Relaxer | None = None,
+    feasibility: float | None = t.FEASIBLE,
+) -> Verdict:
+    """Of the yardstick's point, which must be feasible. With no `relaxer`, a degenerate one is undecided."""
     if yardstick.is_too_short:
         return Verdict("undecided")
     examination = Examination(yardstick, channel, tol)
     local = examination.local_at(yardstick.point)
     if not local.is_finite:
         inside = _off_the_bounds(yardstick.point)
-        return Verdict("undecided") if inside is None else judge(Yardstick(inside), channel, tol)
-    promise = _from_hint(local, hint, examination.threshold) or examination.first_order(local)
-    model, threshold = yardstick.point.model, examination.threshold
-    quadratic = None
-    if model.is_direct and promise.prices is not None:
+        if inside is None:
+            return Verdict("undecided")
+        return judge(Yardstick(inside), channel, tol, None, relaxer, feasibility)
+    hinted = _from_hint(local, hint, examination.threshold)
+    promise, threshold = hinted or examination.first_order(local), examination.threshold
+    quadratic, distant = None, None
+    if yardstick.point.model.is_direct and promise.prices is not None:
         local = promise.prices.local
         quadratic = Quadratic(promise.prices, examination.memory)
         if promise.gain > threshold and quadratic.hessian is not None:  # curvature may leave less to gain
@@ -42,7 +61,10 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
                 promise, examination.promise(local, yardstick.gamma, quadratic), key=lambda p: p.gain
             )
     kinks = Kinks(yardstick, max(tol, t.ON_KINK), promise.prices)
-    verdict = Verdict("stationary", threshold, promise, kinks=len(kinks.all), tol=tol)
+    verdict = Verdict("undecided", threshold, promise, kinks=len(kinks.all), tol=tol)
+    returns: list[Point] = []
+    if (better := _relaxed(examination, promise.prices, relaxer, returns)) is not None:
+        return replace(verdict, finding="degenerate", better=better)
     better = examination.kept(promise)
     if better is None and quadratic is not None:
         far = t.FAR * yardstick.objective / yardstick.length**2
@@ -53,9 +75,22 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
         better = off_poles(examination, promise.prices)
     if better is not None:
         return replace(verdict, finding="not_stationary", better=better)
-    if promise.gain > threshold:
-        return replace(verdict, finding="undecided")
-    if quadratic is not None and (better := off_saddle(examination, quadratic)) is not None:
+    if promise.gain > threshold or promise.prices is None:
+        return verdict
+    others = [] if hinted else _other_solutions(examination, local, distant)
+    verdict = _certified(examination, verdict, iter(others), feasibility, relaxer, returns)
+    if verdict.refusal is Refusal.UNBALANCED:
+        verdict = _unbalanced(examination, verdict, distant)
+        if verdict.better is None and kinks.all and not hinted:
+            return across_kinks(examination, kinks, verdict)
+    if verdict.refusal is not None:
+        return verdict
+    assert verdict.certificate is not None
+    if quadratic is not None:
+        better = off_saddle(examination, quadratic)
+    else:
+        better = off_large_saddle(examination, verdict.certificate, promise.prices)
+    if better is not None:
         return replace(verdict, finding="saddle", better=better)
     return across_kinks(examination, kinks, verdict)
 
@@ -63,8 +98,72 @@ def judge(yardstick: Yardstick, channel: Channel, tol: float, hint: Prices | Non
 def judge_violation(point: Point, weights: Array, channel: Channel) -> Verdict:
     """Whether the violation, with these weights on the rows, is stationary. Any positive weights prove it."""
     model = point.model
-    verdict = judge(Yardstick(model.of_violation(weights).at(point.x)), channel, t.VIOLATION_TOL)
-    return verdict if verdict.better is None else replace(verdict, better=model.at(verdict.better.x))
+    verdict = judge(
+        Yardstick(model.of_violation(weights).at(point.x)), channel, t.VIOLATION_TOL, feasibility=None
+    )
+    if verdict.is_stationary:
+        assert verdict.certificate is not None
+        judged = model.at(verdict.certificate.yardstick.point.x)
+        refusal = check_locally_infeasible(judged, weights, verdict.certificate)
+        return verdict if refusal is None else replace(verdict, finding="undecided", refusal=refusal)
+    better, nearer = (found and model.at(found.x) for found in (verdict.better, verdict.refined))
+    return replace(verdict, better=better, refined=nearer)
+
+
+def _certified(
+    examination: Examination,
+    verdict: Verdict,
+    others: Iterator[Promise],
+    feasibility: float | None,
+    relaxer: Relaxer | None,
+    returns: list[Point],
+) -> Verdict:
+    """With the checker's word on the promise's multipliers, or if they leave slopes, on those of `others`."""
+    bound = source = verdict.promise
+    while bound is not None and source is not None:
+        if (better := _relaxed(examination, source.prices, relaxer, returns)) is not None:
+            return replace(verdict, finding="degenerate", better=better, refusal=Refusal.BETTER)
+        if source.prices is not None:
+            certificate = certificate_of(examination.yardstick, examination.tol, bound, source.prices)
+            refusal = check_stationary(certificate, feasibility, returns)
+            verdict = replace(verdict, certificate=certificate, refusal=refusal)
+        source = next(others, None) if verdict.refusal is Refusal.UNBALANCED else None
+    return verdict if verdict.refusal else replace(verdict, finding="stationary", is_degenerate=bool(returns))
+
+
+def _other_solutions(
+    examination: Examination, local: LocalModel, distant: Promise | None
+) -> Iterator[Promise]:
+    """Multipliers leave the slope γ d, and their own error. A smaller γ or a smaller gap leaves less."""
+    if distant is not None:
+        yield distant
+    examination.sharpness = t.SHARPER
+    yield examination.promise(local, examination.yardstick.gamma)
+    examination.sharpness = 1.0
+
+
+def _unbalanced(examination: Examination, verdict: Verdict, distant: Promise | None) -> Verdict:
+    promise, certificate = verdict.promise, verdict.certificate
+    assert promise is not None and promise.prices is not None and certificate is not None
+    if (better := down_the_slopes(examination, certificate, promise.prices)) is not None:
+        return replace(verdict, finding="not_stationary", better=better)
+    promises = [promise] if distant is None else [distant, promise]
+    return replace(verdict, refined=refined(examination, certificate, promises))
+
+
+def _relaxed(
+    examination: Examination, prices: Prices | None, relaxer: Relaxer | None, returns: list[Point]
+) -> Point | None:
+    """Under degenerate multipliers, add the ends of the relaxed runs to `returns`, up to a better one."""
+    yardstick, tol = examination.yardstick, examination.tol
+    if prices is None or relaxer is None or returns or not len(examination.point.violations):
+        return None
+    weights = constraint_weights(yardstick.point.model, tape_multipliers(prices))
+    for end in relaxer(yardstick) if is_degenerate(yardstick, weights, tol) else ():
+        if beats(end, yardstick, weights, tol):
+            return end
+        returns.append(end)
+    return None
 
 
 def _from_hint(local: LocalModel, hint: Prices | None, threshold: float) -> Promise | None:
@@ -72,10 +171,11 @@ def _from_hint(local: LocalModel, hint: Prices | None, threshold: float) -> Prom
     if hint is None or local.point.model.is_direct:
         return None
     prices, gamma = hint.carried_to(local), local.scales.gamma
-    q_lb = local.subproblem(gamma).dual(prices.outer)
+    subproblem = local.subproblem(gamma)
+    q_lb = subproblem.dual(prices.outer)
     solution = Solution(local.center, local.objective, q_lb, prices.outer, method="known multipliers")
     gain = local.objective - q_lb
-    return Promise(max(gain, 0.0), gamma, solution, prices) if gain <= threshold else None
+    return Promise(max(gain, 0.0), gamma, solution, prices, subproblem) if gain <= threshold else None
 
 
 def _off_the_bounds(point: Point) -> Point | None:

@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._form import Point, Prices
-from ..subproblem import Solution
+from ..subproblem import Solution, Subproblem
+from .checker import Refusal, Stationarity
 
-Finding = Literal["stationary", "critical", "saddle", "not_stationary", "undecided"]
+Finding = Literal["stationary", "critical", "saddle", "degenerate", "not_stationary", "undecided"]
 
 
 class Promise(NamedTuple):
@@ -18,6 +19,7 @@ class Promise(NamedTuple):
     gamma: float
     solution: Solution
     prices: Prices | None
+    subproblem: Subproblem
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,13 @@ class Verdict:
     """How many other choices of subgradients at those kinks were tried."""
     exhaustive: bool = False
     tol: float = np.nan
+    certificate: Stationarity | None = None
+    """The one that the checker accepted, or the last that it refused."""
+    refusal: Refusal | None = None
+    is_degenerate: bool = False
+    """Whether the constraints had to be relaxed to decide."""
+    refined: Point | None = None
+    """After unbalanced slopes, a point that should balance them better, and is no worse but for rounding."""
 
     @property
     def is_stationary(self) -> bool:

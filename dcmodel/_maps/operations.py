@@ -69,7 +69,7 @@ class ConstantProduct(Operation):
     linear = True
 
     def __init__(self, matrix: Array, columns: int) -> None:
-        self._map = Matrix(matrix) if columns == 1 else _ColumnwiseProduct(matrix, columns)
+        self._map = Matrix(matrix) if columns == 1 else ColumnwiseProduct(matrix, columns)
 
     def value(self, argument: Array) -> Array:
         return self._map @ argument
@@ -78,7 +78,7 @@ class ConstantProduct(Operation):
         return self._map
 
 
-class _ColumnwiseProduct(LinearMap):
+class ColumnwiseProduct(LinearMap):
     def __init__(self, left: Array, columns: int) -> None:
         self.left, self.width = left, columns
         self.shape = (left.shape[0] * columns, left.shape[1] * columns)

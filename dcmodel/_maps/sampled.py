@@ -43,7 +43,7 @@ class SampledProduct(Operation):
         np.tile(np.arange(width) < len(live), height).cumsum(out=starts[1:])
         columns = (np.arange(height)[:, None] * self.rank + live).ravel()
         packing = sp.csr_array((np.ones(len(columns)), columns, starts), (packed.size, len(argument)))
-        return Composition(_Jacobian(self.pattern, packed), Matrix(packing))
+        return Composition(SampledJacobian(self.pattern, packed), Matrix(packing))
 
     def _pack(self, argument: Array) -> tuple[Array, Array]:
         """U on top of V, with the live columns only, padded with zeros to whole SIMD vectors."""
@@ -54,7 +54,7 @@ class SampledProduct(Operation):
         return packed, live
 
 
-class _Jacobian(LinearMap):
+class SampledJacobian(LinearMap):
     """(G, H) ↦ the sampled entries of G Vᵀ + U Hᵀ, all four packed."""
 
     stored = False

@@ -10,9 +10,15 @@ _GO_ON = "The variables hold the best point so far: solve again to go on."
 
 LOCAL = "That is a local statement: starts=N looks further."
 
+DEGENERATE = (
+    "The constraints are degenerate here, so their dual values mean little; "
+    "runs that left the point with the constraints relaxed found none better."
+)
+
 LEFT = {
     "saddle": "The run came to a saddle or a flat ridge, and left it.",
     "critical": "The run came to a kink where another subgradient gives descent, and took that.",
+    "degenerate": "The run came to a point where the constraints are degenerate, and relaxed them to go on.",
 }
 """The notes of a run that the judge sent on."""
 
@@ -34,7 +40,8 @@ def stationary(verdict: Verdict, rough_tol: float | None = None) -> Ended:
     assert verdict.promise is not None
     bound = f"The local model can gain at most {verdict.promise.gain:.2g} at γ = {verdict.promise.gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
-    return Ended("stationary", f"{bound}{rounding}. {LOCAL}")
+    degenerate = f" {DEGENERATE}" if verdict.is_degenerate else ""
+    return Ended("stationary", f"{bound}{rounding}.{degenerate} {LOCAL}")
 
 
 def at_rest() -> Ended:

@@ -1,11 +1,13 @@
 """Algorithm 1. The numbers are those of its steps; each ingredient has a file beside this one."""
 
 from .._form import Point
+from .._judge import Relaxer
 from .acceptance import Acceptance
 from .moves import Mover
 from .penalty import Penalty
 from .proposals import Proposer
 from .proximal import proximal_rule
+from .relaxation import Relaxation
 from .run import Observer, Run
 from .settings import Settings
 from .sweeping import Sweeping
@@ -20,7 +22,7 @@ class Ilpa(Run):
         self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
         self.mover = Mover(point.model, self.measures.scales) if settings.allows_moves else None
-        self.termination = Termination(self, self.proximal, self.proposer, self.mover)
+        self.termination = Termination(self, self.proximal, self.proposer, self.mover, relaxer(settings))
         self.sweeping = Sweeping(self, self.termination)
 
     def step(self) -> None:  # 2. For k = 0, 1, 2, …
@@ -34,7 +36,12 @@ class Ilpa(Run):
                 break
             self.proximal.reject(trial)  # otherwise raise γ. 7.
         if trial.passed:  # 8. Take the point, and what its subproblem taught.
-            self.accept(trial, self.mover and self.mover.follow(trial, gamma))
+            self.accept(trial, self.mover.follow(trial, gamma) if self.mover else None)
             for ingredient in (self.penalty, self.proposer, self.proximal):
                 ingredient.accept(trial)
         self.termination.check(trial)  # 9. Go on, unless the judge has a verdict.
+
+
+def relaxer(settings: Settings) -> Relaxer:
+    """What the judge needs at a degenerate point: further runs of this method."""
+    return Relaxation(Ilpa, settings)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._judge.thresholds import DEGENERATE
 from . import thresholds as t
 from .penalty import Penalty
 from .run import Run
@@ -15,6 +16,7 @@ class Patience:
         self._vanished = 0  # the steps since the terms fell under what the judge would notice
         self._last_promise = np.inf
         self._bar = np.inf  # the judge refused at a gain somewhat above this
+        self._degenerate_at = t.DEGENERATE_AFTER  # the next step at which huge multipliers are looked into
 
     def is_over(self, trial: Trial, has_settled: bool) -> bool:
         """Call it once for each step. `has_settled` is the word of a move that followed the step."""
@@ -22,6 +24,9 @@ class Patience:
         promise = proposal.promise * max(1.0, proposal.gamma / self._run.measures.scales.gamma)
         is_slow = trial.passed and (has_settled or self._is_slow(trial, promise))
         self._last_promise = promise
+        if self._seems_degenerate():
+            self._degenerate_at = 2 * self._run.steps
+            return True
         if is_slow and trial.gain <= self._bar:
             self._bar = t.AGAIN * trial.gain
             return True
@@ -31,12 +36,22 @@ class Patience:
         """The run is somewhere else, where no refusal holds."""
         self._bar = np.inf
 
+    def _seems_degenerate(self) -> bool:
+        """Under huge multipliers, feasible steps can creep for ever at a steady gain."""
+        run = self._run
+        if not (
+            run.settings.judged and len(run.weights) and run.steps >= self._degenerate_at and run.is_feasible
+        ):
+            return False
+        yardstick = run.measures.yardstick
+        return bool((run.weights * yardstick.penalty_sizes).max() > t.OVER * DEGENERATE * yardstick.size)
+
     def _is_slow(self, trial: Trial, promise: float) -> bool:
         run, ceiling = self._run, trial.proposal.local.penalty
         if trial.gain <= t.NOISE * self._penalty.noise(ceiling):
             return True
         if not run.is_feasible:
-            share = t.STUCK if run.settings.judged else t.STUCK_UNJUDGED
+            share = t.STUCK_UNJUDGED if run.settings.is_rough and not run.settings.judged else t.STUCK
             return promise <= share * float(ceiling @ run.point.violations)
         if run.point.model.is_direct:
             return self._has_converged(trial, promise)

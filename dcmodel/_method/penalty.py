@@ -82,6 +82,11 @@ class Penalty:
         self._is_light &= self._price < self._measures.yardstick.size
         return True
 
+    def restart(self) -> None:
+        """Forget the weights that the huge multipliers of a degenerate point had raised."""
+        self._price, self._proven = t.FIRST_PRICE * self._measures.yardstick.size, t.RAISE * t.FIRST_PRICE
+        self.weights = np.minimum(self.weights, self._price / self._measures.yardstick.penalty_sizes)
+
     def hold_closer(self) -> bool:
         """Weigh every row more, after a run has left the feasible set for good; False if that is over."""
         size = self._measures.yardstick.size

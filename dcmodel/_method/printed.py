@@ -10,6 +10,7 @@ from .._types import Array
 from ..subproblem import Accuracy
 from . import endings
 from .endings import Ended
+from .ilpa import relaxer
 from .projection import infeasible_here, restore
 from .run import Observer, Run
 from .settings import Settings
@@ -88,7 +89,7 @@ class PrintedIlpa(Run):
                 raise infeasible_here(self.point, self.weights)
         else:
             tol = max(self.settings.tol, self.settings.options.stall_tol or ROUGH_TOL)
-            verdict = _judge.judge(yardstick, self.channel, tol)
+            verdict = _judge.judge(yardstick, self.channel, tol, relaxer=relaxer(self.settings))
             if verdict.is_stationary:
                 self.verdict = verdict
                 raise Ended("stationary", f"The paper's stop was met. {endings.stationary(verdict).message}")

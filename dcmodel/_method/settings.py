@@ -30,6 +30,7 @@ class Settings:
     referee: Backend | None = None  # for a start that `backend` cannot find
     is_blind: bool = False  # the user gave no start, so the basin that it lies in is chance
     judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
+    is_rough: bool = True  # a run that is not judged gives up early on a violation that hardly falls
     is_named: bool = False  # the user chose the backend, so it takes every step and no move or sweep does
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _judge
 from .._form import LocalModel, Point, Prices, Yardstick, known_prices, prices_of
-from .._judge import Verdict
+from .._judge import Refusal, Relaxer, Verdict
 from .._types import Array
 from . import endings
 from . import thresholds as t
@@ -21,9 +21,12 @@ from .trials import Proposal, Trial
 
 
 class Termination:
-    def __init__(self, run: Run, proximal: Proximal, proposer: Proposer, mover: Mover | None) -> None:
+    def __init__(
+        self, run: Run, proximal: Proximal, proposer: Proposer, mover: Mover | None, relaxer: Relaxer
+    ) -> None:
         self.run, self.proximal, self.proposer, self.mover = run, proximal, proposer, mover
         self._runaway, self._patience = Runaway(run), Patience(run, proposer.penalty)
+        self._relaxer, self._refinements = relaxer, 0
         self._stalled_at: Point | None = None
         self._offered = np.inf  # the cost of the best feasible point that the judge has offered
 
@@ -39,7 +42,8 @@ class Termination:
         yardstick = run.measures.at(run.point)
         is_feasible = _judge.is_feasible(yardstick)
         if is_feasible:
-            has_moved = self._follow(self._ask(yardstick, _hint(trial.proposal)))
+            verdict = self._ask(yardstick, _hint(trial.proposal))
+            has_moved = self._follow(verdict if trial.passed else self._refine(verdict))
         else:
             has_moved = _judge.is_clearly_violated(yardstick) and self._face_violation(trial)
         if not (has_moved or trial.passed):
@@ -60,11 +64,27 @@ class Termination:
     def _ask(self, yardstick: Yardstick, hint: Prices | None, rough_tol: float | None = None) -> Verdict:
         """The verdict on a feasible point, unless that ends the run."""
         run = self.run
-        verdict = _judge.judge(yardstick, run.channel, rough_tol or run.settings.tol, hint)
+        verdict = _judge.judge(yardstick, run.channel, rough_tol or run.settings.tol, hint, self._relaxer)
         if verdict.is_stationary:
             run.verdict = verdict
             raise endings.stationary(verdict, rough_tol)
         self.proposer.noticed = verdict.threshold or np.inf
+        if verdict.refusal is Refusal.UNBALANCED and verdict.promise is not None:
+            self.proposer.noticed = t.FINER * min(verdict.threshold, verdict.promise.gain or np.inf)
+        return verdict
+
+    def _refine(self, verdict: Verdict) -> Verdict:
+        """No step shows a gain, so take those that the judge offers for balancing the slopes."""
+        run = self.run
+        while verdict.refined is not None and verdict.better is None and self._refinements < t.REFINEMENTS:
+            yardstick = Yardstick(verdict.refined)
+            if run.steps >= run.settings.max_iter or not _judge.is_feasible(yardstick):
+                break
+            assert verdict.promise is not None
+            self._refinements += 1
+            run.move(verdict.refined, verdict.promise.solution, verdict.promise.gamma)
+            run.measures.update(run.point, run.weights)
+            verdict = self._ask(yardstick, None)
         return verdict
 
     def _follow(self, verdict: Verdict) -> bool:
@@ -74,6 +94,7 @@ class Termination:
         is_new = verdict.better.cost < self._offered - verdict.threshold
         self._offered = min(self._offered, verdict.better.cost)
         if is_new:
+            self._refinements = 0
             self._move(verdict)
         return is_new
 
@@ -114,6 +135,10 @@ class Termination:
             solution = replace(solution, x=better.x, q=better.value(run.weights), q_lb=-np.inf)
         method = f"{solution.method} + the judge's search"
         run.move(better, replace(solution, method=method), promise.gamma)
+        if verdict.finding == "degenerate":
+            run.measures.update(run.point, run.weights)
+            self.proposer.penalty.restart()
+            self.proposer.forget()
         self._patience.renew()
         self.proximal.restart()
 

@@ -133,8 +133,16 @@ STUCK, STUCK_UNJUDGED = 1e-7, 1e-3
 """The violation is judged once the model promises this share of the penalty. A mere probe ends sooner."""
 PROGRESS = 1e3
 """A stall is a new one, and worth a fresh start, if Φ has fallen by this many rounding errors since."""
+DEGENERATE_AFTER = 16
+"""From this step on, a feasible point with huge multipliers is judged each time the count doubles."""
+REFINEMENTS = 30
+"""The most steps in a row whose gain is too small to see, and which are taken to balance the slopes."""
+FINER = 0.1
+"""After the slopes did not balance, steps resolve this share of the gain that was left."""
 FAR = 30.0
 """A ray is looked for once the run is this many natural moves from its start."""
+MILESTONE = 10.0
+"""A run's points join the evidence for that each time it has gone this many times further."""
 POLE_AFTER = 32
 """A pole is looked for at each step that is a power of two from this one on, and where descent stalls."""
 OVERFLOW = 1e300

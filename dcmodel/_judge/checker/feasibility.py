@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._form import Yardstick
-from .._form.scales import ROW_ROUNDING
-from .._types import Array
-from .thresholds import CLEARLY, FEASIBLE
+from ..._form import Yardstick
+from ..._form.scales import ROW_ROUNDING
+from ..._types import Array
+from ..thresholds import CLEARLY, FEASIBLE
 
 
 def is_feasible(yardstick: Yardstick, tol: float = FEASIBLE, x: Array | None = None) -> bool:

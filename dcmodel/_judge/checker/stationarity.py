@@ -1,0 +1,137 @@
+"""The checks of `stationary` and `locally_infeasible`.
+
+A point is stationary if it is feasible and passes two tests, either of which may refuse it:
+
+1. The dual bound. The convex model at the point can gain at most `tol` times the objective's size.
+2. The balance of slopes. With true subgradients and multipliers, each variable's slope is zero to within the
+   allowance of `slopes.py`. This test does not use the objective's value, which one outlier can inflate.
+
+Where the constraints are degenerate, huge multipliers can pass both tests at a point that is no solution. The
+certificate must then also show that runs which left the point, with the constraints relaxed, did no better.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..._form import Model, Point, Yardstick
+from ..._form.spreads import changes
+from ..._types import Array
+from ...subproblem import Solution, Subproblem
+from .. import thresholds as t
+from .feasibility import is_clearly_violated, is_feasible
+from .slopes import Multiplier, Slopes
+
+
+class Refusal(StrEnum):
+    INFEASIBLE = "the point violates a constraint"
+    FEASIBLE = "no constraint is clearly violated"
+    ELSEWHERE = "the certificate is for another point"
+    DUAL_BOUND = "the dual bound leaves room for descent"
+    UNBALANCED = "the slopes of some variable do not cancel"
+    DEGENERATE = "the constraints are degenerate, and no run has left the point and come back"
+    BETTER = "a run that left the point found a better one"
+
+
+@dataclass(frozen=True)
+class Stationarity:
+    """The certificate of a stationary point."""
+
+    yardstick: Yardstick
+    """The point, and its scales."""
+    tol: float
+    subproblem: Subproblem
+    """The convex model at the point, with the constraints linearised."""
+    solution: Solution
+    """Its multiplier ζ, and the point at which the dual bound takes its tangents. Its q_lb is not read."""
+    multipliers: Mapping[int, Multiplier]
+    """By slot of the tape."""
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes(self.yardstick, self.multipliers, self.tol)
+
+
+def check_stationary(
+    certificate: Stationarity, feasibility: float | None = t.FEASIBLE, returns: Sequence[Point] = ()
+) -> Refusal | None:
+    """`returns` holds the ends of the runs that left the point, which only a degenerate one needs.
+
+    `feasibility` is the tolerance of the constraints. It is None where their violation is the objective.
+    """
+    yardstick, subproblem, tol = certificate.yardstick, certificate.subproblem, certificate.tol
+    point = yardstick.point
+    if feasibility is not None and not is_feasible(yardstick, feasibility):
+        return Refusal.INFEASIBLE
+    if not np.array_equal(subproblem.center[: len(point.x)], point.x):
+        return Refusal.ELSEWHERE
+    weights = constraint_weights(point.model, certificate.multipliers)
+    gain = point.cost - _dual_value(subproblem, certificate.solution)
+    if not gain <= negligible_gain(yardstick, tol, weights):
+        return Refusal.DUAL_BOUND
+    if certificate.slopes.unbalanced.any():
+        return Refusal.UNBALANCED
+    if any(beats(other, yardstick, weights, tol) for other in returns):
+        return Refusal.BETTER
+    if is_degenerate(yardstick, weights, tol) and not any(is_feasible(Yardstick(end)) for end in returns):
+        return Refusal.DEGENERATE
+    return None
+
+
+def check_locally_infeasible(point: Point, weights: Array, certificate: Stationarity) -> Refusal | None:
+    """The certificate must be for the sum of the violations with these weights, as an objective."""
+    judged, total = certificate.yardstick.point, weights @ point.violations
+    if not is_clearly_violated(Yardstick(point)):
+        return Refusal.FEASIBLE
+    is_same = np.array_equal(judged.x, point.x) and np.isclose(judged.cost, total, atol=0)
+    return check_stationary(certificate, None) if is_same and (weights > 0).all() else Refusal.ELSEWHERE
+
+
+def negligible_gain(yardstick: Yardstick, tol: float, weights: Array) -> float:
+    """The largest decrease that counts as none. The constraints' multipliers magnify their rounding."""
+    return max(
+        tol * yardstick.objective + t.NOISE * yardstick.noise, t.NOISE * yardstick.penalty_noise(weights)
+    )
+
+
+def constraint_weights(model: Model, multipliers: Mapping[int, Multiplier]) -> Array:
+    """The size of each penalised constraint's multiplier."""
+    parts = model.violations.parts
+    sizes = (part @ multipliers[slot].weight for slot, part in parts.items() if slot in multipliers)
+    return sum(sizes, np.zeros(len(model.violations.offset)))
+
+
+def is_degenerate(yardstick: Yardstick, weights: Array, tol: float) -> bool:
+    """Whether a nonlinear constraint has a huge multiplier, or needs one where its gradient vanishes."""
+    if not weights.any():
+        return False
+    point, sizes = yardstick.point, yardstick.penalty_sizes
+    linear = np.sqrt(point.model.violations.row_squares(changes(point.evaluation, yardstick.sizes)))
+    is_huge = weights * sizes > t.DEGENERATE * yardstick.size
+    is_needed = weights * linear > tol**0.5 * yardstick.size
+    return bool((is_huge | (is_needed & (linear < t.VANISHING * sizes))).any())
+
+
+def beats(other: Point, yardstick: Yardstick, weights: Array, tol: float) -> bool:
+    """Whether another point is feasible, and better by more than any greater violation could have bought.
+
+    That is the violation times the multiplier, or at a cusp, where the multiplier is huge, its cube root.
+    """
+    point = yardstick.point
+    more = np.maximum(other.violations - point.violations, 0.0)
+    bought = min(
+        weights @ more, yardstick.objective * np.cbrt((more / yardstick.penalty_sizes).max(initial=0.0))
+    )
+    is_better = other.cost < point.cost - negligible_gain(yardstick, tol, weights) - bought
+    return bool(is_better and is_feasible(Yardstick(other)))
+
+
+def _dual_value(subproblem: Subproblem, found: Solution) -> float:
+    if found.multiplier is None:
+        return -np.inf
+    return subproblem.dual(
+        found.multiplier, x=found.x, tangent=found.tangent, tangent_image=found.tangent_image
+    )

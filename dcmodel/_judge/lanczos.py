@@ -1,0 +1,93 @@
+"""The way off a saddle where no Hessian is formed: Lanczos's method on products with it.
+
+The Hessian is the Lagrangian's, in the variables that no bound or kink of h holds. Constraints and kinks that
+bind add a multiple of AᵀA for their rows A, so that the lowest curvature lies along them. See Nocedal and
+Wright, section 7.1, and Golub and Van Loan, chapter 10.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from .._form import Point, Prices
+from .._functions.blocks import BlockMatrix, BlockSum
+from .._types import Array
+from . import thresholds as t
+from .checker import Stationarity
+from .examination import Examination
+from .saddles import downhill
+
+Product = Callable[[Array], Array]
+
+
+def off_large_saddle(examination: Examination, certificate: Stationarity, prices: Prices) -> Point | None:
+    point, sizes = examination.point, examination.yardstick.sizes
+    if not point.model.roles.is_curved:
+        return None
+    product = _reduced_hessian(examination, certificate, prices)
+    if product is None:
+        return None
+    steps = int(np.clip(t.LANCZOS_WORK // point.model.extent, *t.LANCZOS_STEPS))
+    direction = _negative_curvature(product, len(sizes), steps, examination.channel.check_time)
+    if direction is None:
+        return None
+    direction = sizes * direction / np.abs(direction).max()
+    trials = (downhill(examination, prices, way) for way in (direction, -direction))
+    return next(filter(None, (examination.first_better(prices, some) for some in trials)), None)
+
+
+def _reduced_hessian(examination: Examination, certificate: Stationarity, prices: Prices) -> Product | None:
+    """In units of the natural moves. None if as many rows bind as there are free variables."""
+    local, slopes, sizes = prices.local, certificate.slopes, examination.yardstick.sizes
+    worth, count = examination.yardstick.size / len(sizes), len(sizes)
+    tilt = -(local.slope + local.jacobian.adjoint(prices.outer))
+    own = _free_directions(local.regularizer, local.center, tilt, local.sizes, worth)
+    rows = _free_directions(local.outer, local.inner, prices.outer, local.row_sizes, worth)
+    free, bound = own.diagonal[:count] > 0.5, rows.map(lambda value: 1.0 * (value < 0.5))
+    if bound.diagonal.sum() >= free.sum():
+        return None
+    units, padding = sizes * free, np.zeros(len(local.center) - count)
+    hessian = examination.point.evaluation.hessian_product(slopes.weights)
+    if not bound.diagonal.any() and bound.is_diagonal:
+        return lambda v: units * hessian(units * v)
+
+    def across(v: Array) -> Array:
+        image = bound.apply(local.jacobian @ np.concatenate([v, padding]))
+        lengths = local.outer.level(local.row_sizes)
+        return local.jacobian.adjoint(np.where(lengths > 0, image / lengths**2, 0.0))[:count]
+
+    probe = units * np.random.default_rng(0).standard_normal(count)
+    weight = np.linalg.norm(units * hessian(probe)) / (np.linalg.norm(units * across(probe)) or 1.0)
+    return lambda v: units * (hessian(units * v) + t.ACROSS * weight * across(units * v))
+
+
+def _free_directions(function: BlockSum, v: Array, slope: Array, sizes: Array, worth: float) -> BlockMatrix:
+    """The Jacobian of a short prox step: near 0 across the kinks that hold v, and near 1 along them."""
+    kinks = [term for term in function.terms if not term.function.smooth and term.function.has_prox]
+    function = BlockSum(function.size, kinks, function.box)
+    step = function.level(t.SADDLE_SHARES[0] * sizes**2 / worth)
+    return function.prox_jacobian(v + step * slope, step)
+
+
+def _negative_curvature(
+    product: Product, size: int, steps: int, check_time: Callable[[], None]
+) -> Array | None:
+    """The Ritz vector of the lowest Ritz value after so many steps, if that is clearly negative."""
+    vector = product(np.random.default_rng(0).standard_normal(size))  # this has no part in the null space
+    basis, beside = np.zeros((steps, size)), []
+    diagonal: list[float] = []
+    for count in range(steps):
+        length = float(np.linalg.norm(vector))
+        if not t.FLAT * np.abs(diagonal).max(initial=0.0) < length < np.inf:
+            break
+        check_time()
+        basis[count] = vector / length
+        vector = product(basis[count])
+        diagonal.append(float(basis[count] @ vector))
+        beside.append(length)
+        vector = vector - (basis[: count + 1] @ vector) @ basis[: count + 1]
+    if not diagonal or not np.isfinite(diagonal).all():
+        return None
+    values, vectors = eigh_tridiagonal(diagonal, beside[1:])
+    return vectors[:, 0] @ basis[: len(values)] if values[0] < -t.FLAT * np.abs(values).max() else None
