@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
+from dcmodel._clarabel import run_clarabel_for_cvxpy
 from dcmodel._silence import silenced_warnings
 
 from .best import Best, Run
@@ -93,7 +94,10 @@ class ConicBackend(Backend):
             except cp.SolverError as error:
                 raise ModelError(f"{self.solver} cannot take this model's subproblems: {error}") from None
             try:
-                raw = chain.solve_via_data(problem, data, solver_opts=options)
+                if self.solver == "CLARABEL":
+                    raw = run_clarabel_for_cvxpy(data, options)
+                else:
+                    raw = chain.solve_via_data(problem, data, solver_opts=options)
                 if _was_interrupted(raw):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)

@@ -17,7 +17,7 @@ from .operations import Operation, Rowwise
 from .sampled import SampledProduct
 from .sampled_bend import sampled_pairs
 
-_DENSE_ENTRY_BYTES = 64
+DENSE_ENTRY_BYTES = 64
 """The memory for each entry of a dense Hessian: with its shifts and factors, a step holds eight copies."""
 
 _BLOCK_ENTRY_BYTES = 32
@@ -30,7 +30,7 @@ _SMALL_BYTES = 1e8
 def can_factorise(size: int, steps: Mapping[int, Any], cost: HessianCost, most_work: float) -> bool:
     """Whether the Hessian and its factor fit in memory, and the factor takes at most `most_work`."""
     dense, blocks = dense_fill(size), _BLOCK_ENTRY_BYTES * cost.blocks
-    as_dense = _DENSE_ENTRY_BYTES * dense.entries + blocks
+    as_dense = DENSE_ENTRY_BYTES * dense.entries + blocks
     if dense.work <= most_work and (as_dense <= _SMALL_BYTES or as_dense <= memory_budget()):
         return True
     room = memory_budget() - blocks - SPARSE_ENTRY_BYTES * min(cost.entries, dense.entries)

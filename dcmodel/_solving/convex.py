@@ -6,6 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from .._clarabel import run_clarabel_for_cvxpy
 from .._method.endings import LOCAL, interrupted
 from .._method.run import Observer
 from .._method.single import Outcome
@@ -28,7 +29,7 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
     """CVXPY's status is only a hint: the judge has the last word here too."""
     try:
-        status, x = _ask_cvxpy(problem, reading, plan.settings.deadline - time.perf_counter())
+        status, x = _ask_cvxpy(problem, reading, plan.settings.deadline)
     except KeyboardInterrupt:
         return Outcome("interrupted", interrupted("Ctrl-C").without_point())
     if x is None:
@@ -45,14 +46,16 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
     return outcome
 
 
-def _ask_cvxpy(problem: cp.Problem, reading: Reading, seconds: float) -> tuple[str, np.ndarray | None]:
+def _ask_cvxpy(problem: cp.Problem, reading: Reading, deadline: float) -> tuple[str, np.ndarray | None]:
     """The user's values are put back; the constraints keep their dual values."""
     restore, copy = reading.snapshot(), cp.Problem(problem.objective, problem.constraints)
     try:
         for unknown in reading.unknowns:  # CVXPY's form of sum_largest fails on variables that hold values
             unknown.variable.save_value(None)
         with silenced_warnings():
-            copy.solve(cp.CLARABEL, ignore_dpp=True, time_limit=max(seconds, 1e-6))
+            data, chain, inverse = copy.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})
+            seconds = max(deadline - time.perf_counter(), 1e-6)
+            copy.unpack_results(run_clarabel_for_cvxpy(data, {"time_limit": seconds}), chain, inverse)
         return copy.status, reading.load() if copy.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE) else None
     except (cp.SolverError, NotImplementedError, RecursionError, ValueError, TypeError, AssertionError):
         return cp.SOLVER_ERROR, None

@@ -251,7 +251,7 @@ def test_ctrl_c_while_cvxpy_solves_a_convex_problem(monkeypatch):
 
     x = cp.Variable(value=3.0)
     problem = cp.Problem(cp.Minimize(cp.abs(x - 1)))
-    monkeypatch.setattr(cp.Problem, "solve", press)
+    monkeypatch.setattr(cp.Problem, "get_problem_data", press)
     assert (dc.solve(problem).status, x.value) == ("interrupted", 3)
 
 

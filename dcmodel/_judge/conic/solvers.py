@@ -11,6 +11,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from ..._clarabel import run_clarabel
 from ..._errors import OutOfTime
 from ..._types import Array
 from ..checker.duality import BACKWARD_ERROR, ConicConstraints, Objective
@@ -147,9 +148,9 @@ def _by_clarabel(constraints: ConicConstraints, f: Objective, deadline: float) -
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
     A, b = sp.csc_array(turn @ -constraints.matrix), turn @ constraints.offset
     try:
-        solution = clarabel.DefaultSolver(sp.triu(f.P, format="csc"), f.q, A, b, listed, settings).solve()
+        solution = run_clarabel(sp.triu(f.P, format="csc"), f.q, A, b, listed, settings)
     except BaseException as error:  # A failed eigenvalue routine is a panic in Rust, and no `Exception`.
-        if type(error).__name__ != "PanicException":
+        if type(error).__name__ not in ("PanicException", "SolverError"):  # the latter from a child process
             raise
         return np.full(len(f.q), np.nan), np.full(len(b), np.nan), False
     _seconds_left(deadline)

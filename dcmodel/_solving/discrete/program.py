@@ -7,6 +7,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
+from ..._clarabel import run_clarabel
 from ..._method.endings import out_of_time
 from ..._types import Array
 
@@ -78,9 +79,7 @@ class Program(NamedTuple):
         settings.verbose, settings.max_threads = False, 1
         settings.time_limit = deadline - time.perf_counter()
         if settings.time_limit > 0:
-            solution = clarabel.DefaultSolver(
-                self.P * scale, self.q * scale, self.A, self.b, self.cones, settings
-            ).solve()
+            solution = run_clarabel(self.P * scale, self.q * scale, self.A, self.b, self.cones, settings)
             if time.perf_counter() < deadline:
                 return solution
         raise out_of_time()

@@ -6,8 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._functions import ConvexSet
+from ..._limits import memory_budget
 from ..._maps.affine import Affine, Node, concatenate
+from ..._maps.fill import DENSE_ENTRY_BYTES
 from ..._maps.linear import SMALL, LinearMap, Matrix, dense
+from ..._maps.low_rank import SparsePlusLowRank
 from ..._maps.operations import Operation, Rowwise
 from ..._maps.rows import Rows
 from ..._maps.tape import Evaluation, Tape
@@ -70,7 +73,11 @@ class Table:
             pulled = here.jacobian(slot).adjoint(weights.get(slot, 0.0) + np.zeros(step.size))
             for source, part in step.argument.parts.items():
                 weights[source] = weights.get(source, 0.0) + part.adjoint(pulled)
-        matrix = here.hessian(weights)
+        matrix = here.hessian(weights, keep_low_rank=True)
+        if isinstance(matrix, SparsePlusLowRank):  # the search reads single entries, so it needs an array
+            if DENSE_ENTRY_BYTES * len(x) ** 2 > memory_budget():
+                return None
+            matrix = matrix.toarray()
         return matrix if 0 < abs(matrix).sum() < np.inf else None
 
     def _evaluation(self, x: Array) -> Evaluation:

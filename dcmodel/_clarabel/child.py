@@ -1,0 +1,23 @@
+"""A script that solves the conic program in the file named on its command line, and writes the answer there.
+
+It imports neither dcmodel nor CVXPY, so that it starts quickly.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import clarabel
+
+FIELDS = ("x", "z", "s", "obj_val", "obj_val_dual", "r_prim", "r_dual", "iterations", "solve_time")
+
+if __name__ == "__main__":
+    mailbox = Path(sys.argv[1])
+    data, cones, options = pickle.loads(mailbox.read_bytes())
+    settings = clarabel.DefaultSettings()
+    for name, value in options.items():
+        setattr(settings, name, value)
+    cones = [getattr(clarabel, kind)(*arguments) for kind, arguments in cones]
+    solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+    answer = {name: getattr(solution, name) for name in FIELDS} | {"status": str(solution.status)}
+    mailbox.write_bytes(pickle.dumps(answer))
