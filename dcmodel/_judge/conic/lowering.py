@@ -18,7 +18,7 @@ from ..._errors import OutOfTime
 from ..._form import Restrictions
 from ..._functions import Ball, ConvexSet, Norm2, SecondOrderCone
 from ..._functions.conic_sets import Epigraph
-from ..._maps.affine import ENTRY, SHIFT, Affine, Node
+from ..._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
 from ..._maps.inspection import function_of, width_of
 from ..._maps.operations import Rowwise
 from ..._silence import silenced_warnings
@@ -41,12 +41,17 @@ class Lowered(NamedTuple):
 def lower(variables: Sequence[Node], given: Restrictions, deadline: float, penalised: bool = True) -> Lowered:
     """Without `penalised`, only the constraints that every iterate meets."""
     builder = _Builder(variables, deadline)
-    for rows, source in given.constants:
-        builder.require(source, rows)
+    plain = [(rows, False, source) for rows, source in given.constants]
     for (keys, low, high), source in zip(given.bounds, given.bound_sources, strict=True):
-        builder.bound(source, keys, low, high)
-    for (rows, equal), source in zip(given.rows, given.row_sources, strict=True):
-        builder.require(source, rows, equal)
+        for sign, ends in ((-1.0, low), (1.0, high)):
+            at = np.flatnonzero(np.isfinite(ends))
+            entries = np.arange(len(at)), keys[at], np.full(len(at), sign)
+            plain.append((Affine(-sign * ends[at], *entries, builder.variables_in(keys[at])), False, source))
+    pairs = list(zip(given.rows, given.row_sources, strict=True))
+    builder.require_all(plain + [(rows, equal, source) for (rows, equal), source in pairs if not rows.level])
+    for (rows, equal), source in pairs:
+        if rows.level:
+            builder.require(source, rows, equal)
     for node in given.sets:
         assert node.argument is not None
         builder.confine(node.source, function_of(node), node.argument, width_of(node))
@@ -58,27 +63,37 @@ def lower(variables: Sequence[Node], given: Restrictions, deadline: float, penal
     sources = list({id(source): source for source in builder.sources}.values())
     places = {id(source): place for place, source in enumerate(sources)}
     owners = np.array([places[id(source)] for source in builder.sources], dtype=int)
-    sizes = np.array([len(part.offset) for part in builder.parts], dtype=int)
-    return Lowered(forms.joined(builder.parts, builder.columns), owners.repeat(sizes), sources)
+    return Lowered(
+        forms.joined(builder.parts, builder.columns),
+        owners.repeat(np.array(builder.sizes, dtype=int)),
+        sources,
+    )
 
 
 class _Builder:
     def __init__(self, variables: Sequence[Node], deadline: float) -> None:
-        self._deadline = deadline
+        self._deadline, self._variables = deadline, {node.number: node for node in variables}
         self._numbers = np.array([node.number for node in variables])
         self._starts = np.cumsum([0, *(node.size for node in variables)])
         self._templates: dict[tuple[Rowwise, bool, int], ConicConstraints | None] = {}
         self.columns = int(self._starts[-1])
         self.parts: list[ConicConstraints] = []
         self.sources: list[Any] = []
+        self.sizes: list[int] = []
+        """How many consecutive rows each of the `sources` has."""
 
-    def bound(self, source: Any, keys: Array, low: Array, high: Array) -> None:
-        for sign, ends in ((1.0, low), (-1.0, high)):
-            if len(at := np.flatnonzero(np.isfinite(ends))):
-                entries = np.full(len(at), sign), self._positions(keys[at]), np.arange(len(at) + 1)
-                self._add(
-                    source, forms.linear(sp.csr_array(entries, (len(at), self.columns)), -sign * ends[at])
-                )
+    def variables_in(self, keys: Array) -> dict[int, Node]:
+        return {number: self._variables[number] for number in np.unique(keys >> SHIFT).tolist()}
+
+    def require_all(self, plain: list[tuple[Affine, bool, Any]]) -> None:
+        """`require` for many constraints on the variables themselves, at the cost of one."""
+        if plain:
+            each, equal, sources = zip(*plain, strict=True)
+            rows, sizes = concatenate(each), [part.size for part in each]
+            whole = forms.linear(-self._matrix(None, rows), -rows.offset)
+            self.parts.append(replace(whole, equal=np.repeat(equal, sizes)))
+            self.sources += sources
+            self.sizes += sizes
 
     def require(self, source: Any, rows: Affine, equal: bool = False) -> None:
         """Require rows ≤ 0, where they only add convex functions, or rows = 0, where they are linear."""
@@ -92,6 +107,7 @@ class _Builder:
             raise OutOfTime
         self.parts.append(part)
         self.sources.append(source)
+        self.sizes.append(len(part.offset))
 
     def _positions(self, keys: Array) -> Array:
         return self._starts[self._numbers.searchsorted(keys >> SHIFT)] + (keys & ENTRY)

@@ -47,7 +47,7 @@ def units(constraints: ConicConstraints, constants: Array, fixed: Array | None =
     size, columns = height + width + 1, height + columns
     is_constant = np.arange(len(logs)) >= listed.nnz
     exponents, weights = np.zeros(size), np.where(is_constant, _SMALL_CONSTANT, 1.0)
-    for _ in range(_REWEIGHTINGS):
+    for number in range(_REWEIGHTINGS):
         pattern = sp.csr_array((weights, (rows, columns)), (size, size))
         degrees = np.bincount(rows, weights, size) + np.bincount(columns, weights, size)
         normal = spread.T @ (sp.diags_array(degrees) + pattern + pattern.T) @ spread
@@ -57,7 +57,9 @@ def units(constraints: ConicConstraints, constants: Array, fixed: Array | None =
         step = cg(normal, -gradient, rtol=1e-6, atol=1e-3, maxiter=_CG_STEPS, M=sp.diags_array(1 / diagonal))[
             0
         ]
-        exponents += spread @ np.nan_to_num(step)
+        exponents += (change := spread @ np.nan_to_num(step))
+        if number and np.abs(change).max() < _NEAR:
+            break
         scaled = logs + exponents[rows] + exponents[columns]
         weights = (
             _NEAR

@@ -21,6 +21,9 @@ from .scaling import units
 _FAR = 1e4
 """An inequality with more room than this, in the scaled units, is scaled down until it has this much."""
 
+_MOST_PIVOTS = 3000
+"""After so many, an interior-point method is likely to be quicker, and takes over."""
+
 _TOLERANCE = 1e-10
 """What the solvers are asked for. It is the least that HiGHS takes."""
 
@@ -61,6 +64,8 @@ class Centred:
         """Minimise τ ≥ 0, with each inequality and cone widened by τ, and each equation off by at most τ."""
         scaled, (height, width) = self._scaled, self._scaled.matrix.shape
         widening = 1.0 * ~scaled.equal
+        if not scaled.cones:  # Bounds stay as they are, so that the simplex method needs no pivot for each.
+            widening[scaled.bound_rows()[0]] = 0.0
         for cones in scaled.cones:
             widening[cones.rows] = forms.axis(cones)
         errors = sp.eye_array(height, format="csc")[:, np.flatnonzero(scaled.equal)]
@@ -111,7 +116,7 @@ def _by_highs(constraints: ConicConstraints, q: Array, deadline: float) -> tuple
 
     A, b, equal = constraints.matrix, constraints.offset, constraints.equal
     options = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
-    options["time_limit"] = _seconds_left(deadline)
+    options |= {"time_limit": _seconds_left(deadline), "maxiter": _MOST_PIVOTS}
     found = linprog(q, -A[~equal], b[~equal], -A[equal], b[equal], (None, None), "highs-ds", options=options)
     if not found.success:
         return None
