@@ -18,17 +18,20 @@ from .template import Template, template_of
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
 _TIGHT: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "accept_unknown": True},
-    "SCS": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
+    "SCS": {"max_iters": 20_000},
     "OSQP": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iter": 20_000},
     "ECOS": {"abstol": 1e-10, "reltol": 1e-10, "feastol": 1e-10},
 }
-_RETRIES: dict[str, tuple[dict[str, Any], ...]] = {
+_ATTEMPTS: dict[str, tuple[dict[str, Any], ...]] = {
     "CLARABEL": (
+        {},
         {"static_regularization_constant": 1e-12},  # the default, 1e-8, swamps a γ that is smaller
         {"equilibrate_enable": False, "max_step_fraction": 0.9},  # for a path that stalls at a cone's edge
-    )
+    ),
+    # A first-order method pays for each digit, and most steps need few. Each attempt resumes the last.
+    "SCS": tuple({"eps_abs": eps, "eps_rel": eps} for eps in (1e-4, 1e-6, 1e-8, 1e-10)),
 }
-"""Further settings, which are tried in turn while the gap is too wide. None of them is always the best."""
+"""Changes to those settings, which are tried in turn while the gap is too wide."""
 
 _TIME_LIMIT = {
     "CLARABEL": "time_limit",
@@ -75,7 +78,7 @@ class ConicBackend(Backend):
 
     def _try_settings(self, template: Template, form: Equilibrated, best: Best) -> None:
         tight, has_step = _TIGHT.get(self.solver, {}), False
-        for settings in ({}, *_RETRIES.get(self.solver, ())):
+        for settings in _ATTEMPTS.get(self.solver, ({},)):
             run = self._run(template, best.accuracy, tight | settings | self.options)
             best.consider(form, run)
             has_step = has_step or run.step is not None
@@ -97,7 +100,8 @@ class ConicBackend(Backend):
                 if self.solver == "CLARABEL":
                     raw = run_clarabel_for_cvxpy(data, options)
                 else:
-                    raw = chain.solve_via_data(problem, data, solver_opts=options)
+                    resumes = self.solver == "SCS"
+                    raw = chain.solve_via_data(problem, data, warm_start=resumes, solver_opts=options)
                 if _was_interrupted(raw):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
