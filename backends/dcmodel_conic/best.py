@@ -16,6 +16,9 @@ _RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
 _SOLVED = 1e-9
 """In the equilibrated units, how far a solver's point may be from the exact one."""
 
+_ATTAINABLE = 1e-12
+"""A gap of this share of q is under every solver's tolerance, so another attempt would only cost time."""
+
 
 class Run(NamedTuple):
     """What one call of the solver gave, in the equilibrated units."""
@@ -39,7 +42,7 @@ class Best:
     def is_final(self) -> bool:
         found = self._found
         is_met = self.accuracy.is_met(self.subproblem, found.x, found.q, found.q_lb)
-        return is_met or self.accuracy.seconds_left <= 0
+        return is_met or self._is_closed(found) or self.accuracy.seconds_left <= 0
 
     @property
     def possible_decrease(self) -> float:
@@ -70,11 +73,16 @@ class Best:
             if q_lb > found.q_lb or found.multiplier is None:
                 found = replace(found, q_lb=q_lb, multiplier=zeta, tangent=tangent, tangent_image=image)
             found = self._with_best_point(found)
-            if abs(found.q - found.q_lb) <= self.accuracy.gap:
+            if self._is_closed(found):
                 break
         if step.any() and (found is not before or not self.likeliest_step.any()):
             self.likeliest_step = step
         self._found = found
+
+    def _is_closed(self, found: Solution) -> bool:
+        """Whether the gap is as small as was asked for, or as small as a conic solver can make it."""
+        attainable = _ATTAINABLE * abs(found.q - self.subproblem.constant) if found.q < np.inf else 0.0
+        return abs(found.q - found.q_lb) <= max(self.accuracy.gap, attainable)
 
     def _with_best_point(self, found: Solution) -> Solution:
         """The point whose q is nearest to the bound: one under it owes its value to the sets' tolerance."""
