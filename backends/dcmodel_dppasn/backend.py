@@ -33,7 +33,7 @@ class DppasnBackend(Backend):
         max_iter: the most Newton steps on one subproblem.
         method: with "auto", a subproblem that has curvature goes to a quadratic solver if that can take it,
             and any other to dPPASN. With "dppasn" all go to dPPASN. With "printed" all go to the paper's
-            Algorithms A and A.1 as it prints them, which are slower and less robust than our form of them.
+            Algorithms A and A.1 as it prints them, which can be far slower on models with constraints.
     """
 
     name = "dppasn"
