@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._functions import Absolute, ConvexSet, Square
+from .._functions import Absolute, ConvexSet, Power, Square
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import spread
 from .._maps.rows import Rows
+from .._maps.smooth import IntegerPower
 from .._maps.tape import Evaluation
 from .._types import Array, Weights
 
@@ -16,6 +17,9 @@ _IDLE_SHARE = 1e-4
 
 _STRIDE = 0.3
 """The share of an argument's change over which a curved function's own change is measured too."""
+
+_BENT = 200.0
+"""Curvature limits a move only where the slopes would allow one ten times too long: this is 2 · 10²."""
 
 
 def changes(evaluation: Evaluation, moves: Array, curved: bool = False) -> list[Array]:
@@ -54,13 +58,23 @@ def roundings(evaluation: Evaluation) -> list[Array]:
 
 
 def pulled_back(
-    evaluation: Evaluation, outputs: Mapping[int, Weights], arguments: Mapping[int, Weights]
+    evaluation: Evaluation,
+    outputs: Mapping[int, Weights],
+    arguments: Mapping[int, Weights],
+    curved: bool = False,
 ) -> Array:
-    """Σ weight · slope² for each entry of x, over weighted outputs and arguments of steps."""
+    """Σ weight · slope² for each entry of x, over weighted outputs and arguments of steps.
+
+    A weight is 1/Δ² for the change Δ that counts as large. With `curved`, a power that has no slope here
+    still passes its weight on: its argument may move by no more than δ, where φ″δ²/2 is a multiple of Δ.
+    """
     squares = dict(outputs)
     for slot, step in reversed(evaluation.tape.steps.items()):
         if slot in squares:
             passed = evaluation.jacobian(slot).column_squares(squares[slot]) + arguments.get(slot, 0.0)
+            if curved and isinstance(function := function_of(step.nodes[0]), Square | Power | IntegerPower):
+                bend = np.abs(function._curvature(evaluation.arguments[slot][:, None])[:, 0])
+                passed = np.fmax(passed, np.where(bend < np.inf, bend, 0.0) * np.sqrt(squares[slot]) / _BENT)
         elif slot in arguments:
             passed = arguments[slot]
         else:

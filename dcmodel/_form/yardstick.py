@@ -10,6 +10,7 @@ import numpy as np
 
 from .._functions import Ball, ConvexSet, Exp, Logistic, NegativeLog, Power, Simplex, Square
 from .._maps.inspection import function_of, width_of
+from .._maps.rows import median_size
 from .._maps.sampled import SampledProduct
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp
 from .._maps.tape import Evaluation, Step
@@ -35,11 +36,15 @@ _OUTLIER = 100.0
 """An argument this many times the median of its atom's is an outlier, and has no part in any scale. Likewise
 the objective's terms count for no more than this many times their change nearby: the rest is a constant."""
 
-_SMALL_DATA = 0.1
-"""The unit of an atom's argument is 1, unless its constants are typically under this share of that."""
+_SMALL_DATA, _TINY_DATA = 0.1, 1e-3
+"""The unit of an atom's argument is 1, but shrinks with constants that are typically smaller than these.
 
-_SAMPLE = 1000
-"""A median is taken over about this many entries."""
+The first is for the checker, where too large a unit could grant a false claim. The second is for steps, where
+too small a unit holds them back, and applies only if most of the entries have a constant.
+"""
+
+_RESOLVED = 1e-3
+"""The largest share of a natural move that the rounding of a variable may be."""
 
 _WIDEST = 1e100
 """No length is above this or under its inverse, so that squares stay finite."""
@@ -89,8 +94,16 @@ class Yardstick(Scales):
 
     @property
     def is_too_short(self) -> bool:
-        """Whether a variable is beyond the longest length, so that it would seem unable to move."""
-        return bool((np.abs(self.point.x) > _WIDEST).any())
+        """Whether floating point cannot show what a variable's neighbourhood is like.
+
+        That is so beyond the longest length, and where the last bits of x change an exponential, a sine or
+        the distance to a pole as much as a good part of a natural move does.
+        """
+        sizes = np.abs(self.point.x)
+        if not (ROUNDING * sizes > _RESOLVED * self.sizes).any():
+            return bool((sizes > _WIDEST).any())
+        lengths = _lengths_in_atoms(self.point, dict.fromkeys(self.point.model.tape.steps, np.inf))
+        return bool(((sizes > _WIDEST) | (ROUNDING * sizes > _RESOLVED * lengths)).any())
 
     def penalty_noise(self, weights: Array) -> float:
         """About the rounding error of the violations with these weights."""
@@ -129,7 +142,7 @@ class Yardstick(Scales):
 
     def data_size(self, slot: int) -> float:
         """The unit of a step's argument, as far as its constants tell: 1, or less if they are small."""
-        return min(_median_size(self.point.model.tape.steps[slot].argument.offset) / _SMALL_DATA or 1.0, 1.0)
+        return min(self.point.model.tape.steps[slot].argument.typical_offset / _SMALL_DATA or 1.0, 1.0)
 
     def argument_changes(self, slot: int) -> Array:
         """How much a step's argument changes over a natural move."""
@@ -195,18 +208,23 @@ def has_pole(function: object) -> bool:
 def _lengths_in_atoms(point: Point, units: dict[int, float]) -> Array:
     """Moving every variable by its length changes the atoms' arguments by their reach, on average.
 
-    `units` holds, by slot, those of the arguments whose unit is not 1.
+    `units` holds, by slot, any units of the arguments that are to replace the usual ones.
     """
     model, weights = point.model, {}
     for slot, step in model.tape.steps.items():
         if not step.operation.linear and slot not in model.penalty_slots:
-            reach = _reach(step, point.evaluation.arguments[slot], units.get(slot, 1.0))
+            reach = _reach(step, point.evaluation.arguments[slot], units.get(slot) or _unit_of(step))
             if reach is not None:
                 weights[slot] = 1 / reach**2
     weights |= inverse_square_reaches(point)
-    squares = pulled_back(point.evaluation, {}, weights)
+    squares = pulled_back(point.evaluation, {}, weights, curved=True)
     rows: int = sum(len(point.evaluation.arguments[slot]) for slot in weights)
     return np.sqrt(max(rows, 1) / max(int(np.count_nonzero(squares)), 1) / squares)
+
+
+def _unit_of(step: Step) -> float:
+    size, offset = step.argument.typical_offset, step.argument.offset
+    return size / _TINY_DATA if size < _TINY_DATA and 2 * np.count_nonzero(offset) > len(offset) else 1.0
 
 
 def _reach(step: Step, argument: Array, unit: float) -> Weights | None:
@@ -228,14 +246,7 @@ def _reach(step: Step, argument: Array, unit: float) -> Weights | None:
         widest = sizes.reshape(-1, width_of(step.nodes[0])).max(axis=1)
         usual = widest
         if widest.max() > _OUTLIER * unit:
-            typical = max(_median_size(widest), _median_size(step.argument.offset), unit)
+            typical = max(median_size(widest), step.argument.typical_offset, unit)
             usual = widest[~(widest > _OUTLIER * typical)]
         return np.maximum(widest, max(usual.mean(), unit)).repeat(width_of(step.nodes[0]))
     return np.maximum(sizes, unit)
-
-
-def _median_size(values: Array) -> float:
-    """Of the entries that are not zero, or zero if there are none."""
-    sizes = np.abs(values[values != 0])
-    sizes = np.sort(sizes[:: len(sizes) // _SAMPLE + 1])
-    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0

@@ -34,10 +34,13 @@ def refined(examination: Examination, certificate: Stationarity, promises: list[
     Near a solution a Newton step goes on removing the slopes long after its gain has become too small to see.
     Variables that even the backend cannot see are moved by their slopes alone.
     """
-    x, unbalanced = examination.point.x, certificate.slopes.unbalanced
-    steps = (np.nan_to_num(promise.solution.x[: len(x)] - x) for promise in promises)
-    trials = (_if_level(examination, step) for step in steps if step[unbalanced].any())
-    return next(filter(None, trials), None) or _if_level(examination, _by_slopes(examination, certificate))
+    x, slopes = examination.point.x, certificate.slopes
+    steps = [np.nan_to_num(promise.solution.x[: len(x)] - x) for promise in promises]
+    left = np.nan_to_num(slopes.residual) * slopes.unbalanced
+    own = _by_slopes(examination, certificate)
+    is_seen = min(left @ step for step in steps) <= t.SEEN * (left @ own)
+    ordered = [*steps, own] if is_seen else [own, *steps]
+    return next(filter(None, (_if_level(examination, step) for step in ordered if (left * step).any())), None)
 
 
 def _against_slopes(certificate: Stationarity) -> Array:

@@ -12,6 +12,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from .._form import Point, Prices
 from .._functions.blocks import BlockMatrix, BlockSum
+from .._maps.tape import Evaluation
 from .._types import Array
 from . import thresholds as t
 from .checker import Stationarity
@@ -48,7 +49,7 @@ def _reduced_hessian(examination: Examination, certificate: Stationarity, prices
     if bound.diagonal.sum() >= free.sum():
         return None
     units, padding = sizes * free, np.zeros(len(local.center) - count)
-    hessian = examination.point.evaluation.hessian_product(slopes.weights)
+    hessian = _hessian(examination.point.evaluation, slopes.weights, free)
     if not bound.diagonal.any() and bound.is_diagonal:
         return lambda v: units * hessian(units * v)
 
@@ -60,6 +61,22 @@ def _reduced_hessian(examination: Examination, certificate: Stationarity, prices
     probe = units * np.random.default_rng(0).standard_normal(count)
     weight = np.linalg.norm(units * hessian(probe)) / (np.linalg.norm(units * across(probe)) or 1.0)
     return lambda v: units * (hessian(units * v) + t.ACROSS * weight * across(units * v))
+
+
+def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> Product:
+    """Right in the `free` entries. If those are few, as in sparse regression, it uses their columns alone."""
+    steps = evaluation.tape.steps
+    if free.mean() > t.FEW_FREE or not all(step.linear for step in steps.values()):
+        return evaluation.hessian_product(weights)
+    bends = evaluation._bends(weights)
+    parts = [(bend, evaluation.derivative(slot)[0].columns(free)) for slot, bend in bends.items()]
+
+    def product(v: Array) -> Array:
+        result = np.zeros(len(v))
+        result[free] = sum(columns.adjoint(bend @ (columns @ v[free])) for bend, columns in parts)
+        return result
+
+    return product
 
 
 def _free_directions(function: BlockSum, v: Array, slope: Array, sizes: Array, worth: float) -> BlockMatrix:

@@ -8,6 +8,7 @@ relaxed.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -106,8 +107,7 @@ def judge_violation(point: Point, weights: Array, channel: Channel) -> Verdict:
         judged = model.at(verdict.certificate.yardstick.point.x)
         refusal = check_locally_infeasible(judged, weights, verdict.certificate)
         return verdict if refusal is None else replace(verdict, finding="undecided", refusal=refusal)
-    better, nearer = (found and model.at(found.x) for found in (verdict.better, verdict.refined))
-    return replace(verdict, better=better, refined=nearer)
+    return verdict if verdict.better is None else replace(verdict, better=model.at(verdict.better.x))
 
 
 def _certified(
@@ -148,7 +148,7 @@ def _unbalanced(examination: Examination, verdict: Verdict, distant: Promise | N
     if (better := down_the_slopes(examination, certificate, promise.prices)) is not None:
         return replace(verdict, finding="not_stationary", better=better)
     promises = [promise] if distant is None else [distant, promise]
-    return replace(verdict, refined=refined(examination, certificate, promises))
+    return replace(verdict, refine=partial(refined, examination, certificate, promises))
 
 
 def _relaxed(

@@ -45,8 +45,12 @@ LENGTHS = tuple(10.0**power for power in range(-3, 31))
 """The natural moves by which variables are tried whose slopes do not cancel."""
 SHORT_LENGTHS = tuple(3.0**power for power in range(-8, 3))
 """Those by which they are tried where the objective shows no change, and only slopes can guide."""
-LANCZOS_STEPS, LANCZOS_WORK = (12, 60), 2_000_000
+SEEN = 0.3
+"""A backend's step goes first if the slopes give it this share of the gain that they give such a move."""
+LANCZOS_STEPS, LANCZOS_WORK = (12, 40), 300_000
 """The fewest and the most steps of Lanczos's method, and the entries that they pass over in all."""
+FEW_FREE = 0.25
+"""Under this share of free variables, copying their columns costs less than products with all columns."""
 ACROSS = 10.0
 """There, the rows that bind curve this many times more than the Hessian does."""
 FLAT = 1e-6

@@ -1,5 +1,6 @@
 """What the judge says of a point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -41,8 +42,8 @@ class Verdict:
     refusal: Refusal | None = None
     is_degenerate: bool = False
     """Whether the constraints had to be relaxed to decide."""
-    refined: Point | None = None
-    """After unbalanced slopes, a point that should balance them better, and is no worse but for rounding."""
+    refine: Callable[[], Point | None] = lambda: None
+    """After unbalanced slopes, it seeks a point with smaller ones that is no worse but for rounding."""
 
     @property
     def is_stationary(self) -> bool:

@@ -11,6 +11,9 @@ from .._pieces import in_pieces
 from .._types import Array, Weights
 from .linear import SMALL, LinearMap, dense, spread
 
+_SAMPLE = 1000
+"""A median is taken over about this many entries."""
+
 
 @dataclass
 class Rows:
@@ -23,6 +26,10 @@ class Rows:
         if not 0 < sum(part.shape[0] * part.shape[1] for part in self.parts.values()) <= SMALL:
             return None
         return np.concatenate([dense(part.matrix()) for part in self.parts.values()], axis=1)
+
+    @cached_property
+    def typical_offset(self) -> float:
+        return median_size(self.offset)
 
     def adjoints(self, w: Array) -> Iterable[tuple[int, Array]]:
         """Each slot, with its part's adjoint applied to w."""
@@ -71,6 +78,13 @@ class Rows:
         for slot, part in self.parts.items():
             (result,) = in_pieces(_added, result, part @ slots[slot])
         return result
+
+
+def median_size(values: Array) -> float:
+    """About the median size of the entries that are not zero; zero if there are none."""
+    sizes = values[values != 0]
+    sizes = np.sort(np.abs(sizes[:: len(sizes) // _SAMPLE + 1]))
+    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 0.0
 
 
 def end_to_end(arrays: list[Array]) -> Array:

@@ -45,6 +45,13 @@ class SampledProduct(Operation):
         packing = sp.csr_array((np.ones(len(columns)), columns, starts), (packed.size, len(argument)))
         return Composition(SampledJacobian(self.pattern, packed), Matrix(packing))
 
+    def gradient(self, argument: Array, weights: Array) -> Array:
+        """`jacobian(argument).adjoint(weights)`, without setting up the Jacobian."""
+        packed, live = self._pack(argument)
+        result = np.zeros((len(packed), self.rank))
+        result[:, live] = self.pattern.backward(packed, weights).reshape(packed.shape)[:, : len(live)]
+        return result.ravel()
+
     def _pack(self, argument: Array) -> tuple[Array, Array]:
         """U on top of V, with the live columns only, padded with zeros to whole SIMD vectors."""
         factors = argument.reshape(-1, self.rank)

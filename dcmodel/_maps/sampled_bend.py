@@ -15,7 +15,7 @@ class SampledBend(Bend):
         self.product, self.weights, self.shape = product, weights, (sum(product.shape) * product.rank,) * 2
 
     def __matmul__(self, v: Array) -> Array:
-        return self.product.jacobian(v).adjoint(self.weights)  # the Jacobian is linear in the factors
+        return self.product.gradient(v, self.weights)  # the gradient is linear in the factors
 
     def matrix(self) -> AnyMatrix:
         rows, cols = sampled_pairs(self.product)

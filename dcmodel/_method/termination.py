@@ -76,13 +76,13 @@ class Termination:
     def _refine(self, verdict: Verdict) -> Verdict:
         """No step shows a gain, so take those that the judge offers for balancing the slopes."""
         run = self.run
-        while verdict.refined is not None and verdict.better is None and self._refinements < t.REFINEMENTS:
-            yardstick = Yardstick(verdict.refined)
-            if run.steps >= run.settings.max_iter or not _judge.is_feasible(yardstick):
+        while self._refinements < t.REFINEMENTS and run.steps < run.settings.max_iter:
+            nearer = None if verdict.better else verdict.refine()
+            if nearer is None or not _judge.is_feasible(yardstick := Yardstick(nearer)):
                 break
             assert verdict.promise is not None
             self._refinements += 1
-            run.move(verdict.refined, verdict.promise.solution, verdict.promise.gamma)
+            run.move(nearer, verdict.promise.solution, verdict.promise.gamma)
             run.measures.update(run.point, run.weights)
             verdict = self._ask(yardstick, None)
         return verdict

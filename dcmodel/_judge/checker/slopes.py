@@ -6,7 +6,7 @@ allowance e, which passes through the absolute values of the Jacobians, so that 
 
 1. θ times the sum of the sizes of the terms in its slope. This is componentwise backward error.
 2. The change of those terms over a tiny step, by their own second derivatives.
-3. `tol` times the usual slope of each function that flattens out, as exp(−x) and x⁴ do.
+3. The slope of each function that flattens out, as exp(−x) and x⁴ do, up to `tol` times its usual slope.
 4. `tol` times the natural size of each multiplier that is not zero, since a computed one is never exact.
 
 A kink, a constraint or a bound takes a multiplier only if it is within a tiny step of the point.
@@ -74,9 +74,10 @@ class Slopes:
             self._pass_down(slot, Multiplier(self._waiting.get(slot, 0.0), left))
         gradient, (lower, upper) = spread(self._waiting[0], len(x)), model.bounds
         room = np.where(gradient > 0, x - lower, upper - x)
-        # A scale that a pole has shrunk says nothing of how near a bound is.
-        near = np.maximum(self.tiny_step, tol * np.minimum(upper - lower, 1.0))
-        self.is_held = room <= near
+        # Under a logarithm the tiny step shrinks with x. A bound is also near if the way there gains nothing.
+        size = min(yardstick.objective, max(self._point.magnitude, 1.0))
+        is_near = (room <= tol * np.minimum(upper - lower, 1.0)) & (np.abs(gradient) * room <= tol * size)
+        self.is_held = is_near | (room <= self.tiny_step)
         """Whether each variable is at a bound, and pushed against it."""
         self.residual = np.where(self.is_held, 0.0, gradient)
         self.allowance = spread(self._allowed[0], len(x))
@@ -101,7 +102,7 @@ class Slopes:
             jacobian, self.weights[slot] = evaluation.jacobian(slot), weight
             gradient, allowance = jacobian.adjoint(weight), absolute_adjoint(jacobian, allowed)
             if not step.operation.linear:
-                allowance = allowance + self._of_curvature(slot, np.abs(weight))
+                allowance = allowance + self._of_curvature(slot, np.abs(weight), np.abs(gradient))
         else:
             gradient, allowance = self._at_kink(slot, weight, allowed, multiplier)
         for source, part in step.argument.adjoints(gradient):
@@ -109,7 +110,7 @@ class Slopes:
         for source, part in absolute_adjoints(step.argument, allowance):
             self._allowed[source] = self._allowed.get(source, 0.0) + part
 
-    def _of_curvature(self, slot: int, weight: Array) -> Weights:
+    def _of_curvature(self, slot: int, weight: Array, slope: Array) -> Weights:
         """Parts 2 and 3 of the allowance."""
         evaluation, step = self._point.evaluation, self._point.model.tape.steps[slot]
         bend, function = evaluation._bends({slot: weight}).get(slot), function_of(step.nodes[0])
@@ -120,10 +121,10 @@ class Slopes:
         if function is not None and width > 1:  # equal moves can be a flat direction, as for log-sum-exp
             allowance = np.maximum(allowance, np.abs(bend @ (moves * np.resize([1.0, -1.0], len(moves)))))
         if isinstance(function, Exp | Logistic | Elementary | LogSumExp):
-            return allowance + self._tol * weight.repeat(width)
+            return allowance + np.minimum(slope, self._tol * weight.repeat(width))
         if isinstance(function, Power | IntegerPower) and not 0 <= function.p <= 2:
             unit = self._yardstick.data_size(slot) ** (function.p - 1) if function.p > 0 else self._tol
-            return allowance + self._tol * unit * weight
+            return allowance + np.minimum(slope, self._tol * unit * weight)
         return allowance
 
     def _at_kink(self, slot: int, weight: Array, allowed: Array, given: Multiplier) -> tuple[Array, Array]:

@@ -30,6 +30,7 @@ class Refusal(StrEnum):
     INFEASIBLE = "the point violates a constraint"
     FEASIBLE = "no constraint is clearly violated"
     ELSEWHERE = "the certificate is for another point"
+    UNRESOLVED = "rounding hides what the neighbourhood is like"
     DUAL_BOUND = "the dual bound leaves room for descent"
     UNBALANCED = "the slopes of some variable do not cancel"
     DEGENERATE = "the constraints are degenerate, and no run has left the point and come back"
@@ -66,6 +67,8 @@ def check_stationary(
     point = yardstick.point
     if feasibility is not None and not is_feasible(yardstick, feasibility):
         return Refusal.INFEASIBLE
+    if yardstick.is_too_short:
+        return Refusal.UNRESOLVED
     if not np.array_equal(subproblem.center[: len(point.x)], point.x):
         return Refusal.ELSEWHERE
     weights = constraint_weights(point.model, certificate.multipliers)
