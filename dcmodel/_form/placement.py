@@ -14,6 +14,7 @@ from .._maps.inspection import function_of, one_each, width_of
 from .._maps.operations import Rowwise
 from .._maps.tape import reachable
 from .._types import Array
+from .conditioning import MOST_ROWS, orthogonalised
 
 
 class Paraboloid(NamedTuple):
@@ -86,6 +87,8 @@ class Placement:
         self._taken = np.zeros(self._starts[-1], dtype=bool)
         self.sets: list[Node] = []
         self.homes: dict[int, tuple[Node, int]] = {}  # for each of the `rows`: its set, and where in it
+        self.mixing: tuple[Node, Array, Array] | None = None
+        """If the equations are held as T (A x + b) = 0: their set, their places in it, and T."""
         for number, (rows, equal) in enumerate(restrictions.rows):
             if equal and self._simplex(rows):
                 self.homes[number] = self.sets[-1], 0
@@ -173,7 +176,14 @@ class Placement:
                     [np.full((rows.size, 1), 0.0 if equal else -np.inf) for rows, equal in chosen]
                 )
                 box, argument = Box(lower, np.zeros_like(lower)), concatenate([rows for rows, _ in chosen])
+                places = np.flatnonzero(lower == 0)
+                mixed = orthogonalised(argument.take(places)) if 1 < len(places) <= MOST_ROWS else None
+                if mixed is not None:
+                    order = np.arange(argument.size)
+                    order[places] = argument.size + np.arange(len(places))
+                    argument = concatenate([argument, mixed[0]]).take(order)
                 self.sets.append(self._graph.node(Rowwise(box, 1), argument, argument.size))
+                self.mixing = self.mixing if mixed is None else (self.sets[-1], places, mixed[1])
                 starts = accumulate((rows.size for rows, _ in chosen), initial=0)
                 self.homes |= {n: (self.sets[-1], start) for n, start in zip(numbers, starts, strict=False)}
 

@@ -66,7 +66,11 @@ class _Multipliers:
         rows, (node, start) = self._model.restrictions.rows[number][0], self._placement.homes[number]
         if isinstance(function_of(node), Simplex):
             return self._level(node) / -rows.offset
-        return self.of_argument(node)[start : start + rows.size, 0]
+        found = self.of_argument(node)[:, 0]
+        if (mixing := self._placement.mixing) is not None and mixing[0] is node:
+            found = found.copy()
+            found[mixing[1]] = found[mixing[1]] @ mixing[2]
+        return found[start : start + rows.size]
 
     def of_argument(self, node: Node) -> Array:
         choice = self._placement.chosen.get(node.number)

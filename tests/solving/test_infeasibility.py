@@ -208,3 +208,19 @@ def test_a_parabola_far_out(far, starts):
     assert (result.status, result.value) == ("stationary", pytest.approx(far**2))
     assert [each.dual_value for each in problem.constraints] == pytest.approx([1, 2 * far], rel=1e-4)
     assert dc.certify(problem)
+
+
+def test_ill_conditioned_equations_keep_their_dual_values():
+    matrix, b, x = np.vander(np.linspace(0, 1, 12)), np.random.default_rng(0).normal(size=12), cp.Variable(12)
+    equations = [row @ x == value for row, value in zip(matrix, b, strict=True)]
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum(x[:2])), [cp.sum(x) <= 1e9, *equations]))
+    assert result.status == "stationary" and x.value == pytest.approx(np.linalg.solve(matrix, b), rel=1e-5)
+    duals = [float(each.dual_value) for each in equations]
+    assert duals == pytest.approx(-np.linalg.inv(matrix)[:2].sum(axis=0), rel=1e-5)
+
+
+def test_equations_that_are_redundant_but_for_their_data_stay_so():
+    x = cp.Variable(3)
+    matrix = A([[1, 1, 0], [0, 1, 1], [1, 2, 1 + 1e-11]])
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x)), [matrix @ x == [1, 1, 2 + 1e-10]]))
+    assert (result.status, result.value) == ("stationary", pytest.approx(2 / 3))
