@@ -28,8 +28,8 @@ from .._maps.dissection import Fill, dense_fill, dissect, envelope
 from .._types import AnyMatrix, Array
 from . import child
 
-_SHORT_ITERATION = 2e9
-"""The multiply-adds of a factorisation that Clarabel does in under a second."""
+_SHORT_ITERATION = 5e8
+"""The multiply-adds of a factorisation that Clarabel does in under half a second. Its start takes two."""
 
 _QUICK_SETUP = 500_000
 """The entries of a KKT matrix that Clarabel scales and orders in under a second."""

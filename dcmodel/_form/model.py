@@ -31,6 +31,10 @@ _FACTORISED_WITH_PENALTIES, _FACTORISED_IF_SMOOTH, _FACTORISED_WITH_KINKS = 1e11
 """The multiply-adds that one factorisation is worth, fill included. They run at the speed of BLAS, so these
 are about 10, 3 and 1 seconds."""
 
+_CHEAP_FACTORISATION, _MOST_FILL = 1e9, 1e4
+"""Without nonlinear constraints, a dearer factorisation than this may cost only so many times the forming.
+Meshes stay below that. Random graphs do not, and first-order steps are quick on them."""
+
 
 class Model:
     """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, on the box and sets."""
@@ -100,9 +104,11 @@ class Model:
             return self.tape.is_hessian_affordable(_FORMED_WITH_PENALTIES, _FACTORISED_WITH_PENALTIES)
         if self.factors or (self.roles.is_majorised and not self.roles.needs_iterative_prox):
             return False
-        if all(step.operation.smooth or slot in self.set_slots for slot, step in self.tape.steps.items()):
-            return self.tape.is_hessian_affordable(_FORMED_IF_SMOOTH, _FACTORISED_IF_SMOOTH)
-        return self.tape.is_hessian_affordable(_FORMED_WITH_KINKS, _FACTORISED_WITH_KINKS)
+        smooth = all(s.operation.smooth or slot in self.set_slots for slot, s in self.tape.steps.items())
+        worth = max(_CHEAP_FACTORISATION, _MOST_FILL * self.tape.hessian_cost)
+        if smooth:
+            return self.tape.is_hessian_affordable(_FORMED_IF_SMOOTH, min(worth, _FACTORISED_IF_SMOOTH))
+        return self.tape.is_hessian_affordable(_FORMED_WITH_KINKS, min(worth, _FACTORISED_WITH_KINKS))
 
     def at(self, x: Array) -> "Point":
         return Point(self, x)

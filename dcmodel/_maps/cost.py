@@ -27,7 +27,7 @@ from .user import UserMap
 _LABELS = 12  # a count is then right to about a third
 _MOST_FORMED = 4_000_000  # entries of a sampled product's Jacobian: about 50 MB, of which several copies live
 _NEGLIGIBLE = 1e6  # a dense bound this low is cheaper to pay than to refine
-_BORDER_COST = 4.0  # long rows that are kept apart are handled in sparse formats, which is so much slower
+_BORDER_COST = 25.0  # rows that are kept apart are handled in sparse formats, so much slower than by BLAS
 
 
 class HessianCost(NamedTuple):
@@ -62,8 +62,9 @@ def hessian_cost(size: int, steps: Mapping[int, Any]) -> HessianCost:
         labels.append(least)
         counts.append(_counts(least, size))
         multiplied, apart = _congruence_cost(step.operation, inner, counts[-1], size)
-        # Long rows with `apart` entries in all overlap about apart / size times in each column.
-        total += work + multiplied + _BORDER_COST * apart * max(1.0, apart / size)
+        # Long rows with `apart` entries in all overlap about apart / size times in each column. Keeping them
+        # apart takes no longer than BLAS would need to multiply them out.
+        total += work + multiplied + apart * min(_BORDER_COST * max(1.0, apart / size), size)
         entries += multiplied + apart
     return HessianCost(total, entries, blocks)
 

@@ -15,6 +15,9 @@ from .multifrontal import Multifrontal
 _ONE_CALL = 3e8
 """The most multiply-adds for qdldl, which cannot be interrupted: it does them in a third of a second."""
 
+_DENSE_COLUMN, _ONE_CALL_IF_DENSE = 32, 3e7
+"""With more entries than this for each column, fronts are large, and BLAS wins from this much work on."""
+
 
 class Qdldl:
     """The interface of `Multifrontal`, for patterns with little fill."""
@@ -55,16 +58,19 @@ class Analysis:
         self._dissection: Dissection | None = None
         self.fill = dense_fill(upper.shape[0])
         """Infinite if the factor would take more than `most_work`, or would not fit in memory."""
+        self._most_for_qdldl = _ONE_CALL
         if self.fill.work > _ONE_CALL:
+            if upper.nnz > _DENSE_COLUMN * upper.shape[0]:
+                self._most_for_qdldl = _ONE_CALL_IF_DENSE
             half = sp.csr_array((np.ones(upper.nnz, np.float32), upper.indices, upper.indptr), upper.shape)
             self.fill = envelope(graph := sp.csr_array(half + half.T))
-            if self.fill.work > _ONE_CALL:
+            if self.fill.work > self._most_for_qdldl:
                 self._dissection = dissect(graph, Fill(most_work, memory_budget() / 8))
                 self.fill = self._dissection.fill if self._dissection else Fill(inf, inf)
 
     @cached_property
     def solver(self) -> Qdldl | Multifrontal:
-        if self.fill.work <= _ONE_CALL:
+        if self.fill.work <= self._most_for_qdldl:
             identity = self._upper.copy()
             identity.data = np.zeros(identity.nnz)
             identity.data[identity.indptr[1:] - 1] = 1.0

@@ -11,12 +11,14 @@ from .._functions.pnorm import PNorm
 from .._functions.scalar import ScalarFunction
 from .._functions.spectral import Spectral
 from .._types import Array
-from .bends import Bend, Blocks, Crossed, Diagonal, DiagonalAndRankOne, differenced
+from .bends import SHORT, Bend, Blocks, Crossed, Diagonal, DiagonalAndRankOne, differenced
 from .matrix_log import TraceOfLog
 from .smooth import Elementary, IntegerPower, LogSumExp, Product
 
 TIE = 1e-5
 """Eigenvalues this close, relatively, count as equal: a divided difference would lose more than it gains."""
+
+_BALANCED = 1e-4  # a product's Hessian keeps 12 digits in the rank-one form if no factor is a smaller share
 
 _IMAGINARY = 1e-30  # a step along which a polynomial's second order is far below rounding
 
@@ -38,6 +40,9 @@ def _(
 def _(function: Product, y: Array, weights: Array) -> Bend:
     if y.shape[1] == 2:
         return Crossed(weights)
+    if y.shape[1] > SHORT and (np.abs(y).min(axis=1) > _BALANCED * np.abs(y).max(axis=1)).all():
+        scaled = weights * function.value(y)  # off the diagonal, the Hessian of p = Π y is p / (yᵢ yⱼ)
+        return DiagonalAndRankOne(-scaled[:, None] / y**2, 1 / y, scaled)
 
     def times(v: Array) -> Array:
         """By a complex step, which neither subtracts nor divides, as an entry may be zero."""

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import cvxpy as cp
 import numpy as np
 
+from .._errors import OutOfTime
+from .._limits import check_deadline, until
 from .._method.endings import interrupted, out_of_time
 from .._method.run import Observer
 from .._method.single import Outcome
@@ -91,8 +93,19 @@ def _read_and_run(
     problem: cp.Problem, request: Request, given: Array, epoch: float, numbers: list[int]
 ) -> list[Outcome]:
     """In a worker. The clock goes by `epoch`, the `time.time()` at which the solve began."""
+    deadline = np.inf
+    if request.time_limit is not None and numbers[0]:  # the user's own start is reported whatever the limit
+        deadline = time.perf_counter() - (time.time() - epoch) + request.time_limit
     with np.errstate(all="ignore"):
-        return _run_some(Plan(read(problem, reuse=False), request, given, time.time() - epoch), numbers, None)
+        try:
+            with until(deadline):
+                check_deadline()
+                plan = Plan(
+                    read(problem, reuse=False, deadline=deadline), request, given, time.time() - epoch
+                )
+        except OutOfTime:
+            return [Outcome("time_limit", out_of_time().message) for _ in numbers]
+        return _run_some(plan, numbers, None)
 
 
 def _run_some(plan: Plan, numbers: Sequence[int], observe: Observer | None) -> list[Outcome]:

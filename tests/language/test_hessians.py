@@ -143,7 +143,7 @@ def test_the_cost_follows_the_pattern():
     for _ in range(9):  # 512 paths lead to each variable
         deep = cp.multiply(cp.nlp.sin(deep), deep)
     assert 2000 < model_of(deep).tape.hessian_cost < 2000 * 200
-    assert 2000 < model_of(cp.nlp.sin(cp.sum(x))).tape.hessian_cost < 2000 * 20  # of rank one
+    assert 2000 < model_of(cp.nlp.sin(cp.sum(x))).tape.hessian_cost < 2000 * 50  # of rank one
     assert 1e9 < model_of(cp.nlp.sin(data(500, 2000) @ x)).tape.hessian_cost < 5e9
     factor = cp.Variable((2000, 10))
     assert model_of(cp.sum_squares(factor @ factor.T)).tape.hessian_cost == np.inf

@@ -69,7 +69,7 @@ def test_the_count_knows_a_band_and_gives_up_on_a_random_graph():
 
 def test_fill_decides_whether_the_hessian_is_formed(monkeypatch):
     monkeypatch.setattr(ldl.qdldl, "Solver", None)  # nothing is factorised to find out
-    mesh, tangle = (read(problem).model for problem in (grid_fit(200, 2), random_graph(40_000)))
+    mesh, tangle = (read(problem).model for problem in (grid_fit(25, 3), random_graph(10_000)))
     assert tangle.tape.hessian_cost < mesh.tape.hessian_cost
     assert mesh.is_direct and not tangle.is_direct
 

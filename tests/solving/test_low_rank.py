@@ -101,3 +101,13 @@ def test_the_pivoted_system_keeps_long_rows_apart_too(monkeypatch):
     result = dc.solve(low_rank("log_sum_exp ==", 1500))
     assert (result.status, result.value) == ("stationary", pytest.approx(expected.value, rel=1e-9))
     assert 0 < max(sizes) < 10 * 1500
+
+
+@pytest.mark.parametrize("first", [-0.7, 0.0])
+def test_a_long_product_has_low_rank_unless_a_factor_vanishes(first):
+    model = read(cp.Problem(cp.Minimize(cp.prod(cp.Variable(600))))).model
+    x = np.r_[first, np.exp(0.1 * np.random.default_rng(0).normal(size=599))]
+    hessian = model.at(x).evaluation.hessian(model.weights, keep_low_rank=True)
+    assert isinstance(hessian, structure.SparsePlusLowRank) == (first != 0)
+    expected = [0.0] + [np.delete(x, [0, j]).prod() for j in range(1, 600)]
+    np.testing.assert_allclose(hessian @ np.eye(600)[0], expected, atol=1e-12)

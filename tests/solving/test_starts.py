@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
-from dcmodel._solving.starts import in_workers
+from dcmodel._solving import starts
 
 
 def bumpy():
@@ -78,7 +78,18 @@ def test_starts_run_under_any_joblib_backend(backend):
 def test_a_finished_task_is_handed_over_while_a_later_one_still_runs():
     released = threading.Event()
     with joblib.parallel_config(backend="threading"):
-        results = iter(in_workers(lambda waits: not waits or released.wait(20), [(False,), (True,)], 2))
+        results = iter(
+            starts.in_workers(lambda waits: not waits or released.wait(20), [(False,), (True,)], 2)
+        )
         assert next(results)
         released.set()
         assert next(results)
+
+
+def test_workers_do_not_read_the_model_again_once_time_has_run_out(monkeypatch):
+    readings, read = [], starts.read
+    monkeypatch.setattr(starts, "read", lambda *given, **how: readings.append(1) or read(*given, **how))
+    with joblib.parallel_config(backend="threading"):
+        result = dc.solve(bumpy()[0], starts=6, n_jobs=2, time_limit=0)
+    assert [run.status for run in result.runs] == ["time_limit"] * 6
+    assert len(readings) == 1 and np.isfinite(result.value)
