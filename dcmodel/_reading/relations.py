@@ -4,6 +4,7 @@ Linear, piecewise linear and convex quadratic ones are held exactly. Most others
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -40,6 +41,7 @@ from .probing import probe
 from .products import square
 from .reader import Reader
 from .shapes import arguments_at, scaled_output, side_by_side, split_squares
+from .tied import TiedConstraint
 
 _MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 
@@ -286,13 +288,16 @@ class Relations(Restrictions):
 
     def _as_set(self, excess: Affine, constraint: Any) -> tuple[ConvexSet, Affine] | None:
         """The set of a constraint that follows the DCP rules, and its argument. Only a proof needs them."""
-        if not _has_conic_form(excess, constraint):
+        if _has_conic_form(excess, constraint):
+            variables = constraint.variables()
+            with suppress(RecursionError):
+                return ConstraintSet(constraint, variables), concatenate([*map(self._reader.flat, variables)])
+        if (
+            cp.quantum_rel_entr in constraint.atoms()
+        ):  # CVXPY only approximates it, which would prove nothing.
             return None
-        variables = constraint.variables()
-        try:
-            return ConstraintSet(constraint, variables), concatenate([*map(self._reader.flat, variables)])
-        except RecursionError:
-            return None
+        tied = TiedConstraint(constraint)
+        return tied, tied.argument(self._reader)
 
     def _rounded(self, excess: Affine) -> Affine:
         """‖v‖ − r as (‖v‖² − r²)/2r, which has no kink, and the same zeros and the same slopes at them."""

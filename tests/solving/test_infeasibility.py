@@ -224,3 +224,10 @@ def test_equations_that_are_redundant_but_for_their_data_stay_so():
     matrix = A([[1, 1, 0], [0, 1, 1], [1, 2, 1 + 1e-11]])
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(x)), [matrix @ x == [1, 1, 2 + 1e-10]]))
     assert (result.status, result.value) == ("stationary", pytest.approx(2 / 3))
+
+
+@pytest.mark.parametrize(("floor", "status"), [(1.0, "infeasible"), (0.8, "stationary")])
+def test_a_smooth_convex_constraint_on_complex_variables(floor, status):
+    z = cp.Variable(2, complex=True)
+    constraints = [cp.sum(cp.abs(z) ** 4) <= 1, cp.imag(z) >= floor]
+    assert dc.solve(cp.Problem(cp.Minimize(cp.sum(cp.nlp.sin(cp.real(z)))), constraints)).status == status
