@@ -12,6 +12,8 @@ import programs
 import pytest
 
 import dcmodel as dc
+from benchmarks.completion_model import paper_model, svd_start
+from benchmarks.completion_runs import half_seen
 from dcmodel.subproblem import Curvature
 from dcmodel_conic import ConicBackend
 from dcmodel_dppasn import DppasnBackend
@@ -71,3 +73,50 @@ def test_ctrl_c_inside_a_solver_that_catches_it_is_passed_on():
         timeout=120,
     )
     assert ended.returncode == -signal.SIGINT and b"KeyboardInterrupt" in ended.stderr
+
+
+def far_from_feasible():
+    x = cp.Variable(3, value=np.zeros(3))
+    rows = [x[0] + x[1] >= 3e9, x[1] - x[2] == 1e9, cp.norm(x - 2e9) <= 1.5e9]
+    return cp.Problem(cp.Minimize(cp.norm1(x - 1e9) - 0.5 * cp.abs(x[0])), rows)
+
+
+def one_huge_reading():
+    rng, x = np.random.default_rng(0), cp.Variable(2, value=np.zeros(2))
+    rows = rng.normal(size=(60, 2))
+    readings = np.r_[1e9, (rows @ [1.0, -2.0] + 0.1 * rng.normal(size=60))[1:]]
+    return cp.Problem(cp.Minimize(cp.sum(cp.huber(rows @ x - readings)) - 0.1 * cp.norm1(x)))
+
+
+def tiny_readings():
+    t, w = np.linspace(0, 5, 12), cp.Variable(2, value=[1.0, 0.2])
+    readings = 2 * np.exp(-0.7 * t) + 0.05 * np.random.default_rng(0).normal(size=12)
+    return cp.Problem(cp.Minimize(cp.norm1(1e-11 * w[0] * cp.exp(-w[1] * t) - 1e-11 * readings)))
+
+
+@pytest.mark.parametrize("build", [far_from_feasible, one_huge_reading, tiny_readings])
+def test_badly_scaled_models_are_cross_checked(build):
+    report = dc.crosscheck(build(), verbose=False, separate_runs=False, max_iter=10)
+    assert report.agree, report
+
+
+def test_an_image_and_a_completion_model_are_cross_checked_on_real_subproblems():
+    rng = np.random.default_rng(0)
+    picture = np.kron(rng.random((4, 4)), np.ones((8, 8))) + 0.1 * rng.normal(size=(32, 32))
+    X = cp.Variable((32, 32), value=np.zeros((32, 32)))
+    instance = half_seen(24)
+    for problem in (
+        cp.Problem(cp.Minimize(cp.sum_squares(X - picture) + 0.3 * cp.tv(X))),
+        paper_model(instance, 0.06, svd_start(instance, 5))[0],
+    ):
+        report = dc.crosscheck(problem, verbose=False, separate_runs=False, max_iter=3)
+        assert report.agree and len(report.steps) >= 3, report
+
+
+def test_a_far_tangent_of_a_singular_curvature_cannot_lift_the_bound():
+    """Along the null space tᵀC t is all rounding, and may come out negative."""
+    for seed in range(20):
+        root = np.random.default_rng(seed).normal(size=(1, 2))
+        rows = (programs.f.Absolute(), 1, 1.0, np.eye(2), np.zeros(2))
+        subproblem = programs.assemble([rows], np.zeros(2), root.T @ root, 1.0)
+        assert subproblem.dual(np.zeros(2), tangent=1e11 * np.array([root[0, 1], -root[0, 0]])) <= 0.0
