@@ -114,14 +114,25 @@ class ConicBackend(Backend):
 
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
-    """The subproblem in its natural units, and then in those that the answers so far suggest."""
-    form = Equilibrated(plain, natural_units(plain) * max(distance_to_sets(plain), 1.0))
+    """The subproblem in its natural units, and then in others, which the answers so far suggest."""
+    natural = natural_units(plain)
+    form = Equilibrated(plain, natural * max(distance_to_sets(plain), 1.0))
     yield form
-    for by_decrease in (False, True, False):
-        if by_decrease:
-            factors = form.moves_worth(best.possible_decrease)
-        else:
-            factors = np.abs(best.likeliest_step / form.units).max(keepdims=True)
+
+    def step_length() -> Array:
+        return form.units * np.abs(best.likeliest_step / form.units).max()
+
+    def possible_decrease() -> Array:
+        return form.units * form.moves_worth(best.possible_decrease)
+
+    def magnitudes() -> Array:
+        """For variables that constraints tie to much larger ones, as in a chain of growth."""
+        return plain.regularizer.level(
+            np.maximum(natural, np.abs(plain.center) + np.abs(best.likeliest_step))
+        )
+
+    for units_by in (step_length, possible_decrease, step_length, magnitudes):
+        factors = units_by() / form.units
         if _MISJUDGED < np.maximum(factors, 1 / factors).max() < np.inf:
             form = Equilibrated(plain, form.units * factors)
             yield form
