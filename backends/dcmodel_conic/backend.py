@@ -131,7 +131,7 @@ def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
             np.maximum(natural, np.abs(plain.center) + np.abs(best.likeliest_step))
         )
 
-    for units_by in (step_length, possible_decrease, step_length, magnitudes):
+    for units_by in (step_length, possible_decrease, step_length, magnitudes, possible_decrease):
         factors = units_by() / form.units
         if _MISJUDGED < np.maximum(factors, 1 / factors).max() < np.inf:
             form = Equilibrated(plain, form.units * factors)

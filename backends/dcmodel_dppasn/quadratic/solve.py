@@ -33,6 +33,9 @@ _STALL = 15
 _PROGRESS = 0.9
 """The share of the least error so far that counts as progress."""
 
+_FAR_OUT = 1e6
+"""A variable this many sizes from zero may be tied to much smaller ones, as in a chain of growth."""
+
 
 class Warm(NamedTuple):
     sides: Array  # of all hinges, those without weight too
@@ -42,7 +45,20 @@ class Warm(NamedTuple):
 
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
-    """`most` caps the factorisations."""
+    """`most` caps the factorisations. If the variables' sizes fail as units, their magnitudes are tried."""
+    found = _solve_in_sizes(subproblem, accuracy, warm, most)
+    if accuracy.is_met(subproblem, found.x, found.q, found.q_lb) or accuracy.seconds_left <= 0:
+        return found
+    magnitudes, left = np.abs(subproblem.center), most - found.iterations
+    if left <= 0 or not (magnitudes > _FAR_OUT * subproblem.sizes).any():
+        return found
+    sizes = subproblem.regularizer.level(np.maximum(subproblem.sizes, magnitudes))
+    other = _solve_in_sizes(replace(subproblem, sizes=sizes), accuracy, None, left)
+    better = other if abs(other.q - other.q_lb) < abs(found.q - found.q_lb) else found
+    return replace(better, iterations=found.iterations + other.iterations)
+
+
+def _solve_in_sizes(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
     plain = solve_unconstrained(subproblem)
     if plain is not None and accuracy.is_met(subproblem, plain.x, plain.q, plain.q_lb):
         return replace(plain, warm=warm)
