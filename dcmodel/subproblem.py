@@ -263,7 +263,7 @@ class Solution:
     exact_bound: bool = True
     """False if `q_lb` is a solver's own dual objective. The tools that test backends then allow it more."""
     infeasible: bool = False
-    """The backend holds that the sets have no point in common. That is a hint, which the loop checks."""
+    """The backend holds that the sets have no point in common. No status rests on that."""
     method: str = ""
     """The method that found x, for the step's record. If it is left empty, the backend's name is used."""
     tangent: Array | None = field(default=None, kw_only=True)

@@ -110,7 +110,7 @@ class ConicBackend(Backend):
         step = _finite(template.step.value)
         tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None
         iterations = problem.solver_stats.num_iters or 0
-        return Run(step, tie, iterations, problem.status == cp.INFEASIBLE)
+        return Run(step, tie, iterations)
 
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:

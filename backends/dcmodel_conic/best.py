@@ -4,14 +4,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
 
 from dcmodel import Accuracy, Solution, Subproblem
 
 from .equilibration import Array, Equilibrated
 from .repair import candidates
 
+_RESTORATIONS = 3
+"""How often a point outside the sets is moved back: each move may take it out of a set that it was in."""
+
 _RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
-"""The shares of a step that are tried in turn, where the whole of it ends outside the sets' tolerance."""
+"""The shares of a step that are tried in turn, where even that leaves it outside the sets' tolerance."""
 
 _SOLVED = 1e-9
 """In the equilibrated units, how far a solver's point may be from the exact one."""
@@ -26,7 +31,6 @@ class Run(NamedTuple):
     step: Array | None = None
     tie: Array | None = None  # −ζ
     iterations: int = 0
-    infeasible: bool = False
 
 
 class Best:
@@ -34,7 +38,7 @@ class Best:
         self.subproblem, self.accuracy = subproblem, accuracy
         self._found = Solution(subproblem.center, np.inf, -np.inf)
         self._points: list[tuple[Array, float]] = []
-        self._iterations, self._infeasible = 0, False
+        self._iterations = 0
         self.likeliest_step = np.zeros(len(subproblem.center))
         """The solver's own step, in the last run that improved the point or the bound."""
 
@@ -51,10 +55,7 @@ class Best:
     def consider(self, form: Equilibrated, run: Run) -> None:
         """The run's own point and multipliers, and then their repairs until the gap is closed."""
         subproblem, plain, before = self.subproblem, form.subproblem, self._found
-        self._iterations, self._infeasible = (
-            self._iterations + run.iterations,
-            self._infeasible or run.infeasible,
-        )
+        self._iterations += run.iterations
         step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
         if run.tie is None:
             multiplier = plain.outer.subgradient(plain.inner)
@@ -93,14 +94,15 @@ class Best:
         return found if x is found.x else replace(found, x=x, q=q)
 
     def solution(self) -> Solution:
-        """A solver may call the sets infeasible although a point of them is at hand."""
-        infeasible = self._infeasible and self._found.q == np.inf
-        return replace(self._found, iterations=self._iterations, infeasible=infeasible)
+        """A solver's "infeasible" is not passed on: it says so too of sets that are only far away."""
+        return replace(self._found, iterations=self._iterations)
 
 
 def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
     """x and q. A solver may stop just outside the sets, or just short of a bound."""
     q, box = subproblem.value(x), subproblem.regularizer.box
+    if q == np.inf and (restored := _restored(subproblem, x, units)) is not None:
+        return restored
     for share in _RETREATS if q == np.inf else ():
         nearer = subproblem.center + share * (x - subproblem.center)
         if (other := subproblem.value(nearer)) < np.inf:
@@ -110,3 +112,22 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
     lower, upper, near = box.lower[:, 0], box.upper[:, 0], _SOLVED * units
     landed = np.where(x - lower < near, lower, np.where(upper - x < near, upper, x))
     return (landed, other) if (landed != x).any() and (other := subproblem.value(landed)) < q else (x, q)
+
+
+def _restored(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float] | None:
+    """x and q after least-squares moves of the violated rows to their projections, if that meets the sets."""
+    held = np.zeros(len(subproblem.inner), dtype=bool)
+    for _ in range(_RESTORATIONS):
+        image = subproblem.inner + subproblem.jacobian @ (x - subproblem.center)
+        way = subproblem.outer.project(image) - image
+        if not way.any() or not np.isfinite(way).all():
+            break
+        held |= way != 0
+        rows = sp.csr_array(subproblem.jacobian.matrix())[held] @ sp.diags_array(units)
+        lengths = np.sqrt((rows**2).sum(axis=1))
+        weights = 1.0 / np.where(lengths > 0, lengths, np.inf)
+        move = lsqr(sp.diags_array(weights) @ rows, weights * way[held])[0]
+        x = subproblem.regularizer.project(x + units * move)
+        if (q := subproblem.value(x)) < np.inf:
+            return x, q
+    return None

@@ -38,12 +38,10 @@ class Panel(Backend):
             shown = [replace(a, q=a.q + self.offset, q_lb=a.q_lb + self.offset) for a in answers]
             self.report(replace(judge.comparison(), answers=shown))
         if judge.best is None:
-            clash = all(found.infeasible for found in judge.usable.values()) and bool(judge.usable)
-            return Solution(subproblem.center, np.inf, -np.inf, infeasible=clash)
+            return Solution(subproblem.center, np.inf, -np.inf)
         return replace(
             judge.usable[judge.best],
             q=judge.best.q,
             q_lb=max((a.q_lb for a in judge.usable if not judge.false_bound(a)), default=-np.inf),
             warm={a.backend: found.warm for a, found in judge.usable.items() if np.isfinite(a.gap)},
-            infeasible=False,
         )

@@ -120,3 +120,15 @@ def test_a_far_tangent_of_a_singular_curvature_cannot_lift_the_bound():
         rows = (programs.f.Absolute(), 1, 1.0, np.eye(2), np.zeros(2))
         subproblem = programs.assemble([rows], np.zeros(2), root.T @ root, 1.0)
         assert subproblem.dual(np.zeros(2), tangent=1e11 * np.array([root[0, 1], -root[0, 0]])) <= 0.0
+
+
+@pytest.mark.parametrize("backend", [DppasnBackend(), ConicBackend()], ids=lambda backend: backend.name)
+def test_the_gap_closes_on_a_chain_of_growth_whose_sizes_are_far_too_small(backend):
+    """Minimise the last x under x[0] ≥ 1e6 and x[t + 1] ≥ 1.25 x[t], from the solution. The sizes are 1."""
+    x = 1e6 * 1.25 ** np.arange(60)
+    rows = 1.25 * np.eye(59, 60) - np.eye(59, 60, 1)
+    chain = (programs.hard(np.full(59, -np.inf), np.zeros(59)), 1, 1.0, rows, np.zeros(59))
+    bounds = np.r_[x[0], np.full(59, -np.inf)], np.inf
+    subproblem = replace(programs.assemble([chain], np.eye(60)[-1], None, 1e-20, bounds), center=x)
+    found = backend.solve(subproblem, dc.Accuracy(1e-10 * x[-1]))
+    assert -1e-9 * x[-1] <= found.q_lb <= 0.0
