@@ -34,7 +34,7 @@ V = cp.Variable(right.T.shape, value=right.T * np.sqrt(singular))
 loss = cp.sum(dc.scad(dc.sampled_product(U, V, *pairs.T) - b, a=4, rho=0.01))
 columns = cp.sum(cp.norm(U, axis=0)) + cp.sum(cp.norm(V, axis=0))
 problem = cp.Problem(cp.Minimize(loss + 0.3 * np.linalg.norm(b) * columns))
-result = dc.solve(problem, backend="dppasn", tol=1e-4, verbose=True)  # ratings have no sixth digit
+result = dc.solve(problem, tol=1e-4, verbose=True)  # ratings have no sixth digit
 
 predicted = np.clip(3 + dc.sampled_product(U, V, *test_pairs.T).value, 1, 5)
 nmae = np.abs(predicted - test[:, 2]).mean() / 4

@@ -15,6 +15,9 @@ from .spreads import changes, pulled_back, roundings
 _WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
 """The sources of sets that are among the rows already; a string names a domain."""
 
+_MOST_CHANGE = 10.0
+"""In the scale of a row, an atom counts for at most this many times its value."""
+
 
 class Excesses:
     """Row 0 is zero, so that there is always one."""
@@ -38,9 +41,21 @@ class Excesses:
             amounts.append(function_of(step.nodes[0]).violation(argument))
         return np.concatenate(amounts)
 
-    def changes(self, evaluation: Evaluation, moves: Array, curved: bool = False) -> Array:
-        """How much each of `values` changes when the entries of x move by `moves`."""
-        return self._sizes(changes(evaluation, moves, curved), 0.0)
+    def changes(self, evaluation: Evaluation, moves: Array) -> Array:
+        """How much each of `values` changes, to first order, when the entries of x move by `moves`."""
+        return self._sizes(changes(evaluation, moves), 0.0)
+
+    def scales(self, evaluation: Evaluation, moves: Array) -> Array:
+        """The same with curvature, but with no atom changing by far more than its value, or than 1.
+
+        In x y = 3 with x = 1e-8 and y = 3e8, a move of x by 1 would make any violation look small.
+        """
+        squares = changes(evaluation, moves, curved=True)
+        for slot, step in self._tape.steps.items():
+            if not step.operation.linear:
+                largest = _MOST_CHANGE * np.maximum(np.abs(evaluation.slots[slot]), 1.0)
+                squares[slot] = np.fmin(squares[slot], largest**2)
+        return self._sizes(squares, 0.0)
 
     def terms(self, evaluation: Evaluation) -> Array:
         """The size of the terms whose rounding errors reach each of `values`."""

@@ -103,7 +103,8 @@ def _negative_curvature(
         vector = product(basis[count])
         diagonal.append(float(basis[count] @ vector))
         beside.append(length)
-        vector = vector - (basis[: count + 1] @ vector) @ basis[: count + 1]
+        for _ in range(2):  # one pass leaves an error that grows where the eigenvalues are clustered
+            vector = vector - (basis[: count + 1] @ vector) @ basis[: count + 1]
     if not diagonal or not np.isfinite(diagonal).all():
         return None
     values, vectors = eigh_tridiagonal(diagonal, beside[1:])

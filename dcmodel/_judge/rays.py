@@ -8,7 +8,7 @@ from .._form import Model, Point
 from .._types import Array
 from . import thresholds as t
 from .checker import Unboundedness, check_unbounded
-from .checker.unboundedness import meets_constraints
+from .checker.unboundedness import violation_share
 
 _BISECTIONS = 60
 """These find a point on a line to the last bit."""
@@ -56,7 +56,7 @@ def _lengths(point: Point, direction: Array) -> list[float]:
         if following.cost == -np.inf:
             last = _last_finite(point, direction, lengths[-1], length)
             return [share * last for share in _BEFORE_OVERFLOW]
-        if not (following.cost < cost and meets_constraints(model, following.x)):
+        if not (following.cost < cost and violation_share(model, following.x) <= t.RAY_DRIFT):
             return []
         lengths, cost = [*lengths, length], following.cost
     return lengths[2:]  # the first decreases are those of the approach to the ray

@@ -80,8 +80,10 @@ RAY_FACTOR, RAY_STEPS = 100.0, 15
 """A ray is followed to 1e30 times its first stretch."""
 STEADY = 0.98
 """The decrease for each factor in distance is this share of the one before, or more. A logarithm's is 1."""
-RAY_DRIFT = 1e-12
+RAY_DRIFT = 1e-13
 """The share of a row's terms by which a ray, whose direction is only computed, may violate it."""
+LEVERAGE = 0.25
+"""The objective must fall by a share of its terms that is this power of the violation's: 1e-4 for 1e-16."""
 SIDEWAYS = 1e-3
 """Entries of a direction under this share of the largest may be variables that are merely converging."""
 GONE = 1e20

@@ -137,6 +137,21 @@ def test_a_phase_that_should_vanish_is_accepted():
     ends_at(cp.Problem(cp.Minimize(energy + 50 * cp.exp(y) - 100 * y)), 100 - 100 * np.log(2))
 
 
+def test_a_violation_is_not_excused_by_a_huge_factor_beside_a_tiny_one():
+    x, y = cp.Variable(value=1.7e-8), cp.Variable(value=3.01 / 1.7e-8)
+    assert dc.certify(cp.Problem(cp.Minimize((x + 4) ** 2), [x * y + x == 3])).status == "infeasible"
+
+
+@pytest.mark.parametrize("width", [1e-3, 1e-9])
+def test_the_pole_of_a_mixtures_likelihood_is_not_stationary(width):
+    readings = np.random.default_rng(0).normal(size=8)
+    mean, deviation = cp.Variable(value=readings[0]), cp.Variable(nonneg=True, value=width)
+    peak = cp.exp(-(((readings - mean) / deviation) ** 2) / 2) / deviation
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(peak + np.exp(-(readings**2) / 2)))))
+    assert not dc.certify(problem)
+    assert dc.solve(problem).status == "unbounded"
+
+
 # Saddles of large models
 
 
@@ -148,6 +163,12 @@ def test_equal_columns_do_not_end_a_factorisation_at_rank_one(order, loss, nonne
     U, V = (cp.Variable(shape, nonneg=nonneg, value=np.ones(shape)) for shape in ((order, 3), (3, order)))
     assert dc.solve(cp.Problem(cp.Minimize(cp.sum(loss(U @ V - matrix))))).status == "stationary"
     assert U.value @ V.value == pytest.approx(matrix, abs=0.02)
+
+
+def test_one_negative_eigenvalue_beside_a_cluster_is_found():
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(850, 850)))[0]
+    x = cp.Variable(850, value=axes.T @ (np.arange(850) > 0))  # on top of one double well
+    assert dc.certify(cp.Problem(cp.Minimize(cp.sum_squares(cp.square(axes @ x) - 1)))).status == "saddle"
 
 
 def test_a_maximum_of_the_violation_is_not_locally_infeasible(monkeypatch):

@@ -19,9 +19,7 @@ def is_feasible(yardstick: Yardstick, tol: float = FEASIBLE, x: Array | None = N
         values = np.where(np.isnan(values), np.nan, np.fmax(values, excesses.values(excesses.at(x))))
     if (values <= 0).all():
         return True
-    allowed = tol * excesses.changes(rows, yardstick.cautious, curved=True) + ROW_ROUNDING * excesses.terms(
-        rows
-    )
+    allowed = tol * excesses.scales(rows, yardstick.cautious) + ROW_ROUNDING * excesses.terms(rows)
     return bool((values <= allowed).all())
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._form import Model
 from ..._form.scales import ROW_ROUNDING
+from ..._form.spreads import slope_squares
 from ..._types import Array
 from .. import thresholds as t
 
@@ -28,11 +29,17 @@ def check_unbounded(model: Model, certificate: Unboundedness) -> str | None:
     path, pole = [model.at(x) for x in rest], certificate.pole
     if len(path) < 3 or not np.isfinite([point.cost for point in path]).all():
         return "it needs three finite values"
-    if not all(meets_constraints(model, x) for x in rest):
+    drift = max(violation_share(model, x) for x in rest)
+    if not drift <= t.RAY_DRIFT:
         return "a point violates a constraint"
     decreases = -np.diff([point.cost for point in path])
     if not (decreases > [ROW_ROUNDING * point.magnitude for point in path[1:]]).all():
         return "the objective does not fall from each point to the next"
+    # Between nearly parallel constraints, a violation that is mere rounding can buy a far larger decrease.
+    weights = {slot: weight**2 for slot, weight in model.weights.items()}
+    terms = np.linalg.norm(np.sqrt(slope_squares(path[-1].evaluation, weights)) * (rest[-1] - rest[-2]))
+    if drift and pole is None and terms < np.inf and not decreases[-1] > drift**t.LEVERAGE * terms:
+        return "the decrease is so slight that the violations may have bought it"
     # The decrease for each factor e in the distance must not shrink. That of a logarithm is constant.
     distances = np.abs((np.array(rest) - (origin if pole is None else pole)) / certificate.sizes).max(axis=1)
     rates = decreases / np.diff(np.log(distances if pole is None else 1 / distances))
@@ -48,13 +55,20 @@ def check_unbounded(model: Model, certificate: Unboundedness) -> str | None:
     # An exponential is huge long before it is far out. Then nothing beyond its overflow may speak against it.
     beyond = origin + t.GONE * way
     is_huge = path[-1].cost < -t.HUGE and model.at(beyond).cost == -np.inf
-    return None if is_huge and meets_constraints(model, beyond) else "the points do not go far enough"
+    return (
+        None
+        if is_huge and violation_share(model, beyond) <= t.RAY_DRIFT
+        else "the points do not go far enough"
+    )
 
 
-def meets_constraints(model: Model, x: Array) -> bool:
-    """To within a small share of each row's terms, as a direction that was computed allows."""
+def violation_share(model: Model, x: Array) -> float:
+    """The largest violation of a constraint, as a share of the terms in its row."""
     if not model.has_constraints:
-        return True
+        return 0.0
     rows = model.excesses.at(x)
     values = model.excesses.values(rows)
-    return bool((values <= 0).all() or (values <= t.RAY_DRIFT * model.excesses.terms(rows)).all())
+    violated = ~(values <= 0)
+    if not violated.any():
+        return 0.0
+    return float(np.nan_to_num(values[violated] / model.excesses.terms(rows)[violated], nan=np.inf).max())
