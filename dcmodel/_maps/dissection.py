@@ -136,7 +136,7 @@ def _round(graph: sp.csr_array) -> tuple[Array, sp.csr_array] | None:
 def _fronts(graph: sp.csr_array, place: Array) -> Iterator[Front]:
     """From the last separator to the leaves. `place` is filled in on the way, from its end."""
     waiting, stop, number = [(np.arange(len(place)), -1)], len(place), 0
-    local = np.zeros(len(place), graph.indices.dtype)
+    local = np.zeros(len(place), np.int32)  # older versions of csgraph take no other indices
     while waiting:
         check_deadline()
         nodes, parent = waiting.pop()

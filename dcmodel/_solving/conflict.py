@@ -15,6 +15,7 @@ from .._form import Prices, Yardstick
 from .._judge import judge_violation, search_infeasibility
 from .._judge.conic.forms import restricted
 from .._judge.conic.lowering import Lowered, lower
+from .._limits import until
 from .._maps.affine import SHIFT, Node
 from .._method.projection import Proof
 from .._method.settings import Settings
@@ -72,7 +73,7 @@ def conflict_of(outcome: Outcome, reading: Reading, settings: Settings) -> Confl
     if outcome.status == "locally_infeasible" and isinstance(weights := outcome.evidence, np.ndarray):
         assert outcome.x is not None
         promise = None
-        with suppress(OutOfTime, KeyboardInterrupt):
+        with suppress(OutOfTime, KeyboardInterrupt), until(settings.deadline):
             promise = judge_violation(model.at(outcome.x), weights, settings.channel()).promise
         return _local_conflict(reading, outcome.x, promise.prices if promise else None)
     return Conflict()

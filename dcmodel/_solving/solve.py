@@ -147,7 +147,8 @@ def _observer(reading: Reading, request: Request) -> Observer:
             printing.row(next(numbers), record)
         if request.callback is not None:
             reading.store(x)
-            answer = request.callback(record)
+            with until(np.inf):  # the user's code may call `certify`, which has no time limit
+                answer = request.callback(record)
             if isinstance(answer, bool | np.bool_) and answer:
                 raise interrupted("the callback")
 

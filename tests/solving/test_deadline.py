@@ -88,3 +88,14 @@ def test_the_path_inside_matrix_inequalities_begins_no_descent_after_the_limit(l
     result = dc.solve(output_feedback(4), time_limit=limit)
     assert result.status == "time_limit" and np.isfinite(result.value)
     assert beginnings[-2] < beginnings[-1] == limit  # the last is the run's own, which reports the point
+
+
+def test_the_deadline_does_not_reach_into_a_callback(clock):
+    factors = []
+
+    def callback(record):
+        clock.now = 10.0
+        factors.append(Normal(None, np.eye(2)).factor(1.0, 1.0))
+
+    assert dc.solve(grid_control(5, 2), time_limit=5, callback=callback).status == "time_limit"
+    assert len(factors) == 1
