@@ -77,7 +77,11 @@ class Search:
         outcome = local.run(local.plan(self.given, space.lower, space.upper, brief=True), self.number)
         if outcome.status in ("infeasible", "locally_infeasible") and not is_suspect:
             self._try_to_prove_infeasible()
-        return np.nan_to_num(self.given) if outcome.x is None or outcome.status == "unbounded" else outcome.x
+        given = np.nan_to_num(self.given)
+        if outcome.x is None or outcome.status == "unbounded":
+            return given
+        # An entry that nothing holds may have drifted off, and is then no guide to a choice.
+        return np.where(space.out_of_digits(outcome.x), given, outcome.x).clip(space.lower, space.upper)
 
     def _try_to_prove_infeasible(self) -> None:
         if (proof := proof_of_infeasibility(self.space, self.given, self.tools.deadline)) is not None:
@@ -182,7 +186,7 @@ class Search:
             unsolved = self.best.violation == np.inf and not (self.best.breach or self.space.is_pure)
             if not (self.best.is_feasible or unsolved):
                 return self._cut_short(wording.no_choice())
-            if self.space.has_run_out_of_digits(self.best.x):
+            if self.space.out_of_digits(self.best.x).any():
                 return self._cut_short(wording.too_large())
             outcome = self._polish(self.best)
             if outcome.status != "stationary" or outcome.x is None:

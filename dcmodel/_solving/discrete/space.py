@@ -69,11 +69,10 @@ class Space:
         ends = (end.clip(-LARGEST, LARGEST) for end in (self.lower, self.upper))
         return self.reading.constraints.clash is not None or bool(crossed) or self.rows.rule_out(*ends)
 
-    def has_run_out_of_digits(self, x: Array) -> bool:
-        """Whether a whole number is near the largest that the search can try, and its bounds go further."""
-        choice, entries = x[self.entries], self.entries
-        ends = np.where(choice > 0, self.upper[entries], -self.lower[entries])
-        return bool(((np.abs(choice) > LARGEST / 4) & (ends > LARGEST)).any())
+    def out_of_digits(self, x: Array) -> Array:
+        """The mask of whole numbers near the largest that the search can try, whose bounds go further."""
+        ends = np.where(x > 0, self.upper, -self.lower)
+        return self.is_discrete & (np.abs(x) > LARGEST / 4) & (ends > LARGEST)
 
     def load(self) -> Array:
         """x as the user's variables hold it, with NaN where they have no value."""
