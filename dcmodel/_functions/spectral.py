@@ -75,7 +75,8 @@ class Spectral(ConvexFunction):
     def _minorant(self, y: Array, slope: Array) -> Minorant:
         """The conjugate of a spectral function is the conjugate of `of_spectrum` at the slope's spectrum."""
         basis = Eigenbasis(slope, self.shape, self.symmetric)
-        at = spectrum_of(y, self.shape, self.symmetric)
+        # Only a smooth function's minorant may fall back on the point, so the others are spared its spectrum.
+        at = spectrum_of(y, self.shape, self.symmetric) if self.smooth else basis.spectrum
         spectrum, conjugates = self._even._minorant(self._grouped(at), self._grouped(basis.spectrum))
         return basis.with_spectrum(spectrum.reshape(at.shape)), conjugates.reshape(len(y), -1).sum(axis=1)
 
