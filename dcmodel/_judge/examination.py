@@ -147,4 +147,4 @@ class Examination:
     def _gain(self, local: LocalModel, solution: Solution) -> float:
         """The point itself meets the model's sets, so a bound far above its value proves nothing."""
         gain = float(local.objective - solution.q_lb)
-        return max(gain, 0.0) if gain >= -t.CLEARLY * self.threshold or not solution.exact_bound else np.inf
+        return max(gain, 0.0) if gain >= -t.CLEARLY * self.threshold else np.inf
