@@ -5,7 +5,19 @@ from typing import TYPE_CHECKING
 
 import cvxpy as _cvxpy
 
-from ._atoms import atan, capped_l1, cardinality, convex_atom, mcp, power, sampled_product, scad, smooth_map
+from ._atoms import (
+    atan,
+    capped_l1,
+    cardinality,
+    cis,
+    convex_atom,
+    mcp,
+    power,
+    quantile,
+    sampled_product,
+    scad,
+    smooth_map,
+)
 from ._errors import ModelError, ModelWarning
 from ._functions import ConvexFunction, ProxJacobian
 from ._options import Options
@@ -42,6 +54,7 @@ __all__ = [
     "capped_l1",
     "cardinality",
     "certify",
+    "cis",
     "convex_atom",
     "crosscheck",
     "explain",
@@ -49,6 +62,7 @@ __all__ = [
     "mcp",
     "plots",
     "power",
+    "quantile",
     "sampled_product",
     "scad",
     "smooth_map",

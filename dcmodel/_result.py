@@ -41,7 +41,7 @@ class Record:
     iterations: int = 0
     """The backend's iterations for this step, those of rejected trials and corrections included."""
     exact_bound: bool = True
-    """Always true, since `q_lb` is a dual value or −∞. A result that was stored by version 0.2 can hold False."""
+    """Always true, since `q_lb` is a dual value or −∞. One that version 0.2 stored can hold False."""
     escaped: bool = False
     """Whether `escape` found this point."""
     method: str = ""

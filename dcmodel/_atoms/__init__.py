@@ -2,17 +2,20 @@
 
 from .cardinality import cardinality
 from .custom import convex_atom, smooth_map
-from .elementary import atan, power
+from .elementary import atan, cis, power
 from .penalties import capped_l1, mcp, scad
+from .quantile import quantile
 from .sampled import sampled_product
 
 __all__ = [
     "atan",
     "capped_l1",
     "cardinality",
+    "cis",
     "convex_atom",
     "mcp",
     "power",
+    "quantile",
     "sampled_product",
     "scad",
     "smooth_map",

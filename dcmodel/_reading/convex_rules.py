@@ -90,6 +90,18 @@ def _top(reader: Reader, entries: Affine, width: int, count: float) -> Affine:
     return reader.apply(SumLargest(count), entries, width)
 
 
+@rule("OrderStatistic")
+def _order_statistic(reader: Reader, atom: Any) -> Affine:
+    """The k-th largest entry is the sum of the k largest less that of the k − 1 largest.
+
+    It is counted from the nearer end, so that the two sums are short.
+    """
+    entries, width = along(reader.flat(atom.args[0]), atom.args[0].shape, atom.axis)
+    sign, k = (1.0, width - atom.place) if 2 * atom.place + 1 >= width else (-1.0, atom.place + 1)
+    top = _top(reader, entries * sign, width, k)
+    return (top - _top(reader, entries * sign, width, k - 1) if k > 1 else top) * sign
+
+
 @rule("dotsort")
 def _dotsort(reader: Reader, atom: Any) -> Affine:
     """Each drop between two sorted weights multiplies a sum of largest entries."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._errors import ModelError, ModelWarning
 from .._form import Model
+from .._form.placement import Placement
 from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
 from .._maps.inspection import one_each
 from .._maps.tape import reachable
@@ -32,6 +33,7 @@ class Reading:
     constraints: Constraints
     positive: list[Affine]  # the open domains of its atoms
     reader: Reader
+    stated_bounds: int  # how many of the constraints' `bounds` the user wrote; the domains' follow them
 
     def load(self) -> Array:
         """x as the variables hold it, with NaN for those that have no value."""
@@ -109,7 +111,7 @@ def read(problem: cp.Problem, reuse: bool = True, deadline: float = np.inf) -> R
     if reuse:
         _readings[problem] = reading
         if known is None:
-            _warn_of_hidden_domain(reader)
+            _warn_of_hidden_domain(reading)
     return reading
 
 
@@ -124,7 +126,7 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
         raise ModelError("The problem has no variable, so there is nothing to solve.")
     for unknown in unknowns:
         constraints.add_attributes(unknown)
-    findings = list(reader.findings.items())
+    findings, stated_bounds = list(reader.findings.items()), len(constraints.bounds)
     for key, found in findings:
         for rows, equal in [
             *((-rows, False) for rows in found.nonnegative),
@@ -140,7 +142,7 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
     if constraints.uncross(model.placement):
         model = Model(reader.graph, variables, objective, constraints, factors)
     positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
-    return Reading(model, sign, unknowns, constraints, positive, reader)
+    return Reading(model, sign, unknowns, constraints, positive, reader, stated_bounds)
 
 
 def _check_sizes(roots: list[Affine]) -> None:
@@ -152,8 +154,17 @@ def _check_sizes(roots: list[Affine]) -> None:
             raise ModelError(f"Cannot read {describe(node.source)}: {error}") from None
 
 
-def _warn_of_hidden_domain(reader: Reader) -> None:
-    atoms = [reader.source_of(key) for key, found in reader.findings.items() if found.hidden_domain]
+def _warn_of_hidden_domain(reading: Reading) -> None:
+    reader = reading.reader
+    held = {key: found.hidden_domain for key, found in reader.findings.items() if found.hidden_domain}
+    if not held:
+        return
+    lower, upper = _stated_bounds(reading)
+    atoms = [
+        reader.source_of(key)
+        for key, base in held.items()
+        if not _is_nonnegative(base, reading.model.placement, lower, upper)
+    ]
     if atoms:
         base = describe(atoms[0].args[0])
         warnings.warn(
@@ -162,6 +173,26 @@ def _warn_of_hidden_domain(reader: Reader) -> None:
             ModelWarning,
             stacklevel=_levels_to_caller(),
         )
+
+
+def _stated_bounds(reading: Reading) -> tuple[Array, Array]:
+    """The bounds on x that the user wrote, without those that come from the atoms' domains."""
+    placement = reading.model.placement
+    lower, upper = np.full(len(placement.lower), -np.inf), np.full(len(placement.lower), np.inf)
+    for keys, low, high in reading.constraints.bounds[: reading.stated_bounds]:
+        np.maximum.at(lower, placement.positions(keys), low)
+        np.minimum.at(upper, placement.positions(keys), high)
+    return lower, upper
+
+
+def _is_nonnegative(rows: Affine, placement: Placement, lower: Array, upper: Array) -> bool:
+    """Whether the rows are linear in x, and not negative anywhere in the box."""
+    if rows.level:
+        return False
+    rows = rows.listed().merged(always=True)
+    index = placement.positions(rows.keys)
+    least = rows.values * np.where(rows.values > 0, lower[index], upper[index])
+    return bool((rows.offset + np.bincount(rows.rows, least, rows.size) >= 0).all())
 
 
 def _levels_to_caller() -> int:

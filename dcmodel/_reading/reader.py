@@ -37,7 +37,14 @@ COMPLEX_RULES: dict[str, Rule] = {}
 
 _HELD = {"Power": "p", "PowerApprox": "p", "huber": "M", "perspective": "f", "gmatmul": "A"}
 _REWRITES = {
-    "ceil floor sign length": "It jumps, so it has no local model. Use a ramp: dc.capped_l1, cp.nlp.tanh.",
+    "ceil": "It jumps. Write an integer variable n for ceil(e), with e <= n and n <= e + 1. "
+    "Where e is an integer, that allows the next one too.",
+    "floor": "It jumps. Write an integer variable n for floor(e), with e - 1 <= n and n <= e. "
+    "Where e is an integer, that allows the one before too.",
+    "sign": "It jumps. Write 2 * b - 1 for sign(e), with a Boolean variable b and "
+    "cp.multiply(2 * b - 1, e) >= 0. Or smooth it, as cp.nlp.tanh(e / width).",
+    "length": "It jumps. Write cp.sum(b) for length(e), with a Boolean vector b, b[1:] <= b[:-1] and "
+    "cp.abs(e) <= M * b for a bound M.",
     "Not And Or Xor": "Only dc.solve, dc.certify and dc.explain take it. Here, write it with linear rows.",
     "Cardinality": "Only dc.solve, dc.certify and dc.explain take it. Here, use dc.capped_l1.",
     "indicator": "Move its constraints to the problem's list of constraints.",
@@ -65,7 +72,7 @@ class Findings:
     zero: list[Affine] = field(default_factory=list)
     factors: list[tuple[Affine, Affine, int]] = field(default_factory=list)  # U, V and the width of U Vᵀ
     symmetric_parts: list[tuple[Affine, int]] = field(default_factory=list)  # matrices, and their order
-    hidden_domain: bool = False  # the atom holds its argument to x ≥ 0, which its author may not know
+    hidden_domain: Affine | None = None  # an argument that is held to x ≥ 0, which its author may not know
 
 
 class Reader:

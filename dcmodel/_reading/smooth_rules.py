@@ -18,7 +18,7 @@ from .._functions import (
     Power,
     XExp,
 )
-from .._maps.affine import Affine, zeros
+from .._maps.affine import Affine, concatenate, zeros
 from .._maps.inspection import function_of
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
 from . import kinks
@@ -111,7 +111,8 @@ def _power(reader: Reader, atom: Any) -> Affine:
     p, base = _held(reader, atom.p), atom.args[0]
     if p in (0, 1, 2) or _is_on_whole_line(atom, p):
         return _integer_power(reader, reader.flat(base), int(p))
-    reader.note().hidden_domain = abs(p) > 1 and p.is_integer() and sign_of(base) <= 0  # −1 is inv_pos
+    if abs(p) > 1 and p.is_integer() and sign_of(base) <= 0:  # −1 is inv_pos
+        reader.note().hidden_domain = reader.flat(base)
     if p < 0:
         reader.note().positive.append(reader.flat(base))
         return power(reader, reader.flat(base), p)
@@ -144,6 +145,40 @@ def power(reader: Reader, argument: Affine, p: float) -> Affine:
 @rule("SignedPower")
 def _signed_power(reader: Reader, atom: Any) -> Affine:
     return _integer_power(reader, reader.flat(atom.args[0]), atom.p)
+
+
+@rule("GeneralPower")
+def _general_power(reader: Reader, atom: Any) -> Affine:
+    """Entries that share a constant exponent form one power, and so do those whose exponent varies."""
+    base, exponent = (reader.flat(argument, atom.shape) for argument in atom.args)
+    kinds = np.where(constant_rows(exponent), exponent.offset, np.inf)
+    order = kinds.argsort(kind="stable")
+    exponents, firsts = np.unique(kinds[order], return_index=True)
+    parts = [
+        _constant_power(reader, base.take(entries), float(p))
+        if np.isfinite(p)
+        else _varying_power(reader, base.take(entries), exponent.take(entries))
+        for p, entries in zip(exponents, np.split(order, firsts[1:]), strict=True)
+    ]
+    return concatenate(parts).take(order.argsort())
+
+
+def _constant_power(reader: Reader, base: Affine, p: float) -> Affine:
+    if p.is_integer():
+        return _integer_power(reader, base, int(p))
+    (reader.note().positive if p < 0 else reader.note().nonnegative).append(base)
+    return power(reader, base, p)
+
+
+def _varying_power(reader: Reader, base: Affine, exponent: Affine) -> Affine:
+    """exp(p log x), and 0 where x is the constant 0, which needs p > 0."""
+    vanishes = constant_rows(base) & (base.offset == 0)
+    reader.note().positive.append(exponent.take(np.flatnonzero(vanishes)))
+    live = np.flatnonzero(~vanishes)
+    if not len(live):
+        return Affine(zeros(base.size))
+    logs = multiply(reader, exponent.take(live), log(reader, base.take(live)))
+    return reader.apply(Exp(), logs).gather(live, base.size)
 
 
 def _integer_power(reader: Reader, argument: Affine, p: int) -> Affine:

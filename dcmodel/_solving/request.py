@@ -68,12 +68,20 @@ class Request:
             raise TypeError(f"options must be a dc.Options, not {type(self.options).__name__}.")
 
 
+_OF_OTHER_TOOLS = {
+    "solver": "Did you mean 'backend', as in backend='conic:SCS'?",
+    **dict.fromkeys(("best_of", "ccp_times"), "Did you mean 'starts'? starts=10 keeps the best of ten runs."),
+    **dict.fromkeys(("nlp", "gp", "qcp"), "Drop it: dcmodel reads every model as it is written."),
+}
+"""What to write in place of the keywords of CVXPY and DCCP."""
+
+
 def refuse_unknown(keywords: dict[str, Any]) -> None:
     for name in keywords:
         if name in Options.__dataclass_fields__:
             raise TypeError(f"Unknown keyword {name!r}. Did you mean options=dc.Options({name}=...)?")
-        if name == "solver":
-            raise TypeError("Unknown keyword 'solver'. Did you mean 'backend', as in backend='conic:SCS'?")
+        if name in _OF_OTHER_TOOLS:
+            raise TypeError(f"Unknown keyword {name!r}. {_OF_OTHER_TOOLS[name]}")
         known = [field.name for field in fields(Request) if field.name != "may_fall_back"]
         raise TypeError(unknown("keyword", name, [*known, "warm_start"]))
 

@@ -280,6 +280,12 @@ NONLINEAR = {
     "dc.power": [
         *vector(*(lambda x, p=p: dc.power(x, p) for p in (3, 6, 2))),
         *positive(lambda x: dc.power(-x, -1), lambda x: dc.power(-x, -2)),
+        *vector(lambda x: dc.power(x, [3, 2, 1, 3]), lambda x: dc.power(np.arange(1, 5), x)),
+        *positive(lambda x: dc.power(x, [1.5, -0.5, 3, 0.3]), lambda x: dc.power(x, x[::-1])),
+    ],
+    "dc.quantile": [
+        *vector(*(lambda x, q=q: dc.quantile(x, q) for q in (0.7, 0.4, 0, 1))),
+        *matrix(lambda x: dc.quantile(x, 0.5, axis=0), lambda x: dc.quantile(x, 0.3, axis=-1)),
     ],
     "dc.sampled_product": matrix(lambda x: dc.sampled_product(x[:, :2], x[:, 2:], ROWS, COLS)),
     "dc.scad": vector(lambda x: dc.scad(x, rho=2)),

@@ -226,6 +226,16 @@ def test_no_warning_where_the_sign_is_known():
         assert solve(cp.Problem(cp.Minimize(x**3 - 3 * x + cp.abs(x - 1) ** 3))).value == pytest.approx(-2)
 
 
+def test_no_warning_where_the_bounds_give_the_sign():
+    x, y = cp.Variable(bounds=[1, 4]), cp.Variable()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dc.ModelWarning)
+        result = dc.solve(cp.Problem(cp.Minimize((x - 1) ** 3 + (x - y) ** 3), [y <= 0.5]))
+    assert result.value == pytest.approx(0.125)
+    with pytest.warns(dc.ModelWarning, match="also means"):
+        dc.solve(cp.Problem(cp.Minimize((x - 1) ** 3 + (x - y) ** 3), [y <= 2]))
+
+
 @pytest.mark.parametrize("start", [-3.0, 0.0, 4.0])
 @pytest.mark.parametrize("atom", [cp.log, cp.sqrt, cp.entr, cp.log1p, lambda e: -cp.inv_pos(e)])
 def test_a_concave_atom_is_entered_from_outside_its_domain(atom, start):

@@ -48,6 +48,46 @@ def test_power_atan_and_sampled_product_values():
     assert dc.sampled_product(left, right, ROWS, -COLS).value == pytest.approx((left @ right.T)[ROWS, -COLS])
 
 
+@pytest.mark.parametrize("axis", [None, 0, 1, -1])
+def test_quantile_is_numpys_inverted_cdf(axis):
+    values = data(5, 8)
+    for q in np.linspace(0, 1, 21):
+        expected = np.quantile(values, q, axis, method="inverted_cdf")
+        assert np.array_equal(dc.quantile(values, q, axis).value, expected)
+
+
+def test_the_least_median_of_residuals_ignores_outliers():
+    t, line = np.linspace(0, 1, 41), cp.Variable(2, value=[1.8, -0.8])
+    y = 2 - t + 50.0 * (np.arange(41) % 3 == 0)
+    result = dc.solve(cp.Problem(cp.Minimize(dc.quantile(cp.abs(line[0] + line[1] * t - y), 0.5))))
+    assert result.status == "stationary"
+    assert line.value == pytest.approx([2, -1], abs=1e-6)
+
+
+def test_a_power_law_is_fitted_through_the_origin():
+    t, scale, exponent = np.arange(6.0), cp.Variable(value=1.0), cp.Variable(value=1.0)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(scale * dc.power(t, exponent) - 2.5 * t**1.4))))
+    assert result.status == "stationary"
+    assert (scale.value, exponent.value) == pytest.approx((2.5, 1.4))
+
+
+def test_each_entry_keeps_the_domain_of_its_exponent():
+    x, p = cp.Variable(3, bounds=[-2, 2], value=np.full(3, -1.0)), cp.Parameter(3, value=[3, 1.5, 1])
+    problem = cp.Problem(cp.Minimize(cp.sum(dc.power(x, p) + x)))
+    dc.solve(problem)
+    assert x.value == pytest.approx([-2, 0, -2], abs=1e-7)
+    p.value = np.array([2, 2, 2.5])
+    dc.solve(problem)
+    assert x.value == pytest.approx([-0.5, -0.5, 0], abs=1e-6)
+
+
+def test_cis_aligns_phases():
+    gains, angles = data(6) + 1j * data(2, 6)[1], cp.Variable(6, value=data(6))
+    assert dc.cis(angles).value == pytest.approx(np.exp(1j * data(6)))
+    result = dc.solve(cp.Problem(cp.Maximize(cp.abs(gains @ dc.cis(angles)))))
+    assert result.value == pytest.approx(np.abs(gains).sum())
+
+
 @pytest.mark.parametrize("count", [5, 12_000])
 def test_sampled_product_with_a_constant_or_shared_factor(count):
     x, rng = cp.Variable((9, 2), value=data(9, 2)), np.random.default_rng(0)
@@ -194,7 +234,11 @@ def test_convex_atom_in_a_constraint():
         (lambda x: dc.scad(x, a=1), "above 1 for a"),
         (lambda x: dc.mcp(x, rho=np.nan), "for rho"),
         (lambda x: dc.capped_l1(x, rho=cp.Parameter()), "finite number"),
-        (lambda x: dc.power(x, 1.5), "integer exponent"),
+        (lambda x: dc.power(x, "2"), "as its exponent"),
+        (lambda x: dc.power(x, np.ones(7)), "cannot broadcast"),
+        (lambda x: dc.quantile(x, 95), "from 0 to 1"),
+        (lambda x: dc.quantile(x, 0.5, axis=2), "cannot take the axis 2"),
+        (lambda x: dc.cis(1j * x), "real arguments"),
         (lambda x: dc.atan(1j * x), "real arguments"),
         (lambda x: dc.sampled_product(x, x.T, [0], [0]), "equally many columns"),
         (lambda x: dc.sampled_product(x, x, [0.0], [0]), "integers for rows"),
