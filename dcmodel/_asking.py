@@ -43,6 +43,8 @@ def ask(
                 found = _with_supplied_multiplier(found, subproblem, accuracy, backend.name, note)
     else:
         found = _for_original(found, posed, subproblem)
+    if found.q_lb > found.q and subproblem.regularizer.excess(found.x) > 0:
+        found = _inside_the_sets(found, subproblem)
     if found.q_lb - found.q > max(accuracy.gap, _ROUNDING * abs(found.q)):
         return replace(found, q_lb=-np.inf)  # rounding, or the sets' tolerance, has spoiled one of the two
     return found
@@ -54,6 +56,14 @@ def ask_unchecked(backend: Backend, subproblem: Subproblem, accuracy: Accuracy, 
         return restricted(ask_unchecked(backend, lifted(subproblem), accuracy, warm), subproblem)
     posed = _as_taken_by(backend, subproblem)
     return _for_original(backend.solve(posed, accuracy, warm), posed, subproblem)
+
+
+def _inside_the_sets(found: Solution, subproblem: Subproblem) -> Solution:
+    """A point that uses the tolerance of h's sets can lie under the bound. Its projection cannot."""
+    x = subproblem.regularizer.project(found.x)
+    tangent = found.x - subproblem.center if found.tangent is None else found.tangent
+    q = subproblem.value(x)
+    return replace(found, x=x, q=q, tangent=tangent) if np.isfinite(q) else found
 
 
 def _as_taken_by(backend: Backend, subproblem: Subproblem) -> Subproblem:

@@ -146,6 +146,8 @@ class Subproblem:
                 lowering += ROUNDING * np.abs(tangent) @ (self.curvature._magnitudes @ np.abs(tangent))
         if rows is not None:
             tilt = tilt + self.jacobian.adjoint(rows)
+        if tangent is not None and len(multiplier):  # nearly parallel rows cancel in ⟨Aᵀζ, d⟩
+            lowering += ROUNDING * np.sum(np.abs(multiplier) * np.sqrt(self.jacobian.row_squares(tangent**2)))
         near, near_rows = self.center, self.inner
         if tangent is not None and not self.has_prox:
             near = self.center + tangent if x is None else x
