@@ -95,8 +95,8 @@ def no_descent(certificate: float) -> Ended:
     return Ended(
         "numerical_error",
         f"No step lowers the objective, yet the model promises {certificate:.3g}. The point may be at a pole "
-        "or at the edge of a domain, or a smooth_map may have a wrong Jacobian. Add bounds, or try another "
-        "start.",
+        "or at the edge of a domain, its constraints may be nearly parallel, or a smooth_map may have a "
+        "wrong Jacobian. Add bounds, or try another start.",
     )
 
 

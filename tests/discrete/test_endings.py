@@ -172,3 +172,12 @@ def test_explain_shows_the_dc_forms():
     assert "z = b is Boolean: β Σ (z − z²)" in text and "z = n is integer in 1 of its 3 entries" in text
     assert text.count("‖e‖₁ − the sum of the k largest") == text.count("Σ (β|eᵢ| − λ)₊") == 1
     assert x.value is None
+
+
+def test_a_relaxation_that_ends_infeasible_is_solved_again_from_another_start():
+    x, n = cp.Variable(value=1.0), cp.Variable(integer=True, bounds=[0, 5])
+    two_wells = cp.square(x**2 - 1) + 0.5 * x  # only the well at x = −1 goes under zero
+    result = dc.solve(cp.Problem(cp.Minimize((n - 2.2) ** 2 + cp.square(x**2 - 1)), [two_wells <= 0]))
+    assert (result.status, n.value) == ("stationary", 2)
+    assert x.value == pytest.approx(-1, abs=1e-3)
+    assert any("solved again" in note for note in result.notes)

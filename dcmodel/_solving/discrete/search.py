@@ -28,6 +28,9 @@ _FEW, _MANY = 8, 64
 
 _KICK_BEAM = 8
 
+_RELAXATION_STARTS = 4
+"""The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
+
 _LONG_MOVE = 1000
 """Once a doubled move is this long, the judge is asked whether the objective falls along it without end."""
 
@@ -77,11 +80,26 @@ class Search:
         outcome = local.run(local.plan(self.given, space.lower, space.upper, brief=True), self.number)
         if outcome.status in ("infeasible", "locally_infeasible") and not is_suspect:
             self._try_to_prove_infeasible()
+        if conic is None:
+            outcome = self._from_other_starts(outcome)
         given = np.nan_to_num(self.given)
         if outcome.x is None or outcome.status == "unbounded":
             return given
         # An entry that nothing holds may have drifted off, and is then no guide to a choice.
         return np.where(space.out_of_digits(outcome.x), given, outcome.x).clip(space.lower, space.upper)
+
+    def _from_other_starts(self, outcome: Outcome) -> Outcome:
+        """A nonconvex relaxation that ended outside its constraints would lead every choice there too."""
+        local, space = self.tools.local, self.space
+        for attempt in range(1, _RELAXATION_STARTS):
+            if outcome.feasible or outcome.status == "unbounded":
+                break
+            plan = local.plan(self.given, space.lower, space.upper, brief=True)
+            other = local.run(plan, self.number + attempt * self.tools.request.starts)
+            if other.feasible:
+                self.tools.note("The relaxation ended infeasible, and was solved again from a drawn start.")
+                return other
+        return outcome
 
     def _try_to_prove_infeasible(self) -> None:
         if (proof := proof_of_infeasibility(self.space, self.given, self.tools.deadline)) is not None:

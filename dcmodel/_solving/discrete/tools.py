@@ -63,6 +63,10 @@ class Tools:
             return "conic", convex
         return f"conic + {name}", f"{convex}, and {name} the last steps"
 
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
     def take_notes(self) -> list[str]:
         """What has gone wrong since they were last taken."""
         conic, notes = vars(self).get("conic"), list(self._notes)
