@@ -126,10 +126,9 @@ def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
         return form.units * form.moves_worth(best.possible_decrease)
 
     def magnitudes() -> Array:
-        """For variables that constraints tie to much larger ones, as in a chain of growth."""
-        return plain.regularizer.level(
-            np.maximum(natural, np.abs(plain.center) + np.abs(best.likeliest_step))
-        )
+        """For constraints that tie variables of very different magnitudes, as in a chain of growth."""
+        reached = np.abs(plain.center) + np.abs(best.likeliest_step)
+        return plain.regularizer.level(np.where(reached > 0, reached, natural))
 
     for units_by in (step_length, possible_decrease, step_length, magnitudes, possible_decrease):
         factors = units_by() / form.units
