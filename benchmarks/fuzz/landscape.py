@@ -66,7 +66,7 @@ def _excesses(row: cp.Constraint) -> Array:
         return np.array([np.minimum(x - y * np.log(z / y), y * np.exp(x / y) - z), -values[1], -values[2]])
     assert isinstance(row, PowCone3D)
     share = row.alpha.value
-    return np.array(
+    return np.hstack(
         [np.abs(z) - (np.maximum(x, 0) + _NEAR) ** share * (np.maximum(y, 0) + _NEAR) ** (1 - share), -x, -y]
     )
 
