@@ -12,7 +12,7 @@ from .._functions.blocks import BlockSum, Term
 from .._maps.affine import Affine, Graph, Node, concatenate
 from .._maps.inspection import function_of
 from .._maps.rows import Rows
-from .._maps.tape import Evaluation, Tape
+from .._maps.tape import Evaluation, Tape, reachable
 from .._types import Array
 from .excesses import Excesses
 from .placement import Placement, Restrictions
@@ -77,6 +77,11 @@ class Model:
     @cached_property
     def roles(self) -> Roles:
         return Roles(self.tape, self.weights, [*self.violations.parts, *self.set_slots])
+
+    @cached_property
+    def slots_under_sets(self) -> set[int]:
+        """The steps on which the constraints that are held exactly depend."""
+        return {self.tape.place[node.number][0] for node in reachable(self.placement.sets)}
 
     @cached_property
     def excesses(self) -> Excesses:

@@ -205,3 +205,21 @@ def test_units_change_nothing(kind, of_x, of_value, backend):
     assert result.status == "stationary"
     assert result.value / of_value == pytest.approx(right, abs=2e-6)
     assert result.violation <= 1e-6
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_a_sum_of_norms_is_held_at_every_step_of_a_nonconvex_model(seed):
+    rng = np.random.default_rng(seed)
+    x, foci, slope = (
+        cp.Variable(3, value=0.1 * rng.normal(size=3)),
+        rng.normal(size=(4, 3)),
+        rng.normal(size=3),
+    )
+    inside = sum(cp.norm(x - focus) for focus in foci) <= 1.5 * np.linalg.norm(foci, axis=1).sum()
+    objective = slope @ x + 0.3 * cp.sum(cp.nlp.sin(x)) - 0.2 * cp.sum_squares(x)
+    violations = []
+    result = dc.solve(
+        cp.Problem(cp.Minimize(objective), [inside]), callback=lambda _: violations.append(inside.violation())
+    )
+    assert result.status == "stationary"
+    assert max(violations) <= 1e-6
