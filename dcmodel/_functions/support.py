@@ -1,13 +1,24 @@
 """φ(y) = max ⟨y, z⟩ over a convex set of z. The maximiser is a subgradient. It has no prox here."""
 
+from typing import Any
+
 import cvxpy as cp
 import numpy as np
 
+from .._silence import silenced_warnings
 from .._types import Array
 from .base import ConvexFunction, Minorant
 from .conic_form import ConicForm
 from .conic_sets import parameter_values, substitute
 from .minorants import by_epigraph, epigraph_form
+
+_SETTINGS: dict[str, Any] = {
+    "tol_gap_abs": 1e-13,
+    "tol_gap_rel": 1e-13,
+    "tol_feas": 1e-10,
+    "accept_unknown": True,
+}
+"""A value is too low by Clarabel's gap, so a wider gap would put q under its own dual bound."""
 
 
 class Support(ConvexFunction):
@@ -46,7 +57,8 @@ class Support(ConvexFunction):
         """NaN where the set is unbounded in this direction."""
         if np.isfinite(row).all():
             self._direction.value = row / np.abs(row).max() if row.any() else row
-            self._problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+            with silenced_warnings():
+                self._problem.solve(cp.CLARABEL, **_SETTINGS)
             if self._problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return self._point.value
         return np.full(len(row), np.nan)
