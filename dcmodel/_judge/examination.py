@@ -8,6 +8,7 @@ from .._channel import Channel
 from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Yardstick, own_prices, prices_of
 from .._form.norms import smooth_norms
 from .._form.prices import multipliers_of
+from .._form.scales import ROUNDING
 from .._functions import ConvexSet
 from .._functions.base import row_norms
 from .._types import Array
@@ -87,7 +88,7 @@ class Examination:
 
     def lagrangian_gain(self, prices: Prices, trial: Point) -> float:
         """To second order, what the trial will have gained once it is back on the constraints and kinks."""
-        local, gain = prices.local, self.point.cost - trial.cost
+        local, gain = prices.local, self._fall(trial)
         here, there = self.point.evaluation, trial.evaluation
         for block, term in local.spans():
             if not block.slot or block.function.smooth:
@@ -116,7 +117,7 @@ class Examination:
             if local is None or not local.is_finite:
                 break
             if local.is_inside_sets and (trial.violations <= allowed).all():
-                if trial.cost < self.point.cost - self.threshold:
+                if self._fall(trial) > self.threshold:
                     return trial
                 if count:
                     break
@@ -130,6 +131,11 @@ class Examination:
                 break
         self.channel.warm = warm
         return None
+
+    def _fall(self, trial: Point) -> float:
+        """The objective's fall, less what rounding may add to it where the terms have grown and cancel."""
+        growth = max(trial.magnitude - self.point.magnitude, 0.0) if np.isfinite(trial.cost) else 0.0
+        return self.point.cost - trial.cost - t.NOISE * ROUNDING * growth
 
     def _solve(self, subproblem: Subproblem, objective: float, kappa: float) -> Solution:
         accuracy = Accuracy(self.sharpness * t.GAP * self.threshold, objective, self.sharpness * kappa)

@@ -8,7 +8,8 @@ room. Huge multipliers then balance any slope, at a solution or not. A run from 
 3. Descend on that model, and then on the one with its true bounds and nothing relaxed.
 
 All this happens in a tiny box around the point, so that it finds only the descent that begins there. If the
-run ends far out in the box, or outside the constraints, it is repeated in a larger one.
+run ends far out in the box, or outside the constraints, it is repeated in a larger one. The feasible set may
+be branches that meet at the point, as for x² = d², so the run is also repeated from the opposite side.
 """
 
 from collections.abc import Callable, Iterator
@@ -59,19 +60,21 @@ class Relaxation:
             yield from self._ends
             return
         ends = []
-        for end in _Excursion(self._method, self._settings, yardstick).ends():
-            ends.append(end)
-            yield end
+        for side in (1.0, -1.0):
+            for end in _Excursion(self._method, self._settings, yardstick, side).ends():
+                ends.append(end)
+                yield end
         self._origin, self._ends = x, ends
 
 
 class _Excursion:
-    def __init__(self, method: Method, settings: Settings, yardstick: Yardstick) -> None:
+    def __init__(self, method: Method, settings: Settings, yardstick: Yardstick, side: float) -> None:
+        """`side` is the sign of the random moves."""
         self._method, self._point, self._sizes = method, yardstick.point, yardstick.sizes
         self._settings = replace(settings, options=Options(), judged=False, is_blind=False, is_rough=False)
         self._model = model = yardstick.point.model
         self._rows = concatenate([rows for rows in model.restrictions.excesses if not rows.linear])
-        self._rng = np.random.default_rng(0)
+        self._rng, self._side = np.random.default_rng(0), side
 
     def ends(self) -> Iterator[Point]:
         """The feasible ends, up to one that has come back."""
@@ -98,7 +101,8 @@ class _Excursion:
         """Steps 1 to 3. None if there is no point nearby to set out from."""
         x, radius, (lower, upper) = self._point.x, share * self._sizes, self._model.bounds
         inner, linear = (lower + _OFF_BOUNDS * radius, upper - _OFF_BOUNDS * radius), self._model_with(None)
-        moved = linear.clip(x.clip(*inner) + _ASIDE * radius * self._rng.standard_normal(len(x)))
+        aside = self._side * _ASIDE * radius * self._rng.standard_normal(len(x))
+        moved = linear.clip(x.clip(*inner) + aside)
         try:
             start = project(linear.at(moved), self._settings, self._settings.channel()).x
         except Ended:

@@ -241,3 +241,21 @@ def test_the_result_names_the_tolerance_that_it_was_judged_at():
     rough = dc.solve(problem, tol=1e-12, options=dc.Options.paper(stall_tol=1e-3, gamma=3))
     assert (rough.status, rough.tol) == ("stationary", 1e-3) and "tol=0.001" in str(rough)
     assert dc.solve(problem).tol == 1e-9
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_both_branches_of_a_squared_equation_are_tried(side):
+    """At x = 0 the branches d = x and d = −x meet. One rises, and the other leads to the optimum."""
+    x, d = cp.Variable(value=0.0), cp.Variable(nonneg=True, value=0.0)
+    ends_at(cp.Problem(cp.Minimize(d + 3 * (x - side) ** 2), [x**2 == d**2]), 11 / 12, escape=False)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cancellation_far_out_in_a_flat_loss_is_no_gain(seed):
+    rng = np.random.default_rng(seed)
+    a, x = rng.normal(size=150), cp.Variable(value=0.0)
+    y = 0.7 * a + 0.1 * rng.normal(size=150)
+    y[0] = -1e12
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum(dc.mcp(a * x - y)))))
+    assert x.value == pytest.approx(0.7, abs=0.05)
+    assert result.value == pytest.approx(dc.mcp(a * x.value - y).value.sum(), abs=1e-2)
