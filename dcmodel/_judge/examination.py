@@ -32,10 +32,25 @@ class Examination:
         weights = self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
         return LocalModel(point, weights, self.yardstick, forgiving, self._smooth if forgiving else ())
 
+    def at_least_prices(self, prices: Prices) -> LocalModel:
+        """The local model in which each constraint's price is barely above its multiplier.
+
+        A kink in an equation g = 0 is kept in one piece of max(g, −g) and linearised in the other. Whatever
+        the price exceeds the multiplier by, the two pieces share, and that makes the kink look sharper.
+        """
+        multipliers = constraint_weights(self.point.model, tape_multipliers(prices))
+        weights = multipliers + t.LEAST_MARGIN * prices.local.penalty
+        return LocalModel(self.point, weights, self.yardstick, True, self._smooth)
+
     def first_order(self, local: LocalModel) -> Promise:
-        """The promise at the natural γ. Any price of the constraints gives a bound."""
+        """The promise at the natural γ. Any price of the constraints gives a bound.
+
+        The first price is raised even if the bound is good enough, since it may hide a huge multiplier.
+        """
         promise = self.promise(local, self.yardstick.gamma)
-        while promise.gain > self.threshold and self.hardness < t.HARDEST and self._breaks(local, promise):
+        while self._breaks(local, promise) and self.hardness < (
+            t.HARDEST if promise.gain > self.threshold else t.DEGENERATE
+        ):
             self.hardness *= t.HARDER
             local = self.local_at(local.point)
             promise = self.promise(local, self.yardstick.gamma)

@@ -78,7 +78,7 @@ def judge(
         return replace(verdict, finding="not_stationary", better=better)
     if promise.gain > threshold or promise.prices is None:
         return verdict
-    others = [] if hinted else _other_solutions(examination, local, distant)
+    others = [] if hinted else _other_solutions(examination, promise.prices, distant)
     verdict = _certified(examination, verdict, iter(others), feasibility, relaxer, returns)
     if verdict.refusal is Refusal.UNBALANCED:
         verdict = _unbalanced(examination, verdict, distant)
@@ -131,15 +131,16 @@ def _certified(
     return verdict if verdict.refusal else replace(verdict, finding="stationary", is_degenerate=bool(returns))
 
 
-def _other_solutions(
-    examination: Examination, local: LocalModel, distant: Promise | None
-) -> Iterator[Promise]:
+def _other_solutions(examination: Examination, prices: Prices, distant: Promise | None) -> Iterator[Promise]:
     """Multipliers leave the slope γ d, and their own error. A smaller γ or a smaller gap leaves less."""
+    local, point = prices.local, examination.point
     if distant is not None:
         yield distant
     examination.sharpness = t.SHARPER
     yield examination.promise(local, examination.yardstick.gamma)
     examination.sharpness = 1.0
+    if len(point.violations) and point.model.roles.has_concave_kinks:
+        yield examination.promise(examination.at_least_prices(prices), examination.yardstick.gamma)
 
 
 def _unbalanced(examination: Examination, verdict: Verdict, distant: Promise | None) -> Verdict:

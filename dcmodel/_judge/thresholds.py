@@ -22,6 +22,8 @@ HARD, HARDER, HARDEST = 25.0, 100.0, 2e9
 
 The unit is the natural multiplier. The first is under `DEGENERATE`, to keep multipliers moderate if possible.
 """
+LEAST_MARGIN = 1e-7
+"""The share of its price by which a least price exceeds a multiplier: too little to unbalance any slope."""
 REACHED = 0.99
 """A multiplier of this share of its price has reached it."""
 FAR = 1e-8
