@@ -18,7 +18,7 @@ _SETTINGS: dict[str, Any] = {
     "tol_feas": 1e-10,
     "accept_unknown": True,
 }
-"""A value is too low by Clarabel's gap, so a wider gap would put q under its own dual bound."""
+"""Clarabel's gap is the error of a value, so it is asked for all the digits that it can give."""
 
 
 class Support(ConvexFunction):
@@ -39,10 +39,12 @@ class Support(ConvexFunction):
         self._forms: dict[tuple[int, bytes], ConicForm] = {}
 
     def value(self, y: Array) -> Array:
-        return (self.subgradient(y) * y).sum(axis=1)
+        """Clarabel's gap is added: a value that is too low would put q under its own dual bound."""
+        found = [self._maximiser(row) for row in y]
+        return np.array([row @ point + gap for row, (point, gap) in zip(y, found, strict=True)])
 
     def subgradient(self, y: Array) -> Array:
-        return np.array([self._maximiser(row) for row in y])
+        return np.array([self._maximiser(row)[0] for row in y])
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
         return cp.hstack([self._transform(y[group]) for group in range(y.shape[0])])
@@ -53,12 +55,15 @@ class Support(ConvexFunction):
             self._forms = {key: epigraph_form(self.to_cvxpy, y.shape)}
         return by_epigraph(self._forms[key], y, (slope * y).sum(axis=1), slope)
 
-    def _maximiser(self, row: Array) -> Array:
-        """NaN where the set is unbounded in this direction."""
+    def _maximiser(self, row: Array) -> tuple[Array, float]:
+        """With the duality gap. NaN where the set is unbounded in this direction."""
         if np.isfinite(row).all():
-            self._direction.value = row / np.abs(row).max() if row.any() else row
+            problem, size = self._problem, np.abs(row).max() or 1.0
+            self._direction.value = row / size
             with silenced_warnings():
-                self._problem.solve(cp.CLARABEL, **_SETTINGS)
-            if self._problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return self._point.value
-        return np.full(len(row), np.nan)
+                data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=_SETTINGS)
+                raw = chain.solve_via_data(problem, data, solver_opts=_SETTINGS)
+                problem.unpack_results(raw, chain, inverse)
+            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return self._point.value, size * abs(raw.obj_val - raw.obj_val_dual) * row.any()
+        return np.full(len(row), np.nan), np.nan

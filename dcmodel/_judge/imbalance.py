@@ -55,7 +55,7 @@ def _by_slopes(examination: Examination, certificate: Stationarity) -> Array:
     for length in t.SHORT_LENGTHS:
         trial = examination.moved(length * direction)
         there = np.isfinite(trial.cost) and Slopes(Yardstick(trial), certificate.multipliers, certificate.tol)
-        if not (there and there.residual @ direction < 0):
+        if not (there and there.gradient @ direction < 0):
             break
         reached = length
     return reached * direction

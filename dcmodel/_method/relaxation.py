@@ -42,7 +42,7 @@ _FURTHEST_START = 0.1
 _OFF_BOUNDS, _ASIDE, _AWAY = 0.1, 0.01, 0.5
 """As shares of that: the move off the bounds, the random move, and a move that has not come back."""
 
-_STEPS, _RESTORATION_STEPS = 40, 4
+_STEPS, _RESTORATION_STEPS = 40, 10
 """The most steps of each descent, and of the one that first removes what violation it can."""
 
 

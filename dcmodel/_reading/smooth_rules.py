@@ -45,8 +45,19 @@ def _log(reader: Reader, atom: Any) -> Affine:
 
 
 def log(reader: Reader, argument: Affine) -> Affine:
+    if (softplus := _written_out_softplus(reader, argument)) is not None:
+        return softplus
     reader.note().positive.append(argument)
     return -reader.apply(NegativeLog(), argument)
+
+
+def _written_out_softplus(reader: Reader, argument: Affine) -> Affine | None:
+    """log(c + w eʸ) is log c + logistic(y + log(w/c)), which does not overflow. c and w must be positive."""
+    constant = argument.offset
+    found = scaled_output(argument + -constant) if (constant > 0).all() else None
+    if not (found and isinstance(function_of(found[0]), Exp) and (found[2] > 0).all()):
+        return None
+    return reader.apply(Logistic(), found[1] + np.log(found[2] / constant)) + np.log(constant)
 
 
 @rule("entr")

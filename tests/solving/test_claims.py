@@ -259,3 +259,24 @@ def test_cancellation_far_out_in_a_flat_loss_is_no_gain(seed):
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum(dc.mcp(a * x - y)))))
     assert x.value == pytest.approx(0.7, abs=0.05)
     assert result.value == pytest.approx(dc.mcp(a * x.value - y).value.sum(), abs=1e-2)
+
+
+@pytest.mark.parametrize(("constant", "factor"), [(1.0, 1.0), (3.0, 0.5)])
+def test_a_written_out_softplus_does_not_overflow(constant, factor):
+    y = cp.Variable(value=1.0)
+    ends_at(
+        cp.Problem(cp.Minimize(1e-5 * y**2 - cp.log(constant + factor * cp.exp(y)))), -25000 - np.log(factor)
+    )
+
+
+def test_a_kink_in_an_equation_gets_its_multiplier():
+    """The set is y = 2 max(x, 0) − x/2, and the objective rises along both of its arms."""
+    x, y = cp.Variable(2, value=[0.3, -0.2]), cp.Variable(value=1.0)
+    result = ends_at(cp.Problem(cp.Minimize(y + 0.1 * cp.sum(x)), [y == cp.sum(2 * cp.pos(x) - x / 2)]), 0.0)
+    assert result.tol == 1e-9
+
+
+def test_a_small_slope_is_not_hidden_by_a_multiplier_at_its_price():
+    x, target = cp.Variable(2, value=[1.0, 0.0]), np.array([2.0, 0.012])
+    g = cp.sum_squares(x)
+    assert not dc.certify(cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [g <= 1, g >= 1]))

@@ -45,7 +45,7 @@ class Multiplier(NamedTuple):
 
 
 class Slopes:
-    """`residual` is the Lagrangian's gradient, less what bounds hold. `allowance` is its tolerance."""
+    """`residual` is the Lagrangian's `gradient`, less what bounds hold. `allowance` is its tolerance."""
 
     def __init__(self, yardstick: Yardstick, multipliers: Mapping[int, Multiplier], tol: float) -> None:
         self._yardstick, self._point, self._tol, self._share = (
@@ -79,7 +79,7 @@ class Slopes:
         is_near = (room <= tol * np.minimum(upper - lower, 1.0)) & (np.abs(gradient) * room <= tol * size)
         self.is_held = is_near | (room <= self.tiny_step)
         """Whether each variable is at a bound, and pushed against it."""
-        self.residual = np.where(self.is_held, 0.0, gradient)
+        self.gradient, self.residual = gradient, np.where(self.is_held, 0.0, gradient)
         self.allowance = spread(self._allowed[0], len(x))
 
     @property
