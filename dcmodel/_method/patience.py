@@ -17,6 +17,7 @@ class Patience:
         self._last_promise = np.inf
         self._bar = np.inf  # the judge refused at a gain somewhat above this
         self._degenerate_at = t.DEGENERATE_AFTER  # the next step at which huge multipliers are looked into
+        self._violation, self._violation_since = np.inf, 0  # a total violation, and the step that reached it
 
     def is_over(self, trial: Trial, has_settled: bool) -> bool:
         """Call it once for each step. `has_settled` is the word of a move that followed the step."""
@@ -26,6 +27,8 @@ class Patience:
         self._last_promise = promise
         if self._seems_degenerate():
             self._degenerate_at = 2 * self._run.steps
+            return True
+        if self._is_violation_stuck():
             return True
         if is_slow and trial.gain <= self._bar:
             self._bar = t.AGAIN * trial.gain
@@ -45,6 +48,16 @@ class Patience:
             return False
         yardstick = run.measures.yardstick
         return bool((run.weights * yardstick.penalty_sizes).max() > t.OVER * DEGENERATE * yardstick.size)
+
+    def _is_violation_stuck(self) -> bool:
+        """At a maximum of the violation, γ must cover its curvature, and the objective creeps on for ever."""
+        run, total = self._run, float(self._run.point.violations.sum())
+        if not abs(total - self._violation) < t.STUCK * total:
+            self._violation, self._violation_since = total, run.steps
+        elif run.steps - self._violation_since >= t.STUCK_STEPS and run.settings.judged:
+            self._violation_since = run.steps
+            return not run.is_feasible
+        return False
 
     def _is_slow(self, trial: Trial, promise: float) -> bool:
         run, ceiling = self._run, trial.proposal.local.penalty

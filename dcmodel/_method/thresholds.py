@@ -133,6 +133,8 @@ STUCK, STUCK_UNJUDGED = 1e-7, 1e-3
 """The violation is judged once the model promises this share of the penalty. A mere probe ends sooner."""
 PROGRESS = 1e3
 """A stall is a new one, and worth a fresh start, if Φ has fallen by this many rounding errors since."""
+STUCK_STEPS = 20
+"""After so many steps in which the violation has changed by less than `STUCK`, the judge looks at it."""
 DEGENERATE_AFTER = 16
 """From this step on, a feasible point with huge multipliers is judged each time the count doubles."""
 REFINEMENTS = 30

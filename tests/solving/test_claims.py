@@ -280,3 +280,9 @@ def test_a_small_slope_is_not_hidden_by_a_multiplier_at_its_price():
     x, target = cp.Variable(2, value=[1.0, 0.0]), np.array([2.0, 0.012])
     g = cp.sum_squares(x)
     assert not dc.certify(cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [g <= 1, g >= 1]))
+
+
+def test_a_run_does_not_creep_along_a_maximum_of_the_violation():
+    u, box = cp.Variable(2, value=np.zeros(2)), cp.Variable(2, bounds=[0.1, 10], value=[5.0, 5.0])
+    result = ends_at(cp.Problem(cp.Minimize(box[0] * box[1]), [cp.sum_squares(u) == 1]), 0.01)
+    assert len(result.history) < 100
