@@ -43,14 +43,9 @@ class Examination:
         return LocalModel(self.point, weights, self.yardstick, True, self._smooth)
 
     def first_order(self, local: LocalModel) -> Promise:
-        """The promise at the natural γ. Any price of the constraints gives a bound.
-
-        The first price is raised even if the bound is good enough, since it may hide a huge multiplier.
-        """
+        """The promise at the natural γ. Any price of the constraints gives a bound."""
         promise = self.promise(local, self.yardstick.gamma)
-        while self._breaks(local, promise) and self.hardness < (
-            t.HARDEST if promise.gain > self.threshold else t.DEGENERATE
-        ):
+        while self._needs_higher_price(local, promise):
             self.hardness *= t.HARDER
             local = self.local_at(local.point)
             promise = self.promise(local, self.yardstick.gamma)
@@ -158,6 +153,14 @@ class Examination:
         settled = objective - solution.q_lb <= self.threshold or objective - solution.q > self.threshold
         other = None if settled else self.channel.fall_back(subproblem, accuracy)
         return solution if other is None or other.q_lb < solution.q_lb else other
+
+    def _needs_higher_price(self, local: LocalModel, promise: Promise) -> bool:
+        """The first price is raised even for a negligible gain, as it may hide a huge multiplier."""
+        may_hide = (
+            self.hardness < t.DEGENERATE and local.objective - promise.solution.q > t.GAP * self.threshold
+        )
+        is_wanted = may_hide or (promise.gain > self.threshold and self.hardness < t.HARDEST)
+        return is_wanted and self._breaks(local, promise)
 
     def _breaks(self, local: LocalModel, promise: Promise) -> bool:
         """Whether a row's multiplier has reached its price."""

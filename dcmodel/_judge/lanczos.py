@@ -5,7 +5,8 @@ bind add a multiple of AᵀA for their rows A, so that the lowest curvature lies
 Wright, section 7.1, and Golub and Van Loan, chapter 10.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -90,22 +91,31 @@ def _free_directions(function: BlockSum, v: Array, slope: Array, sizes: Array, w
 def _negative_curvature(
     product: Product, size: int, steps: int, check_time: Callable[[], None]
 ) -> Array | None:
-    """The Ritz vector of the lowest Ritz value after so many steps, if that is clearly negative."""
-    vector = product(np.random.default_rng(0).standard_normal(size))  # this has no part in the null space
-    basis, beside = np.zeros((steps, size)), []
-    diagonal: list[float] = []
-    for count in range(steps):
-        length = float(np.linalg.norm(vector))
-        if not t.FLAT * np.abs(diagonal).max(initial=0.0) < length < np.inf:
-            break
-        check_time()
-        basis[count] = vector / length
-        vector = product(basis[count])
-        diagonal.append(float(basis[count] @ vector))
-        beside.append(length)
-        for _ in range(2):  # one pass leaves an error that grows where the eigenvalues are clustered
-            vector = vector - (basis[: count + 1] @ vector) @ basis[: count + 1]
-    if not diagonal or not np.isfinite(diagonal).all():
+    """The Ritz vector of the lowest Ritz value after so many steps, if that is clearly negative.
+
+    The basis would take more memory than the model, so it is not stored but generated a second time.
+    """
+    entries = [(alpha, beta) for _, alpha, beta in islice(_lanczos(product, size, check_time), steps)]
+    if not entries or not np.isfinite(entries).all():
         return None
+    diagonal, beside = np.transpose(entries)
     values, vectors = eigh_tridiagonal(diagonal, beside[1:])
-    return vectors[:, 0] @ basis[: len(values)] if values[0] < -t.FLAT * np.abs(values).max() else None
+    if not values[0] < -t.FLAT * np.abs(values).max():
+        return None
+    again = zip(vectors[:, 0], _lanczos(product, size, check_time), strict=False)
+    return sum((weight * vector for weight, (vector, _, _) in again), np.zeros(size))
+
+
+def _lanczos(
+    product: Product, size: int, check_time: Callable[[], None]
+) -> Iterator[tuple[Array, float, float]]:
+    """Each basis vector q, with α = qᵀH q and the entry β beside it, until the Krylov space is exhausted."""
+    residual = product(np.random.default_rng(0).standard_normal(size))  # this has no part in the null space
+    vector, largest = np.zeros(size), 0.0
+    while t.FLAT * largest < (beta := float(np.linalg.norm(residual))) < np.inf:
+        check_time()
+        previous, vector = vector, residual / beta
+        residual = product(vector) - beta * previous
+        alpha = float(vector @ residual)
+        residual, largest = residual - alpha * vector, max(largest, abs(alpha))
+        yield vector, alpha, beta

@@ -42,6 +42,9 @@ _FURTHEST_START = 0.1
 _OFF_BOUNDS, _ASIDE, _AWAY = 0.1, 0.01, 0.5
 """As shares of that: the move off the bounds, the random move, and a move that has not come back."""
 
+_LEVEL = 1e-6
+"""A run has come back too if it ends elsewhere on a floor with this share of the objective's natural slope."""
+
 _STEPS, _RESTORATION_STEPS = 40, 10
 """The most steps of each descent, and of the one that first removes what violation it can."""
 
@@ -72,6 +75,7 @@ class _Excursion:
         """`side` is the sign of the random moves."""
         self._method, self._point, self._sizes = method, yardstick.point, yardstick.sizes
         self._settings = replace(settings, options=Options(), judged=False, is_blind=False, is_rough=False)
+        self._objective = yardstick.objective
         self._model = model = yardstick.point.model
         self._rows = concatenate([rows for rows in model.restrictions.excesses if not rows.linear])
         self._rng, self._side = np.random.default_rng(0), side
@@ -90,7 +94,8 @@ class _Excursion:
                     yield gaining
                     last = None
                 continue
-            if (np.abs(end.x - point.x) < _AWAY * share * self._sizes).all():
+            is_level = abs(end.cost - point.cost) <= _LEVEL * share * self._objective
+            if is_level or (np.abs(end.x - point.x) < _AWAY * share * self._sizes).all():
                 yield end
                 return
             last = end

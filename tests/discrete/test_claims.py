@@ -56,7 +56,8 @@ def test_records_say_what_made_them():
     history = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(z - [0.2, 0.7, 0.4, 0.9])))).history
     assert {(record.q_lb, record.method) for record in history} == {(-np.inf, "discrete search")}
     result = dc.solve(big_m(1.0)[0])
-    assert (result.history[0].method, result.backend) == ("discrete search + CLARABEL", "conic + dppasn")
+    assert (result.history[0].method, result.backend) == ("discrete search + CLARABEL", "dppasn")
+    assert "Clarabel solves the search" in result.backend_reason
 
 
 def test_a_named_backend_solves_the_searchs_subproblems(monkeypatch):

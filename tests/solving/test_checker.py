@@ -142,7 +142,7 @@ RAYS = {
         None,
         "far enough",
     ),
-    "an overflow": (lambda x: (-cp.log(1 + cp.exp(x)), []), [0, 100, 300, 800], None, "finite"),
+    "an overflow": (lambda x: (-cp.log(cp.exp(-x) + cp.exp(x)), []), [0, 100, 300, 800], None, "finite"),
     "a rise": (lambda x: (x, []), FAR, None, "does not fall"),
     "a finite sum": (lambda x: (cp.power(x, -0.1), []), FAR, None, "shrink"),
     "a finite sum at a pole": (lambda x: (cp.sqrt(x), []), NEAR, 0.0, "shrink"),

@@ -61,7 +61,7 @@ class Tools:
         convex = "the model is convex apart from its discrete parts, so Clarabel solves the search's problems"
         if self.space.is_pure or name == "conic":
             return "conic", convex
-        return f"conic + {name}", f"{convex}, and {name} the last steps"
+        return name, f"{convex}, and {name} the last steps"
 
     def note(self, text: str) -> None:
         if text not in self._notes:
