@@ -7,6 +7,7 @@ from .._functions import Absolute, Maximum, PositivePart
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import spread
 from .._types import Array
+from . import thresholds as t
 from .checker import Multiplier, Stationarity
 from .verdict import Promise
 
@@ -14,6 +15,15 @@ from .verdict import Promise
 def certificate_of(yardstick: Yardstick, tol: float, bound: Promise, prices: Prices) -> Stationarity:
     """The dual bound and the multipliers that balance the slopes need not come from the same subproblem."""
     return Stationarity(yardstick, tol, bound.subproblem, bound.solution, tape_multipliers(prices))
+
+
+def without_noise(prices: Prices, yardstick: Yardstick, tol: float) -> Prices:
+    """With zero for each multiplier that is within a backend's error of it, which is about √gap.
+
+    Where all the true multipliers of a variable are zero, their errors would be its whole slope.
+    """
+    is_noise = np.abs(prices.outer) * prices.local.row_sizes < np.sqrt(t.GAP * tol) * yardstick.objective
+    return prices._replace(outer=np.where(is_noise, 0.0, prices.outer))
 
 
 def tape_multipliers(prices: Prices) -> dict[int, Multiplier]:

@@ -17,7 +17,7 @@ from .._form import LocalModel, Point, Prices, Quadratic, Yardstick
 from .._types import Array
 from ..subproblem import Solution
 from . import thresholds as t
-from .certificates import certificate_of, tape_multipliers
+from .certificates import certificate_of, tape_multipliers, without_noise
 from .checker import Refusal, check_locally_infeasible, check_stationary
 from .checker.stationarity import beats, constraint_weights, is_degenerate
 from .choices import across_kinks
@@ -78,7 +78,7 @@ def judge(
         return replace(verdict, finding="not_stationary", better=better)
     if promise.gain > threshold or promise.prices is None:
         return verdict
-    others = [] if hinted else _other_solutions(examination, promise.prices, distant)
+    others = [] if hinted else _other_solutions(examination, promise, distant)
     verdict = _certified(examination, verdict, iter(others), feasibility, relaxer, returns)
     if verdict.refusal is Refusal.UNBALANCED:
         verdict = _unbalanced(examination, verdict, distant)
@@ -131,11 +131,18 @@ def _certified(
     return verdict if verdict.refusal else replace(verdict, finding="stationary", is_degenerate=bool(returns))
 
 
-def _other_solutions(examination: Examination, prices: Prices, distant: Promise | None) -> Iterator[Promise]:
+def _other_solutions(examination: Examination, first: Promise, distant: Promise | None) -> Iterator[Promise]:
     """Multipliers leave the slope γ d, and their own error. A smaller γ or a smaller gap leaves less."""
+    prices = first.prices
+    assert prices is not None
     local, point = prices.local, examination.point
     if distant is not None:
         yield distant
+    for promise in (distant, first):
+        if promise is not None and promise.prices is not None:
+            yield promise._replace(
+                prices=without_noise(promise.prices, examination.yardstick, examination.tol)
+            )
     examination.sharpness = t.SHARPER
     yield examination.promise(local, examination.yardstick.gamma)
     examination.sharpness = 1.0
