@@ -29,9 +29,7 @@ class Examination:
         self._smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
 
     def local_at(self, point: Point, forgiving: bool = True) -> LocalModel:
-        """A model that does not forgive is for returning to the constraints, so its prices are high."""
-        hardness = self.hardness if forgiving else max(self.hardness, t.HARD * t.HARDER)
-        weights = hardness * self.yardstick.size / self.yardstick.penalty_sizes
+        weights = self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
         return LocalModel(point, weights, self.yardstick, forgiving, self._smooth if forgiving else ())
 
     def at_least_prices(self, prices: Prices) -> LocalModel:
