@@ -13,6 +13,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from .._form import Point, Prices
 from .._functions.blocks import BlockMatrix, BlockSum
+from .._maps.linear import LinearMap
 from .._maps.tape import Evaluation
 from .._types import Array
 from . import thresholds as t
@@ -65,12 +66,19 @@ def _reduced_hessian(examination: Examination, certificate: Stationarity, prices
 
 
 def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> Product:
-    """Right in the `free` entries. If those are few, as in sparse regression, it uses their columns alone."""
+    """Right in the `free` entries. If those are few, as in sparse regression, it uses their columns alone.
+
+    That needs the Jacobian of each nonlinear argument as a matrix, which is not worth forming for a long one.
+    """
     steps = evaluation.tape.steps
-    if free.mean() > t.FEW_FREE or not all(step.linear for step in steps.values()):
+    is_long = (len(step.argument.offset) > len(free) for step in steps.values() if not step.linear)
+    if free.mean() > t.FEW_FREE or any(is_long):
         return evaluation.hessian_product(weights)
-    bends = evaluation._bends(weights)
-    parts = [(bend, evaluation.derivative(slot)[0].columns(free)) for slot, bend in bends.items()]
+
+    def jacobian(slot: int) -> LinearMap:
+        return evaluation.derivative(slot)[0] if steps[slot].linear else evaluation.total_derivative(slot)
+
+    parts = [(bend, jacobian(slot).columns(free)) for slot, bend in evaluation._bends(weights).items()]
 
     def product(v: Array) -> Array:
         result = np.zeros(len(v))

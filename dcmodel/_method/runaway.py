@@ -25,7 +25,8 @@ class Runaway:
         if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
-        if witness is None and run.point is not trial.point:  # a move has gone further, or another way
+        # A move may have gone further, or another way. In a large model a second ray would cost a whole step.
+        if witness is None and run.point is not trial.point and run.point.model.is_direct:
             witness = _judge.far_on_ray(before, run.point.x - before.x, scales.sizes)
         if witness is None and is_slow and trial.gain > run.settings.tol * scales.size:
             witness = _judge.near_pole(run.point, step, scales.sizes)
