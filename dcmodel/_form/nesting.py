@@ -81,7 +81,7 @@ def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) 
     if not isinstance(function, Norm2 | PNorm | Spectral):
         return False
     total, net = abs(coefficients).sum(axis=0), coefficients.sum(axis=0)
-    if not (np.abs(net) < total)[total > 0].all():
+    if not (total.any() and (np.abs(net) < total)[total > 0].all()):
         return False
     rows = evaluation.arguments[slot].reshape(step.size, -1)[total > 0]
     sizes = np.abs(rows).max(axis=1, keepdims=True)

@@ -43,7 +43,7 @@ _OFF_BOUNDS, _ASIDE, _AWAY = 0.1, 0.01, 0.5
 """As shares of that: the move off the bounds, the random move, and a move that has not come back."""
 
 _LEVEL = 1e-6
-"""A run has come back too if it ends elsewhere on a floor with this share of the objective's natural slope."""
+"""A run has also come back if it ends on a floor with this share of the objective's natural slope."""
 
 _STEPS, _RESTORATION_STEPS = 40, 10
 """The most steps of each descent, and of the one that first removes what violation it can."""
