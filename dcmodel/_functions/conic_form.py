@@ -18,7 +18,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import lsqr, splu
 
 from .._silence import silenced_warnings
 from .._types import Array
@@ -38,6 +38,9 @@ _FACTORISATIONS, _CORRECTIONS = 4, 25
 
 _CANCELLED = 1e-6
 """An entry of z that corrections shrink to this share was the solver's stand-in for zero."""
+
+_COARSE = 6
+"""The units' exponents are multiples of this. Clarabel copes with the rest, so most forms stay unscaled."""
 
 _RIDGE = 1e-14
 """Added to a unit diagonal, since the columns of B may depend on each other."""
@@ -63,19 +66,26 @@ class ConicForm:
         matrix.eliminate_zeros()
         is_own = np.zeros(matrix.shape[1], dtype=bool)
         is_own[data["param_prob"].var_id_to_col[v.id] + np.arange(v.size)] = True
-        self._own, self._auxiliary, self._offset = matrix[:, is_own], matrix[:, ~is_own], data["b"]
         self._dims, self._cones = data["dims"], _cones_of(data["dims"])
+        self._leaders = np.arange(matrix.shape[0])  # the first row of each row's cone
+        for rows, size, _ in self._cones:
+            self._leaders[rows] = self._leaders[rows][::size].repeat(size)
+        factors, units = _equilibration(matrix, self._leaders, is_own)
+        matrix = sp.csc_array(sp.diags_array(factors) @ matrix @ sp.diags_array(units))
+        self._own, self._auxiliary, self._offset = matrix[:, is_own], matrix[:, ~is_own], factors * data["b"]
+        self._units = units[is_own].reshape(shape)
         self._row_groups, self._column_groups = self._groups(shape)
 
     def support(self, y: Array, slope: Array) -> tuple[Array, Array]:
         """`ConvexFunction._minorant` for the set. The support is infinite in a group that fails the check."""
+        y, slope = y / self._units, slope * self._units
         groups, sizes = len(y), np.abs(slope).max(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
             z = self._proposal(y.ravel(), (slope / np.where(sizes > 0, sizes, 1.0)).ravel())
             z = self._corrected(np.where(self._row_groups < groups, z, 0.0))
             support = np.bincount(self._row_groups, self._offset * z, groups + 1)[:groups] * sizes[:, 0]
             failures = np.bincount(self._column_groups, ~self._is_balanced(z), groups + 1)[:groups]
-        exact = (self._own.T @ z).reshape(slope.shape) * sizes
+        exact = (self._own.T @ z).reshape(slope.shape) * sizes / self._units
         passed = (failures == 0) & np.isfinite(support) & np.isfinite(exact).all(axis=1)
         return np.where(passed[:, None], exact, 0.0), np.where(passed, support, np.inf)
 
@@ -144,18 +154,32 @@ class ConicForm:
         Rows that tie several groups together are left out, which only enlarges the sets.
         """
         (groups, width), count = shape, len(self._offset)
-        leaders = np.arange(count)  # the first row of each row's cone
-        for rows, size, _ in self._cones:
-            leaders[rows] = leaders[rows][::size].repeat(size)
         own, auxiliary = self._own.tocoo(), self._auxiliary.tocoo()
         sources = np.concatenate([np.arange(count), own.row, auxiliary.row])
-        targets = np.concatenate([leaders, count + own.col // width, count + groups + auxiliary.col])
+        targets = np.concatenate([self._leaders, count + own.col // width, count + groups + auxiliary.col])
         nodes = count + groups + auxiliary.shape[1]
         links = sp.coo_array((np.ones(len(sources)), (sources, targets)), (nodes, nodes))
         parts, labels = connected_components(links, directed=False)
         of_groups, owners = labels[count : count + groups], np.full(parts, groups)
         owners[of_groups] = np.where(np.bincount(of_groups)[of_groups] == 1, np.arange(groups), groups)
         return owners[labels[:count]], owners[labels[count + groups :]]
+
+
+def _equilibration(matrix: sp.csc_array, leaders: Array, is_own: Array) -> tuple[Array, Array]:
+    """Powers of two for the cones and the columns, which bring the entries' logarithms near zero.
+
+    A common factor is free. It is chosen so that the auxiliary variables keep their units on average.
+    """
+    entries, (height, width) = matrix.tocoo(), matrix.shape
+    unknowns = np.column_stack([leaders[entries.row], height + entries.col]).ravel()
+    sums = sp.csr_array(
+        (np.ones(len(unknowns)), unknowns, 2 * np.arange(entries.nnz + 1)), (entries.nnz, height + width)
+    )
+    of_rows, of_columns = np.split(lsqr(sums, -np.log2(np.abs(entries.data)))[0], [height])
+    common = 0.0 if is_own.all() else np.median(of_columns[~is_own])
+    exponents = (of_rows[leaders] + common, of_columns - common)
+    factors, units = (2.0 ** (_COARSE * np.round(each / _COARSE)) for each in exponents)
+    return factors, units
 
 
 def _cones_of(dims: Any) -> list[_Cones]:

@@ -204,3 +204,13 @@ def test_rounding_cannot_lift_a_bound_under_huge_multipliers_and_tiny_weights(fu
         unit = abs(value) + size * (np.abs(point).sum() + np.abs(origin).sum())
         bound = proximal_bound(total, origin, slope + weight * move, weight, origin)
         assert least - 1e-12 * unit <= bound <= least + 2e-15 * unit
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1e-8, 1.0), (1.0, 1e8)])
+def test_a_constraints_normal_is_kept_in_any_units(factor, unit):
+    """At (1, 1, −1), the set 1/(x₀ x₁) + s ≤ 0 has the normal (−1, −1, 1) and the support −3."""
+    x, slack, units = cp.Variable(2), cp.Variable(), np.array([[unit, 1.0, factor]])
+    region = ConstraintSet(factor * cp.inv_prod(cp.multiply(1 / units[0, :2], x)) + slack <= 0, [x, slack])
+    slope, support = region._minorant(units * [1, 1, -1], [-1, -1, 1] / units)
+    assert (slope * units)[0] == pytest.approx([-1, -1, 1], abs=1e-6)
+    assert support == pytest.approx(-3, abs=1e-6)
