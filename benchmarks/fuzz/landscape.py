@@ -40,7 +40,7 @@ class Landscape:
         try:
             parts = [self.objective.value, *map(_excesses, self.rows)]
             return np.concatenate([np.ravel(part) for part in parts]).astype(float)
-        except (ValueError, np.linalg.LinAlgError, cp.SolverError):
+        except (ValueError, AssertionError, np.linalg.LinAlgError, cp.SolverError):  # perspective asserts
             return np.full(1, np.nan)
 
 
