@@ -39,7 +39,7 @@ class Support(ConvexFunction):
         self._forms: dict[tuple[int, bytes], ConicForm] = {}
 
     def value(self, y: Array) -> Array:
-        """Clarabel's gap is added: a value that is too low would put q under its own dual bound."""
+        """Clarabel's error is added: a value that is too low would put q under its own dual bound."""
         found = [self._maximiser(row) for row in y]
         return np.array([row @ point + gap for row, (point, gap) in zip(y, found, strict=True)])
 
@@ -56,7 +56,7 @@ class Support(ConvexFunction):
         return by_epigraph(self._forms[key], y, (slope * y).sum(axis=1), slope)
 
     def _maximiser(self, row: Array) -> tuple[Array, float]:
-        """With the duality gap. NaN where the set is unbounded in this direction."""
+        """With the error of its value, by the gap and the dual residual. NaN along an unbounded direction."""
         if np.isfinite(row).all():
             problem, size = self._problem, np.abs(row).max() or 1.0
             self._direction.value = row / size
@@ -65,5 +65,6 @@ class Support(ConvexFunction):
                 raw = chain.solve_via_data(problem, data, solver_opts=_SETTINGS)
                 problem.unpack_results(raw, chain, inverse)
             if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return self._point.value, size * abs(raw.obj_val - raw.obj_val_dual) * row.any()
+                error = abs(raw.obj_val - raw.obj_val_dual) + raw.r_dual * (1 + np.abs(raw.x).sum())
+                return self._point.value, size * error * row.any()
         return np.full(len(row), np.nan), np.nan

@@ -27,7 +27,10 @@ class Runaway:
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
         # A move may have gone further, or another way. In a large model a second ray would cost a whole step.
         if witness is None and run.point is not trial.point and run.point.model.is_direct:
-            witness = _judge.far_on_ray(before, run.point.x - before.x, scales.sizes)
+            rays = (_judge.far_on_ray(p, run.point.x - before.x, scales.sizes) for p in (before, run.point))
+            witness = next(
+                filter(None, rays), None
+            )  # the first may be infeasible, and the second too far out
         if witness is None and is_slow and trial.gain > run.settings.tol * scales.size:
             witness = _judge.near_pole(run.point, step, scales.sizes)
         if witness or self._has_left_every_bound(self._sizes):

@@ -286,3 +286,11 @@ def test_a_run_does_not_creep_along_a_maximum_of_the_violation():
     u, box = cp.Variable(2, value=np.zeros(2)), cp.Variable(2, bounds=[0.1, 10], value=[5.0, 5.0])
     result = ends_at(cp.Problem(cp.Minimize(box[0] * box[1]), [cp.sum_squares(u) == 1]), 0.01)
     assert len(result.history) < 100
+
+
+def test_a_spectral_atom_whose_weight_vanishes_inside_a_kink():
+    """At y = 0 the product gives the eigenvalue no weight, so there is no matrix to examine."""
+    x, y = cp.Variable((2, 2), symmetric=True, value=np.eye(2)), cp.Variable(value=0.0)
+    ends_at(
+        cp.Problem(cp.Minimize(cp.abs(y * cp.lambda_max(x) - 1) + cp.sum_squares(x - np.diag([2, 1])))), 0.0
+    )
