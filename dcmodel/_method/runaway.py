@@ -25,8 +25,7 @@ class Runaway:
         if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
-        # A move may have gone further, or another way. In a large model a second ray would cost a whole step.
-        if witness is None and run.point is not trial.point and run.point.model.is_direct:
+        if witness is None and run.point is not trial.point:  # a move has gone further, or another way
             rays = (_judge.far_on_ray(p, run.point.x - before.x, scales.sizes) for p in (before, run.point))
             witness = next(
                 filter(None, rays), None
