@@ -39,7 +39,7 @@ _FACTORISATIONS, _CORRECTIONS = 4, 25
 _CANCELLED = 1e-6
 """An entry of z that corrections shrink to this share was the solver's stand-in for zero."""
 
-_COARSE = 6
+_EXPONENT_STEP = 6
 """The units' exponents are multiples of this. Clarabel copes with the rest, so most forms stay unscaled."""
 
 _RIDGE = 1e-14
@@ -178,7 +178,7 @@ def _equilibration(matrix: sp.csc_array, leaders: Array, is_own: Array) -> tuple
     of_rows, of_columns = np.split(lsqr(sums, -np.log2(np.abs(entries.data)))[0], [height])
     common = 0.0 if is_own.all() else np.median(of_columns[~is_own])
     exponents = (of_rows[leaders] + common, of_columns - common)
-    factors, units = (2.0 ** (_COARSE * np.round(each / _COARSE)) for each in exponents)
+    factors, units = (2.0 ** (_EXPONENT_STEP * np.round(each / _EXPONENT_STEP)) for each in exponents)
     return factors, units
 
 

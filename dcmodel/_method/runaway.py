@@ -26,10 +26,9 @@ class Runaway:
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
         if witness is None and run.point is not trial.point:  # a move has gone further, or another way
+            # The ray is tried from both ends: its start may be infeasible, and its end near an overflow.
             rays = (_judge.far_on_ray(p, run.point.x - before.x, scales.sizes) for p in (before, run.point))
-            witness = next(
-                filter(None, rays), None
-            )  # the first may be infeasible, and the second too far out
+            witness = next(filter(None, rays), None)
         if witness is None and is_slow and trial.gain > run.settings.tol * scales.size:
             witness = _judge.near_pole(run.point, step, scales.sizes)
         if witness or self._has_left_every_bound(self._sizes):
