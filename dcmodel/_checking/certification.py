@@ -38,24 +38,30 @@ def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = 
     check_positive("tol", tol)
     if is_discrete(problem):
         return certify_discrete(problem, tol, backend, certify)
-    reading = read(problem)
-    model, x = reading.model, held_point(reading, "certify")
+    presolved, reading = read(problem, presolved=True), read(problem)
+    x, request = held_point(reading, "certify"), Request(backend=backend, max_iter=_STEPS)
     with np.errstate(all="ignore"):
-        plan = Plan(reading, Request(backend=backend, max_iter=_STEPS), x, 0.0)
-        given, point = model.at(x), balanced(model.at(model.clip(x)))
-        facts = Certificate("undecided", "", _value(reading, given), model.violation(x))
-        yardstick = Yardstick(point) if np.isfinite(point.cost) else None
-        if (
-            yardstick
-            and _judge.is_feasible(yardstick, LENIENCY * tol, x)
-            and reading.constraints.clash is None
-        ):
-            channel, leave = plan.settings.channel(), relaxer(plan.settings)
-            verdict = _judge.judge(yardstick, channel, tol, None, leave, LENIENCY * tol)
-            return _explained(verdict, point, reading, plan, facts)
-        if not np.isfinite(given.cost):
-            return replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
-        return _infeasible(problem, reading, facts)
+        plan, given = Plan(reading, request, x, 0.0), reading.model.at(x)
+        facts = Certificate("undecided", "", _value(reading, given), reading.model.violation(x))
+        if (yardstick := _if_feasible(reading, tol)) is None:
+            if not np.isfinite(given.cost):
+                return replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
+            return _infeasible(problem, reading, facts)
+        # Feasibility is that of the model as it was written. Descent is easier to judge after presolve.
+        if presolved is not reading and (simpler := _if_feasible(presolved, tol)) is not None:
+            reading, yardstick, plan = presolved, simpler, Plan(presolved, request, presolved.load(), 0.0)
+        channel, leave = plan.settings.channel(), relaxer(plan.settings)
+        verdict = _judge.judge(yardstick, channel, tol, None, leave, LENIENCY * tol)
+        return _explained(verdict, yardstick.point, reading, plan, facts)
+
+
+def _if_feasible(reading: Reading, tol: float) -> Yardstick | None:
+    """The scales at the variables' point, if that is feasible."""
+    model, x = reading.model, reading.load()
+    point = balanced(model.at(model.clip(x)))
+    if not np.isfinite(point.cost) or reading.constraints.clash is not None:
+        return None
+    return yardstick if _judge.is_feasible(yardstick := Yardstick(point), LENIENCY * tol, x) else None
 
 
 def _explained(

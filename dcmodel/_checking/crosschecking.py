@@ -44,7 +44,7 @@ def crosscheck(
     request = Request(
         tol=tol, max_iter=max_iter, time_limit=time_limit, seed=seed, escape=False, options=options
     )
-    reading = read(problem)
+    reading = read(problem, presolved=True)
     members, steps = _members(backends, reading), []
 
     def report(step: Comparison) -> None:

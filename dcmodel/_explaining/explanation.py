@@ -39,7 +39,7 @@ def explain(problem: cp.Problem, *, backend: str | Backend = "auto") -> Explanat
     The variables need no values, and none is changed.
     """
     space = Space(problem, warn=False) if is_discrete(problem) else None
-    reading = read(problem, reuse=False) if space is None else space.reading
+    reading = read(problem, reuse=False, presolved=True) if space is None else space.reading
     choice = _backends.choose(backend, reading.model.roles)
     sections = Layout(reading, choice).sections()
     if space is not None:

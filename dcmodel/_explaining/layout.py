@@ -53,6 +53,7 @@ class Layout:
         optional = [
             Section(_PARTS["s"] + prose(" is linearised at each step:"), list(self._rest())),
             Section(prose("Inside other terms:"), _listed(terms.inner, self.wording.node)),
+            Section(prose("Presolve:"), _listed(self.reading.changes, describe)),
             Section(prose("Constraints:"), _listed(self.reading.constraints.treatments, describe)),
         ]
         return [

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._functions import Box, ConvexFunction, ConvexSet, Simplex
 from .._functions.blocks import Term
-from .._maps.affine import ENTRY, SHIFT, Affine, Graph, Node, concatenate
-from .._maps.inspection import function_of, one_each, width_of
+from .._maps.affine import SHIFT, Affine, Graph, Node, concatenate
+from .._maps.inspection import Layout, function_of, one_each, width_of
 from .._maps.operations import Rowwise
 from .._maps.tape import reachable
 from .._types import Array
@@ -76,15 +76,15 @@ class Placement:
         self, graph: Graph, variables: Sequence[Node], objective: Affine, restrictions: Restrictions
     ) -> None:
         self._graph = graph
-        self._numbers = np.array([node.number for node in variables])
-        self._starts = np.cumsum([0, *(node.size for node in variables)])
-        self.lower, self.upper = np.full(self._starts[-1], -np.inf), np.full(self._starts[-1], np.inf)
-        for keys, lower, upper in restrictions.bounds:
+        self._layout = layout = Layout(variables)
+        self.lower, self.upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
+        if restrictions.bounds:
+            keys, lower, upper = map(np.concatenate, zip(*restrictions.bounds, strict=True))
             np.maximum.at(self.lower, self.positions(keys), lower)
             np.minimum.at(self.upper, self.positions(keys), upper)
         self.given_lower, self.given_upper = self.lower.copy(), self.upper.copy()
         self.chosen: dict[int, Choice] = {}  # by node number
-        self._taken = np.zeros(self._starts[-1], dtype=bool)
+        self._taken = np.zeros(layout.size, dtype=bool)
         self.sets: list[Node] = []
         self.homes: dict[int, tuple[Node, int]] = {}  # for each of the `rows`: its set, and where in it
         self.mixing: tuple[Node, Array, Array] | None = None
@@ -111,8 +111,7 @@ class Placement:
 
     def positions(self, keys: Array) -> Array:
         """Where in x these keys are, and −1 for those that name no variable."""
-        found = self._numbers.searchsorted(keys >> SHIFT).clip(max=len(self._numbers) - 1)
-        return np.where(self._numbers[found] == keys >> SHIFT, self._starts[found] + (keys & ENTRY), -1)
+        return self._layout.positions(keys)
 
     def term(self, nodes: Sequence[Node]) -> Term:
         """The term of h for chosen nodes that share a function, with weight one."""

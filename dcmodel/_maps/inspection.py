@@ -1,12 +1,32 @@
 """Questions about nodes and affine combinations."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .affine import Affine, Node
+from .affine import ENTRY, SHIFT, Affine, Node
 from .operations import Rowwise
+
+
+class Layout:
+    """The entries of some nodes end to end, oldest node first, as those of the variables are in x."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.nodes = sorted(set(nodes), key=lambda node: node.number)
+        self._numbers = np.array([node.number for node in self.nodes])
+        self._starts = np.cumsum([0, *(node.size for node in self.nodes)])
+        self.size = int(self._starts[-1])
+
+    def positions(self, keys: Array) -> Array:
+        """Where these keys are, and −1 for those that name none of the nodes."""
+        found = np.minimum(self._numbers.searchsorted(keys >> SHIFT), len(self._numbers) - 1)
+        return np.where(self._numbers[found] == keys >> SHIFT, self._starts[found] + (keys & ENTRY), -1)
+
+    def span(self, node: Node) -> slice:
+        start = int(self._starts[self._numbers.searchsorted(node.number)])
+        return slice(start, start + node.size)
 
 
 def function_of(node: Node) -> Any:

@@ -12,6 +12,8 @@ import numpy as np
 from .._errors import OutOfTime
 from .._form import Point
 from .._form.pieces import Pieces
+from .._maps.inspection import function_of
+from .._maps.smooth import Product
 from .._result import Record
 from .._types import Array
 from ..subproblem import Solution
@@ -28,6 +30,15 @@ _CURVED = (1.0, 3.0)
 
 _BRIEFLY, _FEW = (1.0,), 50
 """Kinks under nonconvex constraints make poor minima too; with so few unknowns a brief look costs little."""
+
+_DRAWS = 4
+"""The new starts after a run that ran off or left its products idle: one of each kind that is drawn."""
+
+_IF_INFEASIBLE = 3
+"""A run that ended infeasible has no answer at all, so it gets this many times the starts and the work."""
+
+_IDLE = 1e-8
+"""A factor is zero if it is under this share of its natural change."""
 
 _ROUNDS = 3
 """Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
@@ -62,9 +73,11 @@ _MARGIN = 10.0
 
 class Escape:
     def __init__(
-        self, starter: Starter, start: Array, rng: np.random.Generator, radii: tuple[float, ...]
+        self, starter: Starter, start: Array, rng: np.random.Generator, radii: tuple[float, ...], draws: int
     ) -> None:
+        """So many probes set out from new starts, and the others from these radii around the point."""
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
+        self._draws = iter(range(draws))
         model = starter.model
         self.work_left = max(_WORK // (2_000 + model.extent + min(model.size, 500) ** 2 // 10), 1)
         self.pieces = (
@@ -95,13 +108,15 @@ class Escape:
         return None
 
     def _perturbed(self, x: Array, sizes: Array) -> Iterator[Array]:
-        """First the other way from the start than the run took: a product has a minimum on each side."""
-        if (x != self.start).any():
+        """After the new starts, the other way than the run took: a product has a minimum on each side."""
+        for number in self._draws:
+            yield self.starter.draw(self.rng, self.start, number)
+        if self.radii and (x != self.start).any():
             yield 2 * self.start - x
         for radius in self.radii * (_ROUNDS if self.pieces else 1):
             direction = radius * sizes * self.rng.standard_normal(len(x))
             yield from (x + direction, x - direction)
-        for _ in range(_PARTIAL if self.pieces else 0):
+        for _ in range(_PARTIAL if self.pieces and self.radii else 0):
             count = int(len(x) ** self.rng.random())
             chosen = (self.rng.integers(len(x)) + np.arange(count)) % len(x)
             direction = np.zeros(len(x))
@@ -169,13 +184,16 @@ class Escape:
 
 
 def escape_from(
-    run: Run, starter: Starter, start: Array, rng: np.random.Generator, wanted: bool | None
+    run: Run, starter: Starter, start: Array, rng: np.random.Generator, wanted: bool | None, has_run_off: bool
 ) -> Escape | None:
     """The search that follows a descent. With `wanted` None, there is one only where it is likely to pay."""
     radii = _default_radii(run) if wanted is None else _RADII if wanted else ()
-    if not radii:
+    is_dead_end = wanted is not False and (run.verdict is None or has_run_off or _has_idle_products(run))
+    if not (radii or is_dead_end):
         return None
-    search = Escape(starter, start, rng, radii)
+    effort = _IF_INFEASIBLE if run.verdict is None else 1
+    search = Escape(starter, start, rng, radii, effort * _DRAWS * is_dead_end)
+    search.work_left *= effort
     if wanted is None and len(run.weights) and run.verdict is not None:
         search.work_left = min(search.work_left, max(run.channel.work // 2, _CONSTRAINED_WORK // len(start)))
     return search
@@ -191,3 +209,19 @@ def _default_radii(run: Run) -> tuple[float, ...]:
         return _NEARBY
     has_kinks = any(slot and not model.tape.steps[slot].operation.smooth for slot in model.weights)
     return _BRIEFLY if has_kinks and len(run.weights) and model.size <= _FEW else ()
+
+
+def _has_idle_products(run: Run) -> bool:
+    """Whether every product of variables is zero, as in a pool through which nothing flows.
+
+    The other factors then have no slope, and stay wherever they happened to be.
+    """
+    point, model = run.point, run.point.model
+    slots = [slot for slot, step in model.tape.steps.items() if isinstance(function_of(step.nodes[0]), Product)]
+    if not (slots and model.is_direct):
+        return False
+    for slot in slots:
+        is_zero = np.abs(point.evaluation.arguments[slot]) <= _IDLE * run.measures.yardstick.argument_changes(slot)
+        if not is_zero.reshape(model.tape.sizes[slot], -1).any(axis=1).all():
+            return False
+    return True

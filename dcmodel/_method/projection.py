@@ -43,7 +43,7 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
     if point.is_inside_sets():
         return point
     own = Channel(settings.backend, settings.referee, settings.deadline, channel.notes)
-    x, units = model.project(x), Yardstick(point) if np.isfinite(point.cost) else None
+    x, units = model.project(x), Yardstick(point).sizes if np.isfinite(point.cost) else None
     searches = 0
     for number in range(_ROUNDS):
         here = model.sets_only.at(x)
@@ -51,7 +51,7 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
         if local.is_inside_sets and np.isfinite(local.regularizer.value(local.center)):
             return model.at(x)
         # The last rounds go to the conic solver, in case the backend's points only seem to come nearer.
-        nearest = _nearest(local, units, own) if searches or number < _ROUNDS - 2 else None
+        nearest = nearest_point(local, units, own) if searches or number < _ROUNDS - 2 else None
         if nearest is None:
             nearest, searches = _search(model, x, False, settings.deadline, not searches), searches + 1
             own.note(
@@ -109,11 +109,11 @@ def _search(model: Model, x: Array, penalised: bool, deadline: float, nearest: b
     return found
 
 
-def _nearest(local: LocalModel, units: Yardstick | None, channel: Channel) -> Array | None:
-    """Distance is measured in natural moves: those of the whole model, where that has a value."""
+def nearest_point(local: LocalModel, units: Array | None, channel: Channel) -> Array | None:
+    """The projection on the local model's sets, with each entry of x measured in `units`, if they are given."""
     sizes = local.sizes.copy()
     if units is not None:
-        sizes[: len(units.sizes)] = units.sizes
+        sizes[: len(units)] = units
     squares, plain = local.regularizer.level(sizes**2), local.projection(1.0)
     rows = local.outer.level(local.jacobian.row_squares(squares))
     alpha = _GAP / np.where(rows > 0, rows, 1.0) + np.zeros(len(local.inner))

@@ -16,8 +16,7 @@ from .printed import PrintedIlpa
 from .projection import project
 from .run import Observer, Run
 from .start import Starter
-
-_AT_REST = ("stationary", "locally_infeasible")
+from .valleys import Trail
 
 
 @dataclass
@@ -46,56 +45,98 @@ class Outcome:
 
 
 def run_start(
-    starter: Starter, x: Array, rng: np.random.Generator, escape: bool | None, observe: Observer | None = None
+    starter: Starter,
+    given: Array,
+    number: int,
+    rng: np.random.Generator,
+    escape: bool | None,
+    observe: Observer | None = None,
 ) -> Outcome:
-    history: list[Record] = []
-
-    def keep(record: Record, x: Array) -> None:
-        history.append(record)
-        if observe is not None:
-            observe(record, x)
-
-    run: Run | None = None
-    notes = starter.notes = []
+    """Start 0 is `given`, with draws where that is NaN. The others are drawn whole."""
+    start = _Start(starter, given, rng, observe)
     try:
-        kind = PrintedIlpa if starter.settings.options.printed else Ilpa
-        run = kind(start := starter.along_interior_path(starter.admit(x, rng)), starter.settings, keep)
-        run.channel.notes, starter.notes = notes, []
-        ending, steps = run.descend(), 0
-        while (
-            ending.status == "numerical_error"
-            and run.steps > steps
-            and (point := balanced(run.point)) is not run.point
-        ):
-            steps, run = (
-                run.steps,
-                kind(project(point, starter.settings, run.channel), starter.settings, keep),
-            )
-            run.steps, run.channel.notes = steps, notes
-            run.channel.note("The point had moved far, so the quadratic constraints were rescaled.")
-            ending = run.descend()
-        search = escape_from(run, starter, start.x, rng, escape) if ending.status in _AT_REST else None
-        while search and ending.status in _AT_REST:
-            found = _searched(search, run)
-            if found is None:
-                break
-            steps, was_trapped, run = run.steps, run.verdict is None, Ilpa(found[0], starter.settings, keep)
-            run.steps, run.channel.notes = steps + 1, notes
-            run.channel.note("escape found a better point than the one where the descent had ended.")
-            keep(found[1], run.point.x)
-            ending = run.descend()
-            search = (
-                escape_from(run, starter, start.x, rng, escape) if was_trapped and run.verdict else search
-            )
+        ending = start.follow(number, escape)
     except Ended as early:
         ending = early
     except OutOfTime:
         ending = out_of_time()
     except KeyboardInterrupt:
         ending = interrupted("Ctrl-C")
-    if run is None or ending.status == "infeasible":
-        return Outcome(ending.status, ending.without_point(), notes=notes, evidence=ending.evidence)
-    return _outcome(run, ending, history)
+    if start.run is None or ending.status == "infeasible":
+        return Outcome(ending.status, ending.without_point(), notes=start.notes, evidence=ending.evidence)
+    return _outcome(start.run, ending, start.history)
+
+
+class _Start:
+    """The runs from one start. They share their notes, their history and their count of steps."""
+
+    def __init__(
+        self, starter: Starter, given: Array, rng: np.random.Generator, observe: Observer | None
+    ) -> None:
+        self._starter, self._given, self._rng, self._observe = starter, given, rng, observe
+        self._kind = PrintedIlpa if starter.settings.options.printed else Ilpa
+        self.notes: list[str] = []
+        self.history: list[Record] = []
+        self.run: Run | None = None
+
+    def follow(self, number: int, escape: bool | None) -> Ended:
+        starter, x = self._starter, self._given
+        starter.notes = self.notes
+        if number or np.isnan(x).any():
+            drawn = starter.draw(self._rng, x, number)
+            x = drawn if number else np.where(np.isnan(x), drawn, x)
+        first = starter.along_interior_path(starter.admit(x, self._rng))
+        starter.notes, self._trail = [], Trail(first)
+        run, ending = self._descend(self._begin(self._kind, first))
+        search = self._search_after(run, ending, first, escape)
+        while search and (found := _searched(search, run)):
+            was_trapped, self._trail = run.verdict is None, Trail(found[0])
+            run = self._begin(Ilpa, found[0], run.steps + 1)
+            run.channel.note("escape found a better point than the one where the descent had ended.")
+            self._keep(found[1], run.point.x)
+            run, ending = self._descend(run)
+            if not _is_at_rest(run, ending):
+                break
+            if was_trapped and run.verdict:
+                search = self._search_after(run, ending, first, escape)
+        if ending.status == "stationary" and (warning := self._trail.warning(run)):
+            run.channel.note(warning)
+            return Ended("stationary", f"{ending.message} {warning}")
+        return ending
+
+    def _begin(self, kind: type[Run], point: Point, steps: int = 0) -> Run:
+        self.run = run = kind(point, self._starter.settings, self._keep)
+        run.steps, run.channel.notes = steps, self.notes
+        return run
+
+    def _descend(self, run: Run) -> tuple[Run, Ended]:
+        """A run that fails far from where its quadratic constraints were scaled goes on with new scales."""
+        steps, ending = run.steps, run.descend()
+        while ending.status == "numerical_error" and run.steps > steps:
+            if (point := balanced(run.point)) is run.point:
+                break
+            steps, run = run.steps, self._begin(self._kind, project(point, run.settings, run.channel), run.steps)
+            run.channel.note("The point had moved far, so the quadratic constraints were rescaled.")
+            ending = run.descend()
+        return run, ending
+
+    def _search_after(self, run: Run, ending: Ended, first: Point, escape: bool | None) -> Escape | None:
+        if not _is_at_rest(run, ending):
+            return None
+        has_run_off = self._trail.warning(run) is not None
+        return escape_from(run, self._starter, first.x, self._rng, escape, has_run_off)
+
+    def _keep(self, record: Record, x: Array) -> None:
+        self.history.append(record)
+        self._trail.add(record.objective, x)
+        if self._observe is not None:
+            self._observe(record, x)
+
+
+def _is_at_rest(run: Run, ending: Ended) -> bool:
+    """Whether the run has stopped by itself, at a solution or without ever having met the constraints."""
+    is_lost = ending.status == "numerical_error" and run.best_feasible is None and not run.is_feasible
+    return is_lost or ending.status in ("stationary", "locally_infeasible")
 
 
 def _searched(search: Escape, run: Run) -> tuple[Point, Record] | None:

@@ -1,12 +1,12 @@
 """A start inside the convex constraints and the functions' domains, from any point or from none."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._channel import Channel
-from .._form import Model, Point
+from .._form import LocalModel, Model, Point, Yardstick
 from .._functions import Power
 from .._maps.affine import Affine, total
 from .._maps.operations import Rowwise
@@ -14,26 +14,25 @@ from .._maps.tape import Evaluation, Tape
 from .._options import Options
 from .._types import Array
 from . import endings
+from .draws import Draws
 from .ilpa import Ilpa
 from .matrix_inequalities import interior_start
-from .projection import project
+from .projection import nearest_point, project
 from .settings import Settings
 
 
 class Starter:
-    def __init__(self, model: Model, positive: Sequence[Affine], settings: Settings) -> None:
-        """`positive` holds the open domains."""
-        self.model, self.positive, self.settings = model, positive, settings
+    def __init__(
+        self, model: Model, positive: Sequence[Affine], settings: Settings, mirrored: Callable[[Array], Array]
+    ) -> None:
+        """`positive` holds the open domains, and `mirrored` takes out of a draw what the model cannot see."""
+        self.model, self.positive, self.settings, self._mirrored = model, positive, settings, mirrored
         self.notes: list[str] = []
+        self._draws = Draws(model, self._centre_of)
 
-    def draw(self, rng: np.random.Generator, around: Array, width: float = 1.0) -> Array:
-        """Uniform between two bounds; else normal, in units of `around`, and mirrored off a single bound."""
-        lower, upper = self.model.placement.lower, self.model.placement.upper
-        normal = width * np.maximum(np.abs(np.nan_to_num(around)), 1.0) * rng.standard_normal(len(around))
-        x = np.where(
-            normal < lower, lower + np.abs(normal), np.where(normal > upper, upper - np.abs(normal), normal)
-        )
-        return np.where(np.isfinite(upper - lower), lower + (upper - lower) * rng.random(len(x)), x)
+    def draw(self, rng: np.random.Generator, given: Array, number: int = 0) -> Array:
+        """The random start with this number. `given` is the user's, and NaN where there is none."""
+        return self._mirrored(self._draws.draw(rng, given, number))
 
     def admit(self, x: Array, rng: np.random.Generator) -> Point:
         point = self.project(x)
@@ -65,6 +64,15 @@ class Starter:
         return project(
             self.model.at(self.model.clip(x)), self.settings, Channel(self.settings.backend, notes=self.notes)
         )
+
+    def _centre_of(self, x: Array, sizes: Array) -> Array:
+        """A failure is left for the projection of the start itself to report."""
+        here = self.model.sets_only.at(x)
+        if here.is_inside_sets():
+            return x
+        local = LocalModel(here, np.zeros(0), Yardstick(here))
+        found = nearest_point(local, sizes, Channel(self.settings.backend, deadline=self.settings.deadline))
+        return x if found is None else found[: len(x)]
 
     def _into_domain(self, point: Point, margin: float) -> Point:
         """Minimise the squared shortfall below `margin` of the arguments that must be positive."""

@@ -19,9 +19,10 @@ from .._types import Array
 from . import kinks
 from .clashes import MARGIN
 from .complex_rules import parts_of, real_form
-from .multipliers import Multipliers
+from .multipliers import Multipliers, Pricing
 from .naming import describe
 from .parts import is_complex
+from .presolve import Statement
 from .reader import Reader
 from .relations import Relations
 from .shapes import along
@@ -42,6 +43,8 @@ class Constraints(Relations):
         super().__init__(reader)
         self.duals: list[tuple[cp.Constraint, Dual]] = []
         self.symmetric_parts: list[tuple[Affine, int]] = []  # as in `Findings`
+        self.statements: list[Statement] = []
+        """The rows that have been read, and wait for presolve. Cones and matrices are held at once."""
 
     def add(self, constraint: Any) -> None:
         self._reader.check_time()
@@ -50,17 +53,33 @@ class Constraints(Relations):
         except ModelError as error:
             raise ModelError(f"In the constraint {describe(constraint)}: {error}") from None
 
+    def state(self, excess: Affine, source: Any, equal: bool = False, is_derived: bool = False) -> Pricing:
+        """Require excess ≤ 0, or excess = 0, from when `hold` is called."""
+        self.statements.append(statement := Statement(excess, source, equal, is_derived))
+        return lambda found: statement.price(found)
+
+    def hold(self, statements: list[Statement]) -> None:
+        """Choose how each is kept. They are `self.statements`, or what presolve has made of those."""
+        for statement in statements:
+            self._reader.check_time()
+            try:
+                statement.price = self.relate(statement.excess, statement.source, statement.equal)
+            except ModelError as error:
+                raise ModelError(f"In the constraint {describe(statement.source)}: {error}") from None
+        places = {id(constraint): place for place, (constraint, _) in enumerate(self.duals)}
+        self.treatments.sort(key=lambda pair: places.get(id(pair[0]), len(places)))
+
     def add_attributes(self, unknown: Unknown) -> None:
         variable, attributes = unknown.variable, unknown.variable.attributes
         if attributes["nonneg"] or attributes["pos"]:
-            self.relate(-unknown.entries(), f"{variable.name()} >= 0")
+            self.state(-unknown.entries(), f"{variable.name()} >= 0")
         if attributes["nonpos"] or attributes["neg"]:
-            self.relate(unknown.entries(), f"{variable.name()} <= 0")
+            self.state(unknown.entries(), f"{variable.name()} <= 0")
         for bound, sign, side in zip(variable.bounds or (), (-1.0, 1.0), ("lower", "upper"), strict=False):
             if bound is not None:
                 bound = self._reader.constant(bound, True) if isinstance(bound, cp.Expression) else bound
                 values = np.broadcast_to(dense(bound) if np.ndim(bound) else bound, variable.shape).ravel()
-                self.relate((unknown.entries() - values) * sign, f"the {side} bound of {variable.name()}")
+                self.state((unknown.entries() - values) * sign, f"the {side} bound of {variable.name()}")
         if attributes["PSD"] or attributes["NSD"]:
             self._read(variable >> 0 if attributes["PSD"] else variable << 0)
 
@@ -83,18 +102,18 @@ class Constraints(Relations):
     def _inequality(self, constraint: Any, sign: float) -> Dual:
         shape = constraint.shape
         sides = [self._reader.flat(side, shape, len(constraint.args) == 2) for side in constraint.args]
-        price = self.relate(_difference(sides) * sign, constraint)
+        price = self.state(_difference(sides) * sign, constraint)
         return lambda found: [np.maximum(price(found), 0.0).reshape(shape)]
 
     def _equality(self, constraint: Any) -> Dual:
         reader, shape = self._reader, constraint.shape
         if not any([is_complex(reader.value(side)) for side in constraint.args]):  # noqa: C419
-            price = self.relate(
+            price = self.state(
                 _difference([reader.flat(s, shape) for s in constraint.args]), constraint, True
             )
             return lambda found: [price(found).reshape(shape)]
         sides = [concatenate(parts_of(reader, side, shape)) for side in constraint.args]
-        price = self.relate(_difference(sides), constraint, True)
+        price = self.state(_difference(sides), constraint, True)
         return lambda found: [(np.array([1, 1j]) @ price(found).reshape(2, -1)).reshape(shape)]
 
     def _second_order_cone(self, constraint: Any) -> Dual:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from .._maps.affine import Node
+from .._maps.affine import Affine, Node
 from .._types import Array
 
 
@@ -18,6 +18,9 @@ class Multipliers(Protocol):
 
     def of_argument(self, node: Node) -> Array:
         """On the argument of a set, a penalty or a kink inside one, shape (groups, width)."""
+
+    def value_of(self, rows: Affine) -> Array:
+        """The value of some rows at the point."""
 
     def unit_of(self, node: Node) -> Array:
         """That of a paraboloid's cone, in the model that these multipliers are of."""

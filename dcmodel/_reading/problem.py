@@ -2,9 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import cvxpy as cp
@@ -12,13 +13,13 @@ import numpy as np
 
 from .._errors import ModelError, ModelWarning
 from .._form import Model
-from .._form.placement import Placement
 from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
 from .._maps.inspection import one_each
 from .._maps.tape import reachable
 from .._types import Array
 from .constraints import Constraints
 from .naming import describe
+from .presolve import Definitions, Presolved, Ranges, presolve
 from .reader import Reader
 from .unknown import Unknown
 
@@ -29,11 +30,16 @@ class Reading:
 
     model: Model
     sign: float  # −1 if the problem is a maximisation
-    unknowns: list[Unknown]
+    unknowns: list[Unknown]  # those in x
     constraints: Constraints
     positive: list[Affine]  # the open domains of its atoms
     reader: Reader
-    stated_bounds: int  # how many of the constraints' `bounds` the user wrote; the domains' follow them
+    definitions: Definitions | None  # of the entries that presolve has substituted
+    changes: list[tuple[Any, str]]  # each constraint that presolve has rewritten, and how
+
+    @property
+    def all_unknowns(self) -> Sequence[Unknown]:
+        return self.unknowns if self.definitions is None else self.definitions.unknowns
 
     def load(self) -> Array:
         """x as the variables hold it, with NaN for those that have no value."""
@@ -57,10 +63,10 @@ class Reading:
 
     def values(self, x: Array) -> dict[cp.Variable, Array]:
         """Each variable's value at x."""
-        parts = np.split(x, np.cumsum([unknown.node.size for unknown in self.unknowns])[:-1])
-        return {
-            unknown.variable: unknown.spread(part) for unknown, part in zip(self.unknowns, parts, strict=True)
-        }
+        unknowns = self.all_unknowns
+        whole = x if self.definitions is None else self.definitions.completed(x)
+        parts = np.split(whole, np.cumsum([unknown.node.size for unknown in unknowns])[:-1])
+        return {unknown.variable: unknown.spread(part) for unknown, part in zip(unknowns, parts, strict=True)}
 
     def store(self, x: Array) -> None:
         for variable, value in self.values(x).items():
@@ -68,7 +74,7 @@ class Reading:
 
     def snapshot(self) -> Callable[[], None]:
         """A function that puts back the values that the variables hold now, or their lack of one."""
-        held = [(unknown.variable, unknown.variable._value) for unknown in self.unknowns]
+        held = [(unknown.variable, unknown.variable._value) for unknown in self.all_unknowns]
 
         def restore() -> None:
             for variable, value in held:
@@ -77,25 +83,31 @@ class Reading:
         return restore
 
 
-_readings: "WeakKeyDictionary[cp.Problem, Reading]" = WeakKeyDictionary()
+_readings: "WeakKeyDictionary[cp.Problem, dict[bool, Reading]]" = WeakKeyDictionary()
+"""Those of each problem, by whether they are presolved. The two share their reader."""
 
 
-def read(problem: cp.Problem, reuse: bool = True, deadline: float = np.inf) -> Reading:
+def read(
+    problem: cp.Problem, reuse: bool = True, deadline: float = np.inf, presolved: bool = False
+) -> Reading:
     """With `reuse` off the reading is private to the caller, and gives no warning.
 
     Past `deadline`, which is a `time.perf_counter()`, it raises `OutOfTime`.
     """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
-    known = _readings.get(problem) if reuse else None
-    if known is not None and known.reader.is_current():
-        return known
-    reader = Reader() if known is None else _readings.pop(problem).reader
-    reader.forget_parameters()
+    known = _readings.get(problem, {}) if reuse else {}
+    reader, is_first = next((reading.reader for reading in known.values()), None) or Reader(), not known
+    if not reader.is_current():
+        known = {}
+        del _readings[problem]
+        reader.forget_parameters()
+    if presolved in known:
+        return known[presolved]
     reader.deadline = deadline
     try:
         with np.errstate(all="ignore"):
-            reading = _read(problem, reader)
+            reading = _read(problem, reader, presolved)
     except RecursionError:
         raise ModelError(
             "The model is nested too deeply for CVXPY to tell its signs and curvature. "
@@ -109,13 +121,14 @@ def read(problem: cp.Problem, reuse: bool = True, deadline: float = np.inf) -> R
     finally:
         reader.deadline = np.inf
     if reuse:
-        _readings[problem] = reading
-        if known is None:
+        kinds = (True, False) if presolved and not reading.changes else (presolved,)
+        _readings[problem] = dict.fromkeys(kinds, reading) | known
+        if is_first:
             _warn_of_hidden_domain(reading)
     return reading
 
 
-def _read(problem: cp.Problem, reader: Reader) -> Reading:
+def _read(problem: cp.Problem, reader: Reader, presolved: bool) -> Reading:
     sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     objective = (reader.flat(problem.objective.args[0]) * sign).cancelled()
     constraints = Constraints(reader)
@@ -126,14 +139,23 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
         raise ModelError("The problem has no variable, so there is nothing to solve.")
     for unknown in unknowns:
         constraints.add_attributes(unknown)
-    findings, stated_bounds = list(reader.findings.items()), len(constraints.bounds)
+    findings = list(reader.findings.items())
     for key, found in findings:
         for rows, equal in [
             *((-rows, False) for rows in found.nonnegative),
             *((rows, True) for rows in found.zero),
         ]:
-            constraints.relate(rows, f"the domain of {describe(reader.source_of(key))}", equal)
+            constraints.state(rows, f"the domain of {describe(reader.source_of(key))}", equal, True)
     factors = [pair for _, found in findings for pair in found.factors]
+    positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
+    done = Presolved(objective, constraints.statements)
+    if presolved:
+        others = [*constraints.sets, *constraints.excesses, *positive]
+        done = presolve(reader, objective, constraints.statements, others)
+    if done.definitions is not None:
+        objective, unknowns = done.objective, done.definitions.kept
+        constraints.substituted = set(reader.unknowns) - {id(unknown.variable) for unknown in unknowns}
+    constraints.hold(done.statements)
     if reader.graph.longest > MAX_COEFFICIENTS:
         _check_sizes([objective, *constraints.excesses])
     reader.check_time()
@@ -141,8 +163,7 @@ def _read(problem: cp.Problem, reader: Reader) -> Reading:
     model = Model(reader.graph, variables, objective, constraints, factors)
     if constraints.uncross(model.placement):
         model = Model(reader.graph, variables, objective, constraints, factors)
-    positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
-    return Reading(model, sign, unknowns, constraints, positive, reader, stated_bounds)
+    return Reading(model, sign, unknowns, constraints, positive, reader, done.definitions, done.changes)
 
 
 def _check_sizes(roots: list[Affine]) -> None:
@@ -157,14 +178,10 @@ def _check_sizes(roots: list[Affine]) -> None:
 def _warn_of_hidden_domain(reading: Reading) -> None:
     reader = reading.reader
     held = {key: found.hidden_domain for key, found in reader.findings.items() if found.hidden_domain}
-    if not held:
-        return
-    lower, upper = _stated_bounds(reading)
-    atoms = [
-        reader.source_of(key)
-        for key, base in held.items()
-        if not _is_nonnegative(base, reading.model.placement, lower, upper)
-    ]
+    stated = [statement for statement in reading.constraints.statements if not statement.is_derived]
+    ranges = Ranges([unknown.node for unknown in reader.unknowns.values()], stated)
+    with np.errstate(all="ignore"):
+        atoms = [reader.source_of(key) for key, base in held.items() if (ranges.of(base)[0] < 0).any()]
     if atoms:
         base = describe(atoms[0].args[0])
         warnings.warn(
@@ -173,26 +190,6 @@ def _warn_of_hidden_domain(reading: Reading) -> None:
             ModelWarning,
             stacklevel=_levels_to_caller(),
         )
-
-
-def _stated_bounds(reading: Reading) -> tuple[Array, Array]:
-    """The bounds on x that the user wrote, without those that come from the atoms' domains."""
-    placement = reading.model.placement
-    lower, upper = np.full(len(placement.lower), -np.inf), np.full(len(placement.lower), np.inf)
-    for keys, low, high in reading.constraints.bounds[: reading.stated_bounds]:
-        np.maximum.at(lower, placement.positions(keys), low)
-        np.minimum.at(upper, placement.positions(keys), high)
-    return lower, upper
-
-
-def _is_nonnegative(rows: Affine, placement: Placement, lower: Array, upper: Array) -> bool:
-    """Whether the rows are linear in x, and not negative anywhere in the box."""
-    if rows.level:
-        return False
-    rows = rows.listed().merged(always=True)
-    index = placement.positions(rows.keys)
-    least = rows.values * np.where(rows.values > 0, lower[index], upper[index])
-    return bool((rows.offset + np.bincount(rows.rows, least, rows.size) >= 0).all())
 
 
 def _levels_to_caller() -> int:

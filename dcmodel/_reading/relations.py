@@ -55,6 +55,7 @@ class Relations(Restrictions):
         self._reader = reader
         self.treatments: list[tuple[Any, str]] = []  # each constraint, and how it is kept
         self.clash: Any = None  # a constraint that no point can meet
+        self.substituted: set[int] = set()  # the ids of the variables that presolve has taken out of x
         self._bound_terms: list[Terms] = []  # those that each of `bounds` came from, in the units of x
 
     def relate(self, excess: Affine, source: Any, equal: bool = False) -> Pricing:
@@ -220,9 +221,14 @@ class Relations(Restrictions):
             return self._quadratic(*squares, terms)
         if _is_convex_nest(excess):
             return self._nest(excess, terms)
-        return (
-            self._conic(source) if _reaches_a_steep_edge(excess) and _has_conic_form(excess, source) else None
-        )
+        is_conic = _reaches_a_steep_edge(excess) and self._is_dcp(source) and _has_conic_form(excess, source)
+        return self._conic(source) if is_conic else None
+
+    def _is_dcp(self, source: Any) -> bool:
+        """Whether CVXPY's own form of the constraint is convex, and can stand for its rows."""
+        if not is_dcp(source):
+            return False
+        return not self.substituted or self.substituted.isdisjoint(map(id, source.variables()))
 
     def _nest(self, excess: Affine, terms: Terms) -> Held:
         """A bound on a maximum is a bound on each piece, and one on a Euclidean norm is a cone."""
@@ -313,7 +319,7 @@ class Relations(Restrictions):
     def _penalise(self, excess: Affine, equal: bool) -> Held:
         node, signs = kinks.violation(self._reader, self._rounded(excess) if equal else excess, equal)
         source, is_sum = self._reader.graph.source, not equal and _adds_convex_terms(excess)
-        convex = is_sum or (not equal and is_dcp(source))
+        convex = is_sum or (not equal and self._is_dcp(source))
         if convex:
             self.convex_statements.append(
                 (source, excess if is_sum else lambda: self._as_set(excess, source))

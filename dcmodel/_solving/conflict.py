@@ -22,6 +22,7 @@ from .._method.settings import Settings
 from .._method.single import Outcome
 from .._reading import Reading
 from .._reading.naming import describe
+from .._reading.presolve import Rewritten, originals
 from .._result import Result
 from .._types import Array
 from .duals import _Multipliers
@@ -46,10 +47,11 @@ class Conflict(NamedTuple):
         """The result with its `conflict`, in the problem's order, and with the names in its message."""
         if not self.sources:
             return result
-        members = set(map(id, self.sources))
+        sources = originals(self.sources)
+        members, is_whole = set(map(id, sources)), not any(isinstance(s, Rewritten) for s in self.sources)
         listed = {id(each): each for each in problem.constraints if id(each) in members}
         names = [describe(each) if each.label is None else f'"{each.label}"' for each in listed.values()]
-        others = list(dict.fromkeys(describe(source) for source in self.sources if id(source) not in listed))
+        others = list(dict.fromkeys(describe(source) for source in sources if id(source) not in listed))
         if len(names) > _MOST_NAMES:
             names[_MOST_NAMES:] = [f"{len(names) - _MOST_NAMES} more in result.conflict"]
         if len(others) > _MOST_NAMES:
@@ -60,7 +62,8 @@ class Conflict(NamedTuple):
             words = f"Near this point, {subject}: {shown}. That is a local statement."
         else:
             words = f"{subject.capitalize()}: {shown}."
-            words += " Without any one of them, the others can." * (self.is_irreducible and not is_single)
+            if self.is_irreducible and is_whole and not is_single:
+                words += " Without any one of them, the others can."
         return replace(result, message=f"{result.message} {words}", conflict=tuple(listed.values()))
 
 
@@ -134,6 +137,8 @@ def _local_conflict(reading: Reading, x: Array, prices: Prices | None) -> Confli
     forces = [] if prices is None else list(_forces(reading, yardstick, _Multipliers(prices)))
     least = _NEGLIGIBLE * max((force for _, force, _ in forces), default=0.0)
     active = [*violated, *(source for source, force, _ in forces if force > least)]
+    if any(isinstance(source, Rewritten) for source in active):
+        return Conflict(active, is_local=True)
     constraints = list({id(source): source for source in active if not isinstance(source, str)}.values())
     if not violated or any(isinstance(source, str) for source in violated):
         return Conflict(active, is_local=True)

@@ -50,7 +50,7 @@ def _ask_cvxpy(problem: cp.Problem, reading: Reading, deadline: float) -> tuple[
     """The user's values are put back; the constraints keep their dual values."""
     restore, copy = reading.snapshot(), cp.Problem(problem.objective, problem.constraints)
     try:
-        for unknown in reading.unknowns:  # CVXPY's form of sum_largest fails on variables that hold values
+        for unknown in reading.all_unknowns:  # CVXPY's form of sum_largest fails on variables with values
             unknown.variable.save_value(None)
         with silenced_warnings():
             data, chain, inverse = copy.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})

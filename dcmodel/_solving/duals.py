@@ -14,8 +14,9 @@ from .._form.paraboloids import balanced
 from .._functions import ConvexSet, Simplex
 from .._functions.blocks import BlockSum
 from .._judge import judge
-from .._maps.affine import Node
+from .._maps.affine import Affine, Node
 from .._maps.inspection import function_of, width_of
+from .._maps.tape import Evaluation, Tape
 from .._method.settings import Settings
 from .._method.single import Outcome
 from .._reading import Reading
@@ -80,6 +81,10 @@ class _Multipliers:
         if slot not in self._of_steps:
             self._of_steps[slot] = self._of_step(slot, width_of(node))
         return self._of_steps[slot][start : start + node.size]
+
+    def value_of(self, rows: Affine) -> Array:
+        tape = Tape(self._model.variables, [rows], {})
+        return tape.compile(rows)(Evaluation(tape, self._local.point.x).slots)
 
     def unit_of(self, node: Node) -> Array:
         return self._model.restrictions.paraboloids[node.number].unit

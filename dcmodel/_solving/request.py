@@ -20,9 +20,6 @@ from .._types import Array
 from ..subproblem import Backend
 from . import backends
 
-_WIDTHS = (1.0, 3.0, 10.0)
-"""How widely successive starts are drawn where there are no bounds to go by."""
-
 _FALLBACK_UP_TO = 50_000
 """The most unknowns and rows of a subproblem that a conic solver takes over: a larger one takes minutes."""
 
@@ -91,7 +88,7 @@ class Plan:
 
     def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
         """`given` is the user's start, NaN where there is none; the solve began `elapsed` seconds ago."""
-        self.request, self.given, self._mirrored = request, given, reading.mirrored
+        self.request, self.given = request, given
         self.roles = reading.model.roles
         self.choice = backends.choose(request.backend, self.roles)
         backend, conic = self.choice.backend, backends.load("conic")
@@ -109,7 +106,7 @@ class Plan:
             is_blind=request.starts == 1 and bool(np.isnan(given).all()),
             is_named=request.backend != "auto",
         )
-        self.starter = Starter(reading.model, reading.positive, self.settings)
+        self.starter = Starter(reading.model, reading.positive, self.settings, reading.mirrored)
 
     @property
     def escape(self) -> bool | None:
@@ -120,9 +117,6 @@ class Plan:
 
     def run(self, number: int, observe: Observer | None = None, escape: bool = False) -> Outcome:
         """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
-        rng, x = np.random.default_rng([self.request.seed or 0, number]), self.given
-        if number or np.isnan(x).any():
-            drawn = self._mirrored(self.starter.draw(rng, x, _WIDTHS[number % len(_WIDTHS)]))
-            x = drawn if number else np.where(np.isnan(x), drawn, x)
+        rng = np.random.default_rng([self.request.seed or 0, number])
         with until(self.settings.deadline):
-            return run_start(self.starter, x, rng, escape or self.escape, observe)
+            return run_start(self.starter, self.given, number, rng, escape or self.escape, observe)

@@ -86,7 +86,7 @@ def solve_request(problem: cp.Problem, request: Request, began: float) -> Result
     try:
         if is_discrete(problem):
             return _handed_back(problem, solve_discrete(problem, request, began, read_by), request, {})
-        reading = read(problem, deadline=read_by)
+        reading = read(problem, deadline=read_by, presolved=True)
         with until(read_by):  # counting the fill of a large model's Hessian takes time too
             _ = reading.model.is_direct
     except OutOfTime:

@@ -86,6 +86,8 @@ def best_of(outcomes: Sequence[Outcome]) -> Outcome:
     if not cut or best.status in ("infeasible", "unbounded"):
         return best
     note = f"{len(cut)} of the {len(outcomes)} starts did not finish. The best one ended {best.status}."
+    if best.status == "stationary" and all(outcome.status == "time_limit" for outcome in cut):
+        return replace(best, notes=[*best.notes, f"Time ran out: {note}"])
     return replace(best, status=cut[0].status, message=cut[0].message, notes=[*best.notes, note])
 
 
@@ -100,9 +102,8 @@ def _read_and_run(
         try:
             with until(deadline):
                 check_deadline()
-                plan = Plan(
-                    read(problem, reuse=False, deadline=deadline), request, given, time.time() - epoch
-                )
+                reading = read(problem, reuse=False, deadline=deadline, presolved=True)
+                plan = Plan(reading, request, given, time.time() - epoch)
         except OutOfTime:
             return [Outcome("time_limit", out_of_time().message) for _ in numbers]
         return _run_some(plan, numbers, None)
