@@ -5,9 +5,10 @@ These functions alone decide. They see a model and a point, with multipliers as 
 """
 
 from .checker import Refusal, is_clearly_violated, is_feasible
+from .degeneracy import Relaxer
 from .infeasibility import search_infeasibility
 from .rays import far_on_ray, is_unbounded, near_pole
-from .stationarity import Relaxer, judge, judge_violation
+from .stationarity import judge, judge_violation
 from .verdict import Verdict
 
 __all__ = [

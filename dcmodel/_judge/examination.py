@@ -26,11 +26,15 @@ class Examination:
         self.sharpness = 1.0
         """The share of the usual gap that is asked of the backend."""
         self.hardness, self.memory = t.HARD, Convexity()
-        self._smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
+        self.smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
+
+    @property
+    def penalty(self) -> Array:
+        """The penalty parameter of each linearised constraint."""
+        return self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
 
     def local_at(self, point: Point, forgiving: bool = True) -> LocalModel:
-        weights = self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
-        return LocalModel(point, weights, self.yardstick, forgiving, self._smooth if forgiving else ())
+        return LocalModel(point, self.penalty, self.yardstick, forgiving, self.smooth if forgiving else ())
 
     def at_least_prices(self, prices: Prices) -> LocalModel:
         """The local model in which each constraint's price is barely above its multiplier.
@@ -40,7 +44,7 @@ class Examination:
         """
         multipliers = constraint_weights(self.point.model, tape_multipliers(prices))
         weights = multipliers + t.LEAST_MARGIN * prices.local.penalty
-        return LocalModel(self.point, weights, self.yardstick, True, self._smooth)
+        return LocalModel(self.point, weights, self.yardstick, True, self.smooth)
 
     def first_order(self, local: LocalModel) -> Promise:
         """The promise at the natural γ. Any price of the constraints gives a bound."""

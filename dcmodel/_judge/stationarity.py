@@ -6,7 +6,7 @@ from poles, along flat or negative curvature, across subtracted kinks, and with 
 relaxed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -17,10 +17,10 @@ from .._form import LocalModel, Point, Prices, Quadratic, Yardstick
 from .._types import Array
 from ..subproblem import Solution
 from . import thresholds as t
-from .certificates import certificate_of, tape_multipliers, without_noise
+from .certificates import certificate_of, without_noise
 from .checker import Refusal, check_locally_infeasible, check_stationary
-from .checker.stationarity import beats, constraint_weights, is_degenerate
 from .choices import across_kinks
+from .degeneracy import Degeneracy, Relaxer
 from .examination import Examination
 from .imbalance import down_the_slopes, refined
 from .kinks import Kinks
@@ -28,9 +28,6 @@ from .lanczos import off_large_saddle
 from .poles import off_poles
 from .saddles import off_saddle
 from .verdict import Promise, Verdict
-
-Relaxer = Callable[[Yardstick], Iterator[Point]]
-"""It leaves a point with the constraints relaxed, and yields where each run ends with them tight again."""
 
 
 def judge(
@@ -63,8 +60,8 @@ def judge(
             )
     kinks = Kinks(yardstick, max(tol, t.ON_KINK), promise.prices)
     verdict = Verdict("undecided", threshold, promise, kinks=len(kinks.all), tol=tol)
-    returns: list[Point] = []
-    if (better := _relaxed(examination, promise.prices, relaxer, returns)) is not None:
+    degeneracy = Degeneracy(examination, relaxer)
+    if (better := degeneracy.better(promise.prices)) is not None:
         return replace(verdict, finding="degenerate", better=better)
     better = examination.kept(promise)
     if better is None and quadratic is not None:
@@ -79,7 +76,7 @@ def judge(
     if promise.gain > threshold or promise.prices is None:
         return verdict
     others = [] if hinted else _other_solutions(examination, promise, distant)
-    verdict = _certified(examination, verdict, iter(others), feasibility, relaxer, returns)
+    verdict = _certified(examination, verdict, iter(others), feasibility, degeneracy)
     if verdict.refusal is Refusal.UNBALANCED:
         verdict = _unbalanced(examination, verdict, distant)
         if verdict.better is None and kinks.all and not hinted:
@@ -115,20 +112,21 @@ def _certified(
     verdict: Verdict,
     others: Iterator[Promise],
     feasibility: float | None,
-    relaxer: Relaxer | None,
-    returns: list[Point],
+    degeneracy: Degeneracy,
 ) -> Verdict:
     """With the checker's word on the promise's multipliers, or if they leave slopes, on those of `others`."""
     bound = source = verdict.promise
     while bound is not None and source is not None:
-        if (better := _relaxed(examination, source.prices, relaxer, returns)) is not None:
+        if (better := degeneracy.better(source.prices)) is not None:
             return replace(verdict, finding="degenerate", better=better, refusal=Refusal.BETTER)
         if source.prices is not None:
             certificate = certificate_of(examination.yardstick, examination.tol, bound, source.prices)
-            refusal = check_stationary(certificate, feasibility, returns)
+            refusal = check_stationary(certificate, feasibility, degeneracy.returns, degeneracy.nearby)
             verdict = replace(verdict, certificate=certificate, refusal=refusal)
         source = next(others, None) if verdict.refusal is Refusal.UNBALANCED else None
-    return verdict if verdict.refusal else replace(verdict, finding="stationary", is_degenerate=bool(returns))
+    if verdict.refusal:
+        return verdict
+    return replace(verdict, finding="stationary", is_degenerate=bool(degeneracy.returns))
 
 
 def _other_solutions(examination: Examination, first: Promise, distant: Promise | None) -> Iterator[Promise]:
@@ -157,21 +155,6 @@ def _unbalanced(examination: Examination, verdict: Verdict, distant: Promise | N
         return replace(verdict, finding="not_stationary", better=better)
     promises = [promise] if distant is None else [distant, promise]
     return replace(verdict, refine=partial(refined, examination, certificate, promises))
-
-
-def _relaxed(
-    examination: Examination, prices: Prices | None, relaxer: Relaxer | None, returns: list[Point]
-) -> Point | None:
-    """Under degenerate multipliers, add the ends of the relaxed runs to `returns`, up to a better one."""
-    yardstick, tol = examination.yardstick, examination.tol
-    if prices is None or relaxer is None or returns or not len(examination.point.violations):
-        return None
-    weights = constraint_weights(yardstick.point.model, tape_multipliers(prices))
-    for end in relaxer(yardstick) if is_degenerate(yardstick, weights, tol) else ():
-        if beats(end, yardstick, weights, tol):
-            return end
-        returns.append(end)
-    return None
 
 
 def _from_hint(local: LocalModel, hint: Prices | None, threshold: float) -> Promise | None:

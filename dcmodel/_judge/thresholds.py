@@ -36,6 +36,8 @@ DEGENERATE = 30.0
 """A multiplier is huge if its row then changes by this many times more than all the objective's terms do."""
 VANISHING = 1e-2
 """A constraint's gradient has all but vanished if it makes under this share of the row's natural change."""
+STEADY_MULTIPLIER = 0.1
+"""A multiplier that changes by under this share at a point nearby is not that of a degenerate constraint."""
 VIOLATION_TOL = 1e-7
 """The relative gain in the violation that counts as none."""
 

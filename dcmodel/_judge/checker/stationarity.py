@@ -7,10 +7,11 @@ A point is stationary if it is feasible and passes two tests, either of which ma
    allowance of `slopes.py`. This test does not use the objective's value, which one outlier can inflate.
 
 Where the constraints are degenerate, huge multipliers can pass both tests at a point that is no solution. The
-certificate must then also show that runs which left the point, with the constraints relaxed, did no better.
+certificate must then also show that the multipliers are the same at a point nearby, as they are not where the
+constraints are degenerate, or else that runs which left the point, with the constraints relaxed, did no better.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -24,6 +25,9 @@ from ...subproblem import Solution, Subproblem
 from .. import thresholds as t
 from .feasibility import is_clearly_violated, is_feasible
 from .slopes import Multiplier, Slopes
+
+Nearby = Callable[[], tuple[Point, Array] | None]
+"""It gives another point, and the size of each constraint's multiplier there. It is asked only if need be."""
 
 
 class Refusal(StrEnum):
@@ -57,7 +61,10 @@ class Stationarity:
 
 
 def check_stationary(
-    certificate: Stationarity, feasibility: float | None = t.FEASIBLE, returns: Sequence[Point] = ()
+    certificate: Stationarity,
+    feasibility: float | None = t.FEASIBLE,
+    returns: Sequence[Point] = (),
+    nearby: Nearby = lambda: None,
 ) -> Refusal | None:
     """`returns` holds the ends of the runs that left the point, which only a degenerate one needs.
 
@@ -79,7 +86,8 @@ def check_stationary(
         return Refusal.UNBALANCED
     if any(beats(other, yardstick, weights, tol) for other in returns):
         return Refusal.BETTER
-    if is_degenerate(yardstick, weights, tol) and not any(is_feasible(Yardstick(end)) for end in returns):
+    has_returned = any(is_feasible(Yardstick(end)) for end in returns)
+    if not has_returned and is_degenerate(yardstick, weights, tol, nearby):
         return Refusal.DEGENERATE
     return None
 
@@ -107,15 +115,31 @@ def constraint_weights(model: Model, multipliers: Mapping[int, Multiplier]) -> A
     return sum(sizes, np.zeros(len(model.violations.offset)))
 
 
-def is_degenerate(yardstick: Yardstick, weights: Array, tol: float) -> bool:
-    """Whether a nonlinear constraint has a huge multiplier, or needs one where its gradient vanishes."""
+def is_degenerate(yardstick: Yardstick, weights: Array, tol: float, nearby: Nearby) -> bool:
+    """Whether a multiplier is huge, or needed where its row's gradient vanishes, and is not the same nearby."""
     if not weights.any():
         return False
     point, sizes = yardstick.point, yardstick.penalty_sizes
     linear = np.sqrt(point.model.violations.row_squares(changes(point.evaluation, yardstick.sizes)))
     is_huge = weights * sizes > t.DEGENERATE * yardstick.size
     is_needed = weights * linear > tol**0.5 * yardstick.size
-    return bool((is_huge | (is_needed & (linear < t.VANISHING * sizes))).any())
+    is_suspect = is_huge | (is_needed & (linear < t.VANISHING * sizes))
+    if not is_suspect.any() or (found := nearby()) is None:
+        return bool(is_suspect.any())
+    (other, theirs), (lower, upper) = found, point.model.bounds
+    least = np.minimum(nearby_distance(yardstick, tol) * yardstick.sizes, (upper - lower) / 4)
+    is_same = np.abs(theirs - weights) <= t.STEADY_MULTIPLIER * weights
+    return not ((np.abs(other.x - point.x) >= least).all() and is_same[is_suspect].all())
+
+
+def nearby_distance(yardstick: Yardstick, tol: float) -> float:
+    """In natural moves, a distance that is beyond any at which a degenerate point could pass for this one.
+
+    A row that vanishes to third order, as at a cusp, hides a distance of the cube root of its violation.
+    """
+    point = yardstick.point
+    shares = (point.violations + point.violation_noise) / yardstick.penalty_sizes
+    return float(max(np.sqrt(tol), np.cbrt(shares.max())))
 
 
 def beats(other: Point, yardstick: Yardstick, weights: Array, tol: float) -> bool:

@@ -1,0 +1,64 @@
+"""The evidence that a point with suspect multipliers needs.
+
+A huge multiplier may come of a degenerate constraint, or only of a stiff one, such as a short line in a power
+grid. One subproblem tells them apart: a stiff constraint has the same multiplier at a point nearby. Only if
+the multipliers change there are the far dearer runs made that leave the point with the constraints relaxed.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._form import LocalModel, Point, Prices, Yardstick
+from .._types import Array
+from . import thresholds as t
+from .certificates import tape_multipliers
+from .checker.stationarity import beats, constraint_weights, is_degenerate, nearby_distance
+from .examination import Examination
+
+Relaxer = Callable[[Yardstick], Iterator[Point]]
+"""It leaves a point with the constraints relaxed, and yields where each run ends with them tight again."""
+
+
+class Degeneracy:
+    def __init__(self, examination: Examination, relaxer: Relaxer | None) -> None:
+        self._examination, self._relaxer = examination, relaxer
+        self.returns: list[Point] = []
+        """The ends of the relaxed runs, none of which is better than the point."""
+
+    def better(self, prices: Prices | None) -> Point | None:
+        """If these multipliers are those of a degenerate point, the end of a relaxed run that beats it."""
+        yardstick, tol = self._examination.yardstick, self._examination.tol
+        if prices is None or self._relaxer is None or self.returns or not len(yardstick.point.violations):
+            return None
+        weights = constraint_weights(yardstick.point.model, tape_multipliers(prices))
+        if not is_degenerate(yardstick, weights, tol, self.nearby):
+            return None
+        for end in self._relaxer(yardstick):
+            if beats(end, yardstick, weights, tol):
+                return end
+            self.returns.append(end)
+        return None
+
+    def nearby(self) -> tuple[Point, Array] | None:
+        """A point at a random small distance, and the sizes of the multipliers of its subproblem."""
+        return self._nearby
+
+    @cached_property
+    def _nearby(self) -> tuple[Point, Array] | None:
+        examination = self._examination
+        yardstick, x, model = examination.yardstick, examination.point.x, examination.point.model
+        rng, (lower, upper) = np.random.default_rng(0), model.bounds
+        move = nearby_distance(yardstick, examination.tol) * yardstick.sizes * rng.uniform(1.5, 3.0, len(x))
+        signs = np.where(x - move < lower, 1.0, np.where(x + move > upper, -1.0, rng.choice([-1.0, 1.0], len(x))))
+        point = model.at(model.clip(x + signs * move))
+        if not np.isfinite(point.cost):
+            return None
+        # Multipliers that are not unique are some share of the penalty parameter, so that must differ too.
+        local = LocalModel(point, t.HARDER * examination.penalty, yardstick, True, examination.smooth)
+        if not local.is_finite:
+            return None
+        warm, prices = examination.channel.warm, examination.promise(local, yardstick.gamma).prices
+        examination.channel.warm = warm
+        return None if prices is None else (point, constraint_weights(model, tape_multipliers(prices)))
