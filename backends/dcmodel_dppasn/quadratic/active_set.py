@@ -13,6 +13,7 @@ import numpy as np
 from .cones import SLACK, Frame
 from .lowering import Array
 from .program import EPSILON, Point, Program
+from .refinement import refined
 from .systems import System
 
 _ROUNDING = 1e-13
@@ -29,6 +30,9 @@ _WILD_SHARE, _WILD_COUNT = 0.15, 3
 
 _CONTRACTION = 0.3
 """Refinement or a Newton step on cones must shrink the error to this share to be worth another."""
+
+_ROUND = 1e-3
+"""The share of its error that a round of refinement aims at."""
 
 _MOST_REFINEMENTS = 12
 """Enough to gain all digits at a twentieth a round."""
@@ -125,10 +129,10 @@ class _Gauge:
         prices, reach = program.prices(point.z), max(1.0, program.reach(point.d))
         worth = float(prices @ program.lengths) + program.scale * program.size
         forces = float(np.abs(program.tilt[: program.size]) @ program.units) + worth + program.bent * reach
-        self._weights = program.units / forces, prices / (worth * reach)
+        self.weights = program.units / forces, prices / (worth * reach)
 
     def error(self, gradient: Array, residual: Array) -> float:
-        return float(np.abs(gradient) @ self._weights[0] + np.abs(residual) @ self._weights[1])
+        return float(np.abs(gradient) @ self.weights[0] + np.abs(residual) @ self.weights[1])
 
 
 def _moved_sides(program: Program, point: Point, sides: Array) -> Array | None:
@@ -149,5 +153,8 @@ def _refine(system: System, point: Point, free: Array) -> tuple[Point, float]:
         if (count and error < EPSILON) or not error < _CONTRACTION * before:
             break
         step = system.solve(gradient, residual)
+        if count and not system.pivoted:  # the first plain round has not been enough
+            weights = gauge.weights[0], gauge.weights[1] * free
+            step = refined(system, step, (gradient, residual), weights, max(EPSILON, _ROUND * error))[0]
         point = Point(point.d + step.d, point.v + step.v, point.z + step.z * free)
     return point, error

@@ -10,6 +10,7 @@ import numpy as np
 from .active_set import Guess
 from .lowering import Array
 from .program import Point
+from .refinement import refined
 from .systems import System
 
 _FIRST_SLACK = 0.1
@@ -29,9 +30,6 @@ _TO_BOUNDARY = 0.995
 
 _INEXACTNESS = 0.01
 """A direction may leave this share of the error that it is to remove."""
-
-_MOST_REFINEMENTS = 4
-"""More cost as much as a factorisation with pivoting, which needs none."""
 
 
 class Direction(NamedTuple):
@@ -145,15 +143,15 @@ class Interior:
             )
         ]
         shifts = (target - second_order) / self.pairs[: self._ends]
-        return self._direction(shifts, cone_shifts, refined=not self.system.is_tiny)
+        return self._direction(shifts, cone_shifts, refine=not self.system.is_tiny)
 
-    def _direction(self, shifts: Array, cone_shifts: list, refined: bool = False) -> Direction:
+    def _direction(self, shifts: Array, cone_shifts: list, refine: bool = False) -> Direction:
         """Each slack's new value is its shift, less its ratio to the room times the room's change."""
         residual = self._values + self._total(self._sign * shifts)
         for (entries, _), shift in zip(self.program.cones, cone_shifts, strict=True):
             residual[entries] -= shift
         point = self.system.solve(self._gradient, residual)
-        if refined:
+        if refine:
             point = self._refined(point, residual)
         rooms = self._sign * point.z[self._hinge]
         slacks = shifts - self.pairs[self._ends :] - self._ratios * rooms
@@ -162,18 +160,11 @@ class Interior:
         return Direction(point, np.concatenate([rooms, slacks]), cones)
 
     def _refined(self, direction: Point, residual: Array) -> Point:
-        best, least = direction, np.inf
-        for _ in range(_MOST_REFINEMENTS):
-            left = self.system.misfit(direction, self._gradient, residual)
-            if not (cost := self._cost(*left)) < least:
-                break
-            best, least = direction, cost
-            if cost <= _INEXACTNESS * self.error:
-                return best
-            direction = direction.moved(self.system.solve(*left))
-        if not least < self.error / 2:
+        right, weights = (self._gradient, residual), (self.program.units, self._prices)
+        direction, error = refined(self.system, direction, right, weights, _INEXACTNESS * self.error)
+        if not error < self.error / 2:
             self.system.sharpen()
-        return best
+        return direction
 
     def _length(self, direction: Direction, share: float) -> float:
         speed = -float((direction.pairs / self.pairs).min(initial=0.0))

@@ -29,7 +29,7 @@ _PIVOTED_UP_TO = 90
 _PIVOTED_FLOOR = 1e-13
 """In natural units: the least softness that keeps rounding from moving the multipliers of dependent rows."""
 
-_CONDENSED_FLOOR = 1e-9
+_CONDENSED_FLOOR = 1e-7
 """Eliminating Δz adds Gᵀ E⁻¹ G to Q, whose rounding must leave Q some digits."""
 
 _RIDGES = (1e-15, 1e-13, 1e-11)
@@ -125,7 +125,7 @@ class System:
         z = self._stiffen(v[self.program.row] + residual) if z is None else z
         return Point(d, v, z if self._gain is None else self._gain * z)
 
-    def misfit(self, direction: Point, gradient: Array, residual: Array) -> tuple[Array, Array]:
+    def misfit(self, direction: Point, gradient: Any, residual: Any) -> tuple[Array, Array]:
         """What a direction leaves of the two right-hand sides. The cones' rows are met by construction."""
         left = residual + direction.v[self.program.row] - self._softness * direction.z
         for entries, _ in self._frames:
