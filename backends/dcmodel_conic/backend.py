@@ -67,11 +67,16 @@ class ConicBackend(Backend):
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
         """No status is trusted. While the gap is too wide, the solver tries again in another way."""
-        plain, known = subproblem.without_curvature(), _Compiled() if warm is None else warm
-        best = Best(subproblem, accuracy)
+        best, known = Best(subproblem, accuracy), _Compiled() if warm is None else warm
+        try:
+            plain = subproblem.without_curvature()
+        except ValueError:  # rounding or an overflow has spoiled the curvature, and a larger γ will mend it
+            return replace(best.solution(), warm=known, method=self.solver)
         with np.errstate(all="ignore"):
-            for form in _forms(plain, best):
-                self._try_settings(template_of(form, known), form, best)
+            for form in _forms(plain, best) if accuracy.seconds_left > 0 else ():
+                if accuracy.seconds_left <= 0:  # each stage of a large subproblem takes up to a second
+                    break
+                self._try_settings(template_of(form, known, self.solver == "CLARABEL"), form, best)
                 if best.is_final:
                     break
         return replace(best.solution(), warm=known, method=self.solver)
@@ -98,7 +103,7 @@ class ConicBackend(Backend):
                 raise ModelError(f"{self.solver} cannot take this model's subproblems: {error}") from None
             try:
                 if self.solver == "CLARABEL":
-                    raw = run_clarabel_for_cvxpy(data, options)
+                    raw = run_clarabel_for_cvxpy(template.completed(data), options)
                 else:
                     resumes = self.solver == "SCS"
                     raw = chain.solve_via_data(problem, data, warm_start=resumes, solver_opts=options)

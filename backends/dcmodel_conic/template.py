@@ -1,10 +1,12 @@
 """The CVXPY problem of an equilibrated subproblem. A small one is compiled once for all of its structure."""
 
 from collections.abc import Hashable, Iterator
+from itertools import takewhile
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from dcmodel.subproblem import ConvexSet
 
@@ -18,9 +20,14 @@ _KEPT = 8
 
 
 class Template:
-    """With `parametric`, the numbers are parameters, which `load` replaces."""
+    """With `parametric`, the numbers are parameters, which `load` replaces.
 
-    def __init__(self, form: Equilibrated, parametric: bool) -> None:
+    With `withheld`, CVXPY does not see A, and `completed` puts it into the compiled data. Compiling a large A
+    would take seconds, during which no time limit could be heeded.
+    """
+
+    def __init__(self, form: Equilibrated, parametric: bool, withheld: bool = False) -> None:
+        self._withheld = form.matrix if withheld and len(form.lengths) else None
         self._parametric, self._functions = (
             parametric,
             [term.function for term in form.own.terms + form.outer.terms],
@@ -35,7 +42,7 @@ class Template:
         if len(form.lengths):
             image = cp.Variable(len(form.lengths))
             outer, sets = self._side(form.outer, image, data)
-            self.ties = [image == matrix @ self.step]
+            self._image, self.ties = image, [image == (0.0 if withheld else matrix @ self.step)]
             objective, constraints = objective + outer, [*self.ties, *sets, *constraints]
         self.problem = cp.Problem(cp.Minimize(objective), constraints)
 
@@ -43,6 +50,16 @@ class Template:
         for datum, (values, _) in zip(self._data, _numbers(form), strict=True):
             if isinstance(datum, cp.Parameter):
                 datum.save_value(values)
+
+    def completed(self, data: dict[str, Any]) -> dict[str, Any]:
+        """Clarabel's data, in which the rows image = 0 have become image − A step = 0."""
+        if self._withheld is None:
+            return data
+        program, block = data[cp.settings.PARAM_PROB], sp.coo_array(self._withheld)
+        earlier = takewhile(lambda constraint: constraint.id != self.ties[0].id, program.constraints)
+        row, columns = sum(constraint.size for constraint in earlier), program.var_id_to_col
+        sign, places = data["A"][row, columns[self._image.id]], (block.row + row, block.col + columns[self.step.id])
+        return data | {"A": sp.csc_array(data["A"] + sp.csc_array((-sign * block.data, places), data["A"].shape))}
 
     def _side(self, side: Side, v: cp.Variable, data: Iterator[Any]) -> tuple[Any, list[cp.Constraint]]:
         total, constraints = next(data) @ v + next(data) @ cp.square(v), []
@@ -63,10 +80,10 @@ class Template:
         return total, constraints
 
 
-def template_of(form: Equilibrated, known: dict[Hashable, Template]) -> Template:
+def template_of(form: Equilibrated, known: dict[Hashable, Template], may_withhold: bool) -> Template:
     """One that holds these numbers. A small one is looked up in `known`, or added to it."""
     if not isinstance(form.matrix, np.ndarray) or form.matrix.size + len(form.units) > _COMPILED_UP_TO:
-        return Template(form, parametric=False)
+        return Template(form, parametric=False, withheld=may_withhold)
     key = (form.matrix.shape, _structure(form.own), _structure(form.outer))
     known[key] = template = known.pop(key, None) or Template(form, parametric=True)
     if len(known) > _KEPT:

@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import OutOfTime
 from .._form import Point
 from .._form.pieces import Pieces
+from .._maps.affine import Node
 from .._maps.inspection import function_of
 from .._maps.smooth import Product
 from .._result import Record
@@ -214,14 +215,21 @@ def _default_radii(run: Run) -> tuple[float, ...]:
 def _has_idle_products(run: Run) -> bool:
     """Whether every product of variables is zero, as in a pool through which nothing flows.
 
-    The other factors then have no slope, and stay wherever they happened to be.
+    The other factors then have no slope, and stay wherever they happened to be. Products that stand alone in
+    their rows do not count: those are complementarity conditions, which are meant to be zero.
     """
     point, model = run.point, run.point.model
-    slots = [slot for slot, step in model.tape.steps.items() if isinstance(function_of(step.nodes[0]), Product)]
+    slots = [slot for slot, step in model.tape.steps.items() if _is_product(step.nodes[0])]
     if not (slots and model.is_direct):
         return False
     for slot in slots:
-        is_zero = np.abs(point.evaluation.arguments[slot]) <= _IDLE * run.measures.yardstick.argument_changes(slot)
+        least = _IDLE * run.measures.yardstick.argument_changes(slot)
+        is_zero = np.abs(point.evaluation.arguments[slot]) <= least
         if not is_zero.reshape(model.tape.sizes[slot], -1).any(axis=1).all():
             return False
-    return True
+    kinds = ({_is_product(node) for node in rows.sources} for rows in model.restrictions.excesses)
+    return any(map(_is_product, model.objective.sources)) or {True, False} in kinds
+
+
+def _is_product(node: Node) -> bool:
+    return isinstance(function_of(node), Product)

@@ -15,6 +15,7 @@ class Runaway:
         self.run, self._start = run, run.point.x
         self._milestones: list[Array] = []  # feasible points, each far further from the start than the last
         self._sizes: Array | None = None  # those of the first step
+        self._last_gain = np.inf
 
     def check(self, trial: Trial) -> None:
         run, before, scales = self.run, trial.proposal.local.point, trial.proposal.local.scales
@@ -22,6 +23,9 @@ class Runaway:
         step = trial.solution.x[: len(before.x)] - before.x
         is_far = (np.abs(run.point.x - self._start) > t.FAR * self._sizes).any()
         is_slow = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
+        if not before.model.is_direct:  # a trial on a ray costs as much as a step, so the gains must hold up
+            is_far &= trial.gain >= t.STEADY_GAIN * self._last_gain
+        self._last_gain = trial.gain
         if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)

@@ -20,6 +20,9 @@ from .matrix_inequalities import interior_start
 from .projection import nearest_point, project
 from .settings import Settings
 
+_DRAWS = 8
+"""The new starts that are tried if no point near the first has a value, as where a likelihood underflows."""
+
 
 class Starter:
     def __init__(
@@ -49,6 +52,10 @@ class Starter:
                 jolt = rng.standard_normal(len(x)) * 0.1 * (np.abs(x) + (x == 0))
                 point = self.project((x + jolt) / 10 ** (attempt // 2))
             if np.isfinite(point.cost):
+                return point
+        for number in range(_DRAWS):
+            if np.isfinite((point := self.project(self.draw(rng, x, number))).cost):
+                self.notes.append("The model has no value near the start, so another was drawn.")
                 return point
         raise endings.no_value()
 

@@ -143,6 +143,8 @@ FINER = 0.1
 """After the slopes did not balance, steps resolve this share of the gain that was left."""
 FAR = 30.0
 """A ray is looked for once the run is this many natural moves from its start."""
+STEADY_GAIN = 0.9
+"""In a large model that is only while each step gains this share of the last, as a converging run does not."""
 MILESTONE = 10.0
 """A run's points join the evidence for that each time it has gone this many times further."""
 POLE_AFTER = 32

@@ -23,7 +23,8 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
         return False
     if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > 1000:
         return False
-    return request.starts == 1 and not plan.roles.has_concave_kinks and is_dcp(problem)
+    is_nonconvex = plan.roles.has_concave_kinks or not all(reading.constraints.convex_penalties)
+    return request.starts == 1 and not is_nonconvex and is_dcp(problem)
 
 
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
