@@ -14,6 +14,7 @@ from ._atoms import (
     mcp,
     power,
     quantile,
+    rank,
     sampled_product,
     scad,
     smooth_map,
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from ._explaining import explain
     from ._solving.solve import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Accuracy",
@@ -63,6 +64,7 @@ __all__ = [
     "plots",
     "power",
     "quantile",
+    "rank",
     "sampled_product",
     "scad",
     "smooth_map",

@@ -5,6 +5,7 @@ from .custom import convex_atom, smooth_map
 from .elementary import atan, cis, power
 from .penalties import capped_l1, mcp, scad
 from .quantile import quantile
+from .rank import rank
 from .sampled import sampled_product
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "mcp",
     "power",
     "quantile",
+    "rank",
     "sampled_product",
     "scad",
     "smooth_map",

@@ -29,11 +29,12 @@ def certify_discrete(
         x = np.where(space.is_discrete, np.round(held), held)
         facts = Certificate("infeasible", "", _value(space, held), space.violation(held))
         astray = np.abs(held - x.clip(space.lower, space.upper)) * space.is_discrete > tol
-        marked = (variable for variable, marks in space.values(astray * 1.0).items() if marks.any())
+        marked = (variable for variable, marks in space.reading.values(astray * 1.0).items() if marks.any())
         if (variable := next(marked, None)) is not None:
             message = f"{variable.name()} holds a value that is not a whole number within its bounds."
             return replace(facts, message=message)
-        if space.rows.breach(x) or space.is_empty:
+        is_off = any(each.distance() > tol for each in space.relaxation.memberships.values())
+        if is_off or space.rows.breach(x) or space.is_empty:
             return replace(facts, message=_blame(problem))
         neighbours = Tools(space, Request(backend=backend), time.perf_counter()).neighbours()
         if not space.is_pure:

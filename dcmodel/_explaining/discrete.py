@@ -44,10 +44,14 @@ def sections(space: Space) -> list[Section]:
             lines,
         ),
         Section(prose(f"Then the point is rounded, and flips and swaps are judged by {judge}.")),
+        *[Section(prose("If the relaxation is linear, HiGHS branches on it first."))]
+        * is_dcp(space.relaxation.problem),
     ]
 
 
 def _penalties(space: Space) -> Iterator[Formula]:
+    for product in space.relaxation.products:
+        yield code(describe(product.source)) + prose(" needs none: presolve reads it exactly, as linear rows.")
     for integral in space.relaxation.integrals:
         for kind, mask, penalty in (
             ("Boolean", integral.boolean, _BOOLEAN),

@@ -22,7 +22,7 @@ from .complex_rules import parts_of, real_form
 from .multipliers import Multipliers, Pricing
 from .naming import describe
 from .parts import is_complex
-from .presolve import Statement
+from .presolve import Rewritten, Statement, as_difference, rank_limit
 from .reader import Reader
 from .relations import Relations
 from .shapes import along
@@ -30,7 +30,7 @@ from .spectral_rules import largest_eigenvalue
 from .unknown import Unknown
 
 _REFUSED = {
-    "FiniteSet": "it is discrete. Write x == values @ b and cp.sum(b) == 1, for a Boolean variable b.",
+    "FiniteSet": "it is discrete, and only dc.solve, dc.certify and dc.explain take it.",
     "OpRelEntrConeQuad": "CVXPY cannot tell whether a point meets it. Bound cp.quantum_rel_entr instead.",
 }
 
@@ -57,6 +57,11 @@ class Constraints(Relations):
         """Require excess ≤ 0, or excess = 0, from when `hold` is called."""
         self.statements.append(statement := Statement(excess, source, equal, is_derived))
         return lambda found: statement.price(found)
+
+    def stand_in(self, ours: cp.Constraint, constraint: cp.Constraint) -> None:
+        """State the rows of an equation or an inequality of our own, in the name of the user's constraint."""
+        self._read(ours)
+        self.statements[-1].source = Rewritten.of([constraint])
 
     def hold(self, statements: list[Statement]) -> None:
         """Choose how each is kept. They are `self.statements`, or what presolve has made of those."""
@@ -85,6 +90,10 @@ class Constraints(Relations):
 
     def _read(self, constraint: Any) -> Dual:
         kinds = type(constraint).__mro__  # isinstance is slow on abstract classes, and a loop makes many
+        if (limit := rank_limit(constraint)) is not None:
+            self._reader.value(constraint.args[1])  # so that a change of a parameter is noticed
+            self.stand_in(as_difference(*limit), constraint)
+            return lambda _: [np.zeros(())]
         if Inequality in kinds or NonNeg in kinds or NonPos in kinds:
             return self._inequality(constraint, -1.0 if NonNeg in kinds else 1.0)
         if Equality in kinds or Zero in kinds:

@@ -19,7 +19,7 @@ from .._maps.tape import reachable
 from .._types import Array
 from .constraints import Constraints
 from .naming import describe
-from .presolve import Definitions, Presolved, Ranges, presolve
+from .presolve import Definitions, Factoring, Presolved, Ranges, factorings, presolve
 from .reader import Reader
 from .unknown import Unknown
 
@@ -36,6 +36,7 @@ class Reading:
     reader: Reader
     definitions: Definitions | None  # of the entries that presolve has substituted
     changes: list[tuple[Any, str]]  # each constraint that presolve has rewritten, and how
+    factorings: Sequence[Factoring]
 
     @property
     def all_unknowns(self) -> Sequence[Unknown]:
@@ -43,6 +44,8 @@ class Reading:
 
     def load(self) -> Array:
         """x as the variables hold it, with NaN for those that have no value."""
+        for factoring in self.factorings:
+            factoring.take_values()
         parts = [(unknown.load(), unknown.node.size) for unknown in self.unknowns]
         return np.concatenate([np.full(size, np.nan) if part is None else part for part, size in parts])
 
@@ -66,7 +69,10 @@ class Reading:
         unknowns = self.all_unknowns
         whole = x if self.definitions is None else self.definitions.completed(x)
         parts = np.split(whole, np.cumsum([unknown.node.size for unknown in unknowns])[:-1])
-        return {unknown.variable: unknown.spread(part) for unknown, part in zip(unknowns, parts, strict=True)}
+        values = {each.variable: each.spread(part) for each, part in zip(unknowns, parts, strict=True)}
+        for factoring in self.factorings:
+            factoring.put_back(values)
+        return values
 
     def store(self, x: Array) -> None:
         for variable, value in self.values(x).items():
@@ -74,7 +80,9 @@ class Reading:
 
     def snapshot(self) -> Callable[[], None]:
         """A function that puts back the values that the variables hold now, or their lack of one."""
-        held = [(unknown.variable, unknown.variable._value) for unknown in self.all_unknowns]
+        variables = [unknown.variable for unknown in self.all_unknowns]
+        variables += [factoring.matrix for factoring in self.factorings if factoring.replaces]
+        held = [(variable, variable._value) for variable in variables]
 
         def restore() -> None:
             for variable, value in held:
@@ -84,7 +92,7 @@ class Reading:
 
 
 _readings: "WeakKeyDictionary[cp.Problem, dict[bool, Reading]]" = WeakKeyDictionary()
-"""Those of each problem, by whether they are presolved. The two share their reader."""
+"""Those of each problem, by whether they are presolved. They share a reader, unless one has factors."""
 
 
 def read(
@@ -97,17 +105,20 @@ def read(
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
     known = _readings.get(problem, {}) if reuse else {}
-    reader, is_first = next((reading.reader for reading in known.values()), None) or Reader(), not known
-    if not reader.is_current():
+    reader = next((each.reader for each in known.values() if not each.factorings), None) or Reader()
+    is_first = not known
+    if not all(each.reader.is_current() for each in known.values()):
         known = {}
         del _readings[problem]
         reader.forget_parameters()
     if presolved in known:
         return known[presolved]
+    factored = factorings(problem) if presolved else []
+    reader = Reader() if factored else reader
     reader.deadline = deadline
     try:
         with np.errstate(all="ignore"):
-            reading = _read(problem, reader, presolved)
+            reading = _read(problem, reader, presolved, factored)
     except RecursionError:
         raise ModelError(
             "The model is nested too deeply for CVXPY to tell its signs and curvature. "
@@ -128,12 +139,21 @@ def read(
     return reading
 
 
-def _read(problem: cp.Problem, reader: Reader, presolved: bool) -> Reading:
+def _read(problem: cp.Problem, reader: Reader, presolved: bool, factored: list[Factoring]) -> Reading:
+    for factoring in factored:
+        if factoring.replaces:
+            reader.replace(factoring.matrix, factoring.product)
     sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     objective = (reader.flat(problem.objective.args[0]) * sign).cancelled()
-    constraints = Constraints(reader)
+    constraints, implied = Constraints(reader), {id(each) for one in factored for each in one.implied}
     for constraint in problem.constraints:
-        constraints.add(constraint)
+        if id(constraint) not in implied:
+            constraints.add(constraint)
+        elif limit := constraint.args[-1].parameters():  # so that a change of the limit is noticed
+            reader.value(cp.hstack([cp.sum(parameter) for parameter in limit]))
+    for factoring in factored:
+        if not factoring.replaces:
+            constraints.stand_in(factoring.matrix == factoring.product, factoring.constraint)
     unknowns = list(reader.unknowns.values())
     if not unknowns:
         raise ModelError("The problem has no variable, so there is nothing to solve.")
@@ -163,7 +183,9 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool) -> Reading:
     model = Model(reader.graph, variables, objective, constraints, factors)
     if constraints.uncross(model.placement):
         model = Model(reader.graph, variables, objective, constraints, factors)
-    return Reading(model, sign, unknowns, constraints, positive, reader, done.definitions, done.changes)
+    changes = [(each.constraint, f"met by writing the matrix as {describe(each.product)}") for each in factored]
+    changes += done.changes
+    return Reading(model, sign, unknowns, constraints, positive, reader, done.definitions, changes, factored)
 
 
 def _check_sizes(roots: list[Affine]) -> None:

@@ -47,6 +47,7 @@ _REWRITES = {
     "cp.abs(e) <= M * b for a bound M.",
     "Not And Or Xor": "Only dc.solve, dc.certify and dc.explain take it. Here, write it with linear rows.",
     "Cardinality": "Only dc.solve, dc.certify and dc.explain take it. Here, use dc.capped_l1.",
+    "Rank": "Write dc.rank(X) <= k as a constraint of its own, for a number k.",
     "indicator": "Move its constraints to the problem's list of constraints.",
     "PartialProblem": "Make its variables and constraints part of the problem itself.",
     "eye_minus_inv": "Make the inverse a variable Y, with the constraint Y - X @ Y == I.",
@@ -175,6 +176,10 @@ class Reader:
             return self.flat(expression)
         finally:
             self._values, self.graph.source = outer, source
+
+    def replace(self, variable: cp.Variable, expression: Any) -> None:
+        """Read the variable as this expression from now on."""
+        self._values[id(variable)], self._kept[id(variable)] = self.value(expression), variable
 
     def is_current(self) -> bool:
         return all(np.array_equal(parameter_value(p), value) for p, value in self.parameters.values())

@@ -6,6 +6,7 @@
 4. The rows of a domain, and those that step 1 rewrote, are dropped if the bounds imply them (`ranges.py`).
 
 Each rule replaces statements by others, and says how the multipliers of the old follow from those of the new.
+One more rule comes before any row is read: a matrix of limited rank becomes its factors (`factoring.py`).
 """
 
 from dataclasses import dataclass, field
@@ -17,11 +18,12 @@ from ..._maps.affine import Affine, Node
 from ..reader import Reader
 from .cones import unsquared
 from .equations import joined
+from .factoring import Factoring, as_difference, factorings, rank_limit
 from .ranges import Ranges, without_implied
 from .statement import Rewritten, Statement, originals
 from .substitution import Definitions, substituted
 
-__all__ = ["Definitions", "Presolved", "Ranges", "Rewritten", "Statement", "originals", "presolve"]
+__all__ = ["Definitions", "Factoring", "Presolved", "Ranges", "Rewritten", "Statement", "as_difference", "factorings", "originals", "presolve", "rank_limit"]
 
 
 @dataclass

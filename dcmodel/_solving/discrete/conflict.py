@@ -51,9 +51,12 @@ def _proved(problem: cp.Problem, space: Space, proof: Proof, deadline: float) ->
     found = irreducible(convex_relaxation(space, np.inf), proof.rows, proof.x, deadline)
     relaxed = space.relaxation.problem.constraints
     originals = dict(zip(map(id, relaxed), problem.constraints, strict=False))
-    hidden = {id(SWITCHES), *map(id, relaxed[len(problem.constraints) :])}  # Those define counted entries.
-    sources = [originals.get(id(source), source) for source in found.sources if id(source) not in hidden]
-    return found._replace(sources=sources)
+    hidden = {id(SWITCHES), *map(id, relaxed[len(problem.constraints) :])}  # Those define variables of ours.
+    members = set(map(id, found.sources))
+    used = [each for each in space.relaxation.products if not members.isdisjoint(map(id, each.rows))]
+    shown = [*found.sources, *(source for product in used for source in product.bounds)]
+    sources = [originals.get(id(source), source) for source in shown if id(source) not in hidden]
+    return Conflict(sources, is_irreducible=found.is_irreducible and not used)
 
 
 def _violated_group(problem: cp.Problem, space: Space, x: Array) -> tuple[list[Any], list[Any]]:

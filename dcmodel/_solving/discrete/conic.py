@@ -49,6 +49,17 @@ class Answer(NamedTuple):
     multipliers: Array | None = None  # of the rows of A, and then of the bounds on the open choice
 
 
+class LinearProgram(NamedTuple):
+    """Minimise qᵀv + constant with A v ≤ b, where the first rows are equations and v[columns] is x."""
+
+    A: sp.csc_array
+    b: Array
+    equalities: int
+    q: Array
+    constant: float
+    columns: Array
+
+
 class ConicSolver:
     """Minimise ½ vᵀPv + qᵀv with b − Av in the cones, where v[columns] is x."""
 
@@ -107,6 +118,12 @@ class ConicSolver:
         found = self._referee.solve(x, lower, upper)
         origin = float(frame.origin @ (frame.gradient + self.q)) / 2 + self._constant
         return replace(found, cost=found.cost + self.space.model.offset - origin)
+
+    def linear_program(self) -> LinearProgram | None:
+        """The relaxation, if it has no squares and no cones."""
+        if self._cones or self._upper.count_nonzero():
+            return None
+        return LinearProgram(self.A, self.b, self._equalities, self.q, self._constant, self.columns)
 
     def _bound(self, answer: Answer) -> float:
         assert answer.multipliers is not None

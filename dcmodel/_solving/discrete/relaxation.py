@@ -4,7 +4,7 @@ A count becomes a sum of Boolean switches, one for each entry. That a switch whi
 zero is no constraint of the relaxation, so no bound on the entry is needed.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -19,7 +19,10 @@ from ..._errors import ModelError
 from ..._maps.inspection import one_each
 from ..._reading.naming import describe
 from ..._reading.reader import Reader
+from ..._reading.trees import subexpressions
 from ..._types import Array
+from .finite_sets import Membership
+from .products import with_exact_products
 
 _LOGIC = {
     "Not": lambda args: 1 - args[0],
@@ -55,7 +58,7 @@ def is_discrete(problem: Any) -> bool:
     if not isinstance(problem, cp.Problem):
         return False
     if problem not in _verdicts:
-        _verdicts[problem] = any(map(_is_discrete, _subexpressions(problem)))
+        _verdicts[problem] = any(map(_is_discrete, subexpressions(problem)))
     return _verdicts[problem]
 
 
@@ -63,22 +66,34 @@ class Relaxation:
     def __init__(self, problem: cp.Problem) -> None:
         self.integrals: list[Integral] = []
         self.counts: list[Count] = []
+        sets = {id(each): each for each in problem.constraints if type(each) is cp.FiniteSet}
+        self.memberships = {key: Membership(constraint) for key, constraint in sets.items()}
+        self._replacing = {id(m.constraint.expre): m for m in self.memberships.values() if m.can_replace}
         self.variables: list[cp.Variable] = []  # the user's
         self._new: dict[int, Any] = {}
-        self._uncounted = {id(each) for each in _subexpressions(problem, into_counts=False)}
+        self._uncounted = {id(each) for each in subexpressions(problem, closed=Cardinality)}
         self._reader = Reader()
         self._switches: dict[Hashable, tuple[int, int]] = {}  # by what is zero: a place in `_banks`
         self._banks: list[tuple[cp.Variable, Cardinality, list[int]]] = []  # the entries that each one counts
-        for expression in _subexpressions(problem):
+        for expression in subexpressions(problem):
             self._new[id(expression)] = self._replaced(expression)
         objective, *constraints = (self._new[id(root)] for root in (problem.objective, *problem.constraints))
         ties = [variable == part for count in self.counts for variable, part in count.ties]
-        self.problem = cp.Problem(objective, constraints + ties)
+        ties += [each.row for each in self.memberships.values() if each not in self._replacing.values()]
+        booleans = {id(integral.stand_in): integral.boolean for integral in self.integrals}
+        whole = [each.stand_in for each in self.integrals if (each.boolean | each.integer).all()]
+        self.problem, self.products = with_exact_products(
+            cp.Problem(objective, constraints + ties), booleans, whole
+        )
 
     def take_values(self) -> None:
         """Give the stand-ins the values that follow from those of the user's variables."""
         for integral in self.integrals:
             integral.stand_in._value = integral.variable._value
+        for membership in self.memberships.values():
+            membership.take_value()
+        for product in self.products:
+            product.variable._value = product.value.value
         for bank, atom, entries in self._banks:
             if (value := atom.args[0].value) is not None:
                 bank.save_value(atom.nonzero(value).ravel()[entries] * 1.0)
@@ -91,15 +106,25 @@ class Relaxation:
         """The values of the user's variables, from those of the relaxation's."""
         by_id = {id(variable): value for variable, value in values.items()}
         pairs = ((variable, id(self._new[id(variable)])) for variable in self.variables)
-        return {variable: by_id[key] for variable, key in pairs if key in by_id}
+        found = {variable: by_id[key] for variable, key in pairs if key in by_id}
+        for membership in self._replacing.values():
+            found[membership.constraint.expre] = membership.value_for(by_id[id(membership.chooser)])
+        for membership in self.memberships.values():
+            if isinstance(variable := membership.constraint.expre, cp.Variable) and variable in found:
+                found[variable] = membership.sharpened(found[variable])
+        return found
 
     def _replaced(self, expression: Any) -> Any:
         if isinstance(expression, cp.Variable):
             self.variables += [expression] if expression.size else []
+            if id(expression) in self._replacing:
+                return self._replacing[id(expression)].chosen
             return self._stand_in(expression) if _is_discrete(expression) else expression
         if isinstance(expression, cp.Problem):
             return expression
         args = [self._new[id(argument)] for argument in expression.args]
+        if type(expression) is cp.FiniteSet:
+            return self._membership(expression, args[0])
         if isinstance(expression, Cardinality) and _is_discrete(expression):
             return cp.sum(self._count(expression).switches)
         if all(new is old for new, old in zip(args, expression.args, strict=True)):
@@ -117,6 +142,12 @@ class Relaxation:
         boolean = _mask(variable, "boolean")
         self.integrals.append(Integral(variable, stand_in, boolean, _mask(variable, "integer") & ~boolean))
         return stand_in
+
+    def _membership(self, constraint: cp.FiniteSet, expression: cp.Expression) -> cp.Constraint:
+        made = self.memberships[id(constraint)]
+        integer = np.full(made.chooser.size, made.is_even)
+        self.integrals.append(Integral(made.chooser, made.chooser, ~integer, integer))
+        return made.row if expression is made.chosen else expression == made.chosen
 
     def _count(self, atom: Cardinality) -> Count:
         counted = atom.args[0]
@@ -185,25 +216,8 @@ def _is_discrete(expression: Any) -> bool:
     if type(expression) is Cardinality:
         return bool(expression.args[0].size and expression.args[0].variables())
     if expression.args or not isinstance(expression, cp.Variable):
-        return False
+        return type(expression) is cp.FiniteSet
     return bool(expression.size and (len(expression.boolean_idx) or len(expression.integer_idx)))
-
-
-def _subexpressions(problem: cp.Problem, into_counts: bool = True) -> Iterator[Any]:
-    """Each one once, after its arguments, and without recursion."""
-    seen: set[int] = set()
-    path: list[tuple[Any, Iterator[Any]]] = [(None, iter([problem.objective, *problem.constraints]))]
-    while path:
-        following = next(path[-1][1], None)
-        if following is None:
-            finished = path.pop()[0]
-            if path:
-                yield finished
-        elif id(following) not in seen:
-            seen.add(id(following))
-            nested = isinstance(following, cp.Problem)  # as in a partial problem, which the reader refuses
-            closed = nested or (not into_counts and type(following) is Cardinality)
-            path.append((following, iter(() if closed else following.args)))
 
 
 def _mask(variable: cp.Variable, kind: str) -> Array:

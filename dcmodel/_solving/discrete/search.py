@@ -31,6 +31,9 @@ _KICK_BEAM = 8
 _RELAXATION_STARTS = 4
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
 
+_SAME_VALUE = 1e-6
+"""The share by which a value may differ from the bound of HiGHS, whose own tolerances are of this size."""
+
 _LONG_MOVE = 1000
 """Once a doubled move is this long, the judge is asked whether the objective falls along it without end."""
 
@@ -38,6 +41,7 @@ _LONG_MOVE = 1000
 @dataclass
 class Finding(Outcome):
     bound: float = np.nan  # the relaxation's checked dual value, in the sign of the minimisation
+    is_global: bool = False  # by the word of HiGHS
 
 
 class Search:
@@ -47,13 +51,15 @@ class Search:
         self.given, self.number, self.observe = given, number, observe
         self.rng = np.random.default_rng([tools.request.seed or 0, number])
         self.best: Candidate | None = None
-        self.bound = np.nan
+        self.bound, self._is_global = np.nan, False
         self.history: list[Record] = []
         self._minima: set[bytes] = set()
 
     def run(self) -> Finding:
         try:
-            self._explore(self._relax())
+            relaxed, self.neighbours = self._relax(), self.tools.neighbours()
+            if not self._branch():
+                self._explore(relaxed)
             outcome = self._settle()
         except Ended as ending:
             outcome = self._cut_short(ending)
@@ -62,7 +68,7 @@ class Search:
         except KeyboardInterrupt:
             outcome = self._cut_short(endings.interrupted("Ctrl-C"))
         history, notes = self.history + outcome.history, self.tools.take_notes() + outcome.notes
-        return Finding(**vars(replace(outcome, history=history, notes=notes)), bound=self.bound)
+        return Finding(**vars(replace(outcome, history=history, notes=notes)), bound=self.bound, is_global=self._is_global)
 
     def _relax(self) -> Array:
         space = self.space
@@ -105,8 +111,27 @@ class Search:
         if (proof := proof_of_infeasibility(self.space, self.given, self.tools.deadline)) is not None:
             raise wording.infeasible(proof)
 
+    def _branch(self) -> bool:
+        """Whether HiGHS has found the optimum. Any other point of its is a start for the search."""
+        if (found := self.tools.branching) is None:
+            return False
+        if found.x is not None:
+            self._keep(self.neighbours.evaluate(self.space.rounded(found.x)), "HiGHS")
+        if not (is_optimal := self._meets_branching()):
+            self.tools.note(wording.unfinished_branching(found.ending))
+            if self.best is not None:
+                self._descend(self.neighbours.focus(self.best.x))
+        return is_optimal
+
+    def _meets_branching(self) -> bool:
+        """Whether the best point is as low as HiGHS holds that any can be. Its own may leak through a big M."""
+        found, best = self.tools.branching, self.best
+        if found is None or found.ending != "optimal" or best is None or not best.is_feasible:
+            return False
+        return abs(self.space.value(best.x) - found.lowest) <= _SAME_VALUE * abs(found.lowest) + 2 * best.noise
+
     def _explore(self, relaxed: Array) -> None:
-        space, self.neighbours = self.space, self.tools.neighbours()
+        space = self.space
         if self.number == 0 and not np.isnan(self.given[space.entries]).any():
             given = space.rounded(np.where(np.isnan(self.given), relaxed, self.given))
             if not space.rows.breach(given):
@@ -178,7 +203,7 @@ class Search:
             x, frozen = self.space.moved(x, change), frozen | (change != 0)
         return x
 
-    def _keep(self, here: Candidate) -> None:
+    def _keep(self, here: Candidate, method: str = "") -> None:
         """A better point than the best so far is a step of the solve."""
         before = self.best
         if before is not None and not here.beats(before):
@@ -191,7 +216,7 @@ class Search:
             step = 0.0 if before is None else float(np.linalg.norm(here.x - before.x))
             elapsed = time.perf_counter() - self.tools.began
             self.history.append(
-                Record(value, value, -np.inf, 0.0, step, 0.0, elapsed, method=self.tools.method)
+                Record(value, value, -np.inf, 0.0, step, 0.0, elapsed, method=method or self.tools.method)
             )
             if self.observe is not None:
                 self.observe(self.history[-1], here.x)
@@ -211,7 +236,8 @@ class Search:
                 return outcome
             better = self.neighbours.refutation(outcome.x)
             if better is None:
-                return replace(outcome, message=wording.stationary(self.space))
+                self._is_global = self._meets_branching()
+                return replace(outcome, message=wording.stationary(self.space, self._is_global))
             if self.space.key(outcome.x) in seen:
                 return replace(outcome, status="numerical_error", message=wording.TOO_CLOSE)
             seen.add(self.space.key(outcome.x))

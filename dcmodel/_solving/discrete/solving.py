@@ -51,7 +51,7 @@ def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by:
     def result(finding: Finding, runs: Sequence[Result] = ()) -> Result:
         value = {"infeasible": np.inf, "unbounded": -np.inf}.get(finding.status, finding.value)
         message = finding.message
-        if not np.isnan(bound):
+        if not (np.isnan(bound) or finding.is_global):
             message += " " + wording.bound(space, bound, value if finding.feasible else np.nan)
         return Result(
             status=finding.status,

@@ -7,6 +7,7 @@ import numpy as np
 from ..._reading.curvature import is_dcp
 from .. import backends
 from ..request import Request
+from .branching import Branching, branch_and_bound
 from .candidate import Solver
 from .conic import ConicSolver
 from .local import LocalSolver
@@ -40,6 +41,13 @@ class Tools:
         if self.conic is not None:  # A convex model takes few steps, so as many choices can be tried.
             self.local.effort = self.conic.effort
         return self.local
+
+    @cached_property
+    def branching(self) -> Branching | None:
+        """What HiGHS makes of a linear model, unless the user has named a backend."""
+        if self.conic is None or self.solver is not self.conic or not self.request.max_iter:
+            return None
+        return branch_and_bound(self.space, self.conic, self.deadline)
 
     @property
     def method(self) -> str:

@@ -16,12 +16,26 @@ TOO_CLOSE = (
 _EXACT = "CVXPY's exact mixed-integer solvers (HIGHS for a linear model; SCIP, GUROBI, CPLEX or MOSEK)"
 
 
-def stationary(space: Space) -> str:
+def stationary(space: Space, is_global: bool) -> str:
+    if is_global:
+        return (
+            "The model is linear, and the branch and bound of HiGHS closed its gap, so this is the global "
+            "optimum to the tolerances of HiGHS. dcmodel has checked the point, but not that search."
+        )
     rest = "" if space.is_pure else " the continuous part is stationary for this choice,"
     return (
         f"This is a local search. Stationary means that the discrete values are exact and feasible,{rest} "
         "and that none of the flips and swaps tried does better. starts=N looks further."
     )
+
+
+def unfinished_branching(ending: str) -> str:
+    reasons = {
+        "optimal": "its answer did not hold with exact whole numbers",
+        "infeasible": "it holds that no choice meets the constraints",
+        "solution limit reached": "it reached its limit of nodes",
+    }
+    return f"The model is linear and went to HiGHS, but {reasons.get(ending, f'it ended with: {ending}')}. The local search took over."
 
 
 def bound(space: Space, lowest: float, value: float) -> str:
