@@ -58,8 +58,13 @@ class Template:
         program, block = data[cp.settings.PARAM_PROB], sp.coo_array(self._withheld)
         earlier = takewhile(lambda constraint: constraint.id != self.ties[0].id, program.constraints)
         row, columns = sum(constraint.size for constraint in earlier), program.var_id_to_col
-        sign, places = data["A"][row, columns[self._image.id]], (block.row + row, block.col + columns[self.step.id])
-        return data | {"A": sp.csc_array(data["A"] + sp.csc_array((-sign * block.data, places), data["A"].shape))}
+        sign, places = (
+            data["A"][row, columns[self._image.id]],
+            (block.row + row, block.col + columns[self.step.id]),
+        )
+        return data | {
+            "A": sp.csc_array(data["A"] + sp.csc_array((-sign * block.data, places), data["A"].shape))
+        }
 
     def _side(self, side: Side, v: cp.Variable, data: Iterator[Any]) -> tuple[Any, list[cp.Constraint]]:
         total, constraints = next(data) @ v + next(data) @ cp.square(v), []

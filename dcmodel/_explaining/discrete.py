@@ -51,7 +51,9 @@ def sections(space: Space) -> list[Section]:
 
 def _penalties(space: Space) -> Iterator[Formula]:
     for product in space.relaxation.products:
-        yield code(describe(product.source)) + prose(" needs none: presolve reads it exactly, as linear rows.")
+        yield code(describe(product.source)) + prose(
+            " needs none: presolve reads it exactly, as linear rows."
+        )
     for integral in space.relaxation.integrals:
         for kind, mask, penalty in (
             ("Boolean", integral.boolean, _BOOLEAN),

@@ -44,6 +44,7 @@ class Convexity:
 
     firmness: float = 0.0
     shift: float = 0.0
+    was_shifted: bool = False
     normal: Normal | LiftedNormal | None = None
 
 
@@ -148,7 +149,11 @@ class Quadratic:
     def convex_gamma(self, gamma: float) -> float:
         """γ, plus about the least shift with which some firmness makes C positive definite."""
         memory = self.memory
-        if self.is_convex_at(gamma):
+        # If the last step needed a shift, one factorisation is likely to show that no firmness will do.
+        is_hopeless = memory.was_shifted and self.hessian is not None
+        is_hopeless = is_hopeless and self.firmest_factor((1 - _PLAIN) * gamma) is None
+        memory.was_shifted = is_hopeless or not self.is_convex_at(gamma)
+        if not memory.was_shifted:
             memory.shift /= _MORE_SHIFT
             return gamma
         low, high = gamma, memory.shift / 2 or _LEAST_SHIFT * self._scale / self.local.sizes.mean() ** 2

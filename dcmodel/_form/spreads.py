@@ -8,7 +8,7 @@ from .._functions import Absolute, ConvexSet, Power, Square
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import spread
 from .._maps.rows import Rows
-from .._maps.smooth import IntegerPower
+from .._maps.smooth import IntegerPower, OddPower
 from .._maps.tape import Evaluation
 from .._types import Array, Weights
 
@@ -72,7 +72,9 @@ def pulled_back(
     for slot, step in reversed(evaluation.tape.steps.items()):
         if slot in squares:
             passed = evaluation.jacobian(slot).column_squares(squares[slot]) + arguments.get(slot, 0.0)
-            if curved and isinstance(function := function_of(step.nodes[0]), Square | Power | IntegerPower):
+            if curved and isinstance(
+                function := function_of(step.nodes[0]), Square | Power | IntegerPower | OddPower
+            ):
                 bend = np.abs(function._curvature(evaluation.arguments[slot][:, None])[:, 0])
                 passed = np.fmax(passed, np.where(bend < np.inf, bend, 0.0) * np.sqrt(squares[slot]) / _BENT)
         elif slot in arguments:

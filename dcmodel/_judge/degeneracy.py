@@ -51,7 +51,9 @@ class Degeneracy:
         yardstick, x, model = examination.yardstick, examination.point.x, examination.point.model
         rng, (lower, upper) = np.random.default_rng(0), model.bounds
         move = nearby_distance(yardstick, examination.tol) * yardstick.sizes * rng.uniform(1.5, 3.0, len(x))
-        signs = np.where(x - move < lower, 1.0, np.where(x + move > upper, -1.0, rng.choice([-1.0, 1.0], len(x))))
+        signs = np.where(
+            x - move < lower, 1.0, np.where(x + move > upper, -1.0, rng.choice([-1.0, 1.0], len(x)))
+        )
         point = model.at(model.clip(x + signs * move))
         if not np.isfinite(point.cost):
             return None

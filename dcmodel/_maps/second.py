@@ -13,7 +13,7 @@ from .._functions.spectral import Spectral
 from .._types import Array
 from .bends import SHORT, Bend, Blocks, Crossed, Diagonal, DiagonalAndRankOne, differenced
 from .matrix_log import TraceOfLog
-from .smooth import Elementary, IntegerPower, LogSumExp, Product
+from .smooth import Elementary, IntegerPower, LogSumExp, OddPower, Product
 
 TIE = 1e-5
 """Eigenvalues this close, relatively, count as equal: a divided difference would lose more than it gains."""
@@ -31,7 +31,7 @@ def bend_of(function: Any, y: Array, weights: Array) -> Bend | None:
 
 @bend_of.register
 def _(
-    function: ScalarFunction | Square | Huber | Elementary | IntegerPower, y: Array, weights: Array
+    function: ScalarFunction | Square | Huber | Elementary | IntegerPower | OddPower, y: Array, weights: Array
 ) -> Bend:
     return Diagonal(function._curvature(y)[:, 0] * weights)
 

@@ -80,6 +80,23 @@ class IntegerPower(SmoothFunction):
 
 
 @dataclass(frozen=True)
+class OddPower(SmoothFunction):
+    """y |y|ᵖ⁻¹ for p > 1, as in the pressure drop along a pipe. It has a slope at zero, although |y| has none."""
+
+    p: float
+    name = "signed power"
+
+    def value(self, y: Array) -> Array:
+        return np.sign(y[:, 0]) * np.abs(y[:, 0]) ** self.p
+
+    def subgradient(self, y: Array) -> Array:
+        return self.p * np.abs(y) ** (self.p - 1)
+
+    def _curvature(self, y: Array) -> Array:
+        return self.p * (self.p - 1) * np.sign(y) * np.where(y == 0, 1.0, np.abs(y)) ** (self.p - 2)
+
+
+@dataclass(frozen=True)
 class Product(SmoothFunction):
     """The product of a row's entries."""
 

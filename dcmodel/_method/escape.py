@@ -50,6 +50,10 @@ _PARTIAL, _KICK = 10, 3.0
 Moving them all would spoil the pieces that are right, when only a few are wrong.
 """
 
+_RUGGED, _SEGMENTS, _SHARES = 50, 60, tuple(np.geomspace(0.02, 1.0, 12))
+"""With this many rows for each unknown, as in a quantile of many scenarios, the pieces are tiny and most are
+poor minima. A value costs a thousandth of a probe, so these shares of so many segments are tried first."""
+
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
 
@@ -101,12 +105,30 @@ class Escape:
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
         sizes = np.max([sizes, room, _TRAVELLED * np.abs(x - self.start)], axis=0)
         self._is_new(run.point)
+        if (lower_point := self._scanned(run, sizes)) and (found := self._probe(run, lower_point)):
+            return found
         for point in filter(None, map(self._start_at, self._perturbed(x, sizes))):
             if self.work_left <= 0:
                 break
             if found := self._probe(run, point):
                 return found
         return None
+
+    def _scanned(self, run: Run, sizes: Array) -> Point | None:
+        """The lowest point on some segments from that of `run`, if the objective is rugged and that is lower."""
+        home, model = run.point, run.point.model
+        is_rugged = self.pieces is not None and model.is_small and model.extent > _RUGGED * model.size
+        if not (is_rugged and self.radii and run.verdict and self.work_left > 0):
+            return None
+        best, target = home, home.cost - _MARGIN * run.verdict.threshold
+        for _ in range(_SEGMENTS):
+            try:
+                end = self.starter.project(best.x + sizes * self.rng.standard_normal(len(sizes)) / 2).x
+            except Ended:
+                continue
+            points = [model.at(model.clip(best.x + share * (end - best.x))) for share in _SHARES]
+            best = min([best, *(point for point in points if np.isfinite(point.cost))], key=lambda p: p.cost)
+        return best if best.cost < target else None
 
     def _perturbed(self, x: Array, sizes: Array) -> Iterator[Array]:
         """After the new starts, the other way than the run took: a product has a minimum on each side."""

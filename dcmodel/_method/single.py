@@ -115,7 +115,10 @@ class _Start:
         while ending.status == "numerical_error" and run.steps > steps:
             if (point := balanced(run.point)) is run.point:
                 break
-            steps, run = run.steps, self._begin(self._kind, project(point, run.settings, run.channel), run.steps)
+            steps, run = (
+                run.steps,
+                self._begin(self._kind, project(point, run.settings, run.channel), run.steps),
+            )
             run.channel.note("The point had moved far, so the quadratic constraints were rescaled.")
             ending = run.descend()
         return run, ending

@@ -15,11 +15,11 @@ from .._errors import ModelError, ModelWarning
 from .._form import Model
 from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
 from .._maps.inspection import one_each
-from .._maps.tape import reachable
+from .._maps.tape import Evaluation, Tape, reachable
 from .._types import Array
 from .constraints import Constraints
 from .naming import describe
-from .presolve import Definitions, Factoring, Presolved, Ranges, factorings, presolve
+from .presolve import Presolved, Ranges, Replacement, Substitution, presolve, replacements
 from .reader import Reader
 from .unknown import Unknown
 
@@ -34,18 +34,18 @@ class Reading:
     constraints: Constraints
     positive: list[Affine]  # the open domains of its atoms
     reader: Reader
-    definitions: Definitions | None  # of the entries that presolve has substituted
+    substitution: Substitution | None  # of the entries that presolve has substituted
     changes: list[tuple[Any, str]]  # each constraint that presolve has rewritten, and how
-    factorings: Sequence[Factoring]
+    replacements: Sequence[Replacement]
 
     @property
     def all_unknowns(self) -> Sequence[Unknown]:
-        return self.unknowns if self.definitions is None else self.definitions.unknowns
+        return self.unknowns if self.substitution is None else self.substitution.unknowns
 
     def load(self) -> Array:
         """x as the variables hold it, with NaN for those that have no value."""
-        for factoring in self.factorings:
-            factoring.take_values()
+        for replacement in self.replacements:
+            replacement.take_values()
         parts = [(unknown.load(), unknown.node.size) for unknown in self.unknowns]
         return np.concatenate([np.full(size, np.nan) if part is None else part for part, size in parts])
 
@@ -67,12 +67,19 @@ class Reading:
     def values(self, x: Array) -> dict[cp.Variable, Array]:
         """Each variable's value at x."""
         unknowns = self.all_unknowns
-        whole = x if self.definitions is None else self.definitions.completed(x)
+        whole = x if self.substitution is None else self.substitution.completed(x)
         parts = np.split(whole, np.cumsum([unknown.node.size for unknown in unknowns])[:-1])
         values = {each.variable: each.spread(part) for each, part in zip(unknowns, parts, strict=True)}
-        for factoring in self.factorings:
-            factoring.put_back(values)
+        for replacement in self.replacements:
+            replacement.put_back(values, lambda expression: self._value_of(expression, whole))
         return values
+
+    def _value_of(self, expression: cp.Expression, whole: Array) -> Array:
+        """At these entries of all the unknowns."""
+        rows = self.reader.flat(expression)
+        tape = Tape([unknown.node for unknown in self.all_unknowns], [rows], {})
+        with np.errstate(all="ignore"):
+            return tape.compile(rows)(Evaluation(tape, whole).slots).reshape(expression.shape)
 
     def store(self, x: Array) -> None:
         for variable, value in self.values(x).items():
@@ -81,7 +88,7 @@ class Reading:
     def snapshot(self) -> Callable[[], None]:
         """A function that puts back the values that the variables hold now, or their lack of one."""
         variables = [unknown.variable for unknown in self.all_unknowns]
-        variables += [factoring.matrix for factoring in self.factorings if factoring.replaces]
+        variables += [replacement.replaced for replacement in self.replacements if replacement.is_direct]
         held = [(variable, variable._value) for variable in variables]
 
         def restore() -> None:
@@ -92,7 +99,7 @@ class Reading:
 
 
 _readings: "WeakKeyDictionary[cp.Problem, dict[bool, Reading]]" = WeakKeyDictionary()
-"""Those of each problem, by whether they are presolved. They share a reader, unless one has factors."""
+"""Those of each problem, by whether they are presolved. They share a reader, unless one replaces variables."""
 
 
 def read(
@@ -105,7 +112,7 @@ def read(
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
     known = _readings.get(problem, {}) if reuse else {}
-    reader = next((each.reader for each in known.values() if not each.factorings), None) or Reader()
+    reader = next((each.reader for each in known.values() if not each.replacements), None) or Reader()
     is_first = not known
     if not all(each.reader.is_current() for each in known.values()):
         known = {}
@@ -113,12 +120,12 @@ def read(
         reader.forget_parameters()
     if presolved in known:
         return known[presolved]
-    factored = factorings(problem) if presolved else []
-    reader = Reader() if factored else reader
+    replaced = replacements(problem) if presolved else []
+    reader = Reader() if replaced else reader
     reader.deadline = deadline
     try:
         with np.errstate(all="ignore"):
-            reading = _read(problem, reader, presolved, factored)
+            reading = _read(problem, reader, presolved, replaced)
     except RecursionError:
         raise ModelError(
             "The model is nested too deeply for CVXPY to tell its signs and curvature. "
@@ -139,21 +146,22 @@ def read(
     return reading
 
 
-def _read(problem: cp.Problem, reader: Reader, presolved: bool, factored: list[Factoring]) -> Reading:
-    for factoring in factored:
-        if factoring.replaces:
-            reader.replace(factoring.matrix, factoring.product)
+def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequence[Replacement]) -> Reading:
+    for replacement in replaced:
+        if replacement.is_direct:
+            reader.replace(replacement.replaced, replacement.expression)
     sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     objective = (reader.flat(problem.objective.args[0]) * sign).cancelled()
-    constraints, implied = Constraints(reader), {id(each) for one in factored for each in one.implied}
+    constraints, implied = Constraints(reader), {id(each) for one in replaced for each in one.implied}
+    constraints.substituted = {id(each.replaced) for each in replaced if each.is_direct}
     for constraint in problem.constraints:
         if id(constraint) not in implied:
             constraints.add(constraint)
         elif limit := constraint.args[-1].parameters():  # so that a change of the limit is noticed
             reader.value(cp.hstack([cp.sum(parameter) for parameter in limit]))
-    for factoring in factored:
-        if not factoring.replaces:
-            constraints.stand_in(factoring.matrix == factoring.product, factoring.constraint)
+    for replacement in replaced:
+        if not replacement.is_direct:
+            constraints.stand_in(replacement.replaced == replacement.expression, replacement.constraint)
     unknowns = list(reader.unknowns.values())
     if not unknowns:
         raise ModelError("The problem has no variable, so there is nothing to solve.")
@@ -172,9 +180,9 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool, factored: list[F
     if presolved:
         others = [*constraints.sets, *constraints.excesses, *positive]
         done = presolve(reader, objective, constraints.statements, others)
-    if done.definitions is not None:
-        objective, unknowns = done.objective, done.definitions.kept
-        constraints.substituted = set(reader.unknowns) - {id(unknown.variable) for unknown in unknowns}
+    if done.substitution is not None:
+        objective, unknowns = done.objective, done.substitution.kept
+        constraints.substituted |= set(reader.unknowns) - {id(unknown.variable) for unknown in unknowns}
     constraints.hold(done.statements)
     if reader.graph.longest > MAX_COEFFICIENTS:
         _check_sizes([objective, *constraints.excesses])
@@ -183,9 +191,9 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool, factored: list[F
     model = Model(reader.graph, variables, objective, constraints, factors)
     if constraints.uncross(model.placement):
         model = Model(reader.graph, variables, objective, constraints, factors)
-    changes = [(each.constraint, f"met by writing the matrix as {describe(each.product)}") for each in factored]
+    changes = [(each.constraint, each.words) for each in replaced]
     changes += done.changes
-    return Reading(model, sign, unknowns, constraints, positive, reader, done.definitions, changes, factored)
+    return Reading(model, sign, unknowns, constraints, positive, reader, done.substitution, changes, replaced)
 
 
 def _check_sizes(roots: list[Affine]) -> None:

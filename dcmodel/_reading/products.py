@@ -9,7 +9,7 @@ from .._maps.inspection import function_of, width_of
 from .._maps.linear import SMALL
 from .._maps.operations import ConstantProduct
 from .._maps.sampled import SampledProduct
-from .._maps.smooth import Product
+from .._maps.smooth import OddPower, Product
 from .._types import AnyMatrix, Array
 from .reader import Reader
 from .shapes import scaled_output
@@ -32,6 +32,8 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
     if left.is_constant:
         left, right = right, left
     if not right.is_constant:
+        if (odd := _odd_power(reader, left, right) or _odd_power(reader, right, left)) is not None:
+            return odd
         sign = _sign_between(left, right)
         return square(reader, left) * sign if sign else reader.apply(Product(), interleave([left, right]), 2)
     factor = right.offset
@@ -107,6 +109,33 @@ def take(reader: Reader, affine: Affine, indices: Array) -> Affine:
         pairs = (node.argument.take(_rows_of(i, product.rank)) for i in (rows, cols + product.shape[0]))
         sample = multiply(reader, *pairs).sum_rows(product.rank)
     return sample * (scale if isinstance(scale, float) else scale[indices]) + affine.offset[indices]
+
+
+def _odd_power(reader: Reader, plain: Affine, size: Affine) -> Affine | None:
+    """The product as one smooth function, if the factors are multiples of y and of |y|ᵖ for some p > 0."""
+    found, p = scaled_output(size) if size.kinked and not plain.kinked else None, 1.0
+    if found is not None and isinstance(function := function_of(found[0]), Power) and function.p > 0:
+        p, inner = function.p, scaled_output(found[1])
+        if inner is None or (inner[2] <= 0).any():
+            return None
+        found = inner[0], inner[1], found[2] * inner[2] ** p * function.value(np.ones((1, 1)))
+    if found is None or not isinstance(function_of(found[0]), Absolute):
+        return None
+    ratios = _ratios(plain, found[1])
+    return None if ratios is None else reader.apply(OddPower(p + 1), found[1]) * (ratios * found[2])
+
+
+def _ratios(top: Affine, bottom: Affine) -> Array | None:
+    """c, if each row of `top` is c times that of `bottom`."""
+    top, bottom = (side.listed().merged(always=True) for side in (top, bottom))
+    if not (np.array_equal(top.keys, bottom.keys) and np.array_equal(top.rows, bottom.rows)):
+        return None
+    ratios = np.ones(top.size)
+    ratios[top.rows] = top.values / bottom.values
+    pairs = (top.values, ratios[top.rows] * bottom.values), (top.offset, ratios * bottom.offset)
+    return (
+        ratios if all(np.allclose(a, b, rtol=4 * np.finfo(float).eps, atol=0.0) for a, b in pairs) else None
+    )
 
 
 def _sampled_run(affine: Affine) -> SampledProduct | None:

@@ -69,6 +69,13 @@ class Conflict(NamedTuple):
 
 def conflict_of(outcome: Outcome, reading: Reading, settings: Settings) -> Conflict:
     """The status stands even if there is no time to name the conflict."""
+    found = _in_the_model(outcome, reading, settings)
+    premises = [each.constraint for each in reading.replacements if each.is_direct]
+    return Conflict([*found.sources, *premises], found.is_local) if found.sources and premises else found
+
+
+def _in_the_model(outcome: Outcome, reading: Reading, settings: Settings) -> Conflict:
+    """The conflict among the constraints that were read, with any replaced variables taken for granted."""
     model = reading.model
     if outcome.status == "infeasible" and isinstance(proof := outcome.evidence, Proof):
         lowered = lower(model.variables, model.restrictions, np.inf, proof.penalised)

@@ -3,23 +3,28 @@
 ζ prices the rows of ϑ1, and η the entries of x in h. The reading knows which each constraint became.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 
+from .._errors import OutOfTime
 from .._form import Prices, Yardstick
 from .._form.paraboloids import balanced
 from .._functions import ConvexSet, Simplex
 from .._functions.blocks import BlockSum
 from .._judge import judge
+from .._judge.examination import Examination
+from .._limits import until
 from .._maps.affine import Affine, Node
 from .._maps.inspection import function_of, width_of
 from .._maps.tape import Evaluation, Tape
 from .._method.settings import Settings
 from .._method.single import Outcome
-from .._reading import Reading
+from .._reading import Reading, read
+from .._reading.presolve import Definition
 from .._types import Array
 
 DualValues = dict[cp.Constraint, list[Array]]
@@ -50,6 +55,30 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
             values = [a + b for a, b in zip(values, duals[constraint], strict=True)]
         duals[constraint] = values
     return duals
+
+
+def duals_of_definitions(
+    problem: cp.Problem, reading: Reading, outcome: Outcome, settings: Settings
+) -> DualValues:
+    """Those of the equations that were read into the objective, from one subproblem of the model as written."""
+    equations = [each.constraint for each in reading.replacements if isinstance(each, Definition)]
+    if outcome.status != "stationary" or outcome.x is None or not equations:
+        return {}
+    reading.store(outcome.x)
+    written, prices = read(problem), None
+    with suppress(OutOfTime), until(settings.deadline):
+        examination = Examination(
+            Yardstick(written.model.at(written.load())), settings.channel(), settings.tol
+        )
+        if (local := examination.local_at(examination.point)).is_finite:
+            prices = examination.first_order(local).prices
+    if prices is None:
+        outcome.notes.append("No dual values were found for the equations that presolve substituted.")
+        return {}
+    found, wanted = _Multipliers(prices), set(map(id, equations))
+    return {
+        constraint: dual(found) for constraint, dual in written.constraints.duals if id(constraint) in wanted
+    }
 
 
 class _Multipliers:

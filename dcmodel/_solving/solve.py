@@ -26,7 +26,7 @@ from . import convex, printing
 from .conflict import conflict_of
 from .discrete.relaxation import is_discrete
 from .discrete.solving import solve_discrete
-from .duals import DualValues, dual_values
+from .duals import DualValues, dual_values, duals_of_definitions
 from .request import Plan, Request, refuse_unknown
 from .starts import best_of, run_starts
 from .writing import write_back
@@ -101,6 +101,7 @@ def solve_request(problem: cp.Problem, request: Request, began: float) -> Result
         outcomes = _run(problem, reading, plan)
         best = best_of(outcomes) if request.starts > 1 else outcomes[0]
         duals = dual_values(reading, best, plan.settings)
+        duals |= duals_of_definitions(problem, reading, best, plan.settings)
         conflict = conflict_of(best, reading, plan.settings)
     runs = [_result(outcome, reading, plan) for outcome in outcomes] if request.starts > 1 else []
     return _handed_back(

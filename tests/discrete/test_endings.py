@@ -93,7 +93,8 @@ def test_limits():
 def test_a_failure_of_the_conic_solver_is_noted_and_left_to_ilpa(monkeypatch):
     failure = SimpleNamespace(status="NumericalError", z=np.zeros(999))
     monkeypatch.setattr("dcmodel._solving.discrete.program.Program.solved", lambda *_: failure)
-    _, problem = nearest(lambda x: dc.cardinality(x) <= 1)
+    x, problem = nearest(lambda x: dc.cardinality(x) <= 1)
+    x.value = [1.0, 0.0, 0.0]
     result = dc.solve(problem)
     assert result.bound is None and "Clarabel failed" in result.notes[0]
     assert result.status == "stationary" and result.value == pytest.approx(0.4)
@@ -176,7 +177,7 @@ def test_explain_shows_the_dc_forms():
 
 def test_a_relaxation_that_ends_infeasible_is_solved_again_from_another_start():
     x, n = cp.Variable(value=1.0), cp.Variable(integer=True, bounds=[0, 5])
-    two_wells = cp.square(x**2 - 1) + 0.5 * x  # only the well at x = −1 goes under zero
+    two_wells = cp.minimum((x - 1) ** 2 + 0.5, (x + 1) ** 2 - 0.1)  # only the well at x = −1 goes under zero
     result = dc.solve(cp.Problem(cp.Minimize((n - 2.2) ** 2 + cp.square(x**2 - 1)), [two_wells <= 0]))
     assert (result.status, n.value) == ("stationary", 2)
     assert x.value == pytest.approx(-1, abs=1e-3)

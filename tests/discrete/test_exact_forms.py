@@ -96,7 +96,9 @@ def test_a_tariff_with_boolean_buyers_is_linear(revenue):
     rules = [price <= 20, cp.multiply(buys, use @ price - worth) <= 0]
     problem = cp.Problem(cp.Maximize(revenue(buys, use @ price)), rules)
     result, mask = dc.solve(problem), cp.Parameter(6)
-    fixed = cp.Problem(cp.Maximize(mask @ use @ price), [price <= 20, cp.multiply(mask, use @ price - worth) <= 0])
+    fixed = cp.Problem(
+        cp.Maximize(mask @ use @ price), [price <= 20, cp.multiply(mask, use @ price - worth) <= 0]
+    )
     assert dc.certify(problem) and "presolve reads it exactly" in str(dc.explain(problem))
     assert problem.objective.value == pytest.approx(result.value) and "global optimum" in result.message
     values = []

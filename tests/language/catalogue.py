@@ -196,6 +196,9 @@ NONLINEAR = {
     "multiply": matrix(
         lambda x: cp.multiply(x, x[0]),
         lambda x: cp.multiply(x, x),
+        lambda x: cp.multiply(-3 * (x - 0.1), 2 * cp.abs(x - 0.1)),
+        lambda x: cp.multiply(cp.sqrt(4 * cp.abs(x)), x),
+        lambda x: cp.multiply(x + 0.1, cp.abs(x)),
         lambda x: x[0, 0] * x,
         lambda x: x / (x[0] + 3),
     ),

@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 import dcmodel as dc
 from dcmodel._method.single import Outcome
+from dcmodel._reading import read
 from dcmodel._solving.starts import best_of
 
 
@@ -95,3 +96,20 @@ def test_starts_that_run_out_of_time_keep_a_stationary_answer():
     assert best.status == "stationary" and "1 of the 2 starts did not finish" in best.notes[-1]
     cut.value = 0.5
     assert best_of([done, cut]).status == "time_limit"
+
+
+@pytest.mark.parametrize("wide", [1e4, 1e9])
+@pytest.mark.parametrize("p", [1, 0.852])
+def test_parallel_pipes_with_wide_bounds(wide, p):
+    """Each pipe has the same drop r q |q|ᵖ, so its flow is in proportion to r^(−1/(1 + p))."""
+    r, q, drop = (
+        np.array([1.0, 3, 7]),
+        cp.Variable(3, bounds=[-wide, wide]),
+        cp.Variable(bounds=[-wide, wide]),
+    )
+    law = cp.multiply(cp.multiply(r, q), cp.abs(q) if p == 1 else cp.power(cp.abs(q), p, approx=False))
+    problem = cp.Problem(cp.Minimize(0), [law == drop, cp.sum(q) == -10])
+    result, shares = dc.solve(problem), r ** (-1 / (1 + p))
+    assert result.status == "stationary" and len(result.history) < 10
+    assert q.value == pytest.approx(-10 * shares / shares.sum(), rel=1e-6)
+    assert drop.value == pytest.approx(law.value[0]) and not read(problem).model.roles.has_concave_kinks

@@ -22,13 +22,13 @@ def slope_of_value(solve, step=1e-5):
     return -(solve(step) - solve(-step)) / (2 * step)
 
 
-@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [-1e9, 1e9]}])
+@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [-1e9, np.inf]}])
 def test_an_objective_that_an_equation_defines_takes_the_steps_of_its_definition(attributes):
     plain = dc.solve(cp.Problem(cp.Minimize(misfit())))
     t, f = cp.Variable(name="t", **attributes), misfit()
     problem = cp.Problem(cp.Minimize(t), [t == f])
     result = dc.solve(problem)
-    assert result.status == "stationary" and result.value <= plain.value * (1 + 1e-7)
+    assert result.status == "stationary" and result.value == pytest.approx(plain.value, rel=1e-7)
     assert len(result.history) <= 3 * len(plain.history)
     assert t.value == pytest.approx(f.value, rel=1e-12) and result.point[t] == t.value
     assert problem.constraints[0].dual_value == pytest.approx(-1)
@@ -80,10 +80,10 @@ def test_a_vector_of_definitions_with_a_bound_on_some_entries(size):
     assert rules[0].dual_value == pytest.approx(np.r_[0, 0, -c[2:]], abs=1e-5)
 
 
-def test_a_variable_inside_an_atom_or_in_two_equations_is_left():
+def test_a_variable_that_other_constraints_need_is_left():
     x, t = cp.Variable(), cp.Variable()
     for objective, rules in [
-        (t + cp.exp(t), [t == x**2]),
+        (t + cp.exp(t), [t == x**2, t <= 3]),
         (t, [t == x**2, t == cp.exp(x)]),
         (t, [t == x**2, cp.SOC(t, cp.hstack([x, 1]))]),
     ]:
@@ -135,7 +135,9 @@ def test_a_squared_cone_is_a_cone(sign, constant):
     best = minimize(lambda p: np.sqrt(((p - sites) ** 2).sum(axis=1) + constant).sum(), [0, 0], tol=1e-12)
     assert result.status == "stationary" and result.value == pytest.approx(best.fun, rel=1e-7)
     far = np.abs(d.value) > 1e-3
-    assert np.array([rule.dual_value for rule in rules])[far] == pytest.approx(0.5 / np.abs(d.value[far]), 1e-4)
+    assert np.array([rule.dual_value for rule in rules])[far] == pytest.approx(
+        0.5 / np.abs(d.value[far]), 1e-4
+    )
     assert "read as a second-order cone" in str(dc.explain(problem))
 
 
@@ -160,12 +162,26 @@ def test_an_interval_holds_every_value(seed):
     rng = np.random.default_rng(seed)
     low, high = np.sort(rng.normal(size=(2, 3)) * 2, axis=0)
     x, mixed = cp.Variable(3, bounds=[low, high]), lambda e: rng.normal(size=(3, 3)) @ e + rng.normal(size=3)
-    atoms = [cp.square, cp.abs, cp.exp, cp.pos, cp.logistic, cp.nlp.sin, cp.huber, lambda e: cp.multiply(e, x)]
-    atoms += [lambda e: cp.log(cp.abs(e) + 0.1), lambda e: cp.power(cp.abs(e) + 0.1, rng.choice([-1, 0.5, 3]))]
+    atoms = [
+        cp.square,
+        cp.abs,
+        cp.exp,
+        cp.pos,
+        cp.logistic,
+        cp.nlp.sin,
+        cp.huber,
+        lambda e: cp.multiply(e, x),
+    ]
+    atoms += [
+        lambda e: cp.log(cp.abs(e) + 0.1),
+        lambda e: cp.power(cp.abs(e) + 0.1, rng.choice([-1, 0.5, 3])),
+    ]
     e = mixed(rng.choice(atoms)(mixed(rng.choice(atoms)(x))))
     reading = read(cp.Problem(cp.Minimize(cp.sum(e))))
     with np.errstate(all="ignore"):
-        least, most = Ranges(reading.model.variables, reading.constraints.statements).of(reading.reader.flat(e))
+        least, most = Ranges(reading.model.variables, reading.constraints.statements).of(
+            reading.reader.flat(e)
+        )
     for share in rng.uniform(-0.3, 1.3, (50, 3)).clip(0, 1):
         x.value = (low + share * (high - low)).clip(low, high)
         slack = 1e-9 * (1 + np.abs(e.value))
@@ -208,8 +224,12 @@ def test_the_nearest_correlation_matrix_of_low_rank(limit, attribute):
     rules = [cp.diag(X) == 1, limit(X), *[X >> 0] * (attribute == "symmetric")]
     problem = cp.Problem(cp.Minimize(cp.sum_squares(X - C)), rules)
     result = dc.solve(problem, starts=3)
-    fits = (least_squares(lambda a: (np.cos(a[:, None] - a) - C).ravel(), rng.normal(size=8)) for _ in range(9))
-    assert result.status == "stationary" and result.value == pytest.approx(2 * min(f.cost for f in fits), 1e-6)
+    fits = (
+        least_squares(lambda a: (np.cos(a[:, None] - a) - C).ravel(), rng.normal(size=8)) for _ in range(9)
+    )
+    assert result.status == "stationary" and result.value == pytest.approx(
+        2 * min(f.cost for f in fits), 1e-6
+    )
     assert np.linalg.eigvalsh(X.value)[:6] == pytest.approx(0, abs=1e-12)
     assert "met by writing the matrix as" in str(dc.explain(problem))
 
@@ -233,3 +253,37 @@ def test_other_uses_of_rank_are_refused_with_the_form_that_works():
     with pytest.raises(dc.ModelError, match="takes a matrix"):
         dc.rank(cp.Variable(3))
     assert dc.solve(cp.Problem(cp.Minimize(cp.sum(X)), [dc.rank(X) <= -1])).status == "infeasible"
+
+
+@pytest.mark.parametrize("loss", [cp.sum_squares, cp.norm1])
+@pytest.mark.parametrize("levels", [1, 3])
+def test_residuals_that_an_equation_defines_are_read_into_the_loss(loss, levels):
+    times = np.linspace(0, 5, 30)
+    y = 300 * np.exp(-0.7 * times) + 40 + np.random.default_rng(0).normal(0, 2, 30)
+    x, r, curve, z = cp.Variable(3, value=np.ones(3)), cp.Variable(30), cp.Variable(30), cp.Variable()
+    model = x[0] * cp.exp(-x[1] * times) + x[2]
+    plain = dc.solve(cp.Problem(cp.Minimize(loss(model - y))))
+    rules = [r == model - y] if levels == 1 else [r == curve - y, model == curve, z == loss(r)]
+    problem, x.value = cp.Problem(cp.Minimize(loss(r) if levels == 1 else z), rules), np.ones(3)
+    result = dc.solve(problem)
+    assert result.value == pytest.approx(plain.value) and len(result.history) == len(plain.history)
+    assert r.value == pytest.approx(model.value - y, abs=1e-10) and dc.certify(problem)
+    clear = np.abs(r.value) > 1e-6
+    slopes = 2 * r.value if loss is cp.sum_squares else np.sign(r.value)
+    assert rules[0].dual_value[clear] == pytest.approx(-slopes[clear], abs=1e-4)
+    assert rules[0].dual_value.sum() == pytest.approx(0, abs=1e-4), "the slope in x[2]"
+
+
+def test_the_states_of_a_trajectory_are_left():
+    states = [cp.Variable() for _ in range(8)]
+    rules = [after == cp.nlp.sin(before) for before, after in zip(states, states[1:], strict=False)]
+    assert not read(
+        cp.Problem(cp.Minimize(cp.sum_squares(cp.hstack(states) - 1)), rules), presolved=True
+    ).changes
+
+
+def test_a_convex_constraint_on_a_factored_matrix_proves_nothing_and_its_conflict_has_the_limit():
+    X = cp.Variable((2, 2), PSD=True)
+    rules = [dc.rank(X) <= 1, cp.abs(X[0, 1]) <= 0.5, cp.diag(X) >= 1]
+    result = dc.solve(cp.Problem(cp.Minimize(cp.trace(X)), rules))
+    assert result.status == "locally_infeasible" and len(result.conflict) == 3

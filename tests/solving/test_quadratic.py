@@ -117,11 +117,11 @@ def test_a_multiplier_at_the_edge_of_its_domain_gives_no_false_bound(function):
 
 def test_multipliers_that_are_not_unique_are_the_least():
     """One entry is held from both sides, among rows that only the interior path sorts out."""
-    plain = programs.packing(np.random.default_rng(0), 1e-2, size=12)
+    plain = programs.packing(np.random.default_rng(1), 1e-2, size=12)
     rows, pair = plain.jacobian.matrix(), np.outer([1.0, -1.0], np.eye(len(plain.center))[-1])
     blocks = [(f.PositivePart(), 1, 10.0, rows, plain.inner), (f.PositivePart(), 1, 1e6, pair, [-0.05, 0.05])]
     found = solved(programs.assemble(blocks, plain.slope, None, 1e-2, (-np.ones(25), np.ones(25))))
-    assert found.iterations > 8 and np.abs(found.multiplier[-2:]).max() < 10
+    assert found.method == "interior point" and np.abs(found.multiplier[-2:]).max() < 10
 
 
 def test_the_solution_names_the_method_that_found_it():

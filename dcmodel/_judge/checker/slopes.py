@@ -25,7 +25,7 @@ from ..._functions.base import row_norms
 from ..._maps.inspection import function_of
 from ..._maps.linear import spread
 from ..._maps.magnitudes import absolute_adjoint, absolute_adjoints
-from ..._maps.smooth import Elementary, IntegerPower, LogSumExp
+from ..._maps.smooth import Elementary, IntegerPower, LogSumExp, OddPower
 from ..._types import Array, Weights
 from .. import thresholds as t
 
@@ -122,7 +122,7 @@ class Slopes:
             allowance = np.maximum(allowance, np.abs(bend @ (moves * np.resize([1.0, -1.0], len(moves)))))
         if isinstance(function, Exp | Logistic | Elementary | LogSumExp):
             return allowance + np.minimum(slope, self._tol * weight.repeat(width))
-        if isinstance(function, Power | IntegerPower) and not 0 <= function.p <= 2:
+        if isinstance(function, Power | IntegerPower | OddPower) and not 0 <= function.p <= 2:
             unit = self._yardstick.data_size(slot) ** (function.p - 1) if function.p > 0 else self._tol
             return allowance + np.minimum(slope, self._tol * unit * weight)
         return allowance

@@ -4,74 +4,88 @@ As a constraint, "the eigenvalues after the kth are zero" leaves a linearised mo
 matrix's range, so the steps creep. With X = U Vᴴ, for factors of k columns, the limit needs no constraint.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.constraints import PSD, Equality, Inequality
+from cvxpy.constraints import PSD, SOC, Equality, Inequality
 
 from ..._atoms.rank import Rank
 from ..._errors import ModelError
 from ..._maps.linear import dense
 from ..._types import Array
 from ..naming import describe
+from .replacement import Replacement, attributes_of
+
+_TAKE_NONLINEAR_ROWS = (Equality, Inequality, SOC, PSD)
 
 
-class Factoring:
-    """A variable is replaced by the product if the product has all its attributes. Any other matrix equals it."""
+class Factoring(Replacement):
+    """A variable is read as the product if the product has all its attributes. Any other matrix equals it."""
 
-    def __init__(self, constraint: cp.Constraint, matrix: cp.Expression, rank: int, cone: list[Any]) -> None:
-        """`cone` holds the constraints that say `matrix >> 0`."""
-        self.constraint, self.matrix, self.rank = constraint, matrix, rank
-        attributes = _attributes(matrix) - {"complex"}
-        self.is_semidefinite = _is_semidefinite(matrix, cone)
-        implied = {"PSD", "symmetric", "hermitian"} if self.is_semidefinite else set()
-        self.replaces = isinstance(matrix, cp.Variable) and attributes <= implied
-        self.implied = [constraint, *cone] if self.is_semidefinite else [constraint]
-        """The constraints that the product meets by itself."""
-        self.factors = [
+    def __init__(
+        self, problem: cp.Problem, constraint: cp.Constraint, matrix: cp.Expression, rank: int
+    ) -> None:
+        cone = [each for each in problem.constraints if _says_semidefinite(each, matrix)]
+        attributes, self._rank = attributes_of(matrix) - {"complex"}, rank
+        self.is_semidefinite = "PSD" in attributes or bool(cone and attributes & {"symmetric", "hermitian"})
+        self._factors = [
             cp.Variable((height, rank), f"{side}({describe(matrix)})", complex=matrix.is_complex())
             for side, height in zip(("U", "V")[: 2 - self.is_semidefinite], matrix.shape, strict=False)
         ]
-        self.product = self.factors[0] @ self.factors[-1].H
+        is_direct = (
+            isinstance(matrix, cp.Variable)
+            and attributes <= ({"PSD", "symmetric", "hermitian"} if self.is_semidefinite else set())
+            and all(isinstance(each, _TAKE_NONLINEAR_ROWS) for each in problem.constraints)
+        )
+        implied = [constraint, *cone] if self.is_semidefinite else [constraint]
+        super().__init__(constraint, matrix, self._factors[0] @ self._factors[-1].H, implied, is_direct)
+
+    @property
+    def words(self) -> str:
+        return f"met by writing the matrix as {describe(self.expression)}"
 
     def take_values(self) -> None:
         """Give the factors the values of the nearest matrix of this rank to the one that is held."""
-        value, parts = self.matrix.value, [None, None]
+        value, parts = self.replaced.value, [None, None]
         if value is not None and not np.isfinite(value := dense(value)).all():
-            raise ModelError(f"The start of {describe(self.matrix)} holds NaN or infinite entries.")
+            raise ModelError(f"The start of {describe(self.replaced)} holds NaN or infinite entries.")
         if value is not None and self.is_semidefinite:
             spectrum, vectors = np.linalg.eigh(value)
-            parts = [vectors[:, -self.rank :] * np.sqrt(spectrum[-self.rank :].clip(min=0.0))]
+            parts = [vectors[:, -self._rank :] * np.sqrt(spectrum[-self._rank :].clip(min=0.0))]
         elif value is not None:
             left, spectrum, right = np.linalg.svd(value, full_matrices=False)
-            parts = [side[:, : self.rank] * np.sqrt(spectrum[: self.rank]) for side in (left, right.conj().T)]
-        for factor, part in zip(self.factors, parts, strict=False):
+            parts = [
+                side[:, : self._rank] * np.sqrt(spectrum[: self._rank]) for side in (left, right.conj().T)
+            ]
+        for factor, part in zip(self._factors, parts, strict=False):
             factor._value = part
 
-    def put_back(self, values: dict[cp.Variable, Array]) -> None:
-        """In place of the factors' values, that of the variable."""
-        parts = [values.pop(factor) for factor in self.factors]
-        if self.replaces:
-            values[self.matrix] = parts[0] @ parts[-1].conj().T
+    def put_back(self, values: dict[cp.Variable, Array], value_of: Callable[[cp.Expression], Array]) -> None:
+        parts = [values.pop(factor) for factor in self._factors]
+        if self.is_direct:
+            values[self.replaced] = parts[0] @ parts[-1].conj().T
 
 
 def factorings(problem: cp.Problem) -> list[Factoring]:
     """One for each limit that leaves a choice. Only the tightest limit on a variable can replace it."""
-    limits = [(each, *found) for each in problem.constraints if (found := rank_limit(each) or _by_trace(each))]
+    limits = [
+        (each, *found) for each in problem.constraints if (found := rank_limit(each) or _by_trace(each))
+    ]
     made: list[Factoring] = []
     for constraint, matrix, rank in sorted(limits, key=lambda limit: limit[2]):
-        cone = [each for each in problem.constraints if _says_semidefinite(each, matrix)]
-        is_limit = isinstance(constraint.args[0], Rank) or _is_semidefinite(matrix, cone)
-        if not (is_limit and 0 < rank < min(matrix.shape)):
+        if not 0 < rank < min(matrix.shape):
             continue
-        if (earlier := next((each for each in made if each.matrix is matrix), None)) is not None:
+        factoring = Factoring(problem, constraint, matrix, rank)
+        if not (isinstance(constraint.args[0], Rank) or factoring.is_semidefinite):
+            continue
+        if (earlier := next((each for each in made if each.replaced is matrix), None)) is not None:
             earlier.implied.append(constraint)
         else:
-            made.append(Factoring(constraint, matrix, rank, cone))
+            made.append(factoring)
     return made
 
 
@@ -124,13 +138,3 @@ def _says_semidefinite(constraint: Any, matrix: cp.Expression) -> bool:
         return False
     terms = [(sign, term) for sign, term in _terms(constraint.args[0], 1) if not term.is_zero()]
     return len(terms) == 1 and terms[0][0] > 0 and terms[0][1] is matrix
-
-
-def _is_semidefinite(matrix: cp.Expression, cone: list[Any]) -> bool:
-    attributes = _attributes(matrix)
-    return "PSD" in attributes or bool(cone and attributes & {"symmetric", "hermitian"})
-
-
-def _attributes(matrix: cp.Expression) -> set[str]:
-    given = matrix.attributes if isinstance(matrix, cp.Variable) else {}
-    return {name for name, value in given.items() if value is not False and value is not None}

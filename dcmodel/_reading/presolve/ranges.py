@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._functions import Absolute, Exp, Huber, Logistic, NegativeLog, Norm2, NormInf, PositivePart, Power, Square
+from ..._functions import (
+    Absolute,
+    Exp,
+    Huber,
+    Logistic,
+    NegativeLog,
+    Norm2,
+    NormInf,
+    PositivePart,
+    Power,
+    Square,
+)
 from ..._maps.affine import Affine, Node, concatenate
 from ..._maps.inspection import Layout, function_of, one_each, width_of
 from ..._maps.smooth import Elementary, Product

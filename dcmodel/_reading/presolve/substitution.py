@@ -37,7 +37,7 @@ class _Round(NamedTuple):
     values: Affine
 
 
-class Definitions:
+class Substitution:
     """The way from the x of the presolved model to the values of all the variables."""
 
     def __init__(self, unknowns: Sequence[Unknown], rounds: list[_Round]) -> None:
@@ -72,7 +72,7 @@ def substituted(
     statements: list[Statement],
     others: list[Affine | Node],
     changes: list[tuple[Any, str]],
-) -> tuple[Affine, list[Statement], Definitions | None]:
+) -> tuple[Affine, list[Statement], Substitution | None]:
     if not (any(each.equal for each in statements) and any(node.level == 0 for node in objective.sources)):
         return objective, statements, None
     layout, rounds = Layout([unknown.node for unknown in unknowns]), list[_Round]()
@@ -87,7 +87,7 @@ def substituted(
             numbers = set((pivot.keys >> SHIFT).tolist())
             names = ", ".join(describe(u.variable) for u in unknowns if u.node.number in numbers)
             changes.append((pivot.equation.source, f"substituted for {names}, whose start is not used"))
-    return objective, statements, Definitions(unknowns, rounds) if rounds else None
+    return objective, statements, Substitution(unknowns, rounds) if rounds else None
 
 
 class _Pivots(NamedTuple):

@@ -56,7 +56,9 @@ def branch_and_bound(space: Space, conic: ConicSolver, deadline: float) -> Branc
     for name, value in options.items():
         highs.setOptionValue(name, value)
     highs.addRows(len(upper), lower, upper, 0, np.zeros(len(upper), np.int32), [], [])
-    highs.addCols(size, program.q / scale, least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    highs.addCols(
+        size, program.q / scale, least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
     highs.changeColsIntegrality(size, np.arange(size, dtype=np.int32), is_whole.astype(np.uint8))
     _run(highs)
     info, solution = highs.getInfo(), highs.getSolution()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import ModelError
 from ..._reading.naming import describe
+from ..._reading.presolve.replacement import attributes_of
 from ..._types import Array
 
 _NEAR = 1e-7
@@ -37,7 +38,7 @@ class Membership:
     def can_replace(self) -> bool:
         """Whether e is a plain variable. With `chosen` in its place, a choice leaves less to solve for."""
         e = self.constraint.expre
-        return isinstance(e, cp.Variable) and all(v is False or v is None for v in e.attributes.values())
+        return isinstance(e, cp.Variable) and not attributes_of(e)
 
     def value_for(self, choice: Array) -> Array:
         """That of `chosen`, for this value of the chooser."""

@@ -60,7 +60,9 @@ def with_exact_products(
 
 
 class _Finder:
-    def __init__(self, problem: cp.Problem, booleans: dict[int, Array], discrete: Sequence[cp.Variable]) -> None:
+    def __init__(
+        self, problem: cp.Problem, booleans: dict[int, Array], discrete: Sequence[cp.Variable]
+    ) -> None:
         self._problem, self._booleans, self._reader = problem, booleans, Reader()
         self._discrete = set(map(id, discrete))
         self.products: list[Product] = []
@@ -69,7 +71,12 @@ class _Finder:
         """The product in terms of a new variable, if one factor is a ∘ b + c and the other is bounded."""
         left, right = product.args
         is_dot = not isinstance(product, cp.multiply)
-        if left.is_constant() or right.is_constant() or left.shape != right.shape or (is_dot and left.ndim > 1):
+        if (
+            left.is_constant()
+            or right.is_constant()
+            or left.shape != right.shape
+            or (is_dot and left.ndim > 1)
+        ):
             return None
         if not self._discrete.issuperset(map(id, left.variables())):
             left, right = right, left

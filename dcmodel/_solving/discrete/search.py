@@ -28,7 +28,7 @@ _FEW, _MANY = 8, 64
 
 _KICK_BEAM = 8
 
-_RELAXATION_STARTS = 4
+_RELAXATION_STARTS = 5
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
 
 _SAME_VALUE = 1e-6
@@ -68,7 +68,11 @@ class Search:
         except KeyboardInterrupt:
             outcome = self._cut_short(endings.interrupted("Ctrl-C"))
         history, notes = self.history + outcome.history, self.tools.take_notes() + outcome.notes
-        return Finding(**vars(replace(outcome, history=history, notes=notes)), bound=self.bound, is_global=self._is_global)
+        return Finding(
+            **vars(replace(outcome, history=history, notes=notes)),
+            bound=self.bound,
+            is_global=self._is_global,
+        )
 
     def _relax(self) -> Array:
         space = self.space
@@ -128,7 +132,9 @@ class Search:
         found, best = self.tools.branching, self.best
         if found is None or found.ending != "optimal" or best is None or not best.is_feasible:
             return False
-        return abs(self.space.value(best.x) - found.lowest) <= _SAME_VALUE * abs(found.lowest) + 2 * best.noise
+        return (
+            abs(self.space.value(best.x) - found.lowest) <= _SAME_VALUE * abs(found.lowest) + 2 * best.noise
+        )
 
     def _explore(self, relaxed: Array) -> None:
         space = self.space

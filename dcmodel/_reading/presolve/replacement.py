@@ -1,0 +1,40 @@
+"""What the rules share that act on CVXPY's expressions, before any row is read."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cvxpy as cp
+
+from ..._types import Array
+
+
+@dataclass(eq=False)
+class Replacement(ABC):
+    """Because of `constraint`, `replaced` is `expression`."""
+
+    constraint: cp.Constraint
+    replaced: cp.Expression
+    expression: cp.Expression
+    implied: list[cp.Constraint]
+    """The constraints that then hold by themselves, and are not read."""
+    is_direct: bool = True
+    """Whether a variable is read as the expression. If not, an equation ties the two."""
+
+    @property
+    @abstractmethod
+    def words(self) -> str:
+        """What became of the constraint."""
+
+    def take_values(self) -> None:  # noqa: B027
+        """Give any variables of our own the start that the user's variables imply."""
+
+    @abstractmethod
+    def put_back(self, values: dict[cp.Variable, Array], value_of: Callable[[cp.Expression], Array]) -> None:
+        """Turn the values of the variables that were solved for into those of the user's."""
+
+
+def attributes_of(expression: cp.Expression) -> set[str]:
+    """Those that a variable was declared with."""
+    given = expression.attributes if isinstance(expression, cp.Variable) else {}
+    return {name for name, value in given.items() if value is not False and value is not None}
