@@ -81,7 +81,7 @@ class IntegerPower(SmoothFunction):
 
 @dataclass(frozen=True)
 class OddPower(SmoothFunction):
-    """y |y|ᵖ⁻¹ for p > 1, as in the pressure drop along a pipe. It has a slope at zero, although |y| has none."""
+    """y |y|ᵖ⁻¹ for p > 1, as in the pressure drop along a pipe. Unlike |y|, it has no kink."""
 
     p: float
     name = "signed power"

@@ -36,8 +36,8 @@ _LATER = (_Kind(None, 1.0), _Kind(1.0, 3.0), _Kind(1.0, 10.0), _FIRST)
 """Further starts take these in turn. Wide bounds often only stand for none, so one kind stays near zero."""
 
 _HUGE, _WIDE = 1e8, 1e3
-"""A bound as large as the first is taken to stand for none. Near the centre, so are a pair that lie beyond the
-second on both sides of zero, as those of a flow do: such a pair gives a sign to nothing, and rarely a scale."""
+"""A bound as large as the first is taken to stand for none. For a draw near the centre, so is a pair of
+bounds beyond the second on both sides of zero, as those of a flow are: such a pair is rarely a scale."""
 
 _PASSES = 4
 """Bounds are passed on through so many rows, as from a supply to a pipe, a pool and a product."""

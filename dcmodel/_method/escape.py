@@ -115,7 +115,7 @@ class Escape:
         return None
 
     def _scanned(self, run: Run, sizes: Array) -> Point | None:
-        """The lowest point on some segments from that of `run`, if the objective is rugged and that is lower."""
+        """Where the objective is rugged, a point below that of `run`, found by values on random segments."""
         home, model = run.point, run.point.model
         is_rugged = self.pieces is not None and model.is_small and model.extent > _RUGGED * model.size
         if not (is_rugged and self.radii and run.verdict and self.work_left > 0):

@@ -110,7 +110,7 @@ def _search(model: Model, x: Array, penalised: bool, deadline: float, nearest: b
 
 
 def nearest_point(local: LocalModel, units: Array | None, channel: Channel) -> Array | None:
-    """The projection on the local model's sets, with each entry of x measured in `units`, if they are given."""
+    """The projection on the local model's sets, with the entries of x measured in any given `units`."""
     sizes = local.sizes.copy()
     if units is not None:
         sizes[: len(units)] = units

@@ -53,11 +53,11 @@ class Starter:
                 point = self.project((x + jolt) / 10 ** (attempt // 2))
             if np.isfinite(point.cost):
                 return point
-        for number in range(_DRAWS):
-            if np.isfinite((point := self.project(self.draw(rng, x, number))).cost):
-                self.notes.append("The model has no value near the start, so another was drawn.")
-                return point
-        raise endings.no_value()
+        drawn = [self.project(self.draw(rng, x, number)) for number in range(_DRAWS)]
+        if not (finite := [point for point in drawn if np.isfinite(point.cost)]):
+            raise endings.no_value()
+        self.notes.append("The model has no value near the start, so another was drawn.")
+        return min(finite, key=lambda point: point.cost)
 
     def along_interior_path(self, point: Point) -> Point:
         """The point itself, unless the model has nonlinear matrix inequalities."""

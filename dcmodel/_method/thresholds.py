@@ -144,7 +144,7 @@ FINER = 0.1
 FAR = 30.0
 """A ray is looked for once the run is this many natural moves from its start."""
 STEADY_GAIN = 0.9
-"""In a large model that is only while each step gains this share of the last, as a converging run does not."""
+"""In a large model, each step must also gain this share of the last, which a converging run's do not."""
 MILESTONE = 10.0
 """A run's points join the evidence for that each time it has gone this many times further."""
 POLE_AFTER = 32

@@ -11,7 +11,7 @@ from .._types import Array
 from .run import Run
 
 _LEVEL, _LEVEL_GAINS = 1e-2, 1e4
-"""The objective is level while it changes by under this share, or by so many of the gains that count as none."""
+"""The objective is level while it changes by under this share, or by so many negligible gains."""
 
 _GROWTH = 100.0
 """An entry has run off if it grew by this factor on level ground, and by this factor since the start."""
@@ -42,6 +42,6 @@ class Trail:
         if not (gone := is_open & (np.abs(point.x) > _GROWTH * sizes)).any():
             return None
         return (
-            f"Some variables ran off to {np.abs(point.x[gone]).max():.1e} along a valley in which the objective "
-            "hardly changed, so it may have no finite minimiser there. Add bounds, or try another start."
+            f"Some variables ran off to {np.abs(point.x[gone]).max():.1e} along a valley in which the "
+            "objective hardly changed, so it may have no minimiser there. Add bounds, or try another start."
         )

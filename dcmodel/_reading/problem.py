@@ -99,7 +99,7 @@ class Reading:
 
 
 _readings: "WeakKeyDictionary[cp.Problem, dict[bool, Reading]]" = WeakKeyDictionary()
-"""Those of each problem, by whether they are presolved. They share a reader, unless one replaces variables."""
+"""Those of each problem, by whether they are presolved. They share a reader if they can."""
 
 
 def read(

@@ -60,7 +60,7 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
 def duals_of_definitions(
     problem: cp.Problem, reading: Reading, outcome: Outcome, settings: Settings
 ) -> DualValues:
-    """Those of the equations that were read into the objective, from one subproblem of the model as written."""
+    """Those of the equations that were read into atoms, from a subproblem of the model as written."""
     equations = [each.constraint for each in reading.replacements if isinstance(each, Definition)]
     if outcome.status != "stationary" or outcome.x is None or not equations:
         return {}

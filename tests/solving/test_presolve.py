@@ -1,5 +1,7 @@
 """Presolve changes how a model is solved, and neither its answer nor its dual values."""
 
+from itertools import pairwise
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -47,7 +49,7 @@ def test_a_zero_objective_through_an_equation():
 
 
 def profit(shifts=(0, 0, 0, 0)):
-    """A chain of definitions, in entries of one vector, with a bound that binds on the middle of the chain."""
+    """A chain of definitions, in entries of one vector, with a bound that binds on one of them."""
     x, z = cp.Variable(2, bounds=[0, 5], value=[1.0, 1.0]), cp.Variable(4)
     rules = [
         2 * z[0] == z[1] - 3 * z[2] + shifts[0],
@@ -276,7 +278,7 @@ def test_residuals_that_an_equation_defines_are_read_into_the_loss(loss, levels)
 
 def test_the_states_of_a_trajectory_are_left():
     states = [cp.Variable() for _ in range(8)]
-    rules = [after == cp.nlp.sin(before) for before, after in zip(states, states[1:], strict=False)]
+    rules = [after == cp.nlp.sin(before) for before, after in pairwise(states)]
     assert not read(
         cp.Problem(cp.Minimize(cp.sum_squares(cp.hstack(states) - 1)), rules), presolved=True
     ).changes

@@ -7,8 +7,9 @@ A point is stationary if it is feasible and passes two tests, either of which ma
    allowance of `slopes.py`. This test does not use the objective's value, which one outlier can inflate.
 
 Where the constraints are degenerate, huge multipliers can pass both tests at a point that is no solution. The
-certificate must then also show that the multipliers are the same at a point nearby, as they are not where the
-constraints are degenerate, or else that runs which left the point, with the constraints relaxed, did no better.
+certificate of a point with such multipliers must also show one of two things: that the multipliers are the
+same at a point nearby, so that the constraints are only stiff; or that runs which left the point, with the
+constraints relaxed, did no better.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -116,7 +117,7 @@ def constraint_weights(model: Model, multipliers: Mapping[int, Multiplier]) -> A
 
 
 def is_degenerate(yardstick: Yardstick, weights: Array, tol: float, nearby: Nearby) -> bool:
-    """Whether a multiplier is huge, or needed where its row's gradient vanishes, and is not the same nearby."""
+    """Whether a multiplier is huge, or needed where its row's gradient vanishes, and differs nearby."""
     if not weights.any():
         return False
     point, sizes = yardstick.point, yardstick.penalty_sizes

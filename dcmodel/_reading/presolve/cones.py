@@ -34,7 +34,7 @@ def unsquared(
     cone = Statement(kinks.norm(reader, Norm2(), vectors, width) - radius, source)
 
     def price(found: Multipliers) -> Array:
-        """The gradient of the squared form is 2 |d| times the cone's, so at the apex no multiplier is finite."""
+        """The gradient of the squared form is 2 |d| times the cone's, and vanishes at the apex."""
         multipliers = cone.price(found)
         return np.where(multipliers > 0, multipliers / (2 * np.abs(found.value_of(radius))), 0.0)
 

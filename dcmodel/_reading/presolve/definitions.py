@@ -1,8 +1,8 @@
 """Reading a variable r as f(x), where the user wrote `r == f(x)` and only the objective needs r.
 
-`substitution.py` changes coefficients, so it cannot reach an r inside an atom, as in `sum_squares(r)`. This rule
-can, as it acts before the model is read. It is used only if it leaves no nonlinear equation: a fit then gets
-Gauss-Newton steps, whereas removing some states of a trajectory would only make the rest more nonlinear.
+`substitution.py` changes coefficients, so it cannot reach an r inside an atom, as in `sum_squares(r)`. This
+rule can, as it acts before the model is read. It is used only if it leaves no nonlinear equation: a fit then
+gets Gauss-Newton steps, whereas removing some states of a trajectory would only make the rest more nonlinear.
 """
 
 from collections import Counter

@@ -185,7 +185,7 @@ def _replaced(rows: Affine, made: _Round, numbers: set[int]) -> tuple[Affine, Af
 
 
 def _split(rows: Affine, keys: Array, numbers: set[int]) -> tuple[Affine, Affine]:
-    """The rows without the entries `keys`, which are in the nodes `numbers`, and the coefficients of those."""
+    """The rows without the entries `keys`, of the nodes `numbers`, and the coefficients of those."""
     mine = [run for run in rows.runs if run.node.number in numbers]
     listed = Affine(rows.offset, rows.rows, rows.keys, rows.values, rows.nodes, mine).listed()
     is_taken = keys[keys.searchsorted(listed.keys).clip(max=len(keys) - 1)] == listed.keys

@@ -15,7 +15,7 @@ _NEAR = 1e-7
 
 
 class Membership:
-    """Evenly spaced values are an integer times their spacing. Any others get a Boolean each, of which one is 1."""
+    """Evenly spaced values are an integer times their spacing. Any others get one Boolean each."""
 
     def __init__(self, constraint: cp.FiniteSet) -> None:
         self.constraint, given = constraint, constraint.vec.value

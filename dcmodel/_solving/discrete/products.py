@@ -2,8 +2,8 @@
 
     l b ≤ z ≤ u b   and   l (1 − b) ≤ w − z ≤ u (1 − b).
 
-These are McCormick's inequalities, which are exact where b is 0 or 1. They are used if they leave a model that
-is convex apart from its discrete parts, for that has a bound, and its choices are far cheaper to try.
+These are McCormick's inequalities, which are exact where b is 0 or 1. They are used if they leave a model
+that is convex apart from its discrete parts, for that has a bound, and its choices are far cheaper to try.
 """
 
 from collections.abc import Sequence

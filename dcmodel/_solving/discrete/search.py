@@ -128,7 +128,7 @@ class Search:
         return is_optimal
 
     def _meets_branching(self) -> bool:
-        """Whether the best point is as low as HiGHS holds that any can be. Its own may leak through a big M."""
+        """Whether the best point meets the bound of HiGHS, whose own point may leak through a big M."""
         found, best = self.tools.branching, self.best
         if found is None or found.ending != "optimal" or best is None or not best.is_feasible:
             return False

@@ -35,7 +35,8 @@ def unfinished_branching(ending: str) -> str:
         "infeasible": "it holds that no choice meets the constraints",
         "solution limit reached": "it reached its limit of nodes",
     }
-    return f"The model is linear and went to HiGHS, but {reasons.get(ending, f'it ended with: {ending}')}. The local search took over."
+    reason = reasons.get(ending, f"it ended with: {ending}")
+    return f"The model is linear and went to HiGHS, but {reason}. The local search took over."
 
 
 def bound(space: Space, lowest: float, value: float) -> str:
