@@ -28,11 +28,13 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--nist", type=_folder, metavar="DIR", help="NIST's nonlinear regression .dat files")
     parser.add_argument("--movielens", type=_folder, metavar="DIR", help="MovieLens-100K's u1.base, u1.test")
     parser.add_argument("--tables", type=_folder, metavar="DIR", help="real tables, such as ml1m.npz")
+    parser.add_argument("--library", type=_folder, metavar="DIR", help="models.json.gz and PGLib's networks")
     given = parser.parse_intermixed_args(arguments)
     if unknown := [name for name in given.names if name not in suite]:
         parser.error(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(suite)}")
 
-    settings, failed = Settings(given.repeats, given.nist, given.movielens, given.tables, given.jobs), False
+    settings = Settings(given.repeats, given.nist, given.movielens, given.tables, given.jobs, given.library)
+    failed = False
     _show(f"# Benchmarks\n\n{hardware()} Repeated timings are medians of {settings.repeats}.")
     for name in given.names or suite:
         _show(f"## {name}\n\n{suite[name].__doc__.strip()}")

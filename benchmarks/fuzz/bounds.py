@@ -72,7 +72,10 @@ def _independent_step(subproblem: Subproblem) -> list[Array]:
         return []
     step = cp.Variable(len(subproblem.center))
     with suppress(cp.SolverError, ValueError):
-        subproblem.to_cvxpy(cp.multiply(subproblem.sizes, step)).solve(cp.CLARABEL)
+        subproblem.to_cvxpy(cp.multiply(subproblem.sizes, step)).solve(
+            cp.CLARABEL,
+            chordal_decomposition_enable=False,  # which can panic
+        )
     return [] if step.value is None else [subproblem.sizes * step.value]
 
 

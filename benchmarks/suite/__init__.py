@@ -18,6 +18,7 @@ class Settings:
     movielens: Path | None
     tables: Path | None = None
     jobs: int = 1
+    library: Path | None = None
 
 
 def discover() -> dict[str, ModuleType]:

@@ -131,11 +131,12 @@ class Termination:
         if verdict.finding in endings.LEFT:
             run.channel.note(endings.LEFT[verdict.finding])
         solution = promise.solution
+        is_overweight = run.is_feasible and _is_overweight(run.weights, promise.prices)
         if not run.is_feasible:  # that subproblem was of the violation, and bounds nothing here
             solution = replace(solution, x=better.x, q=better.value(run.weights), q_lb=-np.inf)
         method = f"{solution.method} + the judge's search"
         run.move(better, replace(solution, method=method), promise.gamma)
-        if verdict.finding == "degenerate":
+        if verdict.finding == "degenerate" or is_overweight:
             run.measures.update(run.point, run.weights)
             self.proposer.penalty.restart()
             self.proposer.forget()
@@ -166,6 +167,13 @@ class Termination:
         if run.best_feasible is None and (feasible := restore(run.point, run.settings)) is not None:
             return self._turn_back(feasible)
         raise endings.nearly_feasible(run.point.model.violation(run.point.x))
+
+
+def _is_overweight(weights: Array, prices: Prices | None) -> bool:
+    """Whether the run's penalty parameters are far above those that were enough for the judge."""
+    if prices is None or len(prices.local.penalty) != len(weights):
+        return False
+    return bool((weights > t.OVERWEIGHT * prices.local.penalty).any())
 
 
 def _hint(proposal: Proposal) -> Prices | None:

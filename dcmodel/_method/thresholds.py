@@ -79,6 +79,8 @@ FIRST_PRICE, LIGHT_PRICE = 100.0, 1e-2
 """The first price, against the objective's natural change; the light one is for rows such as x² = 1."""
 HIGHEST_PRICE = 1e12
 """Above this, against the objective's natural change, the objective is lost in rounding."""
+OVERWEIGHT = 1e3
+"""A weight this many times what the judge needed is left over from a trap, and only magnifies rounding."""
 HEADROOM = 30.0
 """The subproblem's price is this many times the highest multiplier, so that a step can meet its rows."""
 PAID = 0.99

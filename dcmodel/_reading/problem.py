@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import ModelError, ModelWarning
 from .._form import Model
-from .._maps.affine import MAX_COEFFICIENTS, Affine, check_size
+from .._maps.affine import MAX_COEFFICIENTS, Affine, Node, check_size
 from .._maps.inspection import one_each
 from .._maps.tape import Evaluation, Tape, reachable
 from .._types import Array
@@ -178,7 +178,7 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequen
     positive = [rows for _, found in findings for rows in found.positive if not rows.is_constant]
     done = Presolved(objective, constraints.statements)
     if presolved:
-        others = [*constraints.sets, *constraints.excesses, *positive]
+        others: list[Affine | Node] = [*constraints.sets, *constraints.excesses, *positive]
         done = presolve(reader, objective, constraints.statements, others)
     if done.substitution is not None:
         objective, unknowns = done.objective, done.substitution.kept

@@ -146,8 +146,8 @@ def test_every_constraint_class_is_classified():
 
 def test_finite_set_is_refused():
     x = cp.Variable(2, name="x")
-    with pytest.raises(dc.ModelError, match=r"FiniteSet\(x.*Boolean variable"):
-        dc.solve(cp.Problem(cp.Minimize(cp.sum(x)), [cp.FiniteSet(x, [0, 1])]))
+    with pytest.raises(dc.ModelError, match=r"only dc\.solve, dc\.certify and dc\.explain"):
+        dc.crosscheck(cp.Problem(cp.Minimize(cp.sum(x)), [cp.FiniteSet(x, [0, 1])]))
 
 
 def test_operator_entropy_cone_is_refused_with_a_rewrite():

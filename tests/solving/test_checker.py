@@ -20,6 +20,7 @@ from dcmodel._judge.checker import (
     check_unbounded,
 )
 from dcmodel._judge.checker.slopes import Slopes, nearest_subgradient
+from dcmodel._judge.checker.stationarity import constraint_weights
 from dcmodel._maps.magnitudes import absolute_adjoint
 from dcmodel._reading import read
 from dcmodel_dppasn import DppasnBackend
@@ -113,6 +114,10 @@ def test_degenerate_multipliers_need_a_run_that_came_back():
     lost, better = point.model.at(np.array([0.0, 0.5])), point.model.at(np.array([0.5, 0.5]))
     assert check_stationary(verdict.certificate, returns=[lost]) is Refusal.DEGENERATE
     assert check_stationary(verdict.certificate, returns=[point, better]) is Refusal.BETTER
+    weights = constraint_weights(point.model, verdict.certificate.multipliers)
+    for spoiled in ((point, weights), (better, weights / 2)):  # it has not moved; its multipliers differ
+        assert check_stationary(verdict.certificate, nearby=lambda s=spoiled: s) is Refusal.DEGENERATE
+    assert check_stationary(verdict.certificate, nearby=lambda: (better, weights)) is None
 
 
 def test_local_infeasibility_needs_a_violation_and_its_own_weights():

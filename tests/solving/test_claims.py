@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import dcmodel as dc
+from dcmodel._reading.presolve import Presolved
 from dcmodel_dppasn import DppasnBackend
 
 
@@ -18,7 +19,23 @@ def ends_at(problem, right, within=1e-6, **keywords):
 # Degenerate constraints
 
 
+@pytest.fixture(params=[True, False], ids=["presolved", "as written"])
+def either_presolve(request, monkeypatch):
+    """Presolve removes these degeneracies, but the judge must cope with any that it does not see."""
+    if not request.param:
+        monkeypatch.setattr("dcmodel._reading.problem.presolve", lambda _, f, rows, __: Presolved(f, rows))
+
+
+def test_a_stiff_constraint_is_not_taken_for_a_degenerate_one():
+    """A short line between two buses: the rows are steep, but the point is regular."""
+    angle, made = cp.Variable(2, value=np.zeros(2)), cp.Variable(2, bounds=[0, 5], value=np.ones(2))
+    flow = 1e4 * cp.nlp.sin(angle[0] - angle[1])
+    problem = cp.Problem(cp.Minimize(cp.square(made) @ [1, 3]), [made[0] == flow, made[1] + flow == 4])
+    assert "degenerate" not in ends_at(problem, 12).message
+
+
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.usefixtures("either_presolve")
 def test_the_apex_of_a_squared_cone_is_left(seed):
     x, d = cp.Variable(), cp.Variable(nonneg=True)
     ends_at(cp.Problem(cp.Minimize(d + 3 * (x - 1) ** 2), [x**2 <= d**2]), 11 / 12, seed=seed)
@@ -26,6 +43,7 @@ def test_the_apex_of_a_squared_cone_is_left(seed):
 
 @pytest.mark.parametrize(("count", "shift", "unit"), [(3, 0, 1), (6, 100, 1), (6, 0, 1e3), (30, 0, 1)])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("either_presolve")
 def test_a_location_model_with_squared_distances_agrees_with_its_conic_form(count, shift, unit, seed):
     rng = np.random.default_rng(seed)
     sites, weights = shift + unit * rng.random((count, 2)), rng.uniform(1, 3, count)
@@ -36,6 +54,7 @@ def test_a_location_model_with_squared_distances_agrees_with_its_conic_form(coun
     ends_at(cp.Problem(cp.Minimize(weights @ d), rows), right, 1e-5)
 
 
+@pytest.mark.usefixtures("either_presolve")
 def test_an_apex_that_is_the_solution_is_accepted():
     x, d = cp.Variable(value=1.0), cp.Variable(nonneg=True, value=2.0)
     problem = cp.Problem(cp.Minimize(3 * d + (x - 1) ** 2), [x**2 <= d**2])
@@ -43,6 +62,7 @@ def test_an_apex_that_is_the_solution_is_accepted():
     assert dc.certify(problem)
 
 
+@pytest.mark.usefixtures("either_presolve")
 def test_certify_refuses_a_point_beside_the_apex():
     x, d = cp.Variable(value=1e-6), cp.Variable(nonneg=True, value=0.0)
     verdict = dc.certify(cp.Problem(cp.Minimize(d + 3 * (x - 1) ** 2), [x**2 <= d**2]))
@@ -50,6 +70,7 @@ def test_certify_refuses_a_point_beside_the_apex():
 
 
 @pytest.mark.parametrize("other", [lambda g: g >= 1, lambda g: 50 * g >= 50, lambda g: g == 1])
+@pytest.mark.usefixtures("either_presolve")
 def test_an_equation_in_two_parts_is_solved_as_one(other):
     x = cp.Variable(2, value=[0.0, 1.0])
     g = x[0] ** 2 + x[1]
