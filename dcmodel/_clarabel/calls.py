@@ -41,11 +41,10 @@ _CONE_ARGUMENTS = ("α", "dim", "dim2")
 def run_clarabel(P: AnyMatrix, q: Array, A: AnyMatrix, b: Array, cones: list[Any], settings: Any) -> Any:
     """Like `clarabel.DefaultSolver(...).solve()`. Compare the answer's status by its `str`."""
     deadline = time.perf_counter() + settings.time_limit
-    settings.chordal_decomposition_enable = False  # Clarabel 0.11 panics in it on some patterns.
     can_start_python = bool(sys.executable) and not getattr(sys, "frozen", False)
     if can_start_python and not _has_short_iterations(P, A, cones):
         return _in_child((P, q, A, b), cones, settings, deadline)
-    return _here(clarabel.DefaultSolver(P, q, A, b, cones, settings))
+    return _here(child.solver_for((P, q, A, b), cones, settings))
 
 
 def run_clarabel_for_cvxpy(data: dict[str, Any], options: dict[str, Any]) -> Any:

@@ -6,10 +6,23 @@ It imports neither dcmodel nor CVXPY, so that it starts quickly.
 import pickle
 import sys
 from pathlib import Path
+from typing import Any
 
 import clarabel
 
 FIELDS = ("x", "z", "s", "obj_val", "obj_val_dual", "r_prim", "r_dual", "iterations", "solve_time")
+
+
+def solver_for(data: tuple[Any, ...], cones: list[Any], settings: Any) -> Any:
+    """Clarabel 0.11 panics in the chordal decomposition of some patterns, and is then set up without it."""
+    try:
+        return clarabel.DefaultSolver(*data, cones, settings)
+    except BaseException as error:  # A panic is no `Exception`, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+    settings.chordal_decomposition_enable = False
+    return clarabel.DefaultSolver(*data, cones, settings)
+
 
 if __name__ == "__main__":
     mailbox = Path(sys.argv[1])
@@ -18,6 +31,6 @@ if __name__ == "__main__":
     for name, value in options.items():
         setattr(settings, name, value)
     cones = [getattr(clarabel, kind)(*arguments) for kind, arguments in cones]
-    solution = clarabel.DefaultSolver(*data, cones, settings).solve()
+    solution = solver_for(data, cones, settings).solve()
     answer = {name: getattr(solution, name) for name in FIELDS} | {"status": str(solution.status)}
     mailbox.write_bytes(pickle.dumps(answer))

@@ -102,3 +102,15 @@ def test_fill_decides_where_clarabel_runs(build, size, where, monkeypatch):
     monkeypatch.setattr(calls, "_here", lambda *_: "here")
     monkeypatch.setattr(calls, "_in_child", lambda *_: "child")
     assert run_clarabel_for_cvxpy(build(size).get_problem_data(cp.CLARABEL)[0], {}) == where
+
+
+def test_a_panic_in_the_chordal_decomposition_is_survived(monkeypatch):
+    expected, real = solved(with_every_cone()), clarabel.DefaultSolver
+
+    def panicking(*arguments):
+        if arguments[-1].chordal_decomposition_enable:
+            raise type("PanicException", (BaseException,), {})
+        return real(*arguments)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", panicking)
+    assert solved(with_every_cone())[:2] == pytest.approx(expected[:2])
