@@ -25,6 +25,10 @@ from .prices import Prices, lagrangian_weights
 _FIRMEST = 1e8
 """The firmest pin, against H: beyond it, rounding in the pins would decide whether Q is positive definite."""
 
+_LEAST_FIRMEST = 1e4
+"""Where H is stiff, that rounding is itself a reason for a shift. So the firmest pin falls, down to this, while
+shifts are needed and far looser pins do with them. It rises again when nearly the firmest is needed."""
+
 _FIRMER = 30.0
 """The factor between the firmnesses that are tried. Too firm a pin resists a change of the active set."""
 
@@ -45,6 +49,7 @@ class Convexity:
     firmness: float = 0.0
     shift: float = 0.0
     was_shifted: bool = False
+    firmest: float = _FIRMEST  # against H
     normal: Normal | LiftedNormal | None = None
 
 
@@ -136,7 +141,7 @@ class Quadratic:
         """Whether some firmness makes C positive definite at this γ. About the least is kept."""
         if self.hessian is None:
             return True
-        memory, firmest = self.memory, _FIRMEST * self._scale
+        memory, firmest = self.memory, self.memory.firmest * self._scale
         firmness = memory.firmness / _FIRMER if memory.firmness > self._scale / _FIRMER else 0.0
         firmness = min(firmness, firmest)
         while self.factor(firmness, (1 - _PLAIN) * gamma) is None:
@@ -168,10 +173,14 @@ class Quadratic:
             high *= _MORE_SHIFT
         if high == np.inf:  # the pins overflow
             self.hessian, self.firmness, memory.shift, high = None, 0.0, 0.0, 0.0
+        elif self._has_pins:
+            share = self.firmness / (memory.firmest * self._scale)
+            change = _FIRMER if share > 1 / _FIRMER**2 else 1 / _FIRMER if share < 1 / _FIRMER**3 else 1.0
+            memory.firmest = float(np.clip(change * memory.firmest, _LEAST_FIRMEST, _FIRMEST))
         return float(gamma + _SPARE * high)
 
     def firmest_factor(self, gamma: float) -> Factor | None:
-        return self.factor(_FIRMEST * self._scale * self._has_pins, gamma)
+        return self.factor(self.memory.firmest * self._scale * self._has_pins, gamma)
 
     def factor(self, firmness: float, gamma: float) -> Factor | None:
         """Of C with this γ on its diagonal; None if that is not positive definite."""
