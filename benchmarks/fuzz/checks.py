@@ -57,7 +57,7 @@ def examine(
                 with _values_kept(specimen.problem):
                     _check_solve(specimen, outcome, time_limit, verbose)
                 if crosscheck and specimen.suits_crosscheck:
-                    outcome.crosscheck = _crosscheck(specimen.problem)
+                    outcome.crosscheck = _crosscheck(specimen.problem, time_limit)
         except (Exception, _Hang):
             outcome.faults["crash"] = traceback.format_exc(limit=-4, chain=False)
     outcome.seconds = time.process_time() - began
@@ -98,10 +98,10 @@ def _values_kept(problem: cp.Problem) -> Iterator[None]:
         variable.save_value(value)
 
 
-def _crosscheck(problem: cp.Problem) -> str | None:
+def _crosscheck(problem: cp.Problem, time_limit: float) -> str | None:
     """None if only one backend takes the model."""
     try:
-        return dc.crosscheck(problem, verbose=False, separate_runs=False).status
+        return dc.crosscheck(problem, verbose=False, separate_runs=False, time_limit=time_limit).status
     except dc.ModelError:
         return None
 

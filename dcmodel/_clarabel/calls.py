@@ -43,8 +43,10 @@ def run_clarabel(P: AnyMatrix, q: Array, A: AnyMatrix, b: Array, cones: list[Any
     deadline = time.perf_counter() + settings.time_limit
     can_start_python = bool(sys.executable) and not getattr(sys, "frozen", False)
     if can_start_python and not _has_short_iterations(P, A, cones):
-        return _in_child((P, q, A, b), cones, settings, deadline)
-    return _here(child.solver_for((P, q, A, b), cones, settings))
+        answer = _in_child((P, q, A, b), cones, settings, deadline)
+    else:
+        answer = child.answer_of((P, q, A, b), cones, settings, _here)
+    return _unfinished(len(b), len(q), 0.0, "NumericalError") if answer is None else answer
 
 
 def run_clarabel_for_cvxpy(data: dict[str, Any], options: dict[str, Any]) -> Any:
@@ -102,7 +104,7 @@ def _here(solver: Any) -> Any:
     return solution
 
 
-def _in_child(data: tuple[Any, ...], cones: list[Any], settings: Any, deadline: float) -> SimpleNamespace:
+def _in_child(data: tuple[Any, ...], cones: list[Any], settings: Any, deadline: float) -> Any:
     listed = [
         (type(c).__name__, [getattr(c, name) for name in _CONE_ARGUMENTS if hasattr(c, name)]) for c in cones
     ]
@@ -118,18 +120,19 @@ def _in_child(data: tuple[Any, ...], cones: list[Any], settings: Any, deadline: 
             try:
                 errors = process.communicate(timeout=seconds)[1]
             except subprocess.TimeoutExpired:
-                return _unfinished(len(data[3]), len(data[1]), settings.time_limit)
+                return _unfinished(len(data[3]), len(data[1]), settings.time_limit, "MaxTime")
             finally:
                 process.kill()
                 process.wait()
         if process.returncode:
             cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
             raise SolverError(f"Clarabel's process ended with the code {process.returncode}. {cause}")
-        return SimpleNamespace(**pickle.loads(mailbox.read_bytes()))
+        answer = pickle.loads(mailbox.read_bytes())
+        return answer and SimpleNamespace(**answer)
 
 
-def _unfinished(rows: int, columns: int, seconds: float) -> SimpleNamespace:
-    """As if Clarabel had run out of time at the origin."""
+def _unfinished(rows: int, columns: int, seconds: float, status: str) -> SimpleNamespace:
+    """As if Clarabel had stopped at the origin."""
     vectors = {"x": np.zeros(columns), "z": np.zeros(rows), "s": np.zeros(rows)}
-    known = {"status": "MaxTime", "iterations": 0, "solve_time": seconds}
+    known = {"status": status, "iterations": 0, "solve_time": seconds}
     return SimpleNamespace(**dict.fromkeys(child.FIELDS, nan) | vectors | known)

@@ -93,6 +93,8 @@ class ConicForm:
         """Clarabel's multipliers for the largest ⟨slope, v − y⟩ over the set, near y."""
         import clarabel
 
+        from .._clarabel.child import answer_of
+
         size, columns = len(y), len(y) + self._auxiliary.shape[1]
         reach, select = 1.0 + _REACH * np.abs(y), sp.eye_array(size, columns)
         settings = clarabel.DefaultSettings()
@@ -100,15 +102,16 @@ class ConicForm:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _SOLVER_TOLERANCE
         if not np.isfinite(y).all() or not np.isfinite(slope).all():
             return np.zeros(len(self._offset))
-        solver = clarabel.DefaultSolver(
+        data = (
             sp.csc_array((columns, columns)),
             np.pad(-slope, (0, columns - size)),
             sp.vstack([sp.hstack([self._own, self._auxiliary]), select, -select], "csc"),
             np.concatenate([self._offset - self._own @ y, reach, reach]),
-            [*dims_to_solver_cones(self._dims), clarabel.NonnegativeConeT(2 * size)],
-            settings,
         )
-        return np.nan_to_num(solver.solve().z[: len(self._offset)], posinf=0.0, neginf=0.0)
+        cones = [*dims_to_solver_cones(self._dims), clarabel.NonnegativeConeT(2 * size)]
+        if (answer := answer_of(data, cones, settings, lambda solver: solver.solve())) is None:
+            return np.zeros(len(self._offset))
+        return np.nan_to_num(answer.z[: len(self._offset)], posinf=0.0, neginf=0.0)
 
     def _corrected(self, z: Array) -> Array:
         """Alternate between the dual cone and the least relative change that gives Bᵀz = 0."""

@@ -114,3 +114,12 @@ def test_a_panic_in_the_chordal_decomposition_is_survived(monkeypatch):
 
     monkeypatch.setattr(clarabel, "DefaultSolver", panicking)
     assert solved(with_every_cone())[:2] == pytest.approx(expected[:2])
+
+
+def test_any_other_panic_is_a_failure_of_the_solver(monkeypatch):
+    def panicking(*_):
+        raise type("PanicException", (BaseException,), {})
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", panicking)
+    with pytest.raises(cp.SolverError):
+        solved(with_every_cone())
