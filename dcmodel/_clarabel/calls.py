@@ -23,10 +23,10 @@ import scipy.sparse as sp
 from cvxpy import SolverError
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 
+from .. import _clarabel_child as child
 from .._limits import until
 from .._maps.dissection import Fill, dense_fill, dissect, envelope
 from .._types import AnyMatrix, Array
-from . import child
 
 _SHORT_ITERATION = 5e8
 """The multiply-adds of a factorisation that Clarabel does in under half a second. Its start takes two."""

@@ -35,6 +35,9 @@ _CHEAP_FACTORISATION, _MOST_FILL = 1e9, 1e4
 """Without nonlinear constraints, a dearer factorisation than this may cost only so many times the forming.
 Meshes stay below that. Random graphs do not, and first-order steps are quick on them."""
 
+_UNEQUAL = 1e-3
+"""Two coefficients that differ by less than this share are as good as a difference, which has no origin."""
+
 
 class Model:
     """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, on the box and sets."""
@@ -86,6 +89,19 @@ class Model:
     @cached_property
     def excesses(self) -> Excesses:
         return Excesses(self.variables, self.restrictions)
+
+    @cached_property
+    def in_ratios(self) -> Array:
+        """Which entries of x are in a row a xᵢ ≤ b xⱼ, or = b xⱼ, with a ≠ b. A common shift would change it."""
+        linear = [rows for rows, _ in self.restrictions.rows if not rows.level and not rows.offset.all()]
+        found = np.zeros(self.size, dtype=bool)
+        if linear:
+            rows = concatenate(linear).listed().merged(always=True)
+            counts, signs = (np.bincount(rows.rows, w, rows.size) for w in (None, np.sign(rows.values)))
+            sums, sizes = (np.bincount(rows.rows, w, rows.size) for w in (rows.values, np.abs(rows.values)))
+            is_ratio = (counts == 2) & (signs == 0) & (rows.offset == 0) & (np.abs(sums) > _UNEQUAL * sizes)
+            found[self.placement.positions(rows.keys[is_ratio[rows.rows]])] = True
+        return found
 
     @property
     def has_constraints(self) -> bool:

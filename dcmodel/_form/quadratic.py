@@ -26,8 +26,8 @@ _FIRMEST = 1e8
 """The firmest pin, against H: beyond it, rounding in the pins would decide whether Q is positive definite."""
 
 _LEAST_FIRMEST = 1e4
-"""Where H is stiff, that rounding is itself a reason for a shift. So the firmest pin falls, down to this, while
-shifts are needed and far looser pins do with them. It rises again when nearly the firmest is needed."""
+"""Where H is stiff, that rounding is itself a reason for a shift. So the firmest pin falls, down to this,
+while shifts are needed and far looser pins do with them. It rises when nearly the firmest is needed."""
 
 _FIRMER = 30.0
 """The factor between the firmnesses that are tried. Too firm a pin resists a change of the active set."""

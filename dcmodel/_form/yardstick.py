@@ -1,7 +1,8 @@
 """Natural sizes at a point, from the model alone.
 
 They are read off the arguments of the atoms, which stay the same when the user shifts the origin, changes a
-variable's unit, or scales the objective or a constraint. Neither ‖x‖ nor a penalty weight has a part in them.
+variable's unit, or scales the objective or a constraint. No penalty weight has a part in them, and x itself
+has one only where the constraints show that its origin is no matter of choice.
 """
 
 from functools import cached_property
@@ -159,7 +160,11 @@ class Yardstick(Scales):
         return np.sqrt(slope_squares(self.point.evaluation, {slot: w**2 for slot, w in weights.items()}))
 
     def _lengths(self, in_atoms: Array) -> tuple[Array, ...]:
-        """Cautious, usual and generous. Where there is no atom, a row or a variable has the unit one."""
+        """Cautious, usual and generous. Where there is no atom, a row or a variable has the unit one.
+
+        A variable in a ratio is measured by its own value, if that is more: along a chain of growth the values
+        span many decades, which no single row shows.
+        """
         self._in_atoms = known = in_atoms < np.inf
         if known.all():
             return in_atoms, in_atoms, in_atoms
@@ -173,7 +178,9 @@ class Yardstick(Scales):
         span = np.where(self._span < np.inf, self._span, 0.0)
         near, far = np.min(guesses, axis=0), np.max([*guesses, span], axis=0)
         near = span.clip(near, _SLACK * near)
-        return tuple(np.where(known, in_atoms, a) for a in (near, np.maximum(near, guesses[-1]), far))
+        usual, values = np.maximum(near, guesses[-1]), np.abs(self.point.x) * self.point.model.in_ratios
+        near, usual = np.maximum(near, values), np.where(values > near, values, usual)
+        return tuple(np.where(known, in_atoms, a) for a in (near, usual, np.maximum(far, values)))
 
     def _range_of_size(self) -> tuple[float, float]:
         """The least size of the objective, and the most that its nonlinear terms count for.

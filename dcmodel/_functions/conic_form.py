@@ -20,6 +20,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr, splu
 
+from .._clarabel_child import answer_of
 from .._silence import silenced_warnings
 from .._types import Array
 from .polar_cones import into_polar_exponential, into_polar_power, into_polar_second_order
@@ -92,8 +93,6 @@ class ConicForm:
     def _proposal(self, y: Array, slope: Array) -> Array:
         """Clarabel's multipliers for the largest ⟨slope, v − y⟩ over the set, near y."""
         import clarabel
-
-        from .._clarabel.child import answer_of
 
         size, columns = len(y), len(y) + self._auxiliary.shape[1]
         reach, select = 1.0 + _REACH * np.abs(y), sp.eye_array(size, columns)

@@ -72,4 +72,6 @@ def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: 
         # A heavy weight makes much of a shift that the sum has rounded away.
         move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
     value, linear, square = function.finite_part(nearest), float(tilt @ move), half_square(move, weights)
+    if square and not (value or linear) and square < _ULPS**2 * half_square(origin, weights):
+        return (0.0,)  # the move is the prox's own rounding, and there is no other term to allow for that
     return (value - linear + square - ROUNDING * (abs(value) + abs(linear) + square),)
