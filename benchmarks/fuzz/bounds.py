@@ -80,7 +80,7 @@ def _independent_step(subproblem: Subproblem) -> list[Array]:
 
 
 def _allowance(subproblem: Subproblem, solution: Solution, step: Array) -> float:
-    """Rounding, and what a point gains by lying outside the sets, where weak duality says nothing of it."""
+    """Rounding, and what a point gains by lying outside the sets or domains, where weak duality fails."""
     image = subproblem.inner + subproblem.jacobian @ step
     multiplier = np.zeros(len(image)) if solution.multiplier is None else np.abs(solution.multiplier)
     terms = (
@@ -100,4 +100,6 @@ def _allowance(subproblem: Subproblem, solution: Solution, step: Array) -> float
             if solution.multiplier is None and outside.any():
                 return np.inf
             allowance += 2 * outside @ term.take(multiplier).sum(axis=1)
+        elif np.isfinite(edge := getattr(term.function, "lower", -np.inf)):  # a domain has a tolerance too
+            allowance += 2 * np.sum(np.maximum(edge - term.argument(image), 0.0) * term.take(multiplier))
     return float(allowance)

@@ -315,3 +315,18 @@ def test_a_spectral_atom_whose_weight_vanishes_inside_a_kink():
     ends_at(
         cp.Problem(cp.Minimize(cp.abs(y * cp.lambda_max(x) - 1) + cp.sum_squares(x - np.diag([2, 1])))), 0.0
     )
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize("backend", ["auto", "conic"])
+def test_a_long_chain_of_growth_is_decided(unit, backend):
+    x = unit * cp.Variable(60)
+    rows = [x[0] >= 1, x[1:] >= 1e11 ** (1 / 59) * x[:-1]]
+    ends_at(cp.Problem(cp.Minimize(x[-1]), rows), 1e11, backend=backend)
+
+
+def test_the_rounding_of_a_prox_does_not_lift_a_bound_of_zero():
+    rng = np.random.default_rng(0)
+    x = cp.Variable(40, value=rng.uniform(-1, 0.5, 40))
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum(cp.pos(x - rng.uniform(0.6, 1, 40))))), backend="dppasn")
+    assert all(record.q_lb <= 0 for record in result.history)
