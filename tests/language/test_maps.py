@@ -49,6 +49,7 @@ MAPS = {
     "product of two": (Rowwise(smooth.Product(), 2), unit(6)),
     "product with a zero": (Rowwise(smooth.Product(), 4), unit(12) * (np.arange(12) != 5)),
     "product of one": (Rowwise(smooth.Product(), 1), unit(3)),
+    "odd power": (Rowwise(smooth.OddPower(1.852), 1), unit(6) - 0.5),
     "log_sum_exp": (Rowwise(smooth.LogSumExp(), 3), unit(6)),
     "trace of log": (Rowwise(TraceOfLog(2), 8), unit(16) + np.tile([2, 0, 0, 2], 4)),
     "trace of log at a tie": (Rowwise(TraceOfLog(2), 8), np.r_[unit(4), 2, 0, 0, 2]),

@@ -14,7 +14,7 @@ from cvxpy.constraints import Equality
 
 from ..._types import Array
 from ..naming import describe
-from .replacement import Replacement, attributes_of
+from .replacement import Replacement, attributes_of, has_matrix_atoms
 
 _MOST_LEVELS = 3
 """Enough for a prediction, its residuals and their loss. A longer chain is a recursion in time."""
@@ -50,7 +50,7 @@ def definitions(problem: cp.Problem) -> list[Definition]:
         waiting, found = [each for each in waiting if id(each) not in done], level + found
     done = {id(made.constraint) for made in found}
     nonlinear = [id(each) in done for each in equations if not each.expr.is_affine()] if found else []
-    return found if nonlinear and all(nonlinear) else []
+    return found if nonlinear and all(nonlinear) and not has_matrix_atoms(problem) else []
 
 
 def _defined_by(equation: Any, uses: Counter[int], needed: set[int]) -> Definition | None:

@@ -18,7 +18,7 @@ from ..._errors import ModelError
 from ..._maps.linear import dense
 from ..._types import Array
 from ..naming import describe
-from .replacement import Replacement, attributes_of
+from .replacement import Replacement, attributes_of, has_matrix_atoms
 
 _TAKE_NONLINEAR_ROWS = (Equality, Inequality, SOC, PSD)
 
@@ -39,6 +39,7 @@ class Factoring(Replacement):
         is_direct = (
             isinstance(matrix, cp.Variable)
             and attributes <= ({"PSD", "symmetric", "hermitian"} if self.is_semidefinite else set())
+            and (self.is_semidefinite or not has_matrix_atoms(problem))
             and all(isinstance(each, _TAKE_NONLINEAR_ROWS) for each in problem.constraints)
         )
         implied = [constraint, *cone] if self.is_semidefinite else [constraint]

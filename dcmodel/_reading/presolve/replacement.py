@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 
 from ..._types import Array
+from .. import spectral_rules
+from ..reader import RULES
+from ..trees import subexpressions
 
 
 @dataclass(eq=False)
@@ -32,6 +35,18 @@ class Replacement(ABC):
     @abstractmethod
     def put_back(self, values: dict[cp.Variable, Array], value_of: Callable[[cp.Expression], Array]) -> None:
         """Turn the values of the variables that were solved for into those of the user's."""
+
+
+def has_matrix_atoms(problem: cp.Problem) -> bool:
+    """Whether some atom reads a variable otherwise than it would an expression in its place.
+
+    The spectral atoms hold an affine matrix symmetric, and like `suppfunc` they refuse kinks.
+    """
+    rules = (RULES.get(kind.__name__) for each in subexpressions(problem) for kind in type(each).__mro__[:2])
+    return any(
+        rule and (rule.__module__ == spectral_rules.__name__ or rule is RULES["SuppFuncAtom"])
+        for rule in rules
+    )
 
 
 def attributes_of(expression: cp.Expression) -> set[str]:
