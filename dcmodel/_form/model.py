@@ -92,7 +92,7 @@ class Model:
 
     @cached_property
     def in_ratios(self) -> Array:
-        """Which entries of x are in a row a xᵢ ≤ b xⱼ, or = b xⱼ, with a ≠ b. A common shift would change it."""
+        """Which entries of x are in a row a xᵢ ≤ b xⱼ, or = b xⱼ, for a ≠ b. A shift would change it."""
         linear = [rows for rows, _ in self.restrictions.rows if not rows.level and not rows.offset.all()]
         found = np.zeros(self.size, dtype=bool)
         if linear:

@@ -162,8 +162,8 @@ class Yardstick(Scales):
     def _lengths(self, in_atoms: Array) -> tuple[Array, ...]:
         """Cautious, usual and generous. Where there is no atom, a row or a variable has the unit one.
 
-        A variable in a ratio is measured by its own value, if that is more: along a chain of growth the values
-        span many decades, which no single row shows.
+        A variable in a ratio is measured by its own value, if that is more: along a chain of growth the
+        values span many decades, which no single row shows.
         """
         self._in_atoms = known = in_atoms < np.inf
         if known.all():

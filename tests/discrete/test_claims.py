@@ -55,7 +55,8 @@ def test_records_say_what_made_them():
     z = cp.Variable(4, boolean=True)
     history = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(z - [0.2, 0.7, 0.4, 0.9])))).history
     assert {(record.q_lb, record.method) for record in history} == {(-np.inf, "discrete search")}
-    result = dc.solve(big_m(1.0)[0])
+    w = cp.Variable(4)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(w - 1) + cp.sum(z) / 2), [w <= z]))
     assert (result.history[0].method, result.backend) == ("discrete search + CLARABEL", "dppasn")
     assert "Clarabel solves the search" in result.backend_reason
 

@@ -289,3 +289,10 @@ def test_a_convex_constraint_on_a_factored_matrix_proves_nothing_and_its_conflic
     rules = [dc.rank(X) <= 1, cp.abs(X[0, 1]) <= 0.5, cp.diag(X) >= 1]
     result = dc.solve(cp.Problem(cp.Minimize(cp.trace(X)), rules))
     assert result.status == "locally_infeasible" and len(result.conflict) == 3
+
+
+def test_a_matrix_that_an_atom_holds_symmetric_is_not_substituted():
+    x, Y = cp.Variable(2, value=[1.0, 2.0]), cp.Variable((2, 2))
+    matrix = cp.bmat([[0, cp.exp(x[0])], [cp.exp(x[1]), 0]])
+    dc.solve(cp.Problem(cp.Minimize(cp.lambda_max(Y) + cp.sum_squares(x - [1, 2])), [Y == matrix]))
+    assert x.value[0] == pytest.approx(x.value[1])
