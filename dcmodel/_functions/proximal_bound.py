@@ -65,9 +65,7 @@ def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: 
         sizes = np.abs(shift)
         noise = np.abs(move) < _ULPS * sizes
         if (noise & (move != 0)).any():
-            # Rounding at so distant an argument leaves the answer off its kink, or far along a flat piece.
-            start = np.where(noise, origin, nearest)
-            polished = function.prox(start + _SHORT_STEP * (shifted - start), _SHORT_STEP / weights)
+            polished = _polished(function, np.where(noise, origin, nearest), nearest, shifted, weights)
             nearest = np.where(sizes > np.abs(origin), polished, nearest)
         # A heavy weight makes much of a shift that the sum has rounded away.
         move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
@@ -75,3 +73,18 @@ def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: 
     if square and not (value or linear) and square < _ULPS**2 * half_square(origin, weights):
         return (0.0,)  # the move is the prox's own rounding, and there is no other term to allow for that
     return (value - linear + square - ROUNDING * (abs(value) + abs(linear) + square),)
+
+
+def _polished(function: BlockSum, start: Array, nearest: Array, shifted: Array, weights: Array) -> Array:
+    """The prox at `shifted`, where rounding has left `nearest` off its kink, or far along a flat piece.
+
+    The minimiser is the fixed point of a short proximal gradient step. If one step from `start` does not
+    reach such a point, there is a real slope, which `nearest` has followed further.
+    """
+
+    def stepped(v: Array) -> Array:
+        return function.prox(v + _SHORT_STEP * (shifted - v), _SHORT_STEP / weights)
+
+    first = stepped(start)
+    is_fixed = np.abs(stepped(first) - first) <= _ULPS * (_SHORT_STEP * np.abs(shifted) + np.abs(first))
+    return np.where(is_fixed, first, stepped(nearest))

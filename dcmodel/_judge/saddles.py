@@ -67,11 +67,13 @@ def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> A
 
 def downhill(examination: Examination, prices: Prices, direction: Array) -> list[Point]:
     """The furthest and the nearest trial that gain enough, with no rise on the way to them."""
-    found, last = [], 0.0
+    found, last, rise = [], 0.0, examination.threshold
+    if examination.point.model.is_direct and examination.tol > t.RISE:
+        rise = max(rise * t.RISE / examination.tol, t.NOISE * examination.yardstick.noise)
     for share in t.SADDLE_SHARES:
         trial = examination.moved(share * direction)
         gain = examination.lagrangian_gain(prices, trial)
-        if gain < last - examination.threshold:
+        if gain < last - rise:
             break
         found += [trial] if gain > 2 * examination.threshold else []
         last = gain

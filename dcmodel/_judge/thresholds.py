@@ -61,6 +61,8 @@ FLAT = 1e-6
 """Curvature under this share of the natural γ counts as none, and its directions are tried."""
 SADDLE_SHARES = (3e-3, 3e-2, 0.1, 0.3)
 """The natural moves by which they are tried. Further off is another neighbourhood."""
+RISE = 1e-9
+"""With a formed Hessian, a rise of this share of the objective shows a minimum, whatever `tol` is."""
 INVERSE_ITERATIONS = 30
 """With a shift within four times the least, these single out the lowest curvature by a factor of 5000."""
 BENDINGS = 3

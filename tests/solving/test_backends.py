@@ -7,7 +7,9 @@ import scipy.sparse as sp
 
 import dcmodel as dc
 from dcmodel import _functions as f
+from dcmodel._functions import Absolute
 from dcmodel._functions.blocks import BlockSum, Term
+from dcmodel._functions.proximal_bound import proximal_bound
 from dcmodel._maps.linear import Composition, Matrix
 from dcmodel_conic import ConicBackend
 from dcmodel_dppasn import DppasnBackend
@@ -190,3 +192,15 @@ def test_the_compiled_l1_envelope_is_the_general_one():
     assert (fast.value, fast.slope) == pytest.approx((general.value, general.slope), rel=1e-10)
     assert np.allclose(fast.gradient, general.gradient)
     assert np.allclose(fast.hessian(0.01, 0.3).diagonal, general.hessian(0.01, 0.3).diagonal)
+
+
+@pytest.mark.parametrize("short", [0.0, 1e-12, 1e-9, 1e-6])
+def test_a_multiplier_just_inside_its_bound_under_a_tiny_weight(short):
+    """The minimum of w |v| − ζ (v − 0.3) + α (v − 0.3)²/2 is at most 0.3 ζ + 0.045 α, at the kink."""
+    weight, alpha = 9.4e8, np.array([4.6e-6])
+    function, zeta = (
+        BlockSum(1, [Term(Absolute(), slice(0, 1), weight=weight)]),
+        np.array([weight * (1 - short)]),
+    )
+    bound = proximal_bound(function, np.array([0.3]), zeta, alpha, np.zeros(1))
+    assert 0.3 * zeta[0] * (1 - 1e-14) <= bound <= 0.3 * zeta[0] + 0.045 * alpha[0]

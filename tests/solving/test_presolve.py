@@ -294,5 +294,5 @@ def test_a_convex_constraint_on_a_factored_matrix_proves_nothing_and_its_conflic
 def test_a_matrix_that_an_atom_holds_symmetric_is_not_substituted():
     x, Y = cp.Variable(2, value=[1.0, 2.0]), cp.Variable((2, 2))
     matrix = cp.bmat([[0, cp.exp(x[0])], [cp.exp(x[1]), 0]])
-    dc.solve(cp.Problem(cp.Minimize(cp.lambda_max(Y) + cp.sum_squares(x - [1, 2])), [Y == matrix]))
+    dc.solve(cp.Problem(cp.Minimize(cp.lambda_max(Y) + cp.sum_squares(x - [1, 2])), [matrix == Y]))
     assert x.value[0] == pytest.approx(x.value[1])
