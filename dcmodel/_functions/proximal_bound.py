@@ -39,8 +39,13 @@ def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weig
             point = term.take(near)
         slope, conjugates = term._minorant(point, own_tilt - own_weights * (point - start))
         rest = own_tilt - slope
-        is_rounding = row_products(rest, rest) < _ULPS**2 * row_products(slope, slope)
-        term.put(left, rest * ~is_rounding[:, None])  # which tiny weights would magnify
+        # Rounding is dropped, as tiny weights would magnify it. Without a prox, a group mixes units.
+        if term.function.has_prox:
+            most = _ULPS**2 * row_products(slope, slope)[:, None]
+            is_rounding = (row_products(rest, rest)[:, None] < most) & (most < np.inf)
+        else:
+            is_rounding = np.abs(rest) < _ULPS * np.abs(slope)
+        term.put(left, rest * ~is_rounding)
         products = slope * start
         bound += (
             products.sum() - conjugates.sum() - ROUNDING * (np.abs(products).sum() + np.abs(conjugates).sum())

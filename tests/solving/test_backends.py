@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import dcmodel as dc
 from dcmodel import _functions as f
-from dcmodel._functions import Absolute
+from dcmodel._functions import Absolute, Norm2
 from dcmodel._functions.blocks import BlockSum, Term
 from dcmodel._functions.proximal_bound import proximal_bound
 from dcmodel._maps.linear import Composition, Matrix
@@ -204,3 +204,11 @@ def test_a_multiplier_just_inside_its_bound_under_a_tiny_weight(short):
     )
     bound = proximal_bound(function, np.array([0.3]), zeta, alpha, np.zeros(1))
     assert 0.3 * zeta[0] * (1 - 1e-14) <= bound <= 0.3 * zeta[0] + 0.045 * alpha[0]
+
+
+def test_a_bound_holds_where_the_squares_of_the_multipliers_overflow():
+    """The tilt is outside the norm's ball, so a step of 1 along it gains that much."""
+    function = BlockSum(2, [Term(Norm2(), slice(0, 2), 2, weight=2e154)])
+    tilt = np.array([2e154 + 1e150, 0.0])
+    with np.errstate(all="ignore"):
+        assert proximal_bound(function, np.zeros(2), tilt, 1e150, np.zeros(2)) <= -0.49e150
