@@ -182,3 +182,9 @@ def test_a_relaxation_that_ends_infeasible_is_solved_again_from_another_start():
     assert (result.status, n.value) == ("stationary", 2)
     assert x.value == pytest.approx(-1, abs=1e-3)
     assert any("solved again" in note for note in result.notes)
+
+
+def test_kicks_leave_time_for_the_verdict(monkeypatch):
+    monkeypatch.setattr("dcmodel._solving.discrete.search._KICK_TIME", 0.0)
+    result = dc.solve(nearest(lambda x: dc.cardinality(x) <= 1)[1], time_limit=600)
+    assert result.status == "stationary" and any("cut short" in note for note in result.notes)

@@ -28,6 +28,9 @@ _FEW, _MANY = 8, 64
 
 _KICK_BEAM = 8
 
+_KICK_TIME = 0.5
+"""The share of a time limit after which no kick is made. Kicks are optional, and the polish is not."""
+
 _RELAXATION_STARTS = 5
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
 
@@ -152,18 +155,24 @@ class Search:
 
     def _escape(self) -> None:
         limit, failures = self.neighbours.work + self.neighbours.patience, 0
+        last_moment = self.tools.began + _KICK_TIME * (self.tools.deadline - self.tools.began)
         while failures < _FAILED_KICKS and self.neighbours.work < limit:
             before = self.best
             if before is None or self._is_optimal(before):
                 return
-            self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)))
+            if time.perf_counter() >= last_moment:
+                return self.tools.note("The kicks were cut short, to leave time for judging the best choice.")
+            self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)), last_moment)
             failures = failures + 1 if self.best is before else 0
 
-    def _descend(self, here: Candidate) -> None:
+    def _descend(self, here: Candidate, last_moment: float = np.inf) -> None:
+        """After `last_moment`, a descent that has not beaten the best choice is given up."""
         for _ in range(self.tools.request.max_iter + 1):
             self._keep(here)
             if time.perf_counter() >= self.tools.deadline:
                 raise endings.out_of_time()
+            if time.perf_counter() >= last_moment and here is not self.best:
+                return
             key = self.space.key(here.x)
             better = None if key in self._minima or here.cost == -np.inf else self.neighbours.better(here)
             if better is None:
