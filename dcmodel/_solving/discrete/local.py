@@ -10,6 +10,7 @@ from scipy.sparse.linalg import lsmr
 
 from ..._form import Model
 from ..._functions import Absolute
+from ..._limits import check_deadline
 from ..._maps.operations import Rowwise
 from ..._method.endings import Ended, at_rest
 from ..._method.single import Outcome
@@ -61,6 +62,7 @@ class LocalSolver:
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
         """The judge costs more than the descent, and is spared unless that is stuck or comes to no rest."""
+        check_deadline()  # that of the kicks
         x = x.clip(lower, upper)
         plan = self.plan(x, lower, upper, pull, brief=True)
         plan.starter.settings = replace(plan.settings, judged=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._errors import OutOfTime
 from ..._judge import far_on_ray
+from ..._limits import check_deadline, until
 from ..._method import endings
 from ..._method.endings import Ended
 from ..._method.run import Observer
@@ -160,19 +161,19 @@ class Search:
             before = self.best
             if before is None or self._is_optimal(before):
                 return
-            if time.perf_counter() >= last_moment:
+            try:
+                with until(last_moment):
+                    self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)))
+            except OutOfTime:
                 return self.tools.note("The kicks were cut short, to leave time for judging the best choice.")
-            self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)), last_moment)
             failures = failures + 1 if self.best is before else 0
 
-    def _descend(self, here: Candidate, last_moment: float = np.inf) -> None:
-        """After `last_moment`, a descent that has not beaten the best choice is given up."""
+    def _descend(self, here: Candidate) -> None:
         for _ in range(self.tools.request.max_iter + 1):
             self._keep(here)
             if time.perf_counter() >= self.tools.deadline:
                 raise endings.out_of_time()
-            if time.perf_counter() >= last_moment and here is not self.best:
-                return
+            check_deadline()  # that of the kicks
             key = self.space.key(here.x)
             better = None if key in self._minima or here.cost == -np.inf else self.neighbours.better(here)
             if better is None:
@@ -234,7 +235,8 @@ class Search:
                 Record(value, value, -np.inf, 0.0, step, 0.0, elapsed, method=method or self.tools.method)
             )
             if self.observe is not None:
-                self.observe(self.history[-1], here.x)
+                with until(np.inf):  # the user's callback may call `certify`, which has no time limit
+                    self.observe(self.history[-1], here.x)
 
     def _settle(self) -> Outcome:
         """Polish, and end only at a point that passes the very test of `dc.certify`."""
