@@ -36,6 +36,10 @@ def until(deadline: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def current_deadline() -> float:
+    return _deadline.get()
+
+
 def check_deadline() -> None:
     """Raise `OutOfTime` if the deadline of the innermost `until` has passed."""
     if time.perf_counter() >= _deadline.get():

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsmr
 
 from ..._form import Model
 from ..._functions import Absolute
-from ..._limits import check_deadline
+from ..._limits import check_deadline, current_deadline
 from ..._maps.operations import Rowwise
 from ..._method.endings import Ended, at_rest
 from ..._method.single import Outcome
@@ -56,15 +56,16 @@ class LocalSolver:
     def run(self, plan: Plan, number: int = 0) -> Outcome:
         """The clock and Ctrl-C end the whole search."""
         outcome = plan.run(number)
+        check_deadline()  # An earlier one than the solve's own ends only the kicks.
         if outcome.status in ("time_limit", "interrupted") and outcome.message != at_rest().message:
             raise Ended(outcome.status, outcome.message)
         return outcome
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
         """The judge costs more than the descent, and is spared unless that is stuck or comes to no rest."""
-        check_deadline()  # that of the kicks
         x = x.clip(lower, upper)
         plan = self.plan(x, lower, upper, pull, brief=True)
+        plan.settings = replace(plan.settings, deadline=min(plan.settings.deadline, current_deadline()))
         plan.starter.settings = replace(plan.settings, judged=False)
         outcome = self.run(plan)
         if not (outcome.status == "interrupted" and outcome.feasible and (outcome.history or pull)):
