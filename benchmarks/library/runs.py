@@ -41,6 +41,8 @@ class Run:
 
     def contradicts(self, best: float, sign: float) -> bool:
         """Whether it claims what the best known point refutes, or calls an infeasible point stationary."""
+        if self.status == "unbounded":  # Two models have poles, so the best known value is only a local one.
+            return not (self.violation <= _VIOLATION and sign * (self.value - best) < 0)
         is_beyond = self.bound is not None and sign * (self.bound - best) > _VALUE * max(1, abs(best))
         return (
             is_beyond or self.status == "infeasible" or (self.status == "stationary" and not self.is_solved)

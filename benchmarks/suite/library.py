@@ -1,11 +1,11 @@
 """117 continuous and 17 mixed-integer models of MINLPLib and MPECLib, with 10 s for each solve.
 
 *Solved* means that the solver says so, and that CVXPY finds no violation over 1e-5. *Best* means within
-1e-4 of the best known value. A claim is *false* if the best known point refutes it, if a model other than
-`like` is called unbounded, or if CasADi's IPOPT finds feasible descent beside a stationary point. Both
-solvers get one seeded start, unless it is *drawn* by dcmodel. A *lifted* model keeps the variable that an
-equation ties to its objective. Times are processor times, and their ratios are over the models that both
-solve.
+1e-4 of the best known value. A claim is *false* if the best known point refutes it, if `unbounded` comes
+without a feasible point below that value, or if CasADi's IPOPT finds feasible descent beside a stationary
+point. Both solvers get one seeded start, unless it is *drawn* by dcmodel. A *lifted* model keeps the
+variable that an equation ties to its objective. Times are processor times, and their ratios are over the
+models that both solve.
 """
 
 from collections.abc import Iterator
@@ -90,7 +90,7 @@ def _counts(models: list[LibraryModel], runs: list[Run]) -> tuple[int, int]:
 
 
 def _is_false(model: LibraryModel, found: Run) -> bool:
-    if found.contradicts(model.best, model.sign) or (found.status == "unbounded" and model.name != "like"):
+    if found.contradicts(model.best, model.sign):
         return True
     is_audited = found.status == "stationary" and find_spec("casadi") is not None
     return is_audited and bool(forked(partial(has_descent, model, found.point), 15))
