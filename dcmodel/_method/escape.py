@@ -52,7 +52,7 @@ Moving them all would spoil the pieces that are right, when only a few are wrong
 
 _RUGGED, _SEGMENTS, _SHARES = 50, 60, tuple(np.geomspace(0.02, 1.0, 12))
 """With this many rows for each unknown, as in a quantile of many scenarios, the pieces are tiny and most are
-poor minima. A value costs a thousandth of a probe, so these shares of so many segments are tried first."""
+poor minima. A value costs far less than a probe, so these shares of so many segments are tried first."""
 
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
