@@ -1,6 +1,8 @@
 """A run's line to its backend: the warm start, the clock, the count of iterations, and the fallback."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,6 +41,15 @@ class Channel:
         helper, name = self.fallback.name, self.backend.name
         self.note(f"The {helper} backend took over a subproblem that {name} could not finish.")
         return self._ask(self.fallback, subproblem, accuracy, None)
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Within this block, there is no fallback."""
+        fallback, self.fallback = self.fallback, None
+        try:
+            yield
+        finally:
+            self.fallback = fallback
 
     def check_time(self) -> None:
         if time.perf_counter() >= self.deadline:

@@ -52,6 +52,7 @@ class Restrictions:
     )  # all that must not be above zero, in the user's units
     convex_penalties: list[bool] = field(default_factory=list)  # whether each penalty's constraint is convex
     held: list[Affine] = field(default_factory=list)  # the `excesses` that are not penalised
+    nonlinear: list[tuple[Affine, bool]] = field(default_factory=list)  # as stated: ≤ 0, or if flagged, = 0
     paraboloids: dict[int, Paraboloid] = field(default_factory=dict)  # by the number of a node in `sets`
     bound_sources: list[Any] = field(default_factory=list)  # the constraint behind each of `bounds`, or words
     row_sources: list[Any] = field(default_factory=list)  # and behind each of `rows`

@@ -233,6 +233,24 @@ class Evaluation:
             }
         return self._outputs[slot]
 
+    def weighted_sum(self, weights: Mapping[int, Weights]) -> float:
+        """Σ weights[slot] · (the output of that slot)."""
+        terms = (
+            w * self.sums[slot] if isinstance(w, float) else w @ self.slots[slot]
+            for slot, w in weights.items()
+        )
+        return float(sum(terms))
+
+    def pulled_back(self, weights: Mapping[int, Weights]) -> dict[int, Array]:
+        """By slot, the derivative of `weighted_sum` with respect to its output. Slot 0 has the gradient."""
+        waiting, found = dict(weights), {}
+        for slot, step in reversed(self.tape.steps.items()):
+            if slot in waiting:
+                found[slot] = spread(waiting.pop(slot), step.size)
+                for source, part in step.argument.adjoints(self.jacobian(slot).adjoint(found[slot])):
+                    waiting[source] = waiting[source] + part if source in waiting else part
+        return found | {0: spread(waiting.get(0, 0.0), len(self.x))}
+
     def tangents(self, direction: Array) -> list[Array]:
         """The derivative of every step's argument along a direction in x."""
         outputs, arguments = [direction], [direction]

@@ -3,6 +3,7 @@
 from .._form import Point
 from .._judge import Relaxer
 from .acceptance import Acceptance
+from .barrier_paths import BarrierPaths
 from .moves import Mover
 from .penalty import Penalty
 from .proposals import Proposer
@@ -12,6 +13,7 @@ from .run import Observer, Run
 from .settings import Settings
 from .sweeping import Sweeping
 from .termination import Termination
+from .trials import Move, Trial
 
 
 class Ilpa(Run):
@@ -22,6 +24,7 @@ class Ilpa(Run):
         self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
         self.mover = Mover(point.model, self.measures.scales) if settings.allows_moves else None
+        self.paths = BarrierPaths(self)
         self.termination = Termination(self, self.proximal, self.proposer, self.mover, relaxer(settings))
         self.sweeping = Sweeping(self, self.termination)
 
@@ -35,11 +38,21 @@ class Ilpa(Run):
             if trial.passed or trial.is_futile:  # go to step 8;
                 break
             self.proximal.reject(trial)  # otherwise raise γ. 7.
+        if trial.passed and (jump := self.paths.follow(trial)):  # Where steps are dear, a path may do better.
+            return self._go_on_from(trial, jump)
         if trial.passed:  # 8. Take the point, and what its subproblem taught.
             self.accept(trial, self.mover.follow(trial, gamma) if self.mover else None)
             for ingredient in (self.penalty, self.proposer, self.proximal):
                 ingredient.accept(trial)
         self.termination.check(trial)  # 9. Go on, unless the judge has a verdict.
+
+    def _go_on_from(self, trial: Trial, jump: Move) -> None:
+        """The point is far from the step's, and likely a solution. A short step will find its multipliers."""
+        self.accept(trial, jump)
+        self.measures.update(self.point, self.weights)
+        self.penalty.restart()
+        self.proposer.forget()
+        self.proximal.shorten()
 
 
 def relaxer(settings: Settings) -> Relaxer:

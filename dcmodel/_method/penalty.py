@@ -83,7 +83,10 @@ class Penalty:
         return True
 
     def restart(self) -> None:
-        """Forget the weights that the huge multipliers of a degenerate point had raised."""
+        """Forget the weights that were raised elsewhere, as by the huge multipliers of a degenerate point."""
+        if not len(self.weights):
+            return
+        self._is_light, self._given = False, None
         self._price, self._proven = t.FIRST_PRICE * self._measures.yardstick.size, t.RAISE * t.FIRST_PRICE
         self.weights = np.minimum(self.weights, self._price / self._measures.yardstick.penalty_sizes)
 

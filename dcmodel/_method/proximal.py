@@ -17,6 +17,7 @@ class Proximal(ABC):
         self._is_majorised, self._is_direct = model.roles.is_majorised, model.is_direct
         self._has_penalties = bool(model.violations.parts)
         self._natural = 0.0  # at the last step
+        self._is_shortened = False
 
     def gammas(self) -> Iterator[float]:
         """Those to try at a new point, each after the last was rejected."""
@@ -39,6 +40,11 @@ class Proximal(ABC):
         """In case it was only γ that held the steps back."""
         share = t.RESTART if self._is_direct else 1.0  # iterative solves cannot bear less
         self.gamma = min(self.gamma, share * self._first() if self._scales.gamma else np.inf)
+
+    def shorten(self) -> None:
+        """Let the next step be at most about one scale long. After that, γ is as after a restart."""
+        self.gamma = self._natural = self._scales.gamma
+        self._is_shortened = True
 
     @abstractmethod
     def accept(self, trial: Trial) -> None: ...
@@ -73,7 +79,10 @@ class ByRatio(Proximal):
     def accept(self, trial: Trial) -> None:
         self._fall = min(self._fall * (t.MARGIN if self._has_fallen else 1.0), t.FACTOR)
         self._has_fallen = trial.share == 1 and trial.ratio > t.GOOD
-        if trial.share < 1:
+        was_shortened, self._is_shortened = self._is_shortened, False
+        if was_shortened and trial.share == 1:
+            self.restart()
+        elif trial.share < 1:
             self.gamma = max(self.gamma / trial.share, t.SHORTENED * self._halving(trial) / trial.share)
         elif trial.ratio < t.POOR:
             self.gamma = max(self._growth * self.gamma, t.POOR * min(trial.needed, self._halving(trial)))

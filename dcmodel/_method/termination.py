@@ -1,5 +1,6 @@
 """Step 9: put the point to the judge, and end the run or send it on, on the judge's word."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,9 @@ class Termination:
         yardstick = run.measures.at(run.point)
         is_feasible = _judge.is_feasible(yardstick)
         if is_feasible:
-            verdict = self._ask(yardstick, _hint(trial.proposal))
+            # While steps still pass, one more costs less than a conic solver's help with a marginal bound.
+            with run.channel.alone() if trial.passed else nullcontext():
+                verdict = self._ask(yardstick, _hint(trial.proposal))
             has_moved = self._follow(verdict if trial.passed else self._refine(verdict))
         else:
             has_moved = _judge.is_clearly_violated(yardstick) and self._face_violation(trial)

@@ -139,6 +139,7 @@ class Constraints(Relations):
             self.treatments.append((constraint, treatment))
             self.excesses.append(excess)
             self.held.append(excess)
+            self.nonlinear.append((excess, False))
         else:
             price = self.relate(excess, constraint)
 

@@ -145,6 +145,7 @@ class Relations(Restrictions):
             held = self._linear(excess, equal, terms)
         else:
             held = (None if equal else self._convex(excess, terms)) or self._penalise(excess, equal)
+            self.nonlinear.append((excess, equal))
         sides = [excess, -excess] if equal else [excess]
         self.excesses += sides
         self.held += sides if len(self.penalties) == penalties else []

@@ -185,6 +185,6 @@ def test_a_relaxation_that_ends_infeasible_is_solved_again_from_another_start():
 
 
 def test_kicks_leave_time_for_the_verdict(monkeypatch):
-    monkeypatch.setattr("dcmodel._solving.discrete.search._KICK_TIME", 0.0)
+    monkeypatch.setattr("dcmodel._solving.discrete.search._OPTIONAL_TIME", 0.0)
     result = dc.solve(nearest(lambda x: dc.cardinality(x) <= 1)[1], time_limit=600)
     assert result.status == "stationary" and any("cut short" in note for note in result.notes)

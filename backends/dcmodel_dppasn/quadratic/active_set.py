@@ -19,6 +19,9 @@ from .systems import System
 _ROUNDING = 1e-13
 """In natural units, an error in y or z that is no reason to change sides."""
 
+_ON_KNOT = 1e-6
+"""A row within this share of its length from its knot starts on it. A barrier method leaves rows so near."""
+
 _EXACT = 1e-12
 """An error this share of the program's terms is as little as a linear solve can be asked for."""
 
@@ -51,8 +54,8 @@ class Outcome(NamedTuple):
 
 def cold_guess(program: Program) -> Guess:
     """Rows are taken to end on their knots, unless they start where they cost nothing."""
-    idle_below = (program.lower == 0) & (program.offset < 0)
-    idle_above = (program.upper == 0) & (program.offset > 0)
+    idle_below = (program.lower == 0) & (program.offset < -_ON_KNOT * program.lengths)
+    idle_above = (program.upper == 0) & (program.offset > _ON_KNOT * program.lengths)
     point = Point(np.zeros(program.size), np.zeros(len(program.bend)), np.zeros(len(program.row)))
     return Guess(point, idle_above * 1.0 - idle_below)
 

@@ -36,7 +36,9 @@ class LocalSolver:
     def __init__(self, space: Space, request: Request, began: float) -> None:
         self.space, self.began = space, began
         self.request = replace(request, starts=1, callback=None, verbose=False)
-        self._brief = replace(self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=False)
+        self._brief = replace(
+            self.request, tol=_ACCURACY, max_iter=_STEPS, seed=0, escape=False, may_fall_back=False
+        )
 
     def plan(
         self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, brief: bool = False

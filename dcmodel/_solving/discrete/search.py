@@ -20,6 +20,7 @@ from .chains import Steps, chains
 from .infeasibility import proof_of_infeasibility
 from .rounding import rounded
 from .tools import Tools
+from .tree import Tree
 
 _FAILED_KICKS = 20
 """The search ends after so many in a row."""
@@ -29,8 +30,8 @@ _FEW, _MANY = 8, 64
 
 _KICK_BEAM = 8
 
-_KICK_TIME = 0.5
-"""The share of a time limit after which no kick is made. Kicks are optional, and the polish is not."""
+_OPTIONAL_TIME = 0.5
+"""The share of a time limit after which branching and kicks stop. They are optional; the polish is not."""
 
 _RELAXATION_STARTS = 5
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
@@ -147,6 +148,8 @@ class Search:
             if not space.rows.breach(given):
                 self._descend(self.neighbours.focus(given))
         self._keep(self.neighbours.evaluate(space.rounded(relaxed)))  # a point, in case time runs out
+        if self._by_tree(relaxed):
+            return
         x = rounded(space, self.tools.solver, relaxed, self.rng)
         if self.number % 2:
             x = self._kicked(x, _MANY)
@@ -154,15 +157,38 @@ class Search:
         if self.tools.request.escape is not False:
             self._escape()
 
+    def _by_tree(self, relaxed: Array) -> bool:
+        """Branch on a small nonconvex model. Whether the tree was finished, with a feasible choice."""
+        tools = self.tools
+        if (
+            self.number
+            or tools.request.escape is False
+            or tools.conic is not None
+            or not Tree.suits(self.space)
+        ):
+            return False
+        tree = Tree(self.space, tools.solver, relaxed)
+        try:
+            with until(self._last_moment):
+                for leaf in tree.leaves(lambda: self.best):
+                    self._keep(self.neighbours.evaluate(leaf))
+        except OutOfTime:
+            tools.note("Branching was cut short, to leave time for judging the best choice.")
+            return self.best is not None and self.best.is_feasible
+        return tree.is_finished and self.best is not None and self.best.is_feasible
+
+    @property
+    def _last_moment(self) -> float:
+        return self.tools.began + _OPTIONAL_TIME * (self.tools.deadline - self.tools.began)
+
     def _escape(self) -> None:
         limit, failures = self.neighbours.work + self.neighbours.patience, 0
-        last_moment = self.tools.began + _KICK_TIME * (self.tools.deadline - self.tools.began)
         while failures < _FAILED_KICKS and self.neighbours.work < limit:
             before = self.best
             if before is None or self._is_optimal(before):
                 return
             try:
-                with until(last_moment):
+                with until(self._last_moment):
                     self._descend(self.neighbours.evaluate(self._kicked(before.x, _FEW)))
             except OutOfTime:
                 return self.tools.note("The kicks were cut short, to leave time for judging the best choice.")

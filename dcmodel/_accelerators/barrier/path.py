@@ -1,0 +1,254 @@
+"""The line-search barrier method of Nocedal and Wright, section 19.4. For a falling μ, it minimises
+
+    φ = f(x) − μ Σ log s    subject to    c_E(x) = 0,  c_I(x) + s_I = 0,
+
+where the slacks s are s_I, and then the distances of x from its finite bounds. The multipliers y go with
+the equations, and z with the slacks.
+
+The method has no restoration phase. Where it makes no progress it stops, and iLPA's own steps go on.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import OutOfTime
+from ..._form import Yardstick
+from ..._types import Array
+from .filter import Filter, Pair
+from .newton import NewtonSystem
+from .program import Derivatives, SmoothProgram, Values
+from .scaling import Scaling, scaling_at
+
+_FIRST_MU, _LAST_MU = 1e-2, 1e-8
+"""In scaled units. The last leaves about as much as the Newton system can resolve."""
+
+_SOLVED, _MU_FALL, _MU_POWER = 10.0, 0.2, 1.5
+"""Once the optimality error is under the first multiple of μ, the next μ is min(0.2 μ, μ¹·⁵)."""
+
+_LARGE_MULTIPLIER = 100.0
+"""Where the scaled multipliers exceed this on average, the dual errors are measured against them."""
+
+_OFF_BOUNDS = 0.1
+"""At the start, each slack is at least this share of its scale."""
+
+_TO_BOUNDARY = 0.99
+"""A step takes at most this share of any slack or multiplier, or 1 − μ if that is more."""
+
+_OFF_CENTRE = 1e10
+"""Each product s z is kept within this factor of μ."""
+
+_CORRECTIONS, _CONTRACTION = 4, 0.99
+"""The most second-order corrections of a step. Each must shrink the violation to this share."""
+
+_SHORT, _LONG, _FAILURES = 1e-4, 1e-2, 2
+"""The method gives up after more than two steps under the first length, with none over the second between."""
+
+_WINDOW, _LEAST_GAIN = 20, 1e-4
+"""It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
+
+_MOST_WINDOWS = 150
+"""This bounds a path on which the objective falls for ever."""
+
+
+class End(NamedTuple):
+    x: Array
+    """The model's own variables."""
+    has_converged: bool
+    iterations: int
+
+
+class _Iterate(NamedTuple):
+    x: Array
+    slacks: Array
+    values: Values
+    residual: Array
+    """c_E, and then c_I + s_I."""
+    logarithms: float
+    """Σ log s."""
+
+
+class _Direction(NamedTuple):
+    x: Array
+    slacks: Array
+    y: Array
+    image: Array
+    """J d."""
+    longest: float
+    """The length at which a slack comes too near to zero, or 1."""
+
+
+def follow_path(program: SmoothProgram, yardstick: Yardstick) -> End:
+    """From the yardstick's point, once that is moved off its bounds. The deadline only ends the path."""
+    size, (lower, upper) = len(yardstick.sizes), program.bounds
+    margins = _OFF_BOUNDS * np.minimum(program.sizes(yardstick), upper - lower)
+    values = program.at(program.lifted(yardstick.point.x).clip(lower + margins, upper - margins))
+    if not np.isfinite(values.objective):
+        return End(yardstick.point.x, False, 0)
+    path = _Path(program, values, yardstick)
+    with suppress(OutOfTime):
+        for _ in range(_MOST_WINDOWS):
+            before, mu = path.iterate, path.mu
+            if not all(path.step() for _ in range(_WINDOW)) or not path.has_advanced(before, mu):
+                break
+    return End(path.iterate.x[:size], path.has_converged, path.iterations)
+
+
+class _Path:
+    def __init__(self, program: SmoothProgram, values: Values, yardstick: Yardstick) -> None:
+        self._program, self._model, self._system = program, yardstick.point.model, NewtonSystem()
+        self._equations, self._inequalities = program.equations, len(values.rows) - program.equations
+        x, jacobian = values.evaluation.x, program.jacobian(values)
+        self._set_scaling(scaling_at(program, x, jacobian, yardstick))
+        self.mu = _FIRST_MU * self._scaling.objective
+        slacks = np.maximum(np.abs(values.rows), _OFF_BOUNDS * self._scaling.rows)[self._equations :]
+        self.iterate = self._iterate_at(values, np.concatenate([slacks, program.distances(x)]))
+        self._y, self._z = np.zeros(self._equations), self._scaling.objective / self._slack_scales
+        self._filter = Filter(self._pair(self.iterate, self.mu).violation)
+        self.has_converged, self.iterations, self._failures = False, 0, 0
+
+    def step(self) -> bool:
+        """Take one Newton step. False if the path has ended, at a solution or not."""
+        program, count, slacks, z = self._program, self._inequalities, self.iterate.slacks, self._z
+        multipliers = np.concatenate([self._y, z[:count]])
+        derivatives = program.derivatives(self.iterate.values, multipliers)
+        self._follow_scales(derivatives)
+        if not self._lower_mu(derivatives.gradient - program.from_bounds(z[count:])):
+            return False
+        softness = slacks / z
+        rows = np.concatenate([np.zeros(self._equations), softness[:count]])
+        if not self._system.factorise(
+            derivatives, rows, program.curvature(1 / softness[count:]), self._scaling
+        ):
+            return False
+        gradient = derivatives.gradient - program.from_bounds(self.mu / slacks[count:])
+        newton = self._direction(gradient, self.iterate.residual)
+        slope = derivatives.gradient @ newton.x - multipliers @ newton.image
+        slope -= self.mu * (newton.slacks / slacks).sum()
+        trial, direction, length = self._line_search(gradient, newton, slope / self._scaling.objective)
+        self._failures = self._failures + 1 if length < _SHORT else self._failures * (length < _LONG)
+        if self._failures > _FAILURES or not np.isfinite(trial.values.objective):
+            return False
+        change = self.mu / slacks - z - direction.slacks / softness
+        centre = self.mu / trial.slacks
+        self._z = (z + self._longest(z, change) * change).clip(centre / _OFF_CENTRE, centre * _OFF_CENTRE)
+        self._y, self.iterate = self._y + length * direction.y, trial
+        self.iterations += 1
+        return True
+
+    def has_advanced(self, before: _Iterate, mu: float) -> bool:
+        """Since the path was at this iterate, with this μ."""
+        old, new = self._pair(before, mu), self._pair(self.iterate, mu)
+        is_mending = mu / self._scaling.objective < new.violation < old.violation / 2
+        return self.mu < mu / 2 or is_mending or new.objective < old.objective - _LEAST_GAIN
+
+    def _set_scaling(self, scaling: Scaling) -> None:
+        self._scaling = scaling
+        self._slack_scales = np.r_[scaling.rows[self._equations :], scaling.variables[self._program.bounded]]
+
+    def _follow_scales(self, derivatives: Derivatives) -> None:
+        x = self.iterate.x
+        if not self._scaling.holds_at(x):
+            yardstick = Yardstick(self._model.at(x[: self._model.size]))
+            self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick))
+            unit = self._scaling.objective
+            self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
+            self._filter.clear()
+
+    def _lower_mu(self, gradient: Array) -> bool:
+        """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
+        scaling, unit, z = self._scaling, self._scaling.objective, self._z
+        sizes = np.abs(self._y) @ scaling.rows[: self._equations] + z @ self._slack_scales
+        dual_unit = max(unit, sizes / (_LARGE_MULTIPLIER * (len(self._y) + len(z))))
+        error = max(
+            _root_mean_square(gradient * scaling.variables * self._program.is_free) / dual_unit,
+            _root_mean_square(self.iterate.residual / scaling.rows),
+        )
+        products = self.iterate.slacks * z
+        while max(error, _root_mean_square(products - self.mu) / dual_unit) <= _SOLVED * self.mu / unit:
+            if self.mu <= _LAST_MU * unit:
+                self.has_converged = True
+                return False
+            self.mu = unit * max(min(_MU_FALL * self.mu / unit, (self.mu / unit) ** _MU_POWER), _LAST_MU)
+            self._filter.clear()
+        return error < np.inf
+
+    def _direction(self, gradient: Array, residual: Array) -> _Direction:
+        """Linearising s z = μ gives Δs = (μ − s z − s Δz) / z, by which the slacks are eliminated."""
+        program, first, count = self._program, self._equations, self._inequalities
+        slacks, z = self.iterate.slacks[:count], self._z[:count]
+        off_centre = self.mu / z - slacks
+        step, image, changes = self._system.solve(
+            gradient, np.concatenate([residual[:first], residual[first:] + off_centre])
+        )
+        step *= program.is_free
+        of_slacks = np.concatenate([off_centre - slacks / z * changes[first:], program.to_bounds(step)])
+        longest = self._longest(self.iterate.slacks, of_slacks)
+        return _Direction(step, of_slacks, changes[:first], image, longest)
+
+    def _longest(self, positive: Array, change: Array) -> float:
+        share = max(_TO_BOUNDARY, 1 - self.mu / self._scaling.objective)
+        return share / max(share, -float((change / positive).min(initial=0.0)))
+
+    def _line_search(
+        self, gradient: Array, newton: _Direction, slope: float
+    ) -> tuple[_Iterate, _Direction, float]:
+        """The next iterate, with its direction and length. If a tiny step fails too, it is taken anyway."""
+        current, length = self._pair(self.iterate, self.mu), newton.longest
+
+        def is_accepted(trial: _Iterate) -> bool:
+            return self._filter.accepts(current, self._pair(trial, self.mu), length, slope)
+
+        if is_accepted(trial := self._moved(newton, length)):
+            return trial, newton, length
+        if found := self._corrected(gradient, trial, length, is_accepted):
+            return found
+        while length > _SHORT * newton.longest:
+            length /= 2
+            if is_accepted(trial := self._moved(newton, length)):
+                return trial, newton, length
+        self._filter.clear()
+        return trial, newton, length
+
+    def _corrected(
+        self, gradient: Array, trial: _Iterate, length: float, is_accepted: Callable[[_Iterate], bool]
+    ) -> tuple[_Iterate, _Direction, float] | None:
+        """A step that raised the violation is solved again, with the residual at its end added."""
+        residual, violation = self.iterate.residual, self._violation(trial)
+        if not self._violation(self.iterate) <= violation < np.inf or not violation:
+            return None
+        for _ in range(_CORRECTIONS):
+            residual = length * residual + trial.residual
+            direction = self._direction(gradient, residual)
+            trial, length = self._moved(direction, direction.longest), direction.longest
+            if is_accepted(trial):
+                return trial, direction, length
+            violation, before = self._violation(trial), violation
+            if not violation < _CONTRACTION * before:
+                break
+        return None
+
+    def _moved(self, direction: _Direction, length: float) -> _Iterate:
+        values = self._program.at(self.iterate.x + length * direction.x)
+        return self._iterate_at(values, self.iterate.slacks + length * direction.slacks)
+
+    def _iterate_at(self, values: Values, slacks: Array) -> _Iterate:
+        """A slack that is less than its row's own room is raised to that, which lowers both θ and φ."""
+        first, count, residual = self._equations, self._inequalities, values.rows.copy()
+        slacks[:count] = np.maximum(slacks[:count], -residual[first:])
+        residual[first:] += slacks[:count]
+        return _Iterate(values.evaluation.x, slacks, values, residual, float(np.log(slacks).sum()))
+
+    def _violation(self, iterate: _Iterate) -> float:
+        return float(np.abs(iterate.residual / self._scaling.rows).sum())
+
+    def _pair(self, iterate: _Iterate, mu: float) -> Pair:
+        objective = iterate.values.objective - mu * iterate.logarithms
+        return Pair(self._violation(iterate), objective / self._scaling.objective)
+
+
+def _root_mean_square(values: Array) -> float:
+    return sqrt(values @ values / max(len(values), 1))

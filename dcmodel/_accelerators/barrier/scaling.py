@@ -1,0 +1,31 @@
+"""The units in which the barrier method measures its variables, its rows and its objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._form import Yardstick
+from ..._maps.linear import LinearMap
+from ..._types import Array
+from .program import SmoothProgram
+
+_FAR = 10.0
+"""The scales are measured again once a variable is this many of them from where they were measured."""
+
+
+class Scaling(NamedTuple):
+    origin: Array
+    variables: Array
+    rows: Array
+    """How much each row changes when every variable moves by its scale."""
+    objective: float
+    """How much the objective changes when one variable does."""
+
+    def holds_at(self, x: Array) -> bool:
+        return bool((np.abs(x - self.origin) <= _FAR * self.variables).all())
+
+
+def scaling_at(program: SmoothProgram, x: Array, jacobian: LinearMap, yardstick: Yardstick) -> Scaling:
+    variables = program.sizes(yardstick)
+    rows = np.sqrt(jacobian.row_squares(program.is_free * variables**2))
+    return Scaling(x, variables, np.where(rows > 0, rows, 1.0), yardstick.size / len(yardstick.sizes))
