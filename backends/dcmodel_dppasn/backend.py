@@ -1,6 +1,7 @@
 """The backend's face: which functions it takes, and which method gets a subproblem."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dcmodel import Accuracy, Backend, ConvexFunction, Solution, Subproblem
 
 from . import printed, proximal_point, quadratic
+from .idle_rows import without_idle_rows
 
 Warm = proximal_point.Warm
 """The name under which pickled solutions of version 0.1 look for it."""
@@ -56,6 +58,26 @@ class DppasnBackend(Backend):
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
         warm = warm or States()
+        if self.method == "auto":
+            with np.errstate(all="ignore"):
+                found = without_idle_rows(subproblem, accuracy, partial(self._on_rows, accuracy, warm))
+            if found is not None:
+                return found
+        return self._solve(subproblem, accuracy, warm)
+
+    def _on_rows(self, accuracy: Accuracy, warm: States, part: Subproblem, rows: Any) -> Solution:
+        """dPPASN's multipliers carry over row by row. The quadratic solver starts afresh."""
+        state = warm.proximal_point
+        is_for_these = state is not None and len(state.outer) == len(rows)
+        start = States(None, state._replace(outer=state.outer[rows]) if is_for_these else None)
+        found = self._solve(part, accuracy, start)
+        if (state := found.warm.proximal_point) is not None:
+            outer = np.zeros(len(rows))
+            outer[rows] = state.outer[: len(part.inner)]
+            state = state._replace(outer=outer)
+        return replace(found, warm=States(None, state))
+
+    def _solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: States) -> Solution:
         with np.errstate(all="ignore"):
             if self.method == "auto" and subproblem.curvature is not None and quadratic.can_lower(subproblem):
                 found = quadratic.solve(subproblem, accuracy, warm.quadratic, self.max_iter)

@@ -3,6 +3,7 @@
 from .cardinality import cardinality
 from .custom import convex_atom, smooth_map
 from .elementary import atan, cis, power
+from .linear_map import linear_map
 from .penalties import capped_l1, mcp, scad
 from .quantile import quantile
 from .rank import rank
@@ -14,6 +15,7 @@ __all__ = [
     "cardinality",
     "cis",
     "convex_atom",
+    "linear_map",
     "mcp",
     "power",
     "quantile",

@@ -204,9 +204,10 @@ class Model:
 class Point:
     """`cost` is the objective less its constant offset, and NaN outside the domain."""
 
-    def __init__(self, model: Model, x: Array) -> None:
+    def __init__(self, model: Model, x: Array, evaluation: Evaluation | None = None) -> None:
+        """`evaluation` is that of the model's tape at x, if it is at hand."""
         self.x, self.model = x, model
-        self.evaluation = Evaluation(model.tape, x)
+        self.evaluation = evaluation or Evaluation(model.tape, x)
         slots = self.evaluation.slots
         parts = [
             float(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._functions import ConvexSet, Maximum, Square
+from .._functions import ConvexSet, Huber, Maximum, Square
 from .._functions.blocks import Term
 from .._maps.inspection import function_of
 from .._types import Array, Weights
@@ -89,7 +89,7 @@ def multipliers_of(prices: Prices) -> Array:
 def lagrangian_weights(prices: Prices, residuals: bool = True) -> dict[int, Weights]:
     """By slot, the weight with which the Lagrangian has each function that the local model linearises.
 
-    Without `residuals`, the arguments of squares count as linear, as in the Gauss-Newton method.
+    Without `residuals`, the arguments of squares and Huber's loss count as linear, as in Gauss-Newton.
     """
     local = prices.local
     model, evaluation = local.point.model, local.point.evaluation
@@ -118,7 +118,7 @@ def _slopes(term: Term, prices: Prices, residuals: bool) -> Weights:
     """A smooth function has its gradient at the point itself, and any other its multiplier."""
     if not term.function.smooth:
         return prices.outer[term.index]
-    if isinstance(term.function, Square) and not residuals:
+    if isinstance(term.function, Square | Huber) and not residuals:
         return 0.0
     return (term.weight * term.function.subgradient(term.take(prices.local.inner))).ravel()
 

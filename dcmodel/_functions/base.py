@@ -91,6 +91,10 @@ class ConvexFunction(ABC):
         slope = self.subgradient(y)
         return slope, row_products(slope, y) - self.value(y)
 
+    def _near_kink(self, y: Array, margin: Array) -> Array:
+        """A mask of entries. It misses no subgradient that a nudge of one entry by `margin` would bring."""
+        return np.ones(y.shape, dtype=bool)
+
     def _pieces(self, width: int) -> Array | None:
         """The matrix P with φ(y) = max(P y), if there is a short one."""
         return None

@@ -32,6 +32,10 @@ class Maximum(ConvexFunction):
     def _minorant(self, y: Array, slope: Array) -> Minorant:
         return sublinear_minorant(self, slope)
 
+    def _near_kink(self, y: Array, margin: Array) -> Array:
+        is_near = y >= y.max(axis=1, keepdims=True) - margin
+        return is_near & (is_near.sum(axis=1, keepdims=True) > 1)
+
     def _pieces(self, width: int) -> Array | None:
         return np.eye(width) if width <= 2000 else None
 

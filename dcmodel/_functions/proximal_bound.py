@@ -8,7 +8,8 @@ import numpy as np
 
 from .._types import Array, Weights
 from .base import row_products
-from .blocks import BlockSum
+from .blocks import BlockSum, Term
+from .scalar import ScalarFunction
 
 _SHORT_STEP = 1e-8
 """A prox whose answer is lost in its argument's rounding is followed by one with this share of the step."""
@@ -25,6 +26,16 @@ def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weig
 
     It is that minimum, up to rounding, if every term has a prox or if `near` is the minimiser.
     """
+    is_known = [_is_minimised_at(origin, term, tilt) and function.box is None for term in function.terms]
+    if any(is_known):
+        others, left, value = [], tilt.copy(), 0.0
+        for term, known in zip(function.terms, is_known, strict=True):
+            if known:
+                term.put(left, np.zeros_like(term.take(left)))
+                value += (own := term.value(origin)) - ROUNDING * abs(own)
+            else:
+                others.append(term)
+        return value + proximal_bound(BlockSum(function.size, others), origin, left, weights, near)
     is_plain = [term.width == 1 and term.function.has_prox for term in function.terms]
     if all(is_plain):
         return float(function.in_pieces(_separable_minimum, origin, tilt, weights)[0])
@@ -53,6 +64,15 @@ def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weig
     return float(
         bound + _separable_minimum(BlockSum(function.size, plain, function.box), origin, left, weights)[0]
     )
+
+
+def _is_minimised_at(origin: Array, term: Term, tilt: Array) -> bool:
+    """Whether the tilt is the gradient at the origin of a term whose prox would take many iterations."""
+    if not isinstance(term.function, ScalarFunction):
+        return False
+    argument = term.argument(origin)
+    slopes = term.weight * term.function.subgradient(argument) * (1.0 if term.scale is None else term.scale)
+    return bool((argument > term.function.lower).all()) and np.array_equal(slopes, term.take(tilt))
 
 
 def half_square(v: Array, weights: Weights) -> float:

@@ -47,6 +47,9 @@ class ScalarFunction(ConvexFunction):
         return self._slope(np.where(y <= self.lower, self.lower + 1e-14, y))
 
     def prox(self, y: Array, step: Weights) -> Array:
+        """Newton's method within a bracket. Entries that have converged take no further part."""
+        result, places = np.empty(y.size), np.arange(y.size)
+        shape, y, step = y.shape, y.ravel(), (step + np.zeros(y.shape)).ravel()
         with np.errstate(all="ignore"):
             # The root lies between any point of the domain and that point less its residual.
             point = np.where(y > self.lower, np.clip(y, -30.0, 30.0), self.lower + 1.0)
@@ -62,10 +65,19 @@ class ScalarFunction(ConvexFunction):
                 done = (length <= 1e-15 * np.abs(point)) | (high - low <= 1e-15 * np.abs(point))
                 if done.all():
                     break
-                trusted = (newton >= low) & (newton <= high) & (length <= 0.5 * moved)
-                following = np.where(done, point, np.where(trusted, newton, _middle(low, high)))
+                following = np.where(done, point, newton)
+                halved = np.flatnonzero(
+                    ~(done | ((newton >= low) & (newton <= high) & (length <= 0.5 * moved)))
+                )
+                following[halved] = _middle(low[halved], high[halved])
                 point, moved = following, np.abs(following - point)
-        return point
+                if 2 * np.count_nonzero(done) > len(done):
+                    result[places], left = point, np.flatnonzero(~done)
+                    places, y, step, point, low, high, moved = (
+                        each[left] for each in (places, y, step, point, low, high, moved)
+                    )
+        result[places] = point
+        return result.reshape(shape)
 
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
         with np.errstate(all="ignore"):

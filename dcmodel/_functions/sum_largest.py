@@ -21,11 +21,21 @@ class SumLargest(ConvexFunction):
     name = "sum_largest"
 
     def value(self, y: Array) -> Array:
-        return (self.subgradient(y) * y).sum(axis=1)
+        whole = int(self.count)
+        falling = -np.partition(-y, min(whole, y.shape[1] - 1), axis=1)
+        top = falling[:, :whole].sum(axis=1)
+        return top + (self.count - whole) * falling[:, whole] if whole < min(self.count, y.shape[1]) else top
 
     def subgradient(self, y: Array) -> Array:
-        rank = np.argsort(np.argsort(-y, axis=1), axis=1)
-        return (self.count - rank).clip(0.0, 1.0)
+        order, slopes = np.argpartition(-y, min(int(self.count), y.shape[1] - 1), axis=1), np.empty(y.shape)
+        np.put_along_axis(slopes, order, (self.count - np.arange(y.shape[1])).clip(0.0, 1.0)[None], axis=1)
+        return slopes
+
+    def _near_kink(self, y: Array, margin: Array) -> Array:
+        """The entries about as large as the last that counts, in the rows where two are."""
+        last = min(int(np.ceil(self.count)), y.shape[1]) - 1
+        is_near = np.abs(y + np.partition(-y, last, axis=1)[:, [last]]) <= margin
+        return is_near & (is_near.sum(axis=1, keepdims=True) > 1)
 
     def prox(self, y: Array, step: Weights) -> Array:
         return np.maximum(np.minimum(y, self._level(y, step)), y - step)  # ties stay exact at any step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
-from scipy.special import expit, lambertw, xlog1py, xlogy
+from scipy.special import lambertw, xlog1py, xlogy
 
 from .._types import Array
 from .scalar import ScalarFunction, on_half_line
@@ -44,13 +44,15 @@ class Logistic(ScalarFunction):
     name = "logistic"
 
     def value(self, y: Array) -> Array:
-        return np.logaddexp(0.0, y[:, 0])
+        return np.maximum(y[:, 0], 0.0) + np.log1p(np.exp(-np.abs(y[:, 0])))  # quicker than logaddexp
 
     def _slope(self, y: Array) -> Array:
-        return expit(y)
+        small = np.exp(-np.abs(y))
+        return np.maximum(small, y >= 0) / (1.0 + small)
 
     def _curvature(self, y: Array) -> Array:
-        return expit(y) * expit(-y)
+        small = np.exp(-np.abs(y))
+        return small / (1.0 + small) ** 2
 
     def _conjugate(self, slope: Array) -> Array:
         return xlogy(slope, slope) + xlog1py(1.0 - slope, -slope)

@@ -11,7 +11,7 @@ import numpy as np
 from .._form import Point, Prices, Yardstick
 from .._form.prices import lagrangian_weights
 from .._form.signs import signs_of
-from .._functions import ConvexFunction, Maximum, NormInf
+from .._functions import ConvexFunction, Maximum, NormInf, SumLargest
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import LinearMap, RowGradients
 from .._maps.tape import Evaluation
@@ -34,11 +34,14 @@ class Kink(NamedTuple):
     argument: Array
     margin: float
     subgradients: Array  # one a row, the solver's own first
+    near: int  # the entries that may have a part in it
 
     @property
     def is_listed(self) -> bool:
         """Whether every limit of gradients is among `subgradients`."""
         width = len(self.argument)
+        if isinstance(self.function, SumLargest):
+            return self.near == 2
         return width == 1 or (isinstance(self.function, Maximum | NormInf) and 2 * width**2 <= _MOST_ENTRIES)
 
     def towards(self, direction: Array) -> Array:
@@ -115,9 +118,14 @@ class Kinks:
         function, width = function_of(tape.steps[slot].nodes[0]), width_of(tape.steps[slot].nodes[0])
         rows = self.point.evaluation.arguments[slot].reshape(-1, width)[groups]
         margins = margins.reshape(-1, width)[groups].max(axis=1)
+        is_near = function._near_kink(rows, margins[:, None])
+        if not (some := is_near.any(axis=1)).any():
+            return
+        groups, rows, margins, near = groups[some], rows[some], margins[some], is_near.sum(axis=1)[some]
         own = function.subgradient(rows)
         found: dict[int, list[Array]] = {}
-        columns = np.argsort(-np.abs(rows).max(axis=0))[: max(_MOST_ENTRIES // (2 * rows.size), 1)]
+        columns = np.argsort(-np.abs(rows).max(axis=0))
+        columns = columns[is_near.any(axis=0)[columns]][: max(_MOST_ENTRIES // (2 * rows.size), 1)]
         for column, sign in product(columns, (1.0, -1.0)):
             nudged = rows.copy()
             nudged[:, column] += sign * margins
@@ -127,7 +135,7 @@ class Kinks:
                 found.setdefault(row, []).append(other[row])
         for row, others in found.items():
             subgradients = np.vstack([own[row], np.unique(others, axis=0)])
-            yield Kink(slot, groups[row], function, rows[row], margins[row], subgradients)
+            yield Kink(slot, groups[row], function, rows[row], margins[row], subgradients, int(near[row]))
 
 
 class _Choosing(Evaluation):

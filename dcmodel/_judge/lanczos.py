@@ -13,13 +13,13 @@ from scipy.linalg import eigh_tridiagonal
 
 from .._form import Point, Prices
 from .._functions.blocks import BlockMatrix, BlockSum
-from .._maps.linear import LinearMap
+from .._maps.restriction import restricted
 from .._maps.tape import Evaluation
 from .._types import Array
 from . import thresholds as t
 from .checker import Stationarity
 from .examination import Examination
-from .saddles import downhill
+from .saddles import downhill, inward_signs, ways_along
 
 Product = Callable[[Array], Array]
 
@@ -36,7 +36,7 @@ def off_large_saddle(examination: Examination, certificate: Stationarity, prices
     if direction is None:
         return None
     direction = sizes * direction / np.abs(direction).max()
-    trials = (downhill(examination, prices, way) for way in (direction, -direction))
+    trials = (downhill(examination, prices, way) for way in ways_along(direction, inward_signs(examination)))
     return next(filter(None, (examination.first_better(prices, some) for some in trials)), None)
 
 
@@ -45,7 +45,9 @@ def _reduced_hessian(examination: Examination, certificate: Stationarity, prices
     local, slopes, sizes = prices.local, certificate.slopes, examination.yardstick.sizes
     worth, count = examination.yardstick.size / len(sizes), len(sizes)
     tilt = -(local.slope + local.jacobian.adjoint(prices.outer))
-    own = _free_directions(local.regularizer, local.center, tilt, local.sizes, worth)
+    inside = local.center.copy()  # A bound without a multiplier holds nothing.
+    inside[:count] += t.ON_KINK * sizes * inward_signs(examination)
+    own = _free_directions(local.regularizer, inside, tilt, local.sizes, worth)
     rows = _free_directions(local.outer, local.inner, prices.outer, local.row_sizes, worth)
     free, bound = own.diagonal[:count] > 0.5, rows.map(lambda value: 1.0 * (value < 0.5))
     if bound.diagonal.sum() >= free.sum():
@@ -66,23 +68,17 @@ def _reduced_hessian(examination: Examination, certificate: Stationarity, prices
 
 
 def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> Product:
-    """Right in the `free` entries. If those are few, as in sparse regression, it uses their columns alone.
-
-    That needs the Jacobian of each nonlinear argument as a matrix, which is not worth forming for a long one.
-    """
-    steps = evaluation.tape.steps
-    is_long = (len(step.argument.offset) > len(free) for step in steps.values() if not step.linear)
-    if free.mean() > t.FEW_FREE or any(is_long):
+    """Right in the `free` entries. If those are few, as in sparse regression, it uses their tape alone."""
+    if free.mean() > t.FEW_FREE:
         return evaluation.hessian_product(weights)
-
-    def jacobian(slot: int) -> LinearMap:
-        return evaluation.derivative(slot)[0] if steps[slot].linear else evaluation.total_derivative(slot)
-
-    parts = [(bend, jacobian(slot).columns(free)) for slot, bend in evaluation._bends(weights).items()]
+    tape, live = restricted(evaluation, np.flatnonzero(free))
+    among_free = Evaluation(tape, evaluation.x[free]).hessian_product(
+        {slot: weight[live[slot]] for slot, weight in weights.items()}
+    )
 
     def product(v: Array) -> Array:
         result = np.zeros(len(v))
-        result[free] = sum(columns.adjoint(bend @ (columns @ v[free])) for bend, columns in parts)
+        result[free] = among_free(v[free])
         return result
 
     return product

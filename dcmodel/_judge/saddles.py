@@ -20,17 +20,10 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
         shift *= 4
         if shift == np.inf:
             return None
-    point, sizes = examination.point, examination.yardstick.sizes
+    sizes = examination.yardstick.sizes
     direction = _lowest(factor, quadratic.local.unit_squares + 0 * quadratic.local.center)[: len(sizes)]
     direction /= np.abs(direction / sizes).max()
-    lower, upper = point.model.bounds
-    inward = np.where(
-        point.x - lower < t.ON_KINK * sizes, 1, np.where(upper - point.x < t.ON_KINK * sizes, -1, 0)
-    )
-    ways = [direction, -direction]
-    if inward.any():  # a flat direction is as good with its signs turned to leave the bounds
-        ways += [np.where(inward, inward * np.abs(way), way) for way in ways]
-    for way in ways:
+    for way in ways_along(direction, inward_signs(examination)):
         trials = downhill(examination, quadratic.prices, way)
         better = examination.first_better(quadratic.prices, trials)
         if trials and better is None:  # it may run into constraints that have no multiplier
@@ -40,6 +33,19 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
         if better is not None:
             return better
     return None
+
+
+def inward_signs(examination: Examination) -> Array:
+    """1 for the entries on their lower bound, −1 for those on their upper one, and 0 for the rest."""
+    x, near = examination.point.x, t.ON_KINK * examination.yardstick.sizes
+    lower, upper = examination.point.model.bounds
+    return np.where(x - lower < near, 1, np.where(upper - x < near, -1, 0))
+
+
+def ways_along(direction: Array, inward: Array) -> list[Array]:
+    """Both senses of a direction, and each with its signs turned so as to leave the bounds."""
+    ways = [direction, -direction]
+    return ways + [np.where(inward, inward * np.abs(way), way) for way in ways if inward.any()]
 
 
 def _lowest(factor: Factor, unit_squares: Array) -> Array:

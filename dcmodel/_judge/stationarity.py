@@ -51,7 +51,7 @@ def judge(
     hinted = _from_hint(local, hint, examination.threshold)
     promise, threshold = hinted or examination.first_order(local), examination.threshold
     quadratic, distant = None, None
-    if yardstick.point.model.is_direct and promise.prices is not None:
+    if yardstick.point.model.is_direct and not hinted and promise.prices is not None:
         local = promise.prices.local
         quadratic = Quadratic(promise.prices, examination.memory)
         if promise.gain > threshold and quadratic.hessian is not None:  # curvature may leave less to gain
@@ -159,11 +159,15 @@ def _unbalanced(examination: Examination, verdict: Verdict, distant: Promise | N
 
 def _from_hint(local: LocalModel, hint: Prices | None, threshold: float) -> Promise | None:
     """Any multiplier gives a bound, and where subproblems are dear the hint's may be good enough."""
-    if hint is None or local.point.model.is_direct:
+    if hint is None:
         return None
     prices, gamma = hint.carried_to(local), local.scales.gamma
     subproblem = local.subproblem(gamma)
-    q_lb = subproblem.dual(prices.outer)
+    adjoint = local.jacobian.adjoint(prices.outer)
+    q_lb = subproblem.dual(prices.outer, adjoint)
+    prices = prices._replace(
+        regularizer=-(local.slope + adjoint)
+    )  # The bounds' dual values are read from it.
     solution = Solution(local.center, local.objective, q_lb, prices.outer, method="known multipliers")
     gain = local.objective - q_lb
     return Promise(max(gain, 0.0), gamma, solution, prices, subproblem) if gain <= threshold else None

@@ -18,6 +18,7 @@ from .._limits import check_deadline
 from .._types import Array
 from .linear import LinearMap, Window
 from .low_rank import long_rows
+from .normal import LONG_ROW
 from .operations import Operation, Rowwise
 from .sampled import SampledProduct
 from .sampled_bend import sampled_pairs
@@ -25,6 +26,7 @@ from .smooth import LogSumExp, Product
 from .user import UserMap
 
 _LABELS = 12  # a count is then right to about a third
+_POWER = 32.0  # (Σ label⁻ᵖ)^(−1/p) is the least label, to a few percent
 _MOST_FORMED = 4_000_000  # entries of a sampled product's Jacobian: about 50 MB, of which several copies live
 _NEGLIGIBLE = 1e6  # a dense bound this low is cheaper to pay than to refine
 _BORDER_COST = 25.0  # rows that are kept apart are handled in sparse formats, so much slower than by BLAS
@@ -101,9 +103,16 @@ def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, floa
         least[:] = labels.min(axis=0)
         return least, float(len(matrix) * counts.sum())
     matrix = sp.csr_array(matrix)
-    filled = np.flatnonzero(np.diff(matrix.indptr))
+    lengths = np.diff(matrix.indptr)
+    if matrix.nnz > LONG_ROW * len(lengths):  # A product is far quicker, and a high power makes it a minimum.
+        pattern = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+        with np.errstate(divide="ignore"):
+            least[:] = (pattern @ np.maximum(labels, 1e-9, dtype=float) ** -_POWER) ** (-1 / _POWER)
+        return least, float((pattern @ counts).sum())
+    filled = np.flatnonzero(lengths)
     if len(filled):
-        least[filled] = np.minimum.reduceat(labels[matrix.indices], matrix.indptr[filled])
+        read = labels[matrix.indices]
+        least[filled] = read if len(filled) == len(read) else np.minimum.reduceat(read, matrix.indptr[filled])
     return least, float(counts[matrix.indices].sum())
 
 

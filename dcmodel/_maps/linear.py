@@ -24,6 +24,12 @@ NARROW = 40
 _BIG = 200_000
 """From this many entries, a pass over a dense matrix costs more than the checks that may spare it."""
 
+_BLOCK = 1 << 15
+"""So many entries of a matrix fit in a core's own cache."""
+
+_SAME_WEIGHTS = 1e-9
+"""Weights that agree to this share give the same sums of squares, for any use that those have."""
+
 _FEW = 16
 """Gathering a column costs as much as multiplying up to this many in place."""
 
@@ -77,6 +83,10 @@ class LinearMap(ABC):
         """The map of the columns in `mask`."""
         return compose(self, Matrix(selection(np.flatnonzero(mask), len(mask)).matrix().T))
 
+    def rows(self, mask: Array) -> "LinearMap":
+        """The map of the rows in `mask`. It forms the matrix."""
+        return Matrix(self.matrix()[np.flatnonzero(mask)])
+
     @cached_property
     def _squares(self) -> AnyMatrix:
         return self.matrix() ** 2
@@ -88,6 +98,8 @@ class LinearMap(ABC):
 
 class Matrix(LinearMap):
     """A stored matrix, dense or sparse."""
+
+    _last_row_squares: tuple[Array, Array] | None = None
 
     def __init__(self, data: AnyMatrix) -> None:
         if not isinstance(data, np.ndarray):
@@ -118,14 +130,22 @@ class Matrix(LinearMap):
         return self.data
 
     def column_squares(self, weights: Weights) -> Array:
-        if self._is_big and np.min(weights) == np.max(weights):
+        if not self._is_big:
+            return super().column_squares(weights)
+        if np.min(weights) == np.max(weights):
             return np.max(weights) * self._column_sums
-        return super().column_squares(weights)
+        return entrywise_product(np.square, self.data.T, np.asarray(weights))
 
     def row_squares(self, weights: Weights) -> Weights:
-        if self._is_big and np.min(weights) == np.max(weights):
+        if not self._is_big:
+            return super().row_squares(weights)
+        if np.min(weights) == np.max(weights):
             return np.max(weights) * self._row_sums
-        return super().row_squares(weights)
+        # The scales of a point ask for this several times, with weights that differ only by a factor.
+        shares, last = weights / (largest := np.max(weights)), self._last_row_squares
+        if last is None or not np.allclose(shares, last[0], rtol=_SAME_WEIGHTS, atol=0.0):
+            self._last_row_squares = last = shares, entrywise_product(np.square, self.data, shares)
+        return largest * last[1]
 
     def columns(self, mask: Array) -> LinearMap:
         return Matrix(self.data[:, np.flatnonzero(mask)])
@@ -185,6 +205,41 @@ class Planned(Matrix):
         return np.bincount(own, terms, size).astype(float, copy=False)
 
 
+class Padded(LinearMap):
+    """A large matrix with columns of zeros on both sides. Forming it would copy the matrix."""
+
+    def __init__(self, core: Matrix, first: int, columns: int) -> None:
+        self.core, self.shape = core, (core.shape[0], columns)
+        self.span = slice(first, first + core.shape[1])
+
+    def __matmul__(self, v: Array) -> Array:
+        return self.core @ v[self.span]
+
+    def adjoint(self, w: Array) -> Array:
+        return self.padded(self.core.adjoint(w))
+
+    def matrix(self) -> AnyMatrix:
+        return self.padded(self.core.matrix())
+
+    def column_squares(self, weights: Weights) -> Array:
+        return self.padded(self.core.column_squares(weights))
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return self.core.row_squares(weights[self.span] if isinstance(weights, np.ndarray) else weights)
+
+    def live_columns(self) -> Array:
+        return self.padded(self.core.live_columns())
+
+    def columns(self, mask: Array) -> LinearMap:
+        core = self.core.columns(mask[self.span]).matrix()
+        return Matrix(Padded(Matrix(core), int(mask[: self.span.start].sum()), int(mask.sum())).matrix())
+
+    def padded(self, values: Array) -> Array:
+        return np.pad(
+            values, [(0, 0)] * (values.ndim - 1) + [(self.span.start, self.shape[1] - self.span.stop)]
+        )
+
+
 class Window(LinearMap):
     """Copies `size` entries from position `column` to position `row`, times `scale`."""
 
@@ -195,6 +250,7 @@ class Window(LinearMap):
         self.target, self.source = slice(row, row + size), slice(column, column + size)
         self.is_diagonal = shape == (size, size)
         self.is_unscaled = isinstance(scale, float) and scale == 1.0
+        self.is_selection = self.is_unscaled and size == shape[0]
 
     def __matmul__(self, v: Array) -> Array:
         return self._move(v, self.source, self.target, self.shape[0])
@@ -352,6 +408,16 @@ class Sum(_Parts):
         return _total([part.column_squares(weights) for part in self.parts])
 
 
+class _Disjoint(Sum):
+    """A sum of maps of which no two use the same column."""
+
+    def row_squares(self, weights: Weights) -> Weights:
+        return _total([part.row_squares(weights) for part in self.parts])
+
+    def columns(self, mask: Array) -> LinearMap:
+        return add([part.columns(mask) for part in self.parts])
+
+
 class Stack(_Parts):
     """Maps on top of one another."""
 
@@ -384,9 +450,28 @@ class Stack(_Parts):
     def row_squares(self, weights: Weights) -> Weights:
         return np.concatenate([np.broadcast_to(p.row_squares(weights), p.shape[:1]) for p in self.parts])
 
+    def columns(self, mask: Array) -> LinearMap:
+        return stack([part.columns(mask) for part in self.parts])
+
     def _split(self, w: Weights) -> list[tuple[LinearMap, Weights]]:
         pieces = (w if isinstance(w, float) else w[rows] for rows in self.slices)
         return list(zip(self.parts, pieces, strict=True))
+
+
+def entrywise_product(function: np.ufunc, matrix: Array, v: Array) -> Array:
+    """function(matrix) @ v, with no copy of the matrix: a block of it at a time stays in the cache."""
+    by_rows = matrix.strides[0] >= matrix.strides[1]
+    stored = matrix if by_rows else matrix.T
+    height = max(_BLOCK // stored.shape[1], 1)
+    result, room = np.zeros(len(matrix)), np.empty((height, stored.shape[1]))
+    for first in range(0, len(stored), height):
+        rows = slice(first, first + height)
+        block = function(stored[rows], out=room[: len(stored) - first])
+        if by_rows:
+            result[rows] = block @ v
+        else:
+            result += v[rows] @ block
+    return result
 
 
 def spread(weights: Weights, size: int) -> Array:
@@ -428,6 +513,8 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
         return Composition(outer.outer, compose(outer.inner, inner))
     if not (outer.stored and inner.stored):
         return Composition(outer, inner)
+    if type(outer) is Matrix and outer._is_big and isinstance(inner, Window) and inner.is_selection:
+        return Padded(outer, inner.source.start, inner.shape[1])
     if (
         not inner.is_narrow
         and outer.entries
@@ -458,6 +545,9 @@ def add(parts: Sequence[LinearMap]) -> LinearMap:
         return parts[0]
     if not all(part.stored for part in parts):
         return Sum(parts)
+    has_padding = any(isinstance(part, Padded) for part in parts)
+    if has_padding and np.sum([part.live_columns() for part in parts], axis=0).max() <= 1:
+        return _Disjoint(parts)
     return _joined(summed, parts) or Matrix(_total([part.matrix() for part in parts]))
 
 

@@ -5,13 +5,10 @@ from functools import singledispatch
 import numpy as np
 
 from .._types import Array
-from .linear import Composition, LinearMap, Matrix, RowGradients, Sum, Window
+from .linear import Composition, LinearMap, Matrix, Padded, RowGradients, Sum, Window, entrywise_product
 from .operations import ColumnwiseProduct, RunningSum
 from .rows import Rows
 from .sampled import SampledJacobian
-
-_BLOCK = 1 << 16
-"""A dense matrix is taken this many entries at a time, so that no copy of it is made."""
 
 
 @singledispatch
@@ -27,11 +24,12 @@ def absolute_adjoints(rows: Rows, w: Array) -> list[tuple[int, Array]]:
 
 @absolute_adjoint.register
 def _(linear: Matrix, w: Array) -> Array:
-    if not isinstance(linear.data, np.ndarray) or linear.data.size <= _BLOCK:
-        return w @ abs(linear.data)
-    height = max(_BLOCK // linear.shape[1], 1)
-    blocks = (slice(first, first + height) for first in range(0, linear.shape[0], height))
-    return sum((w[rows] @ np.abs(linear.data[rows]) for rows in blocks), np.zeros(linear.shape[1]))
+    return entrywise_product(np.abs, linear.data.T, w) if linear._is_big else w @ abs(linear.data)
+
+
+@absolute_adjoint.register
+def _(linear: Padded, w: Array) -> Array:
+    return linear.padded(absolute_adjoint(linear.core, w))
 
 
 @absolute_adjoint.register

@@ -68,7 +68,8 @@ class Normal:
         self, matrix: AnyMatrix, jacobian_matrix: AnyMatrix, previous: "Normal | None" = None
     ) -> None:
         rows, columns = jacobian_matrix.shape
-        self._layout: _Layout | None = None
+        self._is_sparse = False
+        self._lent: _Layout | None = vars(previous).get("_layout", previous._lent) if previous else None
         self._rows: AnyMatrix
         self._matrix: AnyMatrix
         if (rows + columns) * columns**2 <= _TINY or _count(jacobian_matrix) > _CROWDED * columns * max(
@@ -81,11 +82,18 @@ class Normal:
             return
         self._matrix = _canonical(sp.csr_array((columns, columns)) if matrix is None else matrix)
         self._rows = _canonical(jacobian_matrix)
-        layout = previous._layout if previous else None
+        self._is_sparse = True
+
+    @cached_property
+    def _layout(self) -> "_Layout | None":
+        """It waits for the first factorisation, as a backend may have no use for this matrix."""
+        layout, self._lent = self._lent, None
+        if not self._is_sparse:
+            return None
         if layout is None or not layout.is_of(self._matrix, self._rows):
             layout = _Layout(self._matrix, self._rows, layout.pattern if layout else None)
-        self._layout = layout
         self._base, self._spread = layout.fill(self._matrix.data, self._rows.data)
+        return layout
 
     @property
     def cost(self) -> float:

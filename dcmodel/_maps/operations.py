@@ -26,6 +26,14 @@ class Operation(ABC):
     def jacobian(self, argument: Array) -> LinearMap:
         """The Jacobian; at a kink, a limit of Jacobians."""
 
+    def work(self, length: int) -> int:
+        """About the multiply-adds of `value`, for an argument of this length."""
+        return length
+
+    def gradient(self, argument: Array, weights: Array) -> Array:
+        """Σ weights[i] ∇(output i)."""
+        return self.jacobian(argument).adjoint(weights)
+
     def bend(self, argument: Array, weights: Array) -> Bend | None:
         """Σ weights[i] ∇²(output i), or None where that is zero or unknown."""
         return None
@@ -64,12 +72,16 @@ class Rowwise(Operation):
 
 
 class ConstantProduct(Operation):
-    """X ↦ M X, with a large dense M that is better left whole than listed entry by entry."""
+    """X ↦ M X, with an M whose rows are so long that it is better left whole than listed entry by entry."""
 
     linear = True
 
-    def __init__(self, matrix: Array, columns: int) -> None:
+    def __init__(self, matrix: AnyMatrix, columns: int) -> None:
+        self.matrix, self.columns = matrix, columns
         self._map = Matrix(matrix) if columns == 1 else ColumnwiseProduct(matrix, columns)
+
+    def work(self, length: int) -> int:
+        return self.matrix.size * self.columns
 
     def value(self, argument: Array) -> Array:
         return self._map @ argument

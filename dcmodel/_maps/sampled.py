@@ -33,7 +33,13 @@ class SampledProduct(Operation):
             return Pattern(self.shape, *np.divmod(np.arange(self.shape[0] * self.shape[1]), self.shape[1]))
         return Pattern(self.shape, self.rows, self.cols)
 
+    def work(self, length: int) -> int:
+        return self.rank * (self.shape[0] * self.shape[1] if self.rows is None else len(self.rows))
+
     def value(self, argument: Array) -> Array:
+        if self.rows is None:
+            left, right = self._factors(argument)
+            return (left @ right.T).ravel()
         return self.pattern.product(self._pack(argument)[0])
 
     def jacobian(self, argument: Array) -> LinearMap:
@@ -47,10 +53,17 @@ class SampledProduct(Operation):
 
     def gradient(self, argument: Array, weights: Array) -> Array:
         """`jacobian(argument).adjoint(weights)`, without setting up the Jacobian."""
+        if self.rows is None:
+            (left, right), matrix = self._factors(argument), weights.reshape(self.shape)
+            return np.concatenate([matrix @ right, matrix.T @ left]).ravel()
         packed, live = self._pack(argument)
         result = np.zeros((len(packed), self.rank))
         result[:, live] = self.pattern.backward(packed, weights).reshape(packed.shape)[:, : len(live)]
         return result.ravel()
+
+    def _factors(self, argument: Array) -> tuple[Array, Array]:
+        factors = argument.reshape(-1, self.rank)
+        return factors[: self.shape[0]], factors[self.shape[0] :]
 
     def _pack(self, argument: Array) -> tuple[Array, Array]:
         """U on top of V, with the live columns only, padded with zeros to whole SIMD vectors."""

@@ -18,9 +18,11 @@ from .._types import AnyMatrix, Array, Weights
 from .affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .bends import Bend
 from .cost import HessianCost, hessian_cost
+from .dissection import dense_fill
 from .fill import can_factorise
 from .hessian import assembled
 from .linear import (
+    FILLED,
     NARROW,
     SMALL,
     LinearMap,
@@ -101,11 +103,24 @@ class Tape:
         """About how many multiply-adds form the Jacobians, the Hessian and AᵀA; inf if a map is too large."""
         return self._cost.work
 
+    @property
+    def newton_cost(self) -> float:
+        """The same, plus a dense Hessian's factorisation. A sparse one's is seldom the larger part."""
+        size = self.sizes[0]
+        return self._cost.work + (dense_fill(size).work if self._cost.entries > FILLED * size**2 / 2 else 0.0)
+
     def is_hessian_affordable(self, forming: float, factorising: float) -> bool:
         """Whether forming it and factorising it take at most these multiply-adds, and both fit in memory."""
         return self._cost.work <= forming and can_factorise(
             self.sizes[0], self.steps, self._cost, factorising
         )
+
+    @cached_property
+    def coefficients(self) -> int:
+        """About the multiply-adds of one evaluation."""
+        parts = (part for step in self.steps.values() for part in step.argument.parts.values())
+        of_parts = sum(part.data.size if isinstance(part, Matrix) else part.shape[0] for part in parts)
+        return of_parts + sum(step.operation.work(len(step.argument.offset)) for step in self.steps.values())
 
     @cached_property
     def starts(self) -> Array | None:

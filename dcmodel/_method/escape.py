@@ -54,17 +54,23 @@ _RUGGED, _SEGMENTS, _SHARES = 50, 60, tuple(np.geomspace(0.02, 1.0, 12))
 """With this many rows for each unknown, as in a quantile of many scenarios, the pieces are tiny and most are
 poor minima. A value costs far less than a probe, so these shares of so many segments are tried first."""
 
+_FRUITLESS = 12
+"""If so many first segments show nothing lower, the point is no poor minimum, and the scan ends."""
+
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
 
 _ROOMY = 1e3
 """Bounds up to this many natural moves apart say where to look; wider ones only stand for none."""
 
-_WORK = 6_000_000
-"""The backend iterations of all probes together, times the cost of one."""
+_WORK = 3_000
+"""The most backend iterations of all probes together, in a model so small that only overhead counts."""
+
+_OVERHEAD, _DENSE_SIZE = 2_000, 500
+"""An iteration's overhead equals a pass over so many entries. Its Hessian counts up to this order."""
 
 _CONSTRAINED_WORK = 15_000
-"""By default, probes under nonconvex constraints get half the run's work, or this over the unknowns."""
+"""Under nonconvex constraints, so many iterations over the number of unknowns cost next to nothing."""
 
 _STEPS, _TOL = 25, 1e-5
 """A probe only has to show where it is going. One with constraints to mend gets twice the steps."""
@@ -78,13 +84,19 @@ _MARGIN = 10.0
 
 class Escape:
     def __init__(
-        self, starter: Starter, start: Array, rng: np.random.Generator, radii: tuple[float, ...], draws: int
+        self,
+        starter: Starter,
+        start: Array,
+        rng: np.random.Generator,
+        radii: tuple[float, ...],
+        draws: int,
+        work: int,
     ) -> None:
         """So many probes set out from new starts, and the others from these radii around the point."""
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         self._draws = iter(range(draws))
         model = starter.model
-        self.work_left = max(_WORK // (2_000 + model.extent + min(model.size, 500) ** 2 // 10), 1)
+        self.work_left = work
         self.pieces = (
             Pieces(model)
             if model.roles.has_concave_pieces
@@ -121,7 +133,9 @@ class Escape:
         if not (is_rugged and self.radii and run.verdict and self.work_left > 0):
             return None
         best, target = home, home.cost - _MARGIN * run.verdict.threshold
-        for _ in range(_SEGMENTS):
+        for number in range(_SEGMENTS):
+            if best is home and number >= _FRUITLESS:
+                break
             try:
                 end = self.starter.project(best.x + sizes * self.rng.standard_normal(len(sizes)) / 2).x
             except Ended:
@@ -215,11 +229,23 @@ def escape_from(
     if not (radii or is_dead_end):
         return None
     effort = _IF_INFEASIBLE if run.verdict is None else 1
-    search = Escape(starter, start, rng, radii, effort * _DRAWS * is_dead_end)
-    search.work_left *= effort
-    if wanted is None and len(run.weights) and run.verdict is not None:
-        search.work_left = min(search.work_left, max(run.channel.work // 2, _CONSTRAINED_WORK // len(start)))
-    return search
+    work = effort * _budget(run, wanted is None and run.verdict is not None)
+    return Escape(starter, start, rng, radii, effort * _DRAWS * is_dead_end, work) if work else None
+
+
+def _budget(run: Run, is_optional: bool) -> int:
+    """The backend iterations that all probes together may take.
+
+    Probes that nobody asked for, from a point that is an answer already, get half the work of the descent,
+    unless the model is so small that they cost next to nothing.
+    """
+    model = run.point.model
+    cost = 1 + (model.extent + (min(model.size, _DENSE_SIZE) ** 2 + model.tape.coefficients) / 10) / _OVERHEAD
+    most = max(_WORK / cost, 1)
+    if not is_optional:
+        return int(most)
+    least = _CONSTRAINED_WORK / model.size if len(run.weights) else _WORK / cost**2
+    return int(min(most, max(run.channel.work // 2, least)))
 
 
 def _default_radii(run: Run) -> tuple[float, ...]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._accelerators.balancing import balanced
 from .._form import Model, Point, Scales
 from .._types import Array
-from .balancing import balanced
 from .gauss_newton import GaussNewton
 from .trials import Move, Trial
 

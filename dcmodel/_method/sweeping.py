@@ -2,19 +2,25 @@
 
 import time
 
+import numpy as np
+
+from .._accelerators.choice import Choice, accelerator_for
+from .._accelerators.protocol import Accelerator, Bound
 from .._channel import OutOfTime
 from .._form import Yardstick
 from .._types import Array, Weights
 from ..subproblem import Solution
 from . import endings
 from .run import Run
-from .sweeps import Bound, Sweeps, sweeps_for
 from .termination import Termination
 
 _LEFT = 0.8
 """Sweeps go on until their certificate is this share of what the judge allows."""
 _SLOW = 10.0
 """And until the last of them gained no more than this many times that."""
+_AGAIN = 0.01
+"""After a refusal, they go on until the certificate is this share of what it was."""
+
 _LONG = 20
 """After so many points, measuring the natural γ adds little to their cost."""
 _GROWN = 1e3
@@ -26,9 +32,11 @@ class Sweeping:
 
     def __init__(self, run: Run, termination: Termination) -> None:
         self._run, self._termination = run, termination
-        self._sweeps = sweeps_for(run.point) if run.settings.allows_moves else None
-        self._pause, self._next_at, self._cost = 1, 0, run.point.cost
+        choice = accelerator_for(run.point) if run.settings.allows_moves else Choice(None)
+        self._sweeps, self._next_at = choice.accelerator, choice.first_step
+        self._pause, self._cost = 1, run.point.cost
         self._gamma = 1.0
+        self._bar = np.inf  # the certificate at which the judge is asked again, after a refusal
         self._gammas: Weights = 1.0  # for each entry of x
         self._least: float | None = None  # the objective's size where its terms vanish, once that is measured
 
@@ -43,7 +51,7 @@ class Sweeping:
         self._next_at, self._cost = run.steps + self._pause, run.point.cost
         return last.multipliers if last else {}
 
-    def _sweep(self, sweeps: Sweeps) -> Bound | None:
+    def _sweep(self, sweeps: Accelerator) -> Bound | None:
         """The last of the run's points that the sweeps found."""
         run, last, ceiling = self._run, None, _GROWN * self._run.point.magnitude
         for count, bound in enumerate(sweeps.improve(run.point, self._certificate), 1):
@@ -51,13 +59,13 @@ class Sweeping:
             if time.perf_counter() >= run.settings.deadline:
                 raise OutOfTime
             fall = run.point.cost - bound.point.cost
-            if fall > 0:
+            if fall > 0 or not run.is_feasible:
                 self._record(bound, sweeps.name)
             if count >= _LONG and self._least is None:
                 self._measure()
             if bound.point is run.point:
                 last = bound
-                if run.point.magnitude > ceiling or self._is_offered(bound, fall):
+                if run.point.magnitude > ceiling or self._is_offered(bound, abs(fall)):
                     return last
         if last is not None:
             self._is_offered(last, 0.0)
@@ -70,11 +78,12 @@ class Sweeping:
         if fall > _SLOW * allowed or (self._least is not None and self._certificate(bound) > _LEFT * allowed):
             return False
         yardstick = self._measure()
-        if not self._certificate(bound) <= _LEFT * tol * yardstick.objective:
+        if not (left := self._certificate(bound)) <= min(_LEFT * tol * yardstick.objective, self._bar):
             return False
         self._termination.offer(yardstick, bound.multipliers)
         self._check_steps()
-        return True
+        self._bar = np.inf if run.point is not bound.point else _AGAIN * left
+        return run.point is not bound.point
 
     def _check_steps(self) -> None:
         if self._run.steps >= self._run.settings.max_iter:

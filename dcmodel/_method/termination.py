@@ -53,13 +53,12 @@ class Termination:
             self._stall(trial, is_feasible)
 
     def offer(self, yardstick: Yardstick, multipliers: dict[int, Array]) -> None:
-        """Ask the judge of a point that was found with its multipliers, in a model that has no penalties."""
+        """Ask the judge of a point that was found with its multipliers."""
         run = self.run
         if not run.settings.judged:
             raise endings.at_rest()
-        verdict = self._ask(
-            yardstick, known_prices(LocalModel(run.point, run.weights, yardstick), multipliers)
-        )
+        local = LocalModel(run.point, np.ones(len(run.weights)), yardstick)  # any weights name the rows
+        verdict = self._ask(yardstick, known_prices(local, multipliers))
         if verdict.better is not None:
             run.measures.update(run.point, run.weights)
             self._follow(verdict)
@@ -180,6 +179,7 @@ def _is_overweight(weights: Array, prices: Prices | None) -> bool:
 
 
 def _hint(proposal: Proposal) -> Prices | None:
-    if proposal.solution.multiplier is None or not proposal.solved:
+    """Where steps form the Hessian, the judge can afford subproblems of its own, which see further."""
+    if proposal.solution.multiplier is None or not proposal.solved or proposal.local.point.model.is_direct:
         return None
     return proposal.prices or prices_of(proposal.local, proposal.subproblem, proposal.solution)

@@ -98,6 +98,21 @@ def _bilinear(reader: Reader, atom: Any) -> Affine | Parts:
     return result
 
 
+@rule("LinearMapAtom")
+@complex_rule("LinearMapAtom")
+def _linear_map(reader: Reader, atom: Any) -> Affine | Parts:
+    real, imag = parts_of(reader, atom.args[0])
+    operation = atom.operation(not _is_zero(imag))
+
+    def image(argument: Affine) -> Affine:
+        return reader.graph.apply(operation, argument, operation.shape[0])
+
+    if not operation.complex_out:
+        return image(real) if _is_zero(imag) else Parts(image(real), image(imag))
+    both = image(concatenate([real, imag]) if operation.complex_in else real)
+    return Parts(*(both.take(half) for half in np.split(np.arange(both.size), 2)))
+
+
 @complex_rule("DivExpression")
 def _divide(reader: Reader, atom: Any) -> Affine | Parts:
     (a, b), (c, d) = (parts_of(reader, argument, atom.shape) for argument in atom.args)

@@ -11,6 +11,7 @@ from .._maps.affine import Affine, check_size
 from .._maps.linear import dense
 from .._maps.smooth import IntegerPower, Product
 from .curvature import sign_of, tell_definiteness
+from .logarithms import weighted_log
 from .parts import StandIn
 from .products import constant_times, factor_product, multiply, square
 from .reader import Reader, positions, rule
@@ -27,6 +28,10 @@ def _multiply(reader: Reader, atom: Any) -> Affine:
         value = reader.constant(factor) if factor.size == 1 else None
         if value is not None:
             return reader.flat(other, atom.shape) * dense(value).item()
+        if type(other).__name__ == "log" and other.shape == atom.shape:
+            weights = reader.flat(factor, atom.shape)
+            if weights.is_constant and 0 < np.count_nonzero(weights.offset) < weights.size:
+                return weighted_log(reader, weights.offset, reader.flat(other.args[0]))
     return multiply(reader, *(reader.flat(argument, atom.shape) for argument in atom.args))
 
 

@@ -7,6 +7,7 @@ from .._functions import Absolute, Norm2, PositivePart, Power, Square
 from .._maps.affine import Affine, check_size, concatenate, interleave
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import SMALL
+from .._maps.normal import LONG_ROW
 from .._maps.operations import ConstantProduct
 from .._maps.sampled import SampledProduct
 from .._maps.smooth import OddPower, Product
@@ -59,6 +60,10 @@ def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
             return reader.graph.apply(ConstantProduct(matrix, columns), right, size)
         rows, inner = matrix.nonzero()
         values = matrix[rows, inner]
+    elif (
+        columns == 1 and min(matrix.shape) > 1 and matrix.nnz > max(5 * SMALL, LONG_ROW * len(matrix.indptr))
+    ):
+        return reader.graph.apply(ConstantProduct(matrix, 1), right, size)
     else:
         entries = sp.coo_array(matrix)
         rows, inner, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
@@ -83,7 +88,8 @@ def factor_product(
     count = shape[0] * shape[1] if rows is None else len(rows)
     if min(shape) > 1:
         reader.note().factors.append((left, right, rank))
-    if count * rank > SMALL and min(shape) > 1 and not (left.is_constant or right.is_constant):
+    is_whole = count * rank > SMALL and (min(shape) > 1 or (rank > 1 and count > 1))
+    if is_whole and not (left.is_constant or right.is_constant):
         return reader.graph.apply(SampledProduct(shape, rank, rows, cols), concatenate([left, right]), count)
     if rows is None or cols is None:
         rows, cols = np.divmod(np.arange(count), shape[1])

@@ -35,7 +35,14 @@ RULES: dict[str, Rule] = {}
 COMPLEX_RULES: dict[str, Rule] = {}
 """Likewise, where an argument is complex."""
 
-_HELD = {"Power": "p", "PowerApprox": "p", "huber": "M", "perspective": "f", "gmatmul": "A"}
+_HELD = {
+    "Power": "p",
+    "PowerApprox": "p",
+    "huber": "M",
+    "perspective": "f",
+    "gmatmul": "A",
+    "ParametricPenalty": "settings",
+}
 _REWRITES = {
     "ceil": "It jumps. Write an integer variable n for ceil(e), with e <= n and n <= e + 1. "
     "Where e is an integer, that allows the next one too.",

@@ -12,7 +12,6 @@ from .._functions import (
     Huber,
     Logistic,
     NegativeEntropy,
-    NegativeLog,
     Norm2,
     PositivePart,
     Power,
@@ -23,6 +22,7 @@ from .._maps.inspection import function_of
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp, Product
 from . import kinks
 from .curvature import sign_of
+from .logarithms import log
 from .product_rules import reciprocal
 from .products import constant_times, multiply, square
 from .reader import Reader, positions, rule
@@ -42,22 +42,6 @@ def _logistic(reader: Reader, atom: Any) -> Affine:
 @rule("log", "log1p")
 def _log(reader: Reader, atom: Any) -> Affine:
     return log(reader, reader.flat(atom.args[0]) + float(type(atom).__name__ == "log1p"))
-
-
-def log(reader: Reader, argument: Affine) -> Affine:
-    if (softplus := _written_out_softplus(reader, argument)) is not None:
-        return softplus
-    reader.note().positive.append(argument)
-    return -reader.apply(NegativeLog(), argument)
-
-
-def _written_out_softplus(reader: Reader, argument: Affine) -> Affine | None:
-    """log(c + w eʸ) is log c + logistic(y + log(w/c)), which does not overflow. c and w must be positive."""
-    constant = argument.offset
-    found = scaled_output(argument + -constant) if (constant > 0).all() else None
-    if not (found and isinstance(function_of(found[0]), Exp) and (found[2] > 0).all()):
-        return None
-    return reader.apply(Logistic(), found[1] + np.log(found[2] / constant)) + np.log(constant)
 
 
 @rule("entr")

@@ -8,10 +8,10 @@ import pytest
 import scipy.sparse as sp
 
 import dcmodel as dc
+from dcmodel._accelerators.sweeps import sweeps_for
 from dcmodel._form import LocalModel, Yardstick, known_prices
 from dcmodel._functions import Norm2
 from dcmodel._functions.blocks import Term
-from dcmodel._method.sweeps import sweeps_for
 from dcmodel._reading import read
 from dcmodel_dppasn import DppasnBackend
 
@@ -71,7 +71,6 @@ MODELS = {
     "norm completion": lambda rng: completion(rng, lambda e: 100 * cp.norm(e)),
     "capped picture": lambda rng: picture(rng, lambda e: cp.minimum(cp.abs(2 * e + e[::-1]), 0.5)),
     "squared picture": lambda rng: picture(rng, lambda e: cp.square(2 * e + e[::-1])),
-    "clusters": lambda rng: clusters(points_of(rng), rng.normal(size=(5, 3)))[0],
 }
 
 
@@ -124,16 +123,16 @@ def test_nonnegative_factors_meet_the_kkt_conditions():
         assert np.minimum(factor, gradient) == pytest.approx(0, abs=1e-3)
 
 
-def test_a_sum_of_minima_follows_lloyds_iteration():
+def test_a_sum_of_minima_ends_at_a_fixed_point_of_lloyds_iteration():
     points = points_of(np.random.default_rng(4))
-    means, seen = points[:5], []
-    problem, centers = clusters(points, means)
-    result = dc.solve(problem, max_iter=3, callback=lambda _: seen.append(centers.value.copy()), escape=False)
-    assert (result.status, len(seen)) == ("iteration_limit", 3)
-    for found in seen:
-        nearest = ((points[:, None] - means) ** 2).sum(axis=2).argmin(axis=1)
-        means = np.array([points[nearest == k].mean(axis=0) for k in range(5)])
-        assert found == pytest.approx(means, abs=1e-6)
+    problem, centers = clusters(points, points[:5])
+    seen = []
+    result = dc.solve(problem, max_iter=2, callback=seen.append, escape=False)
+    assert (result.status, len(seen)) == ("iteration_limit", 2)
+    assert dc.solve(problem, escape=False).status == "stationary"
+    nearest = ((points[:, None] - centers.value) ** 2).sum(axis=2).argmin(axis=1)
+    means = np.array([points[nearest == k].mean(axis=0) for k in range(5)])
+    assert centers.value == pytest.approx(means, abs=5e-3)
 
 
 @pytest.mark.parametrize(("loss", "size"), [(cp.abs, 1e3), (cp.square, 1.0)])

@@ -20,6 +20,7 @@ from ..._functions import (
 )
 from ..._maps.affine import Affine, Node, concatenate
 from ..._maps.inspection import Layout, function_of, one_each, width_of
+from ..._maps.sampled import SampledProduct
 from ..._maps.smooth import Elementary, Product
 from ..._maps.tape import reachable
 from ..._types import Array
@@ -61,7 +62,10 @@ class Ranges:
             span = self._layout.span(node)
             return self._box[0][span], self._box[1][span]
         function, everything = function_of(node), np.full(node.size, np.inf)
-        if isinstance(function, Norm2 | NormInf | Huber):
+        is_product = isinstance(node.operation, SampledProduct)
+        if isinstance(function, Norm2 | NormInf | Huber) or (
+            is_product and self._combined(node.argument)[0].min() >= 0
+        ):
             return np.zeros(node.size), everything
         if isinstance(function, Elementary) and function.name in ("sin", "cos", "tanh"):
             return -np.ones(node.size), np.ones(node.size)

@@ -24,9 +24,14 @@ class Rows(NamedTuple):
 def rows_of(point: Point) -> list[Rows] | None:
     """None if the model is not of this kind."""
     model, found = point.model, []
-    for slot, step in model.tape.steps.items():
-        if step.operation.linear or slot in model.regularizers or is_subtracted(model, slot):
-            continue
+    kept = {
+        slot: step
+        for slot, step in model.tape.steps.items()
+        if not (step.operation.linear or slot in model.regularizers or is_subtracted(model, slot))
+    }
+    if all(step.operation.smooth for step in kept.values()):
+        return None
+    for slot, step in kept.items():
         function = function_of(step.nodes[0])
         if not step.linear or not (loss_of(function) or isinstance(function, Norm2)):
             return None

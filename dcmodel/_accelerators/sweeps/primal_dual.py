@@ -12,9 +12,10 @@ import scipy.sparse as sp
 from ..._form import Point, Yardstick
 from ..._threads import run_all
 from ..._types import Array
+from ..protocol import Bound, Certificate
 from . import sparse_kernels
 from .majorant import Rows
-from .tangent import Bound, Certificate, Tangent
+from .tangent import Tangent
 
 _SHORT, _LONG = 8, 64
 """Iterations between evaluations of Φ, which with the new tangents cost about five."""
@@ -36,9 +37,9 @@ _CHUNKS = 8
 
 
 class PrimalDual:
-    name = "primal-dual sweeps"
-
     """The steps are those of Pock and Chambolle's diagonal scaling, with `_balance` between x and ζ."""
+
+    name = "primal-dual sweeps"
 
     def __init__(self, rows: list[Rows]) -> None:
         self._rows, self._balance, self.work = rows, 0.0, 0

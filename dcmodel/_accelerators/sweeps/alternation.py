@@ -12,9 +12,10 @@ import numpy as np
 from ..._form import Point
 from ..._types import Array
 from ..balancing import balanced
+from ..protocol import Bound, Certificate
 from .factored import Factored
 from .factors import Factors
-from .tangent import Bound, Certificate, Tangent
+from .tangent import Tangent
 
 _ROUND = 4
 """Sweeps between changes of τ: fewer would measure the multipliers' oscillation, not their drift."""

@@ -1,7 +1,7 @@
 """Φ at a point with all but a few steps replaced by their tangents, and the dual bound on that model."""
 
-from collections.abc import Callable, Container, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Container, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._form import Model, Point
 from ..._functions.blocks import BlockSum
 from ..._maps.inspection import function_of
 from ..._types import Array, Weights
+from ..protocol import Bound
 from .losses import loss_of
 
 
@@ -66,7 +67,7 @@ class Tangent:
                 self._pass_on(waiting, slot, self._through(slot, waiting.pop(slot)))
         return waiting.get(0, 0.0) + np.zeros(len(self.point.x))
 
-    def bound(self, slopes: Mapping[int, Array]) -> "Bound":
+    def bound(self, slopes: Mapping[int, Array]) -> Bound:
         """`slopes` must lie in the domain of their function's conjugate."""
         multipliers, evaluation, gap = self.multipliers(slopes), self.point.evaluation, 0.0
         for slot in slopes.keys() & self.weights.keys():
@@ -96,35 +97,3 @@ class Tangent:
 
     def _rows(self, slot: int, values: Array) -> Array:
         return values.reshape(self.point.model.tape.sizes[slot], -1)
-
-
-@dataclass
-class Bound:
-    """What D(ζ) needs, for the subproblem at `point` with α = 0."""
-
-    point: Point
-    multipliers: dict[int, Array]
-    gap: float
-    """How far ϑ1 lies above the plane that ζ gives."""
-    gradient: Array
-    regularizer: BlockSum
-    _last: tuple[Weights, float] | None = None
-
-    def certificate(self, gamma: Weights) -> float:
-        """Φ − D(ζ)."""
-        if self._last is None or not np.array_equal(self._last[0], gamma):
-            self._last = gamma, self.gap + self._slide(gamma)
-        return self._last[1]
-
-    def _slide(self, gamma: Weights) -> float:
-        """What a proximal gradient step gains."""
-        h, x = self.regularizer, self.point.x
-        gamma = h.level(gamma, np.min)
-        nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
-        move = nearest - x
-        slide = h.finite_part(x) - h.finite_part(nearest) - self.gradient @ move - (gamma * move) @ move / 2
-        return max(float(slide), 0.0)
-
-
-Certificate = Callable[[Bound], float]
-"""A bound's certificate at the natural γ, as far as that is known."""

@@ -1,0 +1,64 @@
+"""Which accelerator a large model gets, if any."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._form import Model, Point
+from .protocol import Accelerator
+from .quasi_newton import QuasiNewton
+from .quasi_newton.composite import Composite
+from .sweeps import sweeps_for
+
+_DEAR = 20.0
+"""A Hessian is dear if forming it and factorising it take this many times the work of a gradient."""
+
+_STRETCH, _SHORTEST, _LONGEST = 30.0, 200, 3000
+"""Between steps, quasi-Newton may do the work of so many Hessians, within these numbers of evaluations."""
+
+_NEWTON_STEPS = 8
+"""Where Hessians are cheap, Newton's method gets so many steps first, which are often all that it needs."""
+
+_FEW_ROWS = 0.1
+"""An augmented Lagrangian suits constraints that have at most this many rows for each variable."""
+
+
+class Choice(NamedTuple):
+    accelerator: Accelerator | None
+    first_step: int = 0
+    """The steps that are taken before it is first tried."""
+
+
+def accelerator_for(point: Point) -> Choice:
+    model = point.model
+    if model.is_small:
+        return Choice(None)
+    if (sweeps := sweeps_for(point)) is not None:
+        return Choice(sweeps)
+    problem = Composite.of(model)
+    if problem is None or sum(each.y.size for each in problem.constraints) > _FEW_ROWS * model.size:
+        return Choice(None)
+    if _adds_kinks(problem, point):
+        return Choice(None)
+    if not model.is_direct:
+        return Choice(QuasiNewton(problem, _LONGEST))
+    ratio = model.tape.newton_cost / model.tape.coefficients
+    evaluations = int(np.clip(_STRETCH * ratio, _SHORTEST, _LONGEST))
+    is_newton_quick = ratio < _DEAR or _is_smooth_regression(model)
+    return Choice(QuasiNewton(problem, evaluations), _NEWTON_STEPS * is_newton_quick)
+
+
+def _is_smooth_regression(model: Model) -> bool:
+    """Then the Hessian is a Gram matrix, which BLAS forms quickly, and a step takes one factorisation."""
+    return not model.has_constraints and all(
+        s.linear and s.operation.smooth for s in model.tape.steps.values()
+    )
+
+
+def _adds_kinks(problem: Composite, point: Point) -> bool:
+    """Whether the loss holds a kink with positive weights only. A solution is then likely to lie on it."""
+    steps = problem.tape.steps
+    if all(step.operation.smooth or slot in problem.kinks for slot, step in steps.items()):
+        return False
+    weights = problem.slopes(point.evaluation, {}).weights
+    return any(not steps[slot].operation.smooth and w.max() > 0 <= w.min() for slot, w in weights.items())

@@ -1,0 +1,53 @@
+"""What an accelerator offers to a run: points, each with the multipliers that bound its subproblem."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._form import Point
+from .._functions.blocks import BlockSum
+from .._types import Array, Weights
+
+
+@dataclass
+class Bound:
+    """What D(ζ) needs, for the subproblem at `point` with α = 0."""
+
+    point: Point
+    multipliers: dict[int, Array]
+    gap: float
+    """How far ϑ1 lies above the plane that ζ gives."""
+    gradient: Array
+    regularizer: BlockSum
+    _last: tuple[Weights, float] | None = None
+
+    def certificate(self, gamma: Weights) -> float:
+        """Φ − D(ζ)."""
+        if self._last is None or not np.array_equal(self._last[0], gamma):
+            self._last = gamma, self.gap + self._slide(gamma)
+        return self._last[1]
+
+    def _slide(self, gamma: Weights) -> float:
+        """What a proximal gradient step gains."""
+        h, x = self.regularizer, self.point.x
+        gamma = h.level(gamma, np.min)
+        nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
+        move = nearest - x
+        slide = h.finite_part(x) - h.finite_part(nearest) - self.gradient @ move - (gamma * move) @ move / 2
+        return max(float(slide), 0.0)
+
+
+Certificate = Callable[[Bound], float]
+"""A bound's certificate at the natural γ, as far as that is known."""
+
+
+class Accelerator(Protocol):
+    name: str
+    """For the records of its points."""
+    work: int
+    """About how many Newton steps the last point cost."""
+
+    def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
+        """Points with their multipliers, not each better than the last, until no more is to be expected."""
