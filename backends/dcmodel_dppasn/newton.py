@@ -134,6 +134,7 @@ class Newton:
         """Twice what the gradient costs the bound."""
 
     def _search(self, direction: Array, slope: float) -> bool:
+        """Take the step. False if the slope jumps over zero: φ is smooth, so only rounding can do that."""
         subproblem, image = self.subproblem, self.subproblem.jacobian @ direction
         linear, bend = subproblem.outer.in_pieces(_products, subproblem.alpha, image, self.image)
         linear += float((subproblem.slope + subproblem.gamma * self.step) @ direction)
@@ -144,11 +145,8 @@ class Newton:
             slope = outer.slope + regularizer.slope + linear + length * bend
             return Spot(length, slope, outer, regularizer, length * (linear + length * bend / 2))
 
-        spot = search(
-            Spot(0.0, slope, self.outer, self.regularizer, 0.0),
-            at,
-            _TIGHT_SEARCH if self.system.is_tiny else _LOOSE_SEARCH,
-        )
+        flatness = _TIGHT_SEARCH if self.system.is_tiny else _LOOSE_SEARCH
+        spot = search(Spot(0.0, slope, self.outer, self.regularizer, 0.0), at, flatness)
         if spot.length == 0:
             return False
         self.caution = min(
@@ -160,7 +158,7 @@ class Newton:
             self._combine(self.image, spot.length, image),
         )
         self._differentiate()
-        return True
+        return spot.length == 1 or spot.slope >= flatness * slope
 
 
 def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:

@@ -15,6 +15,7 @@ from .._form.pieces import Pieces
 from .._maps.affine import Node
 from .._maps.inspection import function_of
 from .._maps.smooth import Product
+from .._maps.tape import Step
 from .._result import Record
 from .._types import Array
 from ..subproblem import Solution
@@ -263,8 +264,8 @@ def _default_radii(run: Run) -> tuple[float, ...]:
 def _has_idle_products(run: Run) -> bool:
     """Whether every product of variables is zero, as in a pool through which nothing flows.
 
-    The other factors then have no slope, and stay wherever they happened to be. Products that stand alone in
-    their rows do not count: those are complementarity conditions, which are meant to be zero.
+    A factor that no other curved term holds then has no slope, and stays wherever it happened to be. Products
+    that stand alone in their rows do not count: those are complementarity conditions, and meant to be zero.
     """
     point, model = run.point, run.point.model
     slots = [slot for slot, step in model.tape.steps.items() if _is_product(step.nodes[0])]
@@ -276,7 +277,19 @@ def _has_idle_products(run: Run) -> bool:
         if not is_zero.reshape(model.tape.sizes[slot], -1).any(axis=1).all():
             return False
     kinds = ({_is_product(node) for node in rows.sources} for rows in model.restrictions.excesses)
-    return any(map(_is_product, model.objective.sources)) or {True, False} in kinds
+    is_coupled = any(map(_is_product, model.objective.sources)) or {True, False} in kinds
+    curved = [slot for slot, step in model.tape.steps.items() if _is_curved(step) and slot not in slots]
+    return is_coupled and bool((_read_by(point, slots) & ~_read_by(point, curved)).any())
+
+
+def _is_curved(step: Step) -> bool:
+    return step.operation.smooth and not step.operation.linear
+
+
+def _read_by(point: Point, slots: list[int]) -> Array:
+    """A mask of the entries of x on which the arguments of these steps depend."""
+    masks = (point.evaluation.derivative(slot)[0].live_columns() for slot in slots)
+    return np.logical_or.reduce([np.zeros(len(point.x), dtype=bool), *masks])
 
 
 def _is_product(node: Node) -> bool:
