@@ -1,9 +1,10 @@
 """The line-search barrier method of Nocedal and Wright, section 19.4. For a falling μ, it minimises
 
-    φ = f(x) − μ Σ log s    subject to    c_E(x) = 0,  c_I(x) + s_I = 0,
+    φ = f(x) − μ Σ (log s − s/S)    subject to    c_E(x) = 0,  c_I(x) + s_I = 0,
 
 where the slacks s are s_I, and then the distances of x from its finite bounds. The multipliers y go with
-the equations, and z with the slacks.
+the equations, and z with the slacks. The large S keeps the logarithm from driving a slack on for ever where
+f is flat (Wächter and Biegler, 2006, section 3.7).
 
 The method has no restoration phase. Where it makes no progress it stops, and iLPA's own steps go on.
 """
@@ -34,6 +35,9 @@ _LARGE_MULTIPLIER = 100.0
 
 _OFF_BOUNDS = 0.1
 """At the start, each slack is at least this share of its scale."""
+
+_FURTHEST = 1e4
+"""S is this many times the slack's scale at the start."""
 
 _TO_BOUNDARY = 0.99
 """A step takes at most this share of any slack or multiplier, or 1 − μ if that is more."""
@@ -68,7 +72,7 @@ class _Iterate(NamedTuple):
     residual: Array
     """c_E, and then c_I + s_I."""
     logarithms: float
-    """Σ log s."""
+    """Σ (log s − s/S)."""
 
 
 class _Direction(NamedTuple):
@@ -102,8 +106,9 @@ class _Path:
         self._program, self._model, self._system = program, yardstick.point.model, NewtonSystem()
         self._equations, self._inequalities = program.equations, len(values.rows) - program.equations
         x, jacobian = values.evaluation.x, program.jacobian(values)
-        self._set_scaling(scaling_at(program, x, jacobian, yardstick))
-        self.mu = _FIRST_MU * self._scaling.objective
+        self._start = x
+        self._set_scaling(scaling_at(program, x, jacobian, yardstick, x))
+        self.mu, self._damping = _FIRST_MU * self._scaling.objective, 1 / (_FURTHEST * self._slack_scales)
         slacks = np.maximum(np.abs(values.rows), _OFF_BOUNDS * self._scaling.rows)[self._equations :]
         self.iterate = self._iterate_at(values, np.concatenate([slacks, program.distances(x)]))
         self._y, self._z = np.zeros(self._equations), self._scaling.objective / self._slack_scales
@@ -113,10 +118,12 @@ class _Path:
     def step(self) -> bool:
         """Take one Newton step. False if the path has ended, at a solution or not."""
         program, count, slacks, z = self._program, self._inequalities, self.iterate.slacks, self._z
-        multipliers = np.concatenate([self._y, z[:count]])
+        damping = self.mu * self._damping
+        multipliers = np.concatenate([self._y, (z - damping)[:count]])
         derivatives = program.derivatives(self.iterate.values, multipliers)
-        self._follow_scales(derivatives)
-        if not self._lower_mu(derivatives.gradient - program.from_bounds(z[count:])):
+        if not self._scaling.holds_at(self.iterate.x):
+            self._rescale(derivatives)
+        if not self._lower_mu(derivatives.gradient - program.from_bounds((z - damping)[count:])):
             return False
         softness = slacks / z
         rows = np.concatenate([np.zeros(self._equations), softness[:count]])
@@ -124,10 +131,10 @@ class _Path:
             derivatives, rows, program.curvature(1 / softness[count:]), self._scaling
         ):
             return False
-        gradient = derivatives.gradient - program.from_bounds(self.mu / slacks[count:])
+        gradient = derivatives.gradient - program.from_bounds((self.mu / slacks - damping)[count:])
         newton = self._direction(gradient, self.iterate.residual)
         slope = derivatives.gradient @ newton.x - multipliers @ newton.image
-        slope -= self.mu * (newton.slacks / slacks).sum()
+        slope -= newton.slacks @ (self.mu / slacks - damping)
         trial, direction, length = self._line_search(gradient, newton, slope / self._scaling.objective)
         self._failures = self._failures + 1 if length < _SHORT else self._failures * (length < _LONG)
         if self._failures > _FAILURES or not np.isfinite(trial.values.objective):
@@ -149,14 +156,13 @@ class _Path:
         self._scaling = scaling
         self._slack_scales = np.r_[scaling.rows[self._equations :], scaling.variables[self._program.bounded]]
 
-    def _follow_scales(self, derivatives: Derivatives) -> None:
+    def _rescale(self, derivatives: Derivatives) -> None:
         x = self.iterate.x
-        if not self._scaling.holds_at(x):
-            yardstick = Yardstick(self._model.at(x[: self._model.size]))
-            self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick))
-            unit = self._scaling.objective
-            self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
-            self._filter.clear()
+        yardstick = Yardstick(self._model.at(x[: self._model.size]))
+        self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick, self._start))
+        unit = self._scaling.objective
+        self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
+        self._filter.clear()
 
     def _lower_mu(self, gradient: Array) -> bool:
         """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
@@ -240,7 +246,8 @@ class _Path:
         first, count, residual = self._equations, self._inequalities, values.rows.copy()
         slacks[:count] = np.maximum(slacks[:count], -residual[first:])
         residual[first:] += slacks[:count]
-        return _Iterate(values.evaluation.x, slacks, values, residual, float(np.log(slacks).sum()))
+        logarithms = float(np.log(slacks).sum() - self._damping @ slacks)
+        return _Iterate(values.evaluation.x, slacks, values, residual, logarithms)
 
     def _violation(self, iterate: _Iterate) -> float:
         return float(np.abs(iterate.residual / self._scaling.rows).sum())
