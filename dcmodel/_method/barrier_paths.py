@@ -3,7 +3,8 @@
 1. A path is due once the backend has done as much work as a path usually takes, and again whenever that
    work has doubled. So paths that fail cost no more than the steps do, and easy models never pay for one.
 2. No path interrupts steps that converge at Newton's rate, or that only polish the end of the last path.
-3. The end is taken if the merit function is lower there, with the subproblem's penalty parameters.
+3. The end is taken if the merit function is lower there, with the subproblem's penalty parameters, unless
+   the path was stuck outside the constraints: such an end is jammed against the bounds.
 """
 
 import time
@@ -50,7 +51,7 @@ class BarrierPaths:
         self._due_at = 2 * run.channel.work
         point = trial.point.model.at(trial.point.model.project(end.x))
         self._reached = point.cost if end.has_converged else np.inf
-        if not _is_better(point, trial):
+        if end.is_stuck or not _is_better(point, trial):
             return None
         try:  # The path meets the convex constraints only in the limit.
             point = project(point, run.settings, run.settings.channel())

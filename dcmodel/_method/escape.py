@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import OutOfTime
-from .._form import Point
+from .._form import Model, Point
 from .._form.pieces import Pieces
 from .._maps.affine import Node
 from .._maps.inspection import function_of
@@ -55,8 +55,9 @@ _RUGGED, _SEGMENTS, _SHARES = 50, 60, tuple(np.geomspace(0.02, 1.0, 12))
 """With this many rows for each unknown, as in a quantile of many scenarios, the pieces are tiny and most are
 poor minima. A value costs far less than a probe, so these shares of so many segments are tried first."""
 
-_FRUITLESS = 12
-"""If so many first segments show nothing lower, the point is no poor minimum, and the scan ends."""
+_UPHILL, _NEAR_SHARES = 12, 8
+"""If the objective rises steadily on so many first segments, over so many of their shares, the point lies in
+a bowl, and the scan ends. Otherwise other minima are near, and the probes get their full budget."""
 
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
@@ -97,7 +98,7 @@ class Escape:
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         self._draws = iter(range(draws))
         model = starter.model
-        self.work_left = work
+        self.work_left, self._reserve = work, max(_most_work(model) - work, 0)
         self.pieces = (
             Pieces(model)
             if model.roles.has_concave_pieces
@@ -134,14 +135,19 @@ class Escape:
         if not (is_rugged and self.radii and run.verdict and self.work_left > 0):
             return None
         best, target = home, home.cost - _MARGIN * run.verdict.threshold
+        is_bowl = True
         for number in range(_SEGMENTS):
-            if best is home and number >= _FRUITLESS:
+            if is_bowl and number >= _UPHILL:
                 break
             try:
                 end = self.starter.project(best.x + sizes * self.rng.standard_normal(len(sizes)) / 2).x
             except Ended:
                 continue
             points = [model.at(model.clip(best.x + share * (end - best.x))) for share in _SHARES]
+            if is_bowl and (np.diff([point.cost for point in (best, *points[:_NEAR_SHARES])]) < 0).any():
+                is_bowl = False
+                self.work_left += self._reserve
+                self._reserve = 0
             best = min([best, *(point for point in points if np.isfinite(point.cost))], key=lambda p: p.cost)
         return best if best.cost < target else None
 
@@ -241,12 +247,20 @@ def _budget(run: Run, is_optional: bool) -> int:
     unless the model is so small that they cost next to nothing.
     """
     model = run.point.model
-    cost = 1 + (model.extent + (min(model.size, _DENSE_SIZE) ** 2 + model.tape.coefficients) / 10) / _OVERHEAD
-    most = max(_WORK / cost, 1)
     if not is_optional:
-        return int(most)
+        return _most_work(model)
+    cost = _iteration_cost(model) + model.tape.coefficients / 10 / _OVERHEAD
     least = _CONSTRAINED_WORK / model.size if len(run.weights) else _WORK / cost**2
-    return int(min(most, max(run.channel.work // 2, least)))
+    return int(min(_most_work(model), max(run.channel.work // 2, least)))
+
+
+def _iteration_cost(model: Model) -> float:
+    """Of one iteration of a backend, in units of its overhead, without the products with the data."""
+    return 1 + (model.extent + min(model.size, _DENSE_SIZE) ** 2 / 10) / _OVERHEAD
+
+
+def _most_work(model: Model) -> int:
+    return max(int(_WORK / _iteration_cost(model)), 1)
 
 
 def _default_radii(run: Run) -> tuple[float, ...]:

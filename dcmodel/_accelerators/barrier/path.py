@@ -1,10 +1,9 @@
 """The line-search barrier method of Nocedal and Wright, section 19.4. For a falling μ, it minimises
 
-    φ = f(x) − μ Σ (log s − s/S)    subject to    c_E(x) = 0,  c_I(x) + s_I = 0,
+    φ = f(x) − μ Σ log s    subject to    c_E(x) = 0,  c_I(x) + s_I = 0,
 
 where the slacks s are s_I, and then the distances of x from its finite bounds. The multipliers y go with
-the equations, and z with the slacks. The large S keeps the logarithm from driving a slack on for ever where
-f is flat (Wächter and Biegler, 2006, section 3.7).
+the equations, and z with the slacks.
 
 The method has no restoration phase. Where it makes no progress it stops, and iLPA's own steps go on.
 """
@@ -36,9 +35,6 @@ _LARGE_MULTIPLIER = 100.0
 _OFF_BOUNDS = 0.1
 """At the start, each slack is at least this share of its scale."""
 
-_FURTHEST = 1e4
-"""S is this many times the slack's scale at the start."""
-
 _TO_BOUNDARY = 0.99
 """A step takes at most this share of any slack or multiplier, or 1 − μ if that is more."""
 
@@ -54,6 +50,9 @@ _SHORT, _LONG, _FAILURES = 1e-4, 1e-2, 2
 _WINDOW, _LEAST_GAIN = 20, 1e-4
 """It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
 
+_MENDED = 0.01
+"""An end with more than this share of the first violation, and of a row's scale, counts as stuck."""
+
 _MOST_WINDOWS = 150
 """This bounds a path on which the objective falls for ever."""
 
@@ -63,6 +62,8 @@ class End(NamedTuple):
     """The model's own variables."""
     has_converged: bool
     iterations: int
+    is_stuck: bool = False
+    """Whether it ended far outside the constraints."""
 
 
 class _Iterate(NamedTuple):
@@ -72,7 +73,7 @@ class _Iterate(NamedTuple):
     residual: Array
     """c_E, and then c_I + s_I."""
     logarithms: float
-    """Σ (log s − s/S)."""
+    """Σ log s."""
 
 
 class _Direction(NamedTuple):
@@ -93,12 +94,16 @@ def follow_path(program: SmoothProgram, yardstick: Yardstick) -> End:
     if not np.isfinite(values.objective):
         return End(yardstick.point.x, False, 0)
     path = _Path(program, values, yardstick)
+    first = path.violation(path.iterate)
     with suppress(OutOfTime):
         for _ in range(_MOST_WINDOWS):
-            before, mu = path.iterate, path.mu
+            before, mu, rescalings = path.iterate, path.mu, path.rescalings
             if not all(path.step() for _ in range(_WINDOW)) or not path.has_advanced(before, mu):
                 break
-    return End(path.iterate.x[:size], path.has_converged, path.iterations)
+            if path.rescalings - rescalings == _WINDOW and path.is_at_last_mu:
+                break  # It is feasible, and has far to go. The steps of iLPA lengthen, and these would not.
+    is_stuck = path.violation(path.iterate) > _MENDED * max(first, 1.0)
+    return End(path.iterate.x[:size], path.has_converged, path.iterations, is_stuck)
 
 
 class _Path:
@@ -106,24 +111,25 @@ class _Path:
         self._program, self._model, self._system = program, yardstick.point.model, NewtonSystem()
         self._equations, self._inequalities = program.equations, len(values.rows) - program.equations
         x, jacobian = values.evaluation.x, program.jacobian(values)
-        self._start = x
-        self._set_scaling(scaling_at(program, x, jacobian, yardstick, x))
-        self.mu, self._damping = _FIRST_MU * self._scaling.objective, 1 / (_FURTHEST * self._slack_scales)
+        self._set_scaling(scaling_at(program, x, jacobian, yardstick))
+        self.mu = _FIRST_MU * self._scaling.objective
         slacks = np.maximum(np.abs(values.rows), _OFF_BOUNDS * self._scaling.rows)[self._equations :]
         self.iterate = self._iterate_at(values, np.concatenate([slacks, program.distances(x)]))
         self._y, self._z = np.zeros(self._equations), self._scaling.objective / self._slack_scales
         self._filter = Filter(self._pair(self.iterate, self.mu).violation)
-        self.has_converged, self.iterations, self._failures = False, 0, 0
+        self.has_converged, self.iterations, self.rescalings, self._failures = False, 0, 0, 0
+
+    @property
+    def is_at_last_mu(self) -> bool:
+        return self.mu <= _LAST_MU * self._scaling.objective
 
     def step(self) -> bool:
         """Take one Newton step. False if the path has ended, at a solution or not."""
         program, count, slacks, z = self._program, self._inequalities, self.iterate.slacks, self._z
-        damping = self.mu * self._damping
-        multipliers = np.concatenate([self._y, (z - damping)[:count]])
+        multipliers = np.concatenate([self._y, z[:count]])
         derivatives = program.derivatives(self.iterate.values, multipliers)
-        if not self._scaling.holds_at(self.iterate.x):
-            self._rescale(derivatives)
-        if not self._lower_mu(derivatives.gradient - program.from_bounds((z - damping)[count:])):
+        self._follow_scales(derivatives)
+        if not self._lower_mu(derivatives.gradient - program.from_bounds(z[count:])):
             return False
         softness = slacks / z
         rows = np.concatenate([np.zeros(self._equations), softness[:count]])
@@ -131,10 +137,10 @@ class _Path:
             derivatives, rows, program.curvature(1 / softness[count:]), self._scaling
         ):
             return False
-        gradient = derivatives.gradient - program.from_bounds((self.mu / slacks - damping)[count:])
+        gradient = derivatives.gradient - program.from_bounds(self.mu / slacks[count:])
         newton = self._direction(gradient, self.iterate.residual)
         slope = derivatives.gradient @ newton.x - multipliers @ newton.image
-        slope -= newton.slacks @ (self.mu / slacks - damping)
+        slope -= self.mu * (newton.slacks / slacks).sum()
         trial, direction, length = self._line_search(gradient, newton, slope / self._scaling.objective)
         self._failures = self._failures + 1 if length < _SHORT else self._failures * (length < _LONG)
         if self._failures > _FAILURES or not np.isfinite(trial.values.objective):
@@ -156,13 +162,15 @@ class _Path:
         self._scaling = scaling
         self._slack_scales = np.r_[scaling.rows[self._equations :], scaling.variables[self._program.bounded]]
 
-    def _rescale(self, derivatives: Derivatives) -> None:
+    def _follow_scales(self, derivatives: Derivatives) -> None:
         x = self.iterate.x
-        yardstick = Yardstick(self._model.at(x[: self._model.size]))
-        self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick, self._start))
-        unit = self._scaling.objective
-        self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
-        self._filter.clear()
+        if not self._scaling.holds_at(x):
+            yardstick = Yardstick(self._model.at(x[: self._model.size]))
+            self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick))
+            unit = self._scaling.objective
+            self.rescalings += 1
+            self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
+            self._filter.clear()
 
     def _lower_mu(self, gradient: Array) -> bool:
         """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
@@ -175,7 +183,7 @@ class _Path:
         )
         products = self.iterate.slacks * z
         while max(error, _root_mean_square(products - self.mu) / dual_unit) <= _SOLVED * self.mu / unit:
-            if self.mu <= _LAST_MU * unit:
+            if self.is_at_last_mu:
                 self.has_converged = True
                 return False
             self.mu = unit * max(min(_MU_FALL * self.mu / unit, (self.mu / unit) ** _MU_POWER), _LAST_MU)
@@ -223,8 +231,8 @@ class _Path:
         self, gradient: Array, trial: _Iterate, length: float, is_accepted: Callable[[_Iterate], bool]
     ) -> tuple[_Iterate, _Direction, float] | None:
         """A step that raised the violation is solved again, with the residual at its end added."""
-        residual, violation = self.iterate.residual, self._violation(trial)
-        if not self._violation(self.iterate) <= violation < np.inf or not violation:
+        residual, violation = self.iterate.residual, self.violation(trial)
+        if not self.violation(self.iterate) <= violation < np.inf or not violation:
             return None
         for _ in range(_CORRECTIONS):
             residual = length * residual + trial.residual
@@ -232,7 +240,7 @@ class _Path:
             trial, length = self._moved(direction, direction.longest), direction.longest
             if is_accepted(trial):
                 return trial, direction, length
-            violation, before = self._violation(trial), violation
+            violation, before = self.violation(trial), violation
             if not violation < _CONTRACTION * before:
                 break
         return None
@@ -246,15 +254,14 @@ class _Path:
         first, count, residual = self._equations, self._inequalities, values.rows.copy()
         slacks[:count] = np.maximum(slacks[:count], -residual[first:])
         residual[first:] += slacks[:count]
-        logarithms = float(np.log(slacks).sum() - self._damping @ slacks)
-        return _Iterate(values.evaluation.x, slacks, values, residual, logarithms)
+        return _Iterate(values.evaluation.x, slacks, values, residual, float(np.log(slacks).sum()))
 
-    def _violation(self, iterate: _Iterate) -> float:
+    def violation(self, iterate: _Iterate) -> float:
         return float(np.abs(iterate.residual / self._scaling.rows).sum())
 
     def _pair(self, iterate: _Iterate, mu: float) -> Pair:
         objective = iterate.values.objective - mu * iterate.logarithms
-        return Pair(self._violation(iterate), objective / self._scaling.objective)
+        return Pair(self.violation(iterate), objective / self._scaling.objective)
 
 
 def _root_mean_square(values: Array) -> float:

@@ -12,9 +12,6 @@ from .program import SmoothProgram
 _FAR = 10.0
 """The scales are measured again once a variable is this many of them from where they were measured."""
 
-_TRAVELLED = 0.1
-"""A variable's scale is at least this share of its distance from the path's start."""
-
 
 class Scaling(NamedTuple):
     origin: Array
@@ -28,10 +25,7 @@ class Scaling(NamedTuple):
         return bool((np.abs(x - self.origin) <= _FAR * self.variables).all())
 
 
-def scaling_at(
-    program: SmoothProgram, x: Array, jacobian: LinearMap, yardstick: Yardstick, start: Array
-) -> Scaling:
-    """A variable that enters only linearly has no size of its own, but the way it has come shows one."""
-    variables = np.maximum(program.sizes(yardstick), _TRAVELLED * np.abs(x - start))
+def scaling_at(program: SmoothProgram, x: Array, jacobian: LinearMap, yardstick: Yardstick) -> Scaling:
+    variables = program.sizes(yardstick)
     rows = np.sqrt(jacobian.row_squares(program.is_free * variables**2))
     return Scaling(x, variables, np.where(rows > 0, rows, 1.0), yardstick.size / len(yardstick.sizes))
