@@ -301,8 +301,9 @@ def _is_curved(step: Step) -> bool:
 
 
 def _read_by(point: Point, slots: list[int]) -> Array:
-    """A mask of the entries of x on which the arguments of these steps depend."""
-    masks = (point.evaluation.derivative(slot)[0].live_columns() for slot in slots)
+    """A mask of the entries of x on which the arguments of these steps depend smoothly."""
+    derivatives = (point.evaluation.derivative(slot).get(0) for slot in slots)
+    masks = (each.live_columns() for each in derivatives if each is not None)
     return np.logical_or.reduce([np.zeros(len(point.x), dtype=bool), *masks])
 
 

@@ -93,3 +93,9 @@ def test_workers_do_not_read_the_model_again_once_time_has_run_out(monkeypatch):
         result = dc.solve(bumpy()[0], starts=6, n_jobs=2, time_limit=0)
     assert [run.status for run in result.runs] == ["time_limit"] * 6
     assert len(readings) == 1 and np.isfinite(result.value)
+
+
+def test_products_that_are_zero_beside_a_curved_function_of_a_kink():
+    x = cp.Variable(3, bounds=[0, 1], value=np.full(3, 0.5))
+    result = dc.solve(cp.Problem(cp.Minimize(x[0] * x[1] + x[0] + cp.exp(cp.abs(x[2] - 0.3)))))
+    assert result.status == "stationary" and result.value == pytest.approx(1.0)
