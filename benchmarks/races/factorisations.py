@@ -142,7 +142,7 @@ def completion(seed: int, kind: str, n: int = 1000, r: int = 5, count: int = 100
             (np.logaddexp(0, -y * z).sum(), -y * expit(-y * z)) if binary else (c @ (2 * (z - y) - c), 2 * c)
         )
         S = sp.csr_array((slope, j, pointers), (n, n))
-        rest = [np.bincount(k, slope, n) + 2 * b for k, b in zip((i, j), bias, strict=True)]
+        rest = [np.bincount(k, slope, n) + 2 * b for k, b in zip((i, j), bias, strict=False)]
         return fit + sum(np.sum(p * p) for p in (U, V, *bias)), S @ V + 2 * U, S.T @ U + 2 * V, *rest
 
     start = [*0.3 * rng.standard_normal((2, n, r)), *np.zeros((2 * biased, n))]

@@ -64,6 +64,8 @@ def run_starts(problem: cp.Problem, plan: Plan, observe: Observer | None) -> lis
 
 def _escape_from_best(plan: Plan, outcomes: list[Outcome]) -> None:
     """If the starts ran without `escape` by default, the best is worth running again with it."""
+    if any(outcome.status == "time_limit" for outcome in outcomes):
+        return
     best = best_of(outcomes)
     if plan.escape is None and not plan.roles.has_concave_kinks and best.status == "stationary":
         number = next(i for i, outcome in enumerate(outcomes) if outcome is best)

@@ -9,6 +9,7 @@ import pytest
 
 import dcmodel as dc
 from dcmodel._solving import starts
+from dcmodel._solving.starts import Outcome, Plan
 
 
 def bumpy():
@@ -99,3 +100,16 @@ def test_products_that_are_zero_beside_a_curved_function_of_a_kink():
     x = cp.Variable(3, bounds=[0, 1], value=np.full(3, 0.5))
     result = dc.solve(cp.Problem(cp.Minimize(x[0] * x[1] + x[0] + cp.exp(cp.abs(x[2] - 0.3)))))
     assert result.status == "stationary" and result.value == pytest.approx(1.0)
+
+
+def test_a_smooth_model_keeps_its_stationary_answer_when_a_later_start_runs_out_of_time(monkeypatch):
+    run = Plan.run
+
+    def only_the_first(plan, number, *others, **keywords):
+        return Outcome("time_limit", "") if number else run(plan, number, *others, **keywords)
+
+    monkeypatch.setattr(Plan, "run", only_the_first)
+    x = cp.Variable(value=2.0)
+    result = dc.solve(cp.Problem(cp.Minimize(cp.square(cp.square(x) - 1))), starts=3)
+    assert result.status == "stationary" and x.value == pytest.approx(1.0, abs=1e-4)
+    assert any("Time ran out" in note for note in result.notes)
