@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
 
 from dcmodel._functions import Norm2, Square
 from dcmodel._maps import smooth
@@ -13,6 +14,7 @@ from dcmodel._maps.matrix_log import TraceOfLog
 from dcmodel._maps.operations import ConstantProduct, Operation, Rowwise, RunningSum
 from dcmodel._maps.sampled import SampledProduct
 from dcmodel._maps.user import UserMap
+from dcmodel._maps.user_operator import UserOperator
 from dcmodel._reading import read
 
 from .catalogue import data, sparse
@@ -69,6 +71,12 @@ MAPS = {
     "user, sparse": user(5, 4, "sparse"),
     "user, few products": user(3, 4, "products"),
     "user, many products": user(70, 60, "products"),
+    "operator": (UserOperator(aslinearoperator(data(5, 4)), 2, False, False), unit(8)),
+    "complex operator": (UserOperator(aslinearoperator(data(3, 4) + 1j), 1, True, True), unit(8)),
+    "complex operator, real argument": (
+        UserOperator(aslinearoperator(data(3, 4) + 1j), 1, False, True),
+        unit(4),
+    ),
 }
 
 

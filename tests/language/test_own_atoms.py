@@ -233,7 +233,8 @@ def test_convex_atom_in_a_constraint():
     [
         (lambda x: dc.scad(x, a=1), "above 1 for a"),
         (lambda x: dc.mcp(x, rho=np.nan), "for rho"),
-        (lambda x: dc.capped_l1(x, rho=cp.Parameter()), "finite number"),
+        (lambda x: dc.capped_l1(x, rho=cp.Parameter(2)), "one real Parameter"),
+        (lambda x: dc.capped_l1(x, rho="1"), "finite number"),
         (lambda x: dc.power(x, "2"), "as its exponent"),
         (lambda x: dc.power(x, np.ones(7)), "cannot broadcast"),
         (lambda x: dc.quantile(x, 95), "from 0 to 1"),
