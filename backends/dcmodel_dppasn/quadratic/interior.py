@@ -96,13 +96,19 @@ class Interior:
         return True
 
     def _start(self, ends: Array) -> None:
-        """On the central path but for the residuals, with each z as near to zero as that allows."""
+        """On the central path but for the residuals, with each z as near to zero as that allows.
+
+        An infeasible start must dominate the solution (Wright, 1997, chapter 6). If the constraints lie r of
+        the variables' sizes away, the slacks therefore grow by r, and μ by r², as the proximal term does.
+        """
         program = self.program
-        distances = np.abs(program.offset) + _FIRST_SLACK * program.lengths
+        remoteness = max(program.remoteness(), 1.0)
+        distances = np.abs(program.offset) + _FIRST_SLACK * remoteness * program.lengths
         costs = (program.upper - program.lower) * distances
         slopes = float(np.abs(program.pull(program.tilt)) @ program.units) / program.size
         barrier = max(
-            program.scale, _PENALTY_SHARE * (slopes + costs[costs < np.inf].sum() / max(self.degree, 1))
+            program.scale * remoteness**2,
+            _PENALTY_SHARE * (slopes + costs[costs < np.inf].sum() / max(self.degree, 1)),
         )
         margins = np.minimum(barrier / distances, (program.upper - program.lower) / 2)
         z = np.minimum(np.maximum(0.0, program.lower + margins), program.upper - margins)

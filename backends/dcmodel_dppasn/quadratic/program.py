@@ -22,6 +22,9 @@ _DENSE_UP_TO = 20_000
 _LANDING = 1e-13
 """An entry of x this near to a kink or a bound, relative to the step, is there but for rounding."""
 
+_CONSTANT_ROW = 1e-13
+"""A row that the variables move by this share of its value has only rounding errors for coefficients."""
+
 _PENALTY_SHARE = 1e-3
 """The lightest hinge sets the scale at this share of its weight, which may be far above its multiplier."""
 
@@ -96,6 +99,13 @@ class Program:
     def reach(self, d: Array) -> float:
         """The step's largest entry, in units of the variables' sizes."""
         return float(np.abs(d / self.units).max())
+
+    def remoteness(self) -> float:
+        """The largest violation of a hard constraint at d = 0, in units of how far its row may move."""
+        violations = np.where(np.where(self.offset > 0, self.upper, -self.lower) == np.inf, self.offset, 0.0)
+        for entries, cones in self.cones:
+            violations[entries] = cones.project(-self.offset[entries], np.ones(len(violations[entries])))[0]
+        return float(np.abs(violations / self.lengths).max(initial=0.0))
 
     def prices(self, z: Array) -> Array:
         """What an error in each y costs the objective."""
@@ -183,8 +193,8 @@ class Program:
         self.lengths = lengths[self.row]
         for entries, cones in self.cones:
             self.lengths[entries] = cones.level(self.lengths[entries])
-        if not self.lengths.all():
-            self.lengths = np.where(self.lengths > 0, self.lengths, np.abs(self.offset) + (self.offset == 0))
+        if (is_constant := self.lengths <= _CONSTANT_ROW * np.abs(self.offset)).any():
+            self.lengths = np.where(is_constant, np.abs(self.offset) + (self.offset == 0), self.lengths)
         self.diagonal = np.zeros(self.size) if self.hessian is None else np.abs(self.hessian.diagonal())
         self.bent = float(self.bend @ lengths**2 + self.diagonal @ self.units**2)
         self.scale = self.curvature.worth
