@@ -134,3 +134,13 @@ def test_a_conflict_that_can_be_met_is_found_out(stationary):
 def test_the_command_sums_up_by_kind(capsys):
     assert main(["--kind", "complementarity", "--seed", "3", "--count", "2"]) == 0
     assert re.search(r"^complementarity +2 +2 .* none$", capsys.readouterr().out, re.MULTILINE)
+
+
+def test_a_gain_that_a_violation_explains_makes_no_saddle():
+    """A disc beside a rectangle in a least box. Sliding it gains 1e-8, and violates a row by 3e-6."""
+    assert not examine(draw(51, 1712), time_limit=60).faults
+
+
+@pytest.mark.parametrize("number", [2803, 2825], ids=["rows of rounding errors", "remote constraints"])
+def test_both_backends_close_the_gap(number):
+    assert examine(draw(51, number), time_limit=60, crosscheck=True).crosscheck == "agree"

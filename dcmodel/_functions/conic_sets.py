@@ -72,7 +72,7 @@ class ConstraintSet(ConvexSet):
         with np.errstate(all="ignore"):
             amounts = np.ravel(self._constraint.violation(), order="F")
             if isinstance(self._constraint, Inequality) and 0 < amounts.max() < np.inf:
-                amounts = amounts / self._slopes()
+                amounts = amounts / self._slopes(float(np.linalg.norm(y)))
             worst = np.max([amounts.max(), *(np.max(part.violation()) for part in self._domain)])
         return np.array([np.nan_to_num(worst, nan=np.inf)])
 
@@ -86,16 +86,24 @@ class ConstraintSet(ConvexSet):
             self._forms = {key: ConicForm(self.constraints, shape)}
         return self._forms[key]
 
-    def _slopes(self) -> Array | float:
-        """They turn each row's excess into a distance. A row that is flat, or has none, counts as 1."""
+    def _slopes(self, length: float) -> Array | float:
+        """They turn each row's excess into a distance. A row that is flat, or has none, counts as 1.
+
+        The gradient g of a row is long if one variable is in tiny units, and then an excess would pass that
+        changes this variable by its whole size. So the slope is at most the size of the row's terms,
+        ‖g ∘ y‖ + |left side| + |right side|, divided by `length`, which is ‖y‖.
+        """
         try:
-            parts = [
-                sp.csc_array(np.atleast_2d(g) if np.isscalar(g) else g)
-                for g in self._constraint.expr.grad.values()
-            ]
-            slopes = np.sqrt(sum((part**2).sum(axis=0) for part in parts))
+            parts = {
+                variable: sp.csc_array(np.atleast_2d(g) if np.isscalar(g) else g) ** 2
+                for variable, g in self._constraint.expr.grad.items()
+            }
+            slopes = np.sqrt(sum(part.sum(axis=0) for part in parts.values()))
+            terms = np.sqrt(sum(np.ravel(v.value, order="F") ** 2 @ part for v, part in parts.items()))
         except (NotImplementedError, TypeError, ValueError, np.linalg.LinAlgError):
             return 1.0
+        terms = terms + np.ravel(sum(np.abs(side.value) for side in self._constraint.args), order="F")
+        slopes = np.fmin(slopes, terms / length)
         return np.where(np.isfinite(slopes), np.maximum(slopes, 1.0), 1.0)
 
     def _split(self, flat: Array | cp.Expression) -> list[Array | cp.Expression]:

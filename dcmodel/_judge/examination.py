@@ -131,9 +131,10 @@ class Examination:
             if local is None or not local.is_finite:
                 break
             if local.is_inside_sets and (trial.violations <= allowed).all():
-                if self._fall(trial) > self.threshold:
+                decrease = self._fall(trial)
+                if decrease > self.threshold + self._cost_of_violation(trial):
                     return trial
-                if count:
+                if count and decrease <= self.threshold:
                     break
             gamma = t.SETTLING * self.yardstick.gamma
             if count or not may_step:
@@ -145,6 +146,11 @@ class Examination:
                 break
         self.channel.warm = warm
         return None
+
+    def _cost_of_violation(self, trial: Point) -> float:
+        """How much of a decrease may be owed to added violation, if the multipliers have their usual size."""
+        added = np.maximum(trial.violations - self.point.violations - trial.violation_noise / t.NOISE, 0.0)
+        return self.yardstick.size * float((added / self.yardstick.penalty_sizes).sum())
 
     def _fall(self, trial: Point) -> float:
         """The objective's fall, less what rounding may add to it where the terms have grown and cancel."""

@@ -214,3 +214,10 @@ def test_a_constraints_normal_is_kept_in_any_units(factor, unit):
     slope, support = region._minorant(units * [1, 1, -1], [-1, -1, 1] / units)
     assert (slope * units)[0] == pytest.approx([-1, -1, 1], abs=1e-6)
     assert support == pytest.approx(-3, abs=1e-6)
+
+
+def test_a_variable_in_tiny_units_does_not_hide_a_violation():
+    x = cp.Variable(2)
+    region = ConstraintSet(cp.exp(1e8 * x[0]) + cp.exp(x[1]) <= 2 * np.e, [x])
+    assert region.violation(np.array([[1e-8, 1.0]])) < 1e-15
+    assert region.violation(np.array([[1.01e-8, 1.0]])) > 1e-3
