@@ -44,7 +44,8 @@ def accelerator_for(point: Point) -> Choice:
         return Choice(QuasiNewton(problem, _LONGEST))
     ratio = model.tape.newton_cost / model.tape.coefficients
     evaluations = int(np.clip(_STRETCH * ratio, _SHORTEST, _LONGEST))
-    is_newton_quick = ratio < _DEAR or _is_smooth_regression(model)
+    has_cones = any(step.nested for step in model.tape.steps.values())  # a step then factorises a dozen times
+    is_newton_quick = (ratio < _DEAR and not has_cones) or _is_smooth_regression(model)
     return Choice(QuasiNewton(problem, evaluations), _NEWTON_STEPS * is_newton_quick)
 
 

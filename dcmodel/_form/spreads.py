@@ -10,6 +10,7 @@ from .._maps.linear import spread
 from .._maps.rows import Rows
 from .._maps.smooth import IntegerPower, OddPower
 from .._maps.tape import Evaluation
+from .._short_rows import row_maxima
 from .._types import Array, Weights
 
 _IDLE_SHARE = 1e-4
@@ -33,7 +34,7 @@ def changes(evaluation: Evaluation, moves: Array, curved: bool = False) -> list[
         if isinstance(function, ConvexSet):
             outputs.append(np.zeros(step.size))
         elif not step.operation.smooth:  # whichever piece is active after the move
-            outputs.append(squares.reshape(step.size, -1).max(axis=1))
+            outputs.append(row_maxima(squares.reshape(step.size, -1)))
         else:
             outputs.append(spread(evaluation.jacobian(slot).row_squares(squares), step.size))
             if curved and function is not None:
@@ -51,7 +52,7 @@ def roundings(evaluation: Evaluation) -> list[Array]:
         passed = (
             spread(evaluation.jacobian(slot).row_squares(squares), step.size)
             if step.operation.smooth
-            else squares.reshape(step.size, -1).max(axis=1)
+            else row_maxima(squares.reshape(step.size, -1))
         )
         outputs.append(np.where(passed < np.inf, passed, 0.0) + evaluation.slots[slot] ** 2)
     return outputs

@@ -15,6 +15,7 @@ from .._maps.rows import median_size
 from .._maps.sampled import SampledProduct
 from .._maps.smooth import Elementary, IntegerPower, LogSumExp
 from .._maps.tape import Evaluation, Step
+from .._short_rows import row_maxima
 from .._types import Array, Weights
 from .model import Point
 from .paraboloids import inverse_square_reaches
@@ -250,7 +251,7 @@ def _reach(step: Step, argument: Array, unit: float) -> Weights | None:
     if isinstance(step.operation, SampledProduct):
         return np.maximum(sizes, np.sqrt(sizes @ sizes / np.count_nonzero(sizes)) if sizes.any() else 1.0)
     if not step.operation.smooth or isinstance(function, Square):  # residuals: a zero one says nothing
-        widest = sizes.reshape(-1, width_of(step.nodes[0])).max(axis=1)
+        widest = row_maxima(sizes.reshape(-1, width_of(step.nodes[0])))
         usual = widest
         if widest.max() > _OUTLIER * unit:
             typical = max(median_size(widest), step.argument.typical_offset, unit)

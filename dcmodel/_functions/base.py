@@ -147,12 +147,14 @@ def sublinear_minorant(function: ConvexFunction, slope: Array) -> Minorant:
 
 def row_products(a: Array, b: Array) -> Array:
     """The inner product of each pair of rows, shape (groups,)."""
+    if a.shape[1] == b.shape[1] == 2:  # as for points in the plane; `einsum` is slow on such short rows
+        return a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1]
     return np.einsum("gk,gk->g", a, b)
 
 
 def row_norms(y: Array) -> Array:
     """The Euclidean norm of each row, shape (groups, 1)."""
-    return np.sqrt(np.einsum("gk,gk->g", y, y))[:, None]
+    return np.sqrt(row_products(y, y))[:, None]
 
 
 def unit_rows(y: Array) -> Array:

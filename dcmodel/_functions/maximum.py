@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from .._short_rows import row_maxima
 from .._types import Array, Weights
 from .base import ConvexFunction, Minorant, ProxJacobian, sublinear_minorant, unit_rows
 
@@ -14,10 +15,12 @@ class Maximum(ConvexFunction):
     name = "max"
 
     def value(self, y: Array) -> Array:
-        return y.max(axis=1)
+        return row_maxima(y)
 
     def subgradient(self, y: Array) -> Array:
-        return (np.arange(y.shape[1]) == y.argmax(axis=1)[:, None]).astype(float)
+        slopes = np.zeros(y.shape)
+        slopes[np.arange(len(y)), y.argmax(axis=1)] = 1.0
+        return slopes
 
     def prox(self, y: Array, step: Weights) -> Array:
         return np.minimum(y, cut_level(y, step))
@@ -33,7 +36,7 @@ class Maximum(ConvexFunction):
         return sublinear_minorant(self, slope)
 
     def _near_kink(self, y: Array, margin: Array) -> Array:
-        is_near = y >= y.max(axis=1, keepdims=True) - margin
+        is_near = y >= row_maxima(y)[:, None] - margin
         return is_near & (is_near.sum(axis=1, keepdims=True) > 1)
 
     def _pieces(self, width: int) -> Array | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from .._short_rows import scaled_rows
 from .._types import Array, Weights
 from .base import ConvexFunction, Minorant, ProxJacobian, row_norms, unit_rows
 
@@ -17,8 +18,9 @@ class Norm2(ConvexFunction):
         return row_norms(y)[:, 0]
 
     def subgradient(self, y: Array) -> Array:
-        unit = unit_rows(y)
-        unit[~y.any(axis=1), 0] = 1.0
+        norms = row_norms(y)[:, 0]
+        unit = scaled_rows(y, 1 / np.maximum(norms, 1e-300))
+        unit[norms == 0] = np.eye(1, y.shape[1])
         return unit
 
     def prox(self, y: Array, step: Weights) -> Array:
@@ -33,6 +35,10 @@ class Norm2(ConvexFunction):
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
         return slope / np.maximum(row_norms(slope), 1.0), np.zeros(len(y))
+
+    def _near_kink(self, y: Array, margin: Array) -> Array:
+        """The only kink is at zero. Elsewhere the gradient turns, however quickly, and does not jump."""
+        return np.broadcast_to(row_norms(y) <= np.sqrt(y.shape[1]) * margin, y.shape)
 
 
 def _shrinkage(y: Array, step: Weights) -> Array:

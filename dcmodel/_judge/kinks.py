@@ -134,7 +134,7 @@ class Kinks:
             for row in np.flatnonzero(jumps).tolist():
                 found.setdefault(row, []).append(other[row])
         for row, others in found.items():
-            subgradients = np.vstack([own[row], np.unique(others, axis=0)])
+            subgradients = np.vstack([own[row], *{other.tobytes(): other for other in others}.values()])
             yield Kink(slot, groups[row], function, rows[row], margins[row], subgradients, int(near[row]))
 
 

@@ -6,6 +6,7 @@ from math import isfinite
 import numpy as np
 
 from .._limits import check_deadline
+from .._short_rows import scaled_rows
 from .._types import AnyMatrix, Array
 from .blocked import product
 from .linear import LinearMap, Matrix, Planned, RowGradients, Window, add, compose, transposed
@@ -139,6 +140,10 @@ class Crossed(Blocks):
 
     def __init__(self, weights: Array) -> None:
         super().__init__(lambda v: v[..., ::-1], weights, 2)
+
+    def __matmul__(self, v: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return _finite(scaled_rows(v.reshape(-1, 2)[:, ::-1], self._weights[:, 0])).reshape(-1)
 
     def times(self, columns: Array) -> Array:
         return (columns.reshape(len(self._weights), 2, -1)[:, ::-1] * self._weights[:, None]).reshape(

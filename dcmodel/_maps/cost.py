@@ -15,11 +15,12 @@ import scipy.sparse as sp
 from .._functions import Norm2
 from .._functions.pnorm import PNorm
 from .._limits import check_deadline
+from .._short_rows import row_extremes
 from .._types import Array
-from .linear import LinearMap, Window
+from .linear import FILLED, LinearMap, Window
 from .low_rank import long_rows
 from .normal import LONG_ROW
-from .operations import Operation, Rowwise
+from .operations import ColumnwiseProduct, Operation, Rowwise
 from .sampled import SampledProduct
 from .sampled_bend import sampled_pairs
 from .smooth import LogSumExp, Product
@@ -89,7 +90,7 @@ def _can_be_formed(operation: Operation, length: int) -> bool:
 
 
 def _counts(labels: Array, size: int) -> Array:
-    return np.minimum((_LABELS - 1) / labels.sum(axis=1, dtype=float), size)
+    return np.minimum((_LABELS - 1) / (labels @ np.ones(_LABELS, np.float32)).astype(float), size)
 
 
 def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, float]:
@@ -98,11 +99,12 @@ def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, floa
     if isinstance(part, Window):
         least[part.target] = labels[part.source]
         return least, float(counts[part.source].sum())
-    matrix = part.matrix()
-    if isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > 0.3 * matrix.size:
-        least[:] = labels.min(axis=0)
+    columns = part.width if isinstance(part, ColumnwiseProduct) else 1  # each is multiplied on its own
+    matrix = part.left if isinstance(part, ColumnwiseProduct) else part.matrix()
+    if isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > FILLED * matrix.size:
+        least.reshape(len(matrix), -1)[:] = labels.reshape(-1, columns * _LABELS).min(axis=0)
         return least, float(len(matrix) * counts.sum())
-    matrix = sp.csr_array(matrix)
+    matrix = sp.csr_array(matrix if columns == 1 else part.matrix())
     lengths = np.diff(matrix.indptr)
     if matrix.nnz > LONG_ROW * len(lengths):  # A product is far quicker, and a high power makes it a minimum.
         pattern = sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
@@ -111,14 +113,14 @@ def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, floa
         return least, float((pattern @ counts).sum())
     filled = np.flatnonzero(lengths)
     if len(filled):
-        read = labels[matrix.indices]
+        read = labels.take(matrix.indices, axis=0)
         least[filled] = read if len(filled) == len(read) else np.minimum.reduceat(read, matrix.indptr[filled])
     return least, float(counts[matrix.indices].sum())
 
 
 def _of_operation(operation: Operation, labels: Array, counts: Array, size: int) -> tuple[Array, float]:
     if isinstance(operation, Rowwise):
-        return labels.reshape(size, -1, _LABELS).min(axis=1), float(counts.sum())
+        return row_extremes(np.minimum, labels.reshape(size, -1, _LABELS)), float(counts.sum())
     if operation.linear:
         return _through(operation.jacobian(np.zeros(len(labels))), labels, counts)
     if isinstance(operation, SampledProduct):

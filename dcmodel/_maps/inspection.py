@@ -9,6 +9,9 @@ from .._types import Array
 from .affine import ENTRY, SHIFT, Affine, Node
 from .operations import Rowwise
 
+_LONG = 1000
+"""From this many rows on, it pays to look for those that a function need not be applied to."""
+
 
 class Layout:
     """The entries of some nodes end to end, oldest node first, as those of the variables are in x."""
@@ -50,8 +53,30 @@ def one_each(affine: Affine) -> tuple[Array, Array] | None:
 
 def live_rows(affine: Affine) -> Array | None:
     """The rows that are not constant, if it is long and many are constant, as behind a mask."""
-    if affine.size < 1000 or affine.runs or affine.is_constant:
+    if affine.size < _LONG or affine.runs or affine.is_constant:
         return None
     live = np.zeros(affine.size, dtype=bool)
     live[affine.rows] = True
     return np.flatnonzero(live) if 0 < np.count_nonzero(live) < 0.8 * affine.size else None
+
+
+def distinct_rows(affine: Affine) -> tuple[Array, Array, Array] | None:
+    """For a long combination whose rows each read one variable at most, if some repeat or read none.
+
+    That is so for a symmetric matrix, and under weights of which some are zero. Returns one row for each
+    variable that is read, all the rows that read one, and for each of those its place among the first.
+    """
+    if (
+        affine.size < _LONG
+        or affine.level
+        or len(affine.keys) + sum(r.node.size for r in affine.runs) > affine.size
+    ):
+        return None
+    listed = affine.listed()
+    rows, keys, values = (each[listed.values != 0] for each in (listed.rows, listed.keys, listed.values))
+    _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+    if len(first) in (0, affine.size) or np.bincount(rows).max() > 1:
+        return None
+    offsets = affine.offset[rows]
+    are_copies = (values == values[first][places]).all() and (offsets == offsets[first][places]).all()
+    return (rows[first], rows, places) if are_copies else None

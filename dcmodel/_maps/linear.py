@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._pieces import LONG, in_pieces
+from .._short_rows import scaled_rows
 from .._types import AnyMatrix, Array, Weights
 from .blocked import product
 from .sparsity import MOST_PLANNED, Entries, entries_of, flipped, known_as, multiplied, stacked, summed
@@ -307,7 +308,7 @@ class RowGradients(LinearMap):
         if self.gradients.shape[1] == 1:
             slopes = self.gradients[:, 0]
             return slopes * w if len(slopes) < LONG else in_pieces(lambda s, w: (s * w,), slopes, w)[0]
-        return (self.gradients * w[:, None]).reshape(-1)
+        return scaled_rows(self.gradients, w).reshape(-1)
 
     def matrix(self) -> AnyMatrix:
         if self.shape[0] * self.shape[1] <= SMALL and self.entries:
@@ -329,8 +330,9 @@ class RowGradients(LinearMap):
                 lambda slopes, weights: (slopes * slopes * weights,), self.gradients[:, 0], weights
             )[0]
         squares = np.square(self.gradients)
-        squares *= weights if isinstance(weights, float) else weights[:, None]
-        return squares.reshape(-1)
+        return (squares * weights if isinstance(weights, float) else scaled_rows(squares, weights)).reshape(
+            -1
+        )
 
     def row_squares(self, weights: Weights) -> Array:
         return _row_sums(self.gradients * self.gradients, spread(weights, self.shape[1]))

@@ -105,6 +105,9 @@ class ColumnwiseProduct(LinearMap):
     def matrix(self) -> AnyMatrix:
         return sp.csr_array(sp.kron(self.left, sp.eye_array(self.width), "csr"))
 
+    def row_squares(self, weights: Array | float) -> Array:
+        return (self.left**2 @ np.broadcast_to(weights, self.shape[1:]).reshape(-1, self.width)).reshape(-1)
+
     def column_squares(self, weights: Array | float) -> Array:
         return (self.left.T**2 @ np.broadcast_to(weights, self.shape[:1]).reshape(-1, self.width)).reshape(-1)
 

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import ndtr
 
+from .._short_rows import row_maxima, scaled_rows
 from .._types import Array
 
 
@@ -119,7 +120,14 @@ class LogSumExp(SmoothFunction):
     name = "log_sum_exp"
 
     def value(self, y: Array) -> Array:
-        return logsumexp(y, axis=1)
+        """The largest term is 1 after the shift, and log1p keeps the digits of the others' sum."""
+        largest = row_maxima(y)
+        is_largest = y == largest[:, None]
+        with np.errstate(invalid="ignore"):  # ∞ − ∞ occurs only in the largest terms
+            others = np.where(is_largest, 0.0, np.exp(y - largest[:, None]))
+        ones = np.ones(y.shape[1])
+        return largest + np.log1p(others @ ones + (is_largest @ ones - 1))
 
     def subgradient(self, y: Array) -> Array:
-        return softmax(y, axis=1)
+        terms = np.exp(y - row_maxima(y)[:, None])
+        return scaled_rows(terms, 1 / (terms @ np.ones(y.shape[1])))

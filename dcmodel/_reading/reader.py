@@ -13,7 +13,7 @@ from cvxpy.atoms.atom import Atom
 from .._errors import ModelError, OutOfTime
 from .._functions import ConvexFunction
 from .._maps.affine import Affine, Graph, check_size
-from .._maps.inspection import live_rows
+from .._maps.inspection import distinct_rows, live_rows
 from .._maps.linear import dense
 from .._maps.operations import Rowwise
 from .._maps.smooth import SmoothFunction
@@ -154,15 +154,16 @@ class Reader:
     def apply(self, function: ConvexFunction | SmoothFunction, argument: Affine, width: int = 1) -> Affine:
         """`function` of each `width` consecutive entries."""
         operation = Rowwise(function, width)
-        live = live_rows(argument) if width == 1 else None
-        if live is not None:
-            values = operation.value(argument.offset).copy()
+        # A kink can go to h only if it reads each of its variables once.
+        fewer = distinct_rows(argument) if width == 1 and not function.smooth else None
+        if fewer is None and width == 1 and (live := live_rows(argument)) is not None:
+            fewer = live, live, np.arange(len(live))
+        if fewer is not None:
+            (needed, live, places), values = fewer, operation.value(argument.offset).copy()
             values[live] = 0.0
             if np.isfinite(values).all():
-                return (
-                    self.graph.apply(operation, argument.take(live), len(live)).gather(live, argument.size)
-                    + values
-                )
+                outputs = self.graph.apply(operation, argument.take(needed), len(needed))
+                return outputs.take(places).gather(live, argument.size) + values
         result = self.graph.apply(operation, argument, argument.size // width)
         if result.is_constant and not np.isfinite(result.offset).all():
             raise ModelError("a constant argument is outside its domain. Leave those entries out.")

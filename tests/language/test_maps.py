@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
+from scipy.special import logsumexp, softmax
 
 from dcmodel._functions import Norm2, Square
 from dcmodel._maps import smooth
@@ -16,6 +17,7 @@ from dcmodel._maps.sampled import SampledProduct
 from dcmodel._maps.user import UserMap
 from dcmodel._maps.user_operator import UserOperator
 from dcmodel._reading import read
+from dcmodel._short_rows import row_maxima, scaled_rows
 
 from .catalogue import data, sparse
 
@@ -139,3 +141,27 @@ def test_chain_rule(name):
     x, last = unit(model.size), max(model.tape.steps)
     jacobian = model.at(x).evaluation.derivative(last)[0]
     assert_is_the_jacobian(jacobian, lambda y: model.at(y).evaluation.arguments[last], x, jacobian.stored)
+
+
+@pytest.mark.parametrize("shape", [(400, 1), (400, 2), (400, 7), (400, 30), (5, 2)])
+def test_arithmetic_on_short_rows_is_numpys(shape):
+    y, factors = data(*shape), unit(shape[0])
+    np.testing.assert_array_equal(row_maxima(y), y.max(axis=1))
+    np.testing.assert_array_equal(scaled_rows(y, factors), y * factors[:, None])
+
+
+def test_log_sum_exp_is_scipys_at_ties_and_in_the_tails():
+    y = np.array([[0.0, -40.0], [3.0, 3.0], [800.0, -800.0], [-np.inf, 1.0], [np.inf, 0.0]])
+    np.testing.assert_allclose(smooth.LogSumExp().value(y), logsumexp(y, axis=1), rtol=1e-15)
+    np.testing.assert_allclose(smooth.LogSumExp().subgradient(y[:4]), softmax(y[:4], axis=1), rtol=1e-15)
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_a_kink_of_repeated_or_unweighted_entries_goes_to_h(symmetric):
+    rng, X = np.random.default_rng(0), cp.Variable((40, 40), symmetric=symmetric)
+    weights, value = 1 - np.eye(40), rng.normal(size=(40, 40))
+    X.value, objective = value + value.T, cp.sum(cp.abs(cp.multiply(weights, X) - 1)) + cp.sum(cp.exp(X))
+    reading = read(cp.Problem(cp.Minimize(objective)))
+    model = reading.model
+    assert [term.function.name for term in model.regularizers.values()] == ["abs"]
+    assert model.at(reading.load()).cost + model.offset == pytest.approx(objective.value)

@@ -119,7 +119,8 @@ class Slopes:
         moves = self.argument_changes(slot)
         allowance, width = np.abs(bend @ moves), len(moves) // step.size
         if function is not None and width > 1:  # equal moves can be a flat direction, as for log-sum-exp
-            allowance = np.maximum(allowance, np.abs(bend @ (moves * np.resize([1.0, -1.0], len(moves)))))
+            moves[1::2] *= -1.0
+            allowance = np.maximum(allowance, np.abs(bend @ moves))
         if isinstance(function, Exp | Logistic | Elementary | LogSumExp):
             return allowance + np.minimum(slope, self._tol * weight.repeat(width))
         if isinstance(function, Power | IntegerPower | OddPower) and not 0 <= function.p <= 2:
