@@ -13,6 +13,8 @@ from scipy.sparse.linalg import splu
 
 from dcmodel.subproblem import BlockMatrix, LinearMap, Normal
 
+from .low_rank import LowRank, low_rank_form
+
 Array = NDArray[Any]
 
 _TINY = 3e6
@@ -29,6 +31,9 @@ _FEWEST_PRODUCTS, _ORDER_PER_PRODUCT = 30, 15
 
 _MOST_PRODUCTS = 100
 """Where there is no factorisation, a new Hessian helps more than further products."""
+
+_MANY_SOLVES = 20
+"""After so many solves by CG, looking for a low rank in A adds little to their cost."""
 
 _SINGLE_CONDITION = 1e4
 """Up to this condition of the diagonal, single precision leaves CG the digits that it needs."""
@@ -64,6 +69,7 @@ class NewtonSystem:
         self.deadline = np.inf
         """The `time.perf_counter()` at which CG returns the direction that it has."""
         self._normal: Normal | None = None
+        self._solves = 0  # by conjugate gradients
 
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         if any(block.index.shape[1] > _WIDEST_ROTATION for block in (*outer.rotated, *own.rotated)):
@@ -81,8 +87,10 @@ class NewtonSystem:
             )
             precondition = _preconditioner(own, diagonal)
             solution, converged = conjugate_gradients(product, right, precondition, budget, self.deadline)
-            in_time = time.perf_counter() < self.deadline
-            self.direct = self.can_factor and not converged and in_time and self._is_affordable
+            self._solves += 1
+            may_factor = self.can_factor and time.perf_counter() < self.deadline
+            is_slow = not converged or (may_factor and self._solves >= _MANY_SOLVES and self._low_rank)
+            self.direct = bool(may_factor and is_slow and self._is_affordable)
             if not self.direct:
                 return solution
         solution = self._factor_and_solve(outer, own, right)
@@ -104,6 +112,10 @@ class NewtonSystem:
         return matrix.toarray() if sp.issparse(matrix) and self.is_tiny else matrix
 
     @cached_property
+    def _low_rank(self) -> LowRank | None:
+        return low_rank_form(self._matrix)
+
+    @cached_property
     def _sparse_cost(self) -> float:
         """The multiply-adds of a factorisation for a sparse A, fill included; 0 if that must be little."""
         if not sp.issparse(self._matrix):
@@ -120,6 +132,8 @@ class NewtonSystem:
 
     def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""
+        if own.is_diagonal and self._low_rank is not None:
+            return self._low_rank.solve(outer, own.diagonal, right)
         if (
             (outer.rotated or own.rotated)
             and sp.issparse(self._matrix)

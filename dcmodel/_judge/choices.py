@@ -15,6 +15,9 @@ from .verdict import Promise, Verdict
 _POWER_STEPS = 8
 """Of the power method, on a small model; a large one gets two."""
 
+_USUAL_WORK = 20
+"""The budget of choices assumes that a subproblem takes up to so many iterations of the backend."""
+
 
 def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Verdict:
     if not kinks.all:
@@ -27,7 +30,11 @@ def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Ve
         if complete
         else chain(_steered(examination, kinks, rng), kinks.some_choices(rng))
     )
+    channel = examination.channel
+    most_work = channel.work + max(channel.work, _USUAL_WORK * budget)  # as much again as the descent took
     for tried, choice in enumerate(islice(choices, budget), 1):
+        if not complete and tried > t.FEWEST_CHOICES and channel.work > most_work:
+            break
         verdict = replace(verdict, tried=tried)
         better = examination.kept(_promise(examination, kinks, choice))
         if better is not None:

@@ -13,6 +13,7 @@ class Patience:
     def __init__(self, run: Run, penalty: Penalty) -> None:
         self._run, self._penalty = run, penalty
         self._first_terms = run.measures.yardstick.terms if run.point.model.is_direct else 0.0
+        self._first_magnitude, self._judged_size = run.point.magnitude, 0.0
         self._vanished = 0  # the steps since the terms fell under what the judge would notice
         self._last_promise = np.inf
         self._bar = np.inf  # the judge refused at a gain somewhat above this
@@ -69,7 +70,19 @@ class Patience:
         if run.point.model.is_direct:
             return self._has_converged(trial, promise)
         gains_little = trial.fall <= t.NEGLIGIBLE * self._tol * run.point.magnitude
-        return promise <= (1.0 if gains_little else t.POLISH) * self._tol * run.measures.scales.size
+        allowed = (1.0 if gains_little else t.POLISH) * self._tol * run.measures.scales.size
+        return promise <= allowed or self._creeps_to_zero(trial)
+
+    def _creeps_to_zero(self, trial: Trial) -> bool:
+        """Whether the objective's terms are about as small as the judge can see, and shrink only slowly.
+
+        The scales of first-order steps shrink with the terms, so they would ask for digits for ever.
+        """
+        terms, tol = self._run.point.magnitude, self._run.settings.tol
+        if terms > np.sqrt(tol) * self._first_magnitude or t.FACTOR * terms < trial.fall:
+            return False
+        self._judged_size = self._judged_size or self._run.measures.at(self._run.point).objective
+        return terms <= t.NEGLIGIBLE * tol * self._judged_size
 
     def _has_converged(self, trial: Trial, promise: float) -> bool:
         """For steps with second derivatives."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from .._errors import ModelError
@@ -70,10 +71,11 @@ def _elementwise_extreme(reader: Reader, atom: Any) -> Affine:
 
 @rule("max", "min")
 def _extreme(reader: Reader, atom: Any) -> Affine:
-    sign = 1.0 if type(atom).__name__ == "max" else -1.0
-    return (
-        kinks.largest(reader, *along(reader.flat(atom.args[0]) * sign, atom.args[0].shape, atom.axis)) * sign
-    )
+    sign, inner = 1.0 if type(atom).__name__ == "max" else -1.0, atom.args[0]
+    is_norm = sign > 0 and isinstance(inner, cp.abs) and inner.args[0].is_real()
+    if is_norm and not (entries := reader.flat(inner.args[0])).kinked:  # one kink in place of two levels
+        return kinks.norm(reader, NormInf(), *along(entries, inner.shape, atom.axis))
+    return kinks.largest(reader, *along(reader.flat(inner) * sign, inner.shape, atom.axis)) * sign
 
 
 @rule("sum_largest")
