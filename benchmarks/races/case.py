@@ -1,14 +1,18 @@
 """What a race consists of, and the helpers with which the races write their models."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
 import dcmodel as dc
+from benchmarks.blas import one_blas_thread
 
 Array = NDArray[Any]
 Function = Callable[..., Any]
@@ -50,6 +54,18 @@ def races(*names: str) -> Function:
         return make
 
     return register
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Within this block BLAS and Numba have one thread, and the peers' warnings are not shown."""
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        with one_blas_thread(), warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        numba.set_num_threads(threads)
 
 
 def design(rng: np.random.Generator, n: int, p: int, nonzeros: int) -> tuple[Array, Array]:

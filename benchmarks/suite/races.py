@@ -6,16 +6,13 @@ warm. We have 25 s for each race. The last six are of kinds on which nothing was
 """
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from statistics import geometric_mean
 from typing import Any
 
-import numba
-
-from benchmarks.blas import one_blas_thread
 from benchmarks.races import RACES, other_kinds
+from benchmarks.races.case import one_thread
 from benchmarks.report import table
 from benchmarks.suite import Settings
 
@@ -26,18 +23,11 @@ def run(settings: Settings) -> Iterator[str]:
     if not (find_spec("skglm") and find_spec("sklearn")):
         yield "Skipped: skglm and scikit-learn are in the `bench` extra."
         return
-    threads = numba.get_num_threads()
-    numba.set_num_threads(1)
-    try:
-        for is_new in (False, True):
-            with one_blas_thread(), warnings.catch_warnings(action="ignore"):
-                rows = [race(name) for name in RACES if hasattr(other_kinds, name) == is_new]
-            yield table(
-                ["race", "dcmodel, s", "peer, s", "ratio", "our value over the peer's", "status"], rows
-            )
-            yield f"The geometric mean of the ratios is {geometric_mean(row[3] for row in rows):.2f}."
-    finally:
-        numba.set_num_threads(threads)
+    for is_new in (False, True):
+        with one_thread():
+            rows = [race(name) for name in RACES if hasattr(other_kinds, name) == is_new]
+        yield table(["race", "dcmodel, s", "peer, s", "ratio", "our value over the peer's", "status"], rows)
+        yield f"The geometric mean of the ratios is {geometric_mean(row[3] for row in rows):.2f}."
 
 
 def race(name: str, seed: int = 0) -> tuple[str, float, float, float, str, str]:
