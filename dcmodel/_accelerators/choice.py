@@ -29,7 +29,8 @@ class Choice(NamedTuple):
     """The steps that are taken before it is first tried."""
 
 
-def accelerator_for(point: Point) -> Choice:
+def accelerator_for(point: Point, may_escape: bool = True) -> Choice:
+    """Without `may_escape`, it only descends, and does not look beyond a local minimum."""
     model = point.model
     if model.is_small:
         return Choice(None)
@@ -40,13 +41,14 @@ def accelerator_for(point: Point) -> Choice:
         return Choice(None)
     if _adds_kinks(problem, point):
         return Choice(None)
+    may_jump = may_escape and not model.roles.is_exact
     if not model.is_direct:
-        return Choice(QuasiNewton(problem, _LONGEST))
+        return Choice(QuasiNewton(problem, _LONGEST, may_jump))
     ratio = model.tape.newton_cost / model.tape.coefficients
     evaluations = int(np.clip(_STRETCH * ratio, _SHORTEST, _LONGEST))
     has_cones = any(step.nested for step in model.tape.steps.values())  # a step then factorises a dozen times
     is_newton_quick = (ratio < _DEAR and not has_cones) or _is_smooth_regression(model)
-    return Choice(QuasiNewton(problem, evaluations), _NEWTON_STEPS * is_newton_quick)
+    return Choice(QuasiNewton(problem, evaluations, may_jump), _NEWTON_STEPS * is_newton_quick)
 
 
 def _is_smooth_regression(model: Model) -> bool:

@@ -23,6 +23,11 @@ _AGAIN = 0.01
 
 _LONG = 20
 """After so many points, measuring the natural γ adds little to their cost."""
+_CREEPING = 4
+"""After so many slow points that fail to halve the certificate, a step is due; after twice as many, the next.
+
+The sweeps' multipliers take no account of curvature, so a solved subproblem may leave far less to gain.
+"""
 _GROWN = 1e3
 """Once Φ's terms have grown by this factor a step is due, as only steps look for unboundedness."""
 
@@ -32,10 +37,11 @@ class Sweeping:
 
     def __init__(self, run: Run, termination: Termination) -> None:
         self._run, self._termination = run, termination
-        choice = accelerator_for(run.point) if run.settings.allows_moves else Choice(None)
+        settings = run.settings
+        choice = accelerator_for(run.point, settings.may_escape) if settings.allows_moves else Choice(None)
         self._sweeps, self._next_at = choice.accelerator, choice.first_step
         self._pause, self._cost = 1, run.point.cost
-        self._gamma = 1.0
+        self._gamma, self._most_creeping = 1.0, _CREEPING
         self._bar = np.inf  # the certificate at which the judge is asked again, after a refusal
         self._gammas: Weights = 1.0  # for each entry of x
         self._least: float | None = None  # the objective's size where its terms vanish, once that is measured
@@ -54,6 +60,7 @@ class Sweeping:
     def _sweep(self, sweeps: Accelerator) -> Bound | None:
         """The last of the run's points that the sweeps found."""
         run, last, ceiling = self._run, None, _GROWN * self._run.point.magnitude
+        level, creeping = np.inf, 0  # a certificate, and the slow points since it
         for count, bound in enumerate(sweeps.improve(run.point, self._certificate), 1):
             run.channel.work += sweeps.work
             if time.perf_counter() >= run.settings.deadline:
@@ -67,14 +74,20 @@ class Sweeping:
                 last = bound
                 if run.point.magnitude > ceiling or self._is_offered(bound, abs(fall)):
                     return last
+                if fall > _SLOW * self._allowed:
+                    level, creeping = np.inf, 0
+                elif (left := self._certificate(bound)) < level / 2:
+                    level, creeping = left, 0
+                elif (creeping := creeping + 1) >= self._most_creeping:
+                    self._most_creeping *= 2
+                    return last
         if last is not None:
             self._is_offered(last, 0.0)
         return last
 
     def _is_offered(self, bound: Bound, fall: float) -> bool:
         """Put the run's point before the judge if its certificate will do. The judge may end the run."""
-        run, tol = self._run, self._run.settings.tol
-        allowed = tol * (run.point.magnitude + (self._least or 0.0))
+        run, tol, allowed = self._run, self._run.settings.tol, self._allowed
         if fall > _SLOW * allowed or (self._least is not None and self._certificate(bound) > _LEFT * allowed):
             return False
         yardstick = self._measure()
@@ -84,6 +97,11 @@ class Sweeping:
         self._check_steps()
         self._bar = np.inf if run.point is not bound.point else _AGAIN * left
         return run.point is not bound.point
+
+    @property
+    def _allowed(self) -> float:
+        """About the decrease that the judge counts as none."""
+        return self._run.settings.tol * (self._run.point.magnitude + (self._least or 0.0))
 
     def _check_steps(self) -> None:
         if self._run.steps >= self._run.settings.max_iter:

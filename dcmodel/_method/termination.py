@@ -46,7 +46,9 @@ class Termination:
             # While steps still pass, one more costs less than a conic solver's help with a marginal bound.
             with run.channel.alone() if trial.passed else nullcontext():
                 verdict = self._ask(yardstick, _hint(trial.proposal))
-            has_moved = self._follow(verdict if trial.passed else self._refine(verdict))
+            # Without second derivatives, further steps would travel along valleys and unbalance slopes anew.
+            may_wait = trial.passed and run.point.model.is_direct
+            has_moved = self._follow(verdict if may_wait else self._refine(verdict))
         else:
             has_moved = _judge.is_clearly_violated(yardstick) and self._face_violation(trial)
         if not (has_moved or trial.passed):

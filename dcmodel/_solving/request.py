@@ -105,6 +105,7 @@ class Plan:
             referee=conic,
             is_blind=request.starts == 1 and bool(np.isnan(given).all()),
             is_named=request.backend != "auto",
+            may_escape=request.escape is not False,
         )
         self.starter = Starter(reading.model, reading.positive, self.settings, reading.mirrored)
 

@@ -81,3 +81,22 @@ def test_a_count_of_zero_lets_its_rate_reach_zero():
     counts, rate = np.array([3.0, 0.0, 5.0]), cp.Variable(3, value=np.ones(3))
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum(rate - cp.multiply(counts, cp.log(rate))))))
     assert result.status == "stationary" and rate.value == pytest.approx(counts, abs=1e-4)
+
+
+def test_a_variable_jumps_over_the_knee_of_a_folded_penalty_unless_escape_is_off():
+    """Two features separate the classes. With the first alone, the slope of the second is under λ."""
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(ROWS, SIZE))
+    signs = np.sign(A[:, 0] + A[:, 1])
+    weight = 0.35
+
+    def solved(**keywords):
+        x = cp.Variable(SIZE, value=np.r_[1.0, np.zeros(SIZE - 1)])
+        loss = cp.sum(cp.logistic(cp.multiply(-signs, A @ x))) / ROWS + 1e-3 * cp.sum_squares(x)
+        penalty = weight * cp.sum(dc.mcp(x, a=1.5, rho=1 / weight))
+        result = dc.solve(cp.Problem(cp.Minimize(loss + penalty)), **keywords)
+        assert result.status == "stationary"
+        return np.flatnonzero(x.value).tolist()
+
+    assert solved() == [0, 1]
+    assert solved(escape=False) == [0]

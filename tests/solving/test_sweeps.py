@@ -189,3 +189,18 @@ def test_a_term_on_a_matrixs_columns_reads_and_writes_its_own_entries():
         expected[index] *= 2
         term.put(v, 2 * term.take(v))
         assert (v == expected).all()
+
+
+def test_rows_on_a_simplex_are_swept_to_a_point_that_neither_factor_can_improve():
+    rng = np.random.default_rng(0)
+    data = rng.dirichlet(0.2 * np.ones(3), 200) @ rng.random((3, 90)) + 0.01 * rng.random((200, 90))
+    W = cp.Variable((200, 3), nonneg=True, value=rng.dirichlet(np.ones(3), 200))
+    H = cp.Variable((3, 90), nonneg=True, value=rng.random((3, 90)))
+    on_simplices = [cp.sum(W, axis=1) == 1]
+    result = dc.solve(cp.Problem(cp.Minimize(cp.sum_squares(W @ H - data)), on_simplices))
+    assert result.status == "stationary"
+    assert "alternating sweeps" in {record.method for record in result.history}
+    assert np.max(on_simplices[0].violation()) < 1e-12
+    for product, constraints in [(W.value @ H, []), (W @ H.value, on_simplices)]:
+        best = cp.Problem(cp.Minimize(cp.sum_squares(product - data)), constraints).solve("CLARABEL")
+        assert result.value == pytest.approx(best, rel=1e-4)

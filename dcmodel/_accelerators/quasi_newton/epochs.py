@@ -15,6 +15,7 @@ from ..protocol import Bound, Certificate
 from . import multipliers
 from .composite import Composite
 from .descent import Descent
+from .entering import with_entries
 from .working_set import working_set
 
 _FIRST_LENGTH, _LONGEST = 5, 40
@@ -37,8 +38,12 @@ class QuasiNewton:
     name = "quasi-newton"
     work = 1
 
-    def __init__(self, problem: Composite, evaluations: int) -> None:
-        """After so many evaluations, a call of `improve` gives way to a step of iLPA."""
+    def __init__(self, problem: Composite, evaluations: int, may_jump: bool = False) -> None:
+        """After so many evaluations, a call of `improve` gives way to a step of iLPA.
+
+        With `may_jump`, variables may leave a local minimum of a folded penalty, as `entering` describes.
+        """
+        self._may_jump = may_jump and not problem.constraints
         self._problem, self._evaluations, self._scale = problem, evaluations, 1.0
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
@@ -58,6 +63,12 @@ class QuasiNewton:
             x = _merged(evaluation.x, chosen, descent.evaluation.x)
             evaluation = descent.evaluation if chosen.all() else Evaluation(problem.tape, x)
             slopes = descent.slopes if chosen.all() else problem.slopes(evaluation)
+            wanted = working_set(x, slopes, chosen)
+            may_jump = self._may_jump and is_minimised and wanted is chosen
+            if may_jump and (lower := with_entries(problem, evaluation, slopes)) is not evaluation:
+                evaluation, chosen, failures = lower, chosen | (lower.x != x), 0
+                descent = self._descent_on(evaluation, chosen)
+                continue
             if not constraints:
                 point = point if failures else Point(model, x, evaluation)
                 yield Bound(point, {}, 0.0, slopes.gradient, slopes.h)
@@ -67,7 +78,7 @@ class QuasiNewton:
                     yield self._with_multipliers(model, _merged(x, chosen, inside))
             if failures >= _FAILURES:
                 return
-            if (wanted := working_set(x, slopes, chosen)) is not chosen:
+            if wanted is not chosen:
                 chosen, descent = wanted, self._descent_on(evaluation, wanted)
 
     def _descent_on(self, evaluation: Evaluation, chosen: Array) -> Descent:

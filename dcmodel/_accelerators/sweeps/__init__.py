@@ -15,15 +15,16 @@ _PRIMAL_DUAL_FROM = 2000
 
 
 def sweeps_for(point: Point) -> Accelerator | None:
-    """Sweeps ignore sets and penalised constraints, so models with those have none."""
+    """Sweeps know no constraints but bounds, and simplices on the rows of a factor."""
     model = point.model
-    if model.set_slots or len(point.violations) or model.is_direct:
+    if model.set_slots - model.regularizers.keys() or len(point.violations) or model.is_direct:
         return None
     if (structure := Factored.of(model)) is not None:
         from .alternation import Alternation  # imports Numba
 
         return Alternation(structure)
-    if model.size < _PRIMAL_DUAL_FROM or not model.roles.is_majorised or (rows := rows_of(point)) is None:
+    is_suited = model.size >= _PRIMAL_DUAL_FROM and model.roles.is_majorised and not model.set_slots
+    if not is_suited or (rows := rows_of(point)) is None:
         return None
     from .primal_dual import PrimalDual  # imports Numba
 

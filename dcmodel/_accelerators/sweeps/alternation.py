@@ -120,9 +120,10 @@ class Alternation:
                 self._round(factors, entries[1])
                 self._tau = min(self._tau, most)
         x = factors.x()
-        if structure.model.box is None and self._fall < _SETTLED * point.magnitude and np.isfinite(x).all():
+        is_free = structure.model.box is None and not structure.simplices
+        if is_free and self._fall < _SETTLED * point.magnitude and np.isfinite(x).all():
             x = min(x, balanced(x, structure.model.factors), key=factors.penalty)
-        return structure.model.at(structure.model.clip(x)), factors.has_settled
+        return structure.model.at(structure.model.project(x)), factors.has_settled
 
     def _round(self, factors: Factors, weights: Array) -> None:
         """τ moves towards the ratio of the distances that the residuals and their slopes have gone."""

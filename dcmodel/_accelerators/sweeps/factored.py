@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._form import Model, Point
-from ..._functions import Absolute, ConvexFunction, Norm2, Square
+from ..._functions import Absolute, ConvexFunction, Norm2, Simplex, Square
 from ..._maps.inspection import function_of, width_of
 from ..._maps.linear import LinearMap, Window
 from ..._maps.sampled import SampledProduct
@@ -30,6 +30,7 @@ class Factored:
     squares: dict[int, Array]  # slot -> how many entries of x each square holds
     absolutes: list[int]
     column_norms: dict[int, Array]  # slot -> rank · (0 for U, 1 for V) + column, for each norm
+    simplices: set[int]  # the factors, 0 for U and 1 for V, of which each row lies on a simplex
 
     @classmethod
     def of(cls, model: Model) -> "Factored | None":
@@ -47,10 +48,21 @@ class Factored:
         if loss is None or placed is None:
             return None
         found = cls(
-            model, products[0], losses[0], loss, *placed, _own_variables(steps[products[0]]), {}, [], {}
+            model,
+            products[0],
+            losses[0],
+            loss,
+            *placed,
+            _own_variables(steps[products[0]]),
+            {},
+            [],
+            {},
+            set(),
         )
         penalties = [slot for slot, step in added.items() if 0 in step.argument.parts and slot != products[0]]
-        return found if (found.index >= 0).any() and all(map(found._admit, penalties)) else None
+        if not ((found.index >= 0).any() and all(map(found._admit, penalties))):
+            return None
+        return None if found.simplices and found.column_norms else found
 
     @property
     def operation(self) -> SampledProduct:
@@ -143,6 +155,11 @@ class Factored:
             self.column_norms[slot] = groups[:, 0]
             whole = np.array(self.operation.shape)[groups[:, 0] // rank] == term.width
             return bool((groups == groups[:, :1]).all() and groups.min() >= 0 and whole.all())
+        elif term is not None and isinstance(function, Simplex):
+            groups = term.positions()
+            sides = {side for side, rows in enumerate(self.sides) if np.array_equal(self.index[rows], groups)}
+            self.simplices |= sides
+            return bool(sides)
         else:
             return term is None and (not isinstance(function, ConvexFunction) or function.smooth)
         return True

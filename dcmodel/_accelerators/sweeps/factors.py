@@ -74,17 +74,23 @@ class Factors:
         gradient = self._summed(kernels.gradient, side, own, *self.sides, self._entries, slopes, loss)
         if self._is_stale(side):
             self._form_grams(side)
+        stiffness = caution / tau
+        if side in structure.simplices:
+            return kernels.relax_on_simplices(
+                own, gradient, self._grams[side], stiffness, self._penalties[side]
+            )
         norms = np.sqrt(np.einsum("ik,ik->k", own, own)[: self.rank], dtype=float) if weights.any() else 1.0
         ridges, pulls = weights / np.maximum(norms, np.finfo(float).tiny), np.zeros(self.rank)
-        stiffness = caution / tau
         kernels.relax(own, gradient, self._grams[side], stiffness, self._penalties[side], ridges, pulls)
         own[:, np.flatnonzero(pulls < weights**2)] = 0.0  # reweighting alone would never get there
 
     def push(self, change: Array) -> None:
-        for rows, table in zip(self._structure.sides, self._penalties, strict=True):
-            self.values[rows] = np.minimum(
-                np.maximum(self.values[rows] + change[rows], table[3].T), table[4].T
-            )
+        for side, (rows, table) in enumerate(zip(self._structure.sides, self._penalties, strict=True)):
+            pushed = self.values[rows] + change[rows]
+            if side in self._structure.simplices:
+                pushed = np.maximum(pushed, 0.0)
+                pushed *= (self.values[rows].sum(axis=1) / pushed.sum(axis=1))[:, None]
+            self.values[rows] = np.minimum(np.maximum(pushed, table[3].T), table[4].T)
 
     def distance(self, earlier: Array) -> float:
         """About Σ weight · (the change of an entry of the loss)², since the factors were `earlier`."""

@@ -8,6 +8,7 @@ from ..._types import Array
 
 _BATCH = 128  # entries whose dots, slopes and updates go in three loops: none waits for another's latency
 _TILE = 128  # rows of a factor that are relaxed together, each in a SIMD lane of its own
+_EXCHANGES = 2  # for each entry of a row on a simplex, which is about the work of `relax`
 
 
 @compiled
@@ -129,3 +130,34 @@ def relax(
                 for b in range(before):
                     for k in range(lanes):
                         others[b, k] += grams[start + b, base + k] * moves[a, k]
+
+
+@compiled
+def relax_on_simplices(x: Array, slopes: Array, grams: Array, stiffness: float, penalties: Array) -> None:
+    """As `relax`, for rows that are not negative and keep their sums.
+
+    Each step moves mass from the steepest entry that has some to the least steep one, by the exact minimiser
+    along that line. This is sequential minimal optimisation (Platt, 1998).
+    """
+    rank = penalties.shape[1]
+    coupled = len(grams) > rank
+    hessian, gradient = np.zeros((rank, rank)), np.empty(rank)
+    for i in range(len(x)):
+        for a in range(rank):
+            start = a * (a + 1) // 2
+            for b in range(a if coupled else 0):
+                hessian[a, b] = hessian[b, a] = stiffness * grams[start + b, i]
+            hessian[a, a] = stiffness * grams[start + a if coupled else a, i] + penalties[0, a, i]
+            gradient[a] = slopes[i, a] + penalties[0, a, i] * x[i, a] + penalties[1, a, i]
+        for _ in range(_EXCHANGES * rank):
+            taker = giver = int(np.argmin(gradient))
+            for a in range(rank):
+                if x[i, a] > 0 and gradient[a] > gradient[giver]:
+                    giver = a
+            if giver == taker:
+                break
+            bend = hessian[giver, giver] + hessian[taker, taker] - 2 * hessian[giver, taker]
+            mass = min(x[i, giver], (gradient[giver] - gradient[taker]) / max(bend, 1e-300))
+            x[i, giver], x[i, taker] = x[i, giver] - mass, x[i, taker] + mass
+            for a in range(rank):
+                gradient[a] += mass * (hessian[a, taker] - hessian[a, giver])
