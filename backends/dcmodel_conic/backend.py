@@ -12,7 +12,7 @@ from dcmodel._clarabel import run_clarabel_for_cvxpy
 from dcmodel._silence import silenced_warnings
 
 from .best import Best, Run
-from .equilibration import Array, Equilibrated, distance_to_sets, natural_units
+from .equilibration import Array, Equilibrated, distance_to_sets, variable_scales
 from .template import Template, template_of
 
 # Solvers' defaults stop short of the digits that a stationarity certificate needs.
@@ -120,20 +120,20 @@ class ConicBackend(Backend):
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
     """The subproblem in its natural units, and then in others, which the answers so far suggest."""
-    natural = natural_units(plain)
-    form = Equilibrated(plain, natural * max(distance_to_sets(plain), 1.0))
+    usual = variable_scales(plain)
+    form = Equilibrated(plain, usual * max(distance_to_sets(plain), 1.0))
     yield form
 
     def step_length() -> Array:
         return form.units * np.abs(best.likeliest_step / form.units).max()
 
     def possible_decrease() -> Array:
-        return form.units * form.moves_worth(best.possible_decrease)
+        return form.units * form.moves_for(best.possible_decrease)
 
     def magnitudes() -> Array:
         """For constraints that tie variables of very different magnitudes, as in a chain of growth."""
         reached = np.abs(plain.center) + np.abs(best.likeliest_step)
-        return plain.regularizer.level(np.where(reached > 0, reached, natural))
+        return plain.regularizer.level(np.where(reached > 0, reached, usual))
 
     for units_by in (step_length, possible_decrease, step_length, magnitudes, possible_decrease):
         factors = units_by() / form.units

@@ -46,7 +46,7 @@ class Equilibrated:
         self.subproblem, matrix = subproblem, subproblem.jacobian.matrix()
         self.units = units
         self.lengths = _positive(subproblem.outer.level(np.sqrt(matrix**2 @ self.units**2)))
-        self.scale = _worth(subproblem, self.units)
+        self.scale = _objective_scale(subproblem, self.units)
         self.own = self._side(
             subproblem.regularizer, subproblem.center, self.units, subproblem.gamma, subproblem.slope
         )
@@ -57,7 +57,7 @@ class Equilibrated:
             else matrix * self.units / self.lengths[:, None]
         )
 
-    def moves_worth(self, change: float) -> Array:
+    def moves_for(self, change: float) -> Array:
         """How far each variable must move, in its unit and up to one, to change q's terms by about this."""
         subproblem = self.subproblem
         rows = np.abs(subproblem.outer.subgradient(subproblem.inner)) * self.lengths
@@ -106,14 +106,14 @@ class Equilibrated:
         return replace(term, weight=term.weight * unit / self.scale + np.zeros((len(term.shift), 1)))
 
 
-def natural_units(subproblem: Subproblem) -> Array:
+def variable_scales(subproblem: Subproblem) -> Array:
     """The variables' sizes, made constant within each group."""
     return _positive(subproblem.regularizer.level(subproblem.sizes + np.zeros(len(subproblem.center))))
 
 
 def distance_to_sets(subproblem: Subproblem) -> float:
     """In natural units, about the least step that the worst violation at the center calls for."""
-    units, farthest = natural_units(subproblem), 0.0
+    units, farthest = variable_scales(subproblem), 0.0
     lengths = _positive(subproblem.outer.level(np.sqrt(subproblem.jacobian.row_squares(units**2))))
     sides = (subproblem.regularizer, subproblem.center, units), (subproblem.outer, subproblem.inner, lengths)
     for function, origin, moves in sides:
@@ -143,7 +143,7 @@ def _positive(sizes: Array) -> Array:
     return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
 
 
-def _worth(subproblem: Subproblem, units: Array) -> float:
+def _objective_scale(subproblem: Subproblem, units: Array) -> float:
     """The most that a natural move of one variable changes a term of q by."""
     slopes = (
         subproblem.slope,

@@ -68,11 +68,11 @@ def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multipli
         yield Dual(outer + subproblem.alpha * moved, d, moved)
 
 
-def _subgradients(function: BlockSum, at: Array, estimate: Array, natural_steps: Array) -> Iterator[Array]:
+def _subgradients(function: BlockSum, at: Array, estimate: Array, usual_steps: Array) -> Iterator[Array]:
     """True subgradients near `estimate`: by a prox of each softness, or by a minorant where there is none."""
     with_prox, others = function._split_by_prox()
     fixed, _ = others._minorant(at, estimate)
     for softness in _SOFTNESSES:
-        steps = softness * natural_steps
+        steps = softness * usual_steps
         pushed = at + steps * (estimate - fixed)
         yield fixed + np.where(steps > 0, (pushed - with_prox.prox(pushed, steps)) / steps, 0.0)

@@ -8,7 +8,7 @@ from .newton import Array, Candidate
 
 _PROGRESS = 0.8
 """A proximal step makes progress if it leaves this share of the least gap so far."""
-_PATIENCE, _ROUNDS_TO_FEASIBILITY = 10, 60
+_IDLE_ROUNDS, _ROUNDS_TO_FEASIBILITY = 10, 60
 """So many in a row may make none; more while the gap is infinite, which hides progress towards the sets."""
 _EXCESS = 0.01
 """The share of the sets' tolerance that an answer may use, so that many steps do not add up to all of it."""
@@ -45,4 +45,4 @@ class Best:
         self._idle, self._least_gap = (
             (0, gap) if gap < _PROGRESS * self._least_gap else (self._idle + 1, self._least_gap)
         )
-        return self._idle >= (_PATIENCE if np.isfinite(gap) else _ROUNDS_TO_FEASIBILITY)
+        return self._idle >= (_IDLE_ROUNDS if np.isfinite(gap) else _ROUNDS_TO_FEASIBILITY)

@@ -19,7 +19,7 @@ from .systems import NewtonSystem
 
 Array = NDArray[Any]
 
-_SHARPER, _A_LITTLE_SHARPER, BLUNTER, _MUCH_BLUNTER = 0.1, 0.3, 10.0, 100.0
+_SHARPER, _A_LITTLE_SHARPER, SMOOTHER, _MUCH_SMOOTHER = 0.1, 0.3, 10.0, 100.0
 """The factors for θ: after a quick proximal step, a fair one, one that rounding ended, and a failed one."""
 _QUICK, _FAIR, _FAILED = 3, 8, 40
 """The Newton steps by which a proximal step counts as each of those."""
@@ -90,15 +90,15 @@ class Newton:
         count = self.steps - self._began
         self.longest = max(self.longest, count)
         if not -np.inf < slope < 0 or not self._search(direction, slope):
-            return _SHARPER if self.error <= gap else BLUNTER
+            return _SHARPER if self.error <= gap else SMOOTHER
         change = self.outer.distance(self._zeta) + self.regularizer.distance(self._eta)
         if self.error <= max(change, _GAP_SHARE * gap):
             return _SHARPER if count <= _QUICK else _A_LITTLE_SHARPER if count <= _FAIR else 1.0
         if self.error > before / 2 and self.error <= _ROUNDINGS * self.smoothing.rounding(
             self.outer, self.regularizer
         ):
-            return BLUNTER
-        return _MUCH_BLUNTER if count >= _FAILED else None
+            return SMOOTHER
+        return _MUCH_SMOOTHER if count >= _FAILED else None
 
     def candidate(self) -> Candidate:
         subproblem, x = self.subproblem, self.regularizer.nearest

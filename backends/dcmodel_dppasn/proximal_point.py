@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dcmodel import Accuracy, Solution, Subproblem
 
 from .best import Best
-from .newton import BLUNTER, Newton
+from .newton import SMOOTHER, Newton
 from .reduction import Reduction, first_working_set, nearest, widened
 from .smoothing import Smoothing
 
@@ -127,7 +127,7 @@ def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: i
         if factor is not None:
             if best.has_stalled():
                 break
-            theta, converged = min(factor * theta, 1.0), factor <= BLUNTER or theta == 1.0
+            theta, converged = min(factor * theta, 1.0), factor <= SMOOTHER or theta == 1.0
             newton.advance(theta, converged)
     gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
     state = warm.after(newton, gain, sharpened=theta < first)

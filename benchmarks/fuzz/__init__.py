@@ -4,7 +4,7 @@ Two thirds are small models from the whole table of atoms. The rest are of the `
 Run it with `python -m benchmarks.fuzz`.
 """
 
-from .checks import Outcome, examine
+from .checks import Findings, examine
 from .drawing import KINDS, Specimen, draw
 
-__all__ = ["KINDS", "Outcome", "Specimen", "draw", "examine"]
+__all__ = ["KINDS", "Findings", "Specimen", "draw", "examine"]

@@ -7,7 +7,7 @@ from collections import Counter
 
 from joblib import Parallel, delayed
 
-from . import KINDS, Outcome, draw, examine
+from . import KINDS, Findings, draw, examine
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -49,7 +49,7 @@ def main(arguments: list[str] | None = None) -> int:
     return int(any(outcome.faults or outcome.crosscheck == "disagree" for outcome in outcomes))
 
 
-def _run(number: int, given: argparse.Namespace) -> Outcome:
+def _run(number: int, given: argparse.Namespace) -> Findings:
     with warnings.catch_warnings(action="ignore"):
         specimen = draw(given.seed, number, given.plain, given.kind)
     if given.model:
@@ -60,7 +60,7 @@ def _run(number: int, given: argparse.Namespace) -> Outcome:
     return outcome
 
 
-def by_kind(outcomes: list[Outcome]) -> str:
+def by_kind(outcomes: list[Findings]) -> str:
     lines = [f"{'kind':<18}{'models':>7}{'decided':>8}{'decoys':>7}{'seconds':>8}  faults"]
     for kind in KINDS:
         if own := [outcome for outcome in outcomes if outcome.kind == kind]:
@@ -77,7 +77,7 @@ def _listed(tally: Counter[str]) -> str:
     return ", ".join(f"{key} {count}" for key, count in tally.most_common()) or "none"
 
 
-def summary(outcomes: list[Outcome]) -> str:
+def summary(outcomes: list[Findings]) -> str:
     tallies = {
         "statuses": Counter(outcome.status for outcome in outcomes),
         "faults": Counter(kind for outcome in outcomes for kind in outcome.faults),

@@ -23,7 +23,7 @@ _HANG = 6  # times the time limit, for the solve and its checks together
 
 
 @dataclass
-class Outcome:
+class Findings:
     kind: str
     status: str = "crash"
     report: str = ""
@@ -47,8 +47,8 @@ class _Hang(BaseException):
 
 def examine(
     specimen: Specimen | Planted, time_limit: float = 10.0, crosscheck: bool = False, verbose: bool = False
-) -> Outcome:
-    outcome, began = Outcome(specimen.kind), time.process_time()
+) -> Findings:
+    outcome, began = Findings(specimen.kind), time.process_time()
     with warnings.catch_warnings(action="ignore"):
         try:
             with _alarm(_HANG * time_limit):
@@ -69,7 +69,7 @@ def evidence(specimen: Specimen | Planted, result: dc.Result) -> dict[str, str]:
     return specimen.evidence(result) if isinstance(specimen, Planted) else twins.evidence(specimen, result)
 
 
-def _check_solve(specimen: Specimen | Planted, outcome: Outcome, time_limit: float, verbose: bool) -> None:
+def _check_solve(specimen: Specimen | Planted, outcome: Findings, time_limit: float, verbose: bool) -> None:
     with watching() as answers:
         result = dc.solve(specimen.problem, time_limit=time_limit, verbose=verbose, **specimen.keywords)
     outcome.status, outcome.report = result.status, str(result)
@@ -83,7 +83,7 @@ def _check_solve(specimen: Specimen | Planted, outcome: Outcome, time_limit: flo
             outcome.faults["false record"] = found
 
 
-def _check_certify(specimen: Specimen | Planted, outcome: Outcome) -> None:
+def _check_certify(specimen: Specimen | Planted, outcome: Findings) -> None:
     for reason in specimen.decoys() if isinstance(specimen, Planted) else twins.decoys(specimen):
         outcome.decoys += 1
         if dc.certify(specimen.problem):

@@ -18,7 +18,7 @@ import pyarrow.csv
 
 from benchmarks.report import table
 from benchmarks.suite import Settings
-from dcmodel._completion.tables.reader import read_table
+from dcmodel._tables.reader import read_table
 
 _LINES = 10_000_000
 

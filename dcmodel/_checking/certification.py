@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from .. import _judge
-from .._form import Point, Yardstick
+from .._discrete.relaxation import is_discrete
+from .._form import Point, Scaling
 from .._form.paraboloids import balanced
 from .._judge.thresholds import LENIENCY
 from .._method.endings import DEGENERATE
@@ -14,8 +15,8 @@ from .._method.ilpa import Ilpa, relaxer
 from .._options import check_positive
 from .._reading import Reading, read
 from .._reading.naming import describe
-from .._solving.discrete.relaxation import is_discrete
-from .._solving.request import Plan, Request
+from .._request import Request
+from .._starts.plan import Plan
 from ..subproblem import Backend
 from .certificate import Certificate, Verdict
 from .discrete import certify_discrete
@@ -43,31 +44,31 @@ def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = 
     with np.errstate(all="ignore"):
         plan, given = Plan(reading, request, x, 0.0), reading.model.at(x)
         facts = Certificate("undecided", "", _value(reading, given), reading.model.violation(x))
-        if (yardstick := _if_feasible(reading, tol)) is None:
+        if (scaling := _if_feasible(reading, tol)) is None:
             if not np.isfinite(given.cost):
                 return replace(facts, status="out_of_domain", message="The model is NaN or infinite here.")
             return _infeasible(problem, reading, facts)
         # Feasibility is that of the model as it was written. Descent is easier to judge after presolve.
         if presolved is not reading and (simpler := _if_feasible(presolved, tol)) is not None:
-            reading, yardstick, plan = presolved, simpler, Plan(presolved, request, presolved.load(), 0.0)
+            reading, scaling, plan = presolved, simpler, Plan(presolved, request, presolved.load(), 0.0)
         channel, leave = plan.settings.channel(), relaxer(plan.settings)
-        verdict = _judge.judge(yardstick, channel, tol, None, leave, LENIENCY * tol)
-        return _explained(verdict, yardstick.point, reading, plan, facts)
+        verdict = _judge.judge(scaling, channel, tol, None, leave, LENIENCY * tol)
+        return _explained(verdict, scaling.point, reading, plan, facts)
 
 
-def _if_feasible(reading: Reading, tol: float) -> Yardstick | None:
+def _if_feasible(reading: Reading, tol: float) -> Scaling | None:
     """The scales at the variables' point, if that is feasible."""
     model, x = reading.model, reading.load()
     point = balanced(model.at(model.clip(x)))
-    if not np.isfinite(point.cost) or reading.constraints.clash is not None:
+    if not np.isfinite(point.cost) or reading.constraints.contradiction is not None:
         return None
-    return yardstick if _judge.is_feasible(yardstick := Yardstick(point), LENIENCY * tol, x) else None
+    return scaling if _judge.is_feasible(scaling := Scaling(point), LENIENCY * tol, x) else None
 
 
 def _explained(
     verdict: _judge.Verdict, point: Point, reading: Reading, plan: Plan, facts: Certificate
 ) -> Certificate:
-    if verdict.promise is None:
+    if verdict.prediction is None:
         return replace(facts, message="A derivative is NaN or infinite here, so there is no local model.")
     where = "a kink" if verdict.kinks == 1 else f"{verdict.kinks} kinks"
     others = (
@@ -92,8 +93,8 @@ def _explained(
         facts,
         status=finding,
         message=messages[finding],
-        certificate=verdict.promise.gain,
-        gamma=verdict.promise.gamma,
+        certificate=verdict.prediction.decrease,
+        gamma=verdict.prediction.gamma,
         threshold=verdict.threshold,
         kinks=verdict.kinks,
         exhaustive=verdict.exhaustive,
@@ -112,9 +113,11 @@ def _explained(
 
 
 def _infeasible(problem: cp.Problem, reading: Reading, facts: Certificate) -> Certificate:
-    if reading.constraints.clash is not None:
+    if reading.constraints.contradiction is not None:
         return replace(
-            facts, status="infeasible", message=f"No point meets {describe(reading.constraints.clash)}."
+            facts,
+            status="infeasible",
+            message=f"No point meets {describe(reading.constraints.contradiction)}.",
         )
     worst = max(problem.constraints, key=_violation, default=None)
     named = worst is not None and _violation(worst) >= 0.5 * facts.violation

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _backends
 from .._options import check_positive
 from .._reading import read
-from .._solving import backends as _backends
 from ..subproblem import Accuracy, Backend, Subproblem
 from .comparison import Answer, Judge, ask, size_of
 from .linearization import linearize

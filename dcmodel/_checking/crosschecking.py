@@ -6,12 +6,13 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from .. import _backends
 from .._errors import ModelError
-from .._method.single import Outcome
 from .._options import Options
 from .._reading import Reading, read
-from .._solving import backends as _backends
-from .._solving.request import Plan, Request
+from .._request import Request
+from .._starts.plan import Plan
+from .._starts.single import Outcome
 from ..subproblem import Backend
 from .comparison import Comparison
 from .panel import Panel
@@ -53,7 +54,7 @@ def crosscheck(
             print_step(len(steps), step)
 
     runs = {}
-    if reading.constraints.clash is None:
+    if reading.constraints.contradiction is None:
         _run(reading, replace(request, backend=Panel(members, reading.model.offset, report)))
         if separate_runs:
             runs = {name: _alone(reading, replace(request, backend=one)) for name, one in members.items()}

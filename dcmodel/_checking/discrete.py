@@ -7,11 +7,11 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from .._discrete.neighbours import Neighbours
+from .._discrete.space import Space
+from .._discrete.tools import Tools
 from .._reading.naming import describe
-from .._solving.discrete.neighbours import Neighbours
-from .._solving.discrete.space import Space
-from .._solving.discrete.tools import Tools
-from .._solving.request import Request
+from .._request import Request
 from .._types import Array
 from ..subproblem import Backend
 from .certificate import Certificate

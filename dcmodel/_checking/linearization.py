@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 import cvxpy as cp
 import numpy as np
 
-from .._form import LocalModel, SlopeScales, Yardstick
+from .._form import LocalModel, Scaling, SlopeScales
 from .._method.printed import first_weights
 from .._options import check_positive
 from .._reading import Reading, read
@@ -51,8 +51,10 @@ def linearize(
             check_positive(name, value)
     reading = read(problem)
     x = held_point(reading, "linearize")
-    if reading.constraints.clash is not None:
-        raise ValueError(f"No point meets {describe(reading.constraints.clash)}, so there is no subproblem.")
+    if reading.constraints.contradiction is not None:
+        raise ValueError(
+            f"No point meets {describe(reading.constraints.contradiction)}, so there is no subproblem."
+        )
     clipped = reading.model.clip(x)
     with np.errstate(all="ignore"):
         point = reading.model.at(clipped if np.allclose(x, clipped, _NEARLY_INSIDE, 1e-8) else x)
@@ -60,7 +62,7 @@ def linearize(
             raise ValueError("The model is NaN or infinite at this point, so it has no subproblem here.")
         weights, scales = (
             first_weights(point, penalty),
-            Yardstick(point) if point.model.is_direct else SlopeScales(),
+            Scaling(point) if point.model.is_direct else SlopeScales(),
         )
         if isinstance(scales, SlopeScales):
             scales.update(point, weights)

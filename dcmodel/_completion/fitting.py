@@ -21,7 +21,7 @@ from .spread import EXACT
 _BRIEF = 30  # steps of the last solve, where the low-rank fit only describes the table
 
 
-class Outcome(NamedTuple):
+class FittedModel(NamedTuple):
     """`ratings` is the range of a rating scale. `verdict` is None where one threshold serves all entries."""
 
     fit: Fit
@@ -99,7 +99,7 @@ def fit_entries(
     shape: tuple[int, int],
     settings: Settings,
     progress: Progress,
-) -> Outcome:
+) -> FittedModel:
     """Fit entries among which no row or column is empty."""
     data, order = Entries.sorted(rows, cols, values, shape)
     contest = _Contest(data, settings, progress)
@@ -116,15 +116,15 @@ def fit_entries(
     chosen.finish(_BRIEF if by_covariance else MOST_STEPS)
     fit, exact = chosen.fit(), is_exact(chosen, contest.scales)
     if chosen.interrupted:
-        return Outcome(fit, ratings())
+        return FittedModel(fit, ratings())
     if by_covariance and not exact:
         table = data.dense()
         filled = covariance.CovarianceFiller.fit(table, settings.seed).fill(table)
         fit, verdict = replace(fit, table=filled.predictions), judge_filled(data, table, filled)
     elif (scale := ratings()) or (exact and not chosen.scales):
-        return Outcome(fit, scale)
+        return FittedModel(fit, scale)
     else:
         verdict = judge_low_rank(chosen)
     if order is not None:
         verdict = verdict._replace(positions=order[verdict.positions])
-    return Outcome(replace(fit, outlier_threshold=verdict.threshold), verdict=verdict)
+    return FittedModel(replace(fit, outlier_threshold=verdict.threshold), verdict=verdict)

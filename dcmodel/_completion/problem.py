@@ -12,8 +12,8 @@ import numpy as np
 from .._atoms.penalties import capped_l1, mcp, scad
 from .._atoms.sampled import SampledEntries
 from .._options import Options
+from .._request import Request
 from .._result import Result
-from .._solving.request import Request
 from .._solving.solve import solve_request
 from .entries import Entries
 from .fit import Factors

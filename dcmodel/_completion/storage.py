@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .._atomic_writes import write_atomically
 from .fit import Fit
 from .label_json import from_json, to_json
 from .labels import Labels
 from .model import Model, Outliers
 from .parameters import check_parameters
-from .tables.atomic import write_atomically
 
 FORMAT_VERSION = 2
 """Version 2 adds `_EXTRAS`, and `empty_cols` and `one_threshold` in the metadata. A model that needs none of

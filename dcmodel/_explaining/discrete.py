@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from .._discrete.relaxation import Count
+from .._discrete.space import Space
 from .._reading.curvature import is_dcp
 from .._reading.naming import describe
-from .._solving.discrete.relaxation import Count
-from .._solving.discrete.space import Space
 from .formulas import Formula, code, prose
 from .layout import Section
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
+from .. import _backends
+from .._discrete.relaxation import is_discrete
+from .._discrete.space import Space
 from .._reading import read
-from .._solving import backends as _backends
-from .._solving.discrete.relaxation import is_discrete
-from .._solving.discrete.space import Space
 from ..subproblem import Backend
 from . import discrete
 from .layout import Layout, Section

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._backends import Choice
 from .._functions import Ball, Box, ConvexSet, Simplex, Square
 from .._maps.affine import Node, total
 from .._maps.inspection import function_of, width_of
 from .._reading import Reading
 from .._reading.naming import describe
-from .._solving.backends import Choice
 from .formulas import EMPTY, Formula, code, number, prose
 from .terms import Term, Terms
 from .wording import Wording, abridged, counted, function_name

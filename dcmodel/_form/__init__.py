@@ -2,25 +2,25 @@
 
 from .local import LocalModel
 from .model import Model, Point
+from .multipliers import Multipliers, initial_multipliers, known_multipliers, multipliers_of
 from .placement import Restrictions
-from .prices import Prices, known_prices, own_prices, prices_of
 from .quadratic import Convexity, Quadratic
 from .scales import Scales
+from .scaling import Scaling
 from .slopes import SlopeScales
-from .yardstick import Yardstick
 
 __all__ = [
     "Convexity",
     "LocalModel",
     "Model",
+    "Multipliers",
     "Point",
-    "Prices",
     "Quadratic",
     "Restrictions",
     "Scales",
+    "Scaling",
     "SlopeScales",
-    "Yardstick",
-    "known_prices",
-    "own_prices",
-    "prices_of",
+    "initial_multipliers",
+    "known_multipliers",
+    "multipliers_of",
 ]

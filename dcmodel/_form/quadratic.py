@@ -18,18 +18,18 @@ from .._maps.normal import Factor, Normal
 from .._maps.symmetric import padded, plus_diagonal
 from .._types import AnyMatrix, Array
 from ..subproblem import Curvature, Solution, Subproblem
+from .active_set import ActiveSetTerm
 from .expansion import expand
-from .pins import Pin
-from .prices import Prices, lagrangian_weights
+from .multipliers import Multipliers, lagrangian_weights
 
-_FIRMEST = 1e8
+_LARGEST_SIGMA = 1e8
 """The firmest pin, against H: beyond it, rounding in the pins would decide whether Q is positive definite."""
 
-_LEAST_FIRMEST = 1e4
+_LEAST_LARGEST_SIGMA = 1e4
 """Where H is stiff, that rounding is itself a reason for a shift. So the firmest pin falls, down to this,
 while shifts are needed and far looser pins do with them. It rises when nearly the firmest is needed."""
 
-_FIRMER = 30.0
+_SIGMA_FACTOR = 30.0
 """The factor between the firmnesses that are tried. Too firm a pin resists a change of the active set."""
 
 _LEAST_SHIFT, _MORE_SHIFT = 1e-4, 4.0
@@ -46,54 +46,54 @@ _PLAIN = 0.1
 class Convexity:
     """What made Q positive definite last time, which is where the next search begins."""
 
-    firmness: float = 0.0
+    sigma: float = 0.0
     shift: float = 0.0
     was_shifted: bool = False
-    firmest: float = _FIRMEST  # against H
+    largest_sigma: float = _LARGEST_SIGMA  # against H
     normal: Normal | LiftedNormal | None = None
 
 
 class Quadratic:
     def __init__(
         self,
-        prices: Prices,
+        multipliers: Multipliers,
         memory: Convexity,
         linearised: bool = True,
         residuals: bool = True,
-        latest: Prices | None = None,
+        latest: Multipliers | None = None,
     ) -> None:
         """Without `linearised` H is left out, and without `residuals` its part under squares.
 
         The pins are those of `latest`, if H is made from older multipliers.
         """
-        self._latest = latest or prices
-        self.prices, self.local, self.memory = prices, prices.local, memory
+        self._latest = latest or multipliers
+        self.multipliers, self.local, self.memory = multipliers, multipliers.local, memory
         local = self.local
         self.outer, self.own = expand(local.outer, local.inner), expand(local.regularizer, local.center)
         self.hessian: AnyMatrix = None
         if linearised and local.point.model.roles.is_curved:
             hessian = local.point.evaluation.hessian(
-                lagrangian_weights(prices, residuals), keep_low_rank=True
+                lagrangian_weights(multipliers, residuals), keep_low_rank=True
             )
             self.hessian = padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
-        self.firmness = 0.0
+        self.sigma = 0.0
         """The weight of the pins in the last subproblem."""
 
     def subproblem(self, gamma: float, alpha: float | None = None) -> Subproblem:
         """With this γ, which must have passed `is_convex_at` unless H is left out. Most of it goes into C."""
-        local, firmness = self.local, self.firmness
+        local, sigma = self.local, self.sigma
         plain = local.subproblem(gamma if self.hessian is None else _PLAIN * gamma, alpha)
         slope, constant = local.slope + self.own.slope, local.constant + self.outer.value + self.own.value
         slopes, weights = self.outer.slope, self.outer.bend
         diagonal = self.own.bend + (0.0 if self.hessian is None else plain.gamma * (1 / _PLAIN - 1))
-        worth = self._worth_with(diagonal + plain.gamma) if firmness else 0.0
-        if firmness:
-            rows, entries = self._pins
-            slopes = slopes + rows.slope(firmness, local.inner)
-            slope = slope + entries.slope(firmness, local.center)
-            weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
-            constant += self.pinned(local.center)
-        matrix = plus_diagonal(self._matrix(firmness), diagonal)
+        worth = self._scale_with(diagonal + plain.gamma) if sigma else 0.0
+        if sigma:
+            rows, entries = self._active_terms
+            slopes = slopes + rows.slope(sigma, local.inner)
+            slope = slope + entries.slope(sigma, local.center)
+            weights, diagonal = weights + rows.diagonal(sigma), diagonal + entries.diagonal(sigma)
+            constant += self.regularisation(local.center)
+        matrix = plus_diagonal(self._matrix(sigma), diagonal)
         normal: Any = self._normal_of(matrix)  # a lifted one is unwrapped before any backend sees it
         return replace(
             plain,
@@ -108,18 +108,18 @@ class Quadratic:
         """The same subproblem, with `inner` in place of c."""
         change = inner - self.local.inner
         slopes = self.outer.bend * change
-        if self.firmness:
-            slopes = slopes + self.firmness * self._pins[0].matrix.apply(change)
+        if self.sigma:
+            slopes = slopes + self.sigma * self._active_terms[0].matrix.apply(change)
         return replace(subproblem, inner=inner, slope=subproblem.slope + self.local.jacobian.adjoint(slopes))
 
-    def pinned(self, x: Array) -> float:
+    def regularisation(self, x: Array) -> float:
         """The pins' part of q(x), which is no part of Φ."""
-        if not self.firmness:
+        if not self.sigma:
             return 0.0
         image = self.local.inner + self.local.jacobian @ (x - self.local.center)
-        return self._pins[0].value(self.firmness, image) + self._pins[1].value(self.firmness, x)
+        return self._active_terms[0].value(self.sigma, image) + self._active_terms[1].value(self.sigma, x)
 
-    def prices_of(self, subproblem: Subproblem, solution: Solution) -> Prices | None:
+    def multipliers_of(self, subproblem: Subproblem, solution: Solution) -> Multipliers | None:
         """None if the backend gave no multiplier."""
         if solution.multiplier is None or subproblem.curvature is None or not np.isfinite(solution.x).all():
             return None
@@ -128,27 +128,27 @@ class Quadratic:
         pull = local.jacobian.adjoint(solution.multiplier + curvature.weights * moved)
         pull += subproblem.slope + subproblem.gamma * step + curvature.matrix @ step
         outer = solution.multiplier - subproblem.alpha * moved + self.outer.slope + self.outer.bend * moved
-        if self.firmness:
-            outer += self._pins[0].lent(self.firmness, local.inner + moved)
-            pull -= self._pins[1].lent(self.firmness, solution.x)
-        return Prices(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
+        if self.sigma:
+            outer += self._active_terms[0].ball_multipliers(self.sigma, local.inner + moved)
+            pull -= self._active_terms[1].ball_multipliers(self.sigma, solution.x)
+        return Multipliers(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
 
-    def unpin(self) -> None:
+    def drop_active_set(self) -> None:
         """From now on only a shift makes C positive definite."""
-        self._has_pins, self.memory.firmness = False, 0.0
+        self._has_active_set, self.memory.sigma = False, 0.0
 
     def is_convex_at(self, gamma: float) -> bool:
         """Whether some firmness makes C positive definite at this γ. About the least is kept."""
         if self.hessian is None:
             return True
-        memory, firmest = self.memory, self.memory.firmest * self._scale
-        firmness = memory.firmness / _FIRMER if memory.firmness > self._scale / _FIRMER else 0.0
-        firmness = min(firmness, firmest)
-        while self.factor(firmness, (1 - _PLAIN) * gamma) is None:
-            if firmness >= firmest or not self._has_pins:
+        memory, largest_sigma = self.memory, self.memory.largest_sigma * self._scale
+        sigma = memory.sigma / _SIGMA_FACTOR if memory.sigma > self._scale / _SIGMA_FACTOR else 0.0
+        sigma = min(sigma, largest_sigma)
+        while self.factor(sigma, (1 - _PLAIN) * gamma) is None:
+            if sigma >= largest_sigma or not self._has_active_set:
                 return False
-            firmness = min(max(_FIRMER * firmness, self._scale), firmest)
-        self.firmness = memory.firmness = firmness
+            sigma = min(max(_SIGMA_FACTOR * sigma, self._scale), largest_sigma)
+        self.sigma = memory.sigma = sigma
         return True
 
     def convex_gamma(self, gamma: float) -> float:
@@ -156,40 +156,48 @@ class Quadratic:
         memory = self.memory
         # If the last step needed a shift, one factorisation is likely to show that no firmness will do.
         is_hopeless = memory.was_shifted and self.hessian is not None
-        is_hopeless = is_hopeless and self.firmest_factor((1 - _PLAIN) * gamma) is None
+        is_hopeless = is_hopeless and self.factor_at_largest_sigma((1 - _PLAIN) * gamma) is None
         memory.was_shifted = is_hopeless or not self.is_convex_at(gamma)
         if not memory.was_shifted:
             memory.shift /= _MORE_SHIFT
             return gamma
         low, high = gamma, memory.shift / 2 or _LEAST_SHIFT * self._scale / self.local.sizes.mean() ** 2
         high = max(high, 2 * gamma)
-        while self.firmest_factor(high) is None and high < np.inf:
+        while self.factor_at_largest_sigma(high) is None and high < np.inf:
             low, high = high, _MORE_SHIFT * high
         for _ in range(_HALVINGS):
             middle = max(np.sqrt(low * high), high / _MORE_SHIFT)
-            low, high = (middle, high) if self.firmest_factor(middle) is None else (low, middle)
+            low, high = (middle, high) if self.factor_at_largest_sigma(middle) is None else (low, middle)
         memory.shift = high
         while not self.is_convex_at(gamma + _SPARE * high) and high < np.inf:
             high *= _MORE_SHIFT
         if high == np.inf:  # the pins overflow
-            self.hessian, self.firmness, memory.shift, high = None, 0.0, 0.0, 0.0
-        elif self._has_pins:
-            share = self.firmness / (memory.firmest * self._scale)
-            change = _FIRMER if share > 1 / _FIRMER**2 else 1 / _FIRMER if share < 1 / _FIRMER**3 else 1.0
-            memory.firmest = float(np.clip(change * memory.firmest, _LEAST_FIRMEST, _FIRMEST))
+            self.hessian, self.sigma, memory.shift, high = None, 0.0, 0.0, 0.0
+        elif self._has_active_set:
+            share = self.sigma / (memory.largest_sigma * self._scale)
+            change = (
+                _SIGMA_FACTOR
+                if share > 1 / _SIGMA_FACTOR**2
+                else 1 / _SIGMA_FACTOR
+                if share < 1 / _SIGMA_FACTOR**3
+                else 1.0
+            )
+            memory.largest_sigma = float(
+                np.clip(change * memory.largest_sigma, _LEAST_LARGEST_SIGMA, _LARGEST_SIGMA)
+            )
         return float(gamma + _SPARE * high)
 
-    def firmest_factor(self, gamma: float) -> Factor | None:
-        return self.factor(self.memory.firmest * self._scale * self._has_pins, gamma)
+    def factor_at_largest_sigma(self, gamma: float) -> Factor | None:
+        return self.factor(self.memory.largest_sigma * self._scale * self._has_active_set, gamma)
 
-    def factor(self, firmness: float, gamma: float) -> Factor | None:
+    def factor(self, sigma: float, gamma: float) -> Factor | None:
         """Of C with this γ on its diagonal; None if that is not positive definite."""
         weights, diagonal = self.outer.bend, self.own.bend + gamma / self.local.unit_squares
-        if firmness:
-            rows, entries = self._pins
-            weights, diagonal = weights + rows.diagonal(firmness), diagonal + entries.diagonal(firmness)
-        if firmness and self._ties is not None:
-            return self._normal_of(self._matrix(firmness)).factor(weights, diagonal)
+        if sigma:
+            rows, entries = self._active_terms
+            weights, diagonal = weights + rows.diagonal(sigma), diagonal + entries.diagonal(sigma)
+        if sigma and self._ties is not None:
+            return self._normal_of(self._matrix(sigma)).factor(weights, diagonal)
         return self._normal.factor(weights, diagonal)
 
     @cached_property
@@ -208,37 +216,47 @@ class Quadratic:
     def _scale(self) -> float:
         """The most that H makes of a natural move of one variable."""
         sizes = self.local.sizes
-        return float(((abs(self.hessian) @ sizes) * sizes).max()) or self._worth
+        return float(((abs(self.hessian) @ sizes) * sizes).max()) or self._objective_scale
 
     @property
-    def _worth(self) -> float:
+    def _objective_scale(self) -> float:
         return self.local.scales.size / len(self.local.center)
 
-    def _worth_with(self, diagonal: Array) -> float:
+    def _scale_with(self, diagonal: Array) -> float:
         """What the slopes and the curvature make of a natural move of the average variable, without pins."""
         bend = float((np.abs(self.hessian.diagonal()) + diagonal) @ self.local.sizes**2)
-        return self._worth + (bend + float(self.outer.bend @ self.local.row_sizes**2)) / len(diagonal)
-
-    @cached_property
-    def _pins(self) -> tuple[Pin, Pin]:
-        local, prices = self.local, self._latest
-        return (
-            Pin(local.outer, prices.image, prices.outer, local.row_sizes, self._worth),
-            Pin(local.regularizer, prices.x, prices.regularizer - self.own.slope, local.sizes, self._worth),
+        return self._objective_scale + (bend + float(self.outer.bend @ self.local.row_sizes**2)) / len(
+            diagonal
         )
 
     @cached_property
-    def _has_pins(self) -> bool:
-        return self._ties is not None or any(pin.matrix.diagonal.any() for pin in self._pins)
+    def _active_terms(self) -> tuple[ActiveSetTerm, ActiveSetTerm]:
+        local, multipliers = self.local, self._latest
+        return (
+            ActiveSetTerm(
+                local.outer, multipliers.image, multipliers.outer, local.row_sizes, self._objective_scale
+            ),
+            ActiveSetTerm(
+                local.regularizer,
+                multipliers.x,
+                multipliers.regularizer - self.own.slope,
+                local.sizes,
+                self._objective_scale,
+            ),
+        )
+
+    @cached_property
+    def _has_active_set(self) -> bool:
+        return self._ties is not None or any(term.matrix.diagonal.any() for term in self._active_terms)
 
     @cached_property
     def _ties(self) -> AnyMatrix:
         """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
         total, apart, is_dense = None, [], isinstance(self.hessian, np.ndarray)
-        for pin, through in zip(self._pins, (self._rows, None), strict=True):
-            if pin.matrix.vectors is not None:
-                vectors = pin.matrix.vectors if through is None else product(pin.matrix.vectors, through)
-                excess, is_long = pin.matrix.excess, long_rows(row_lengths(vectors), vectors.shape[1])
+        for term, through in zip(self._active_terms, (self._rows, None), strict=True):
+            if term.matrix.vectors is not None:
+                vectors = term.matrix.vectors if through is None else product(term.matrix.vectors, through)
+                excess, is_long = term.matrix.excess, long_rows(row_lengths(vectors), vectors.shape[1])
                 if is_long.any():
                     apart.append((sp.csr_array(vectors[is_long]), excess[is_long]))
                     vectors, excess = sp.csr_array(vectors[~is_long]), excess[~is_long]
@@ -247,5 +265,5 @@ class Quadratic:
                 total = part if total is None else total + part
         return with_low_rank(total, apart)
 
-    def _matrix(self, firmness: float) -> AnyMatrix:
-        return self.hessian + firmness * self._ties if firmness and self._ties is not None else self.hessian
+    def _matrix(self, sigma: float) -> AnyMatrix:
+        return self.hessian + sigma * self._ties if sigma and self._ties is not None else self.hessian

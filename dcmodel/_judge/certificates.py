@@ -2,33 +2,35 @@
 
 import numpy as np
 
-from .._form import Prices, Yardstick
+from .._form import Multipliers, Scaling
 from .._functions import Absolute, Maximum, PositivePart
 from .._maps.inspection import function_of, width_of
 from .._maps.linear import spread
 from .._types import Array
 from . import thresholds as t
 from .checker import Multiplier, Stationarity
-from .verdict import Promise
+from .verdict import Prediction
 
 
-def certificate_of(yardstick: Yardstick, tol: float, bound: Promise, prices: Prices) -> Stationarity:
+def certificate_of(scaling: Scaling, tol: float, bound: Prediction, multipliers: Multipliers) -> Stationarity:
     """The dual bound and the multipliers that balance the slopes need not come from the same subproblem."""
-    return Stationarity(yardstick, tol, bound.subproblem, bound.solution, tape_multipliers(prices))
+    return Stationarity(scaling, tol, bound.subproblem, bound.solution, tape_multipliers(multipliers))
 
 
-def without_noise(prices: Prices, yardstick: Yardstick, tol: float) -> Prices:
+def without_noise(multipliers: Multipliers, scaling: Scaling, tol: float) -> Multipliers:
     """With zero for each multiplier that is within a backend's error of it, which is about √gap.
 
     Where all the true multipliers of a variable are zero, their errors would be its whole slope.
     """
-    is_noise = np.abs(prices.outer) * prices.local.row_sizes < np.sqrt(t.GAP * tol) * yardstick.objective
-    return prices._replace(outer=np.where(is_noise, 0.0, prices.outer))
+    is_noise = (
+        np.abs(multipliers.outer) * multipliers.local.row_sizes < np.sqrt(t.GAP * tol) * scaling.objective
+    )
+    return multipliers._replace(outer=np.where(is_noise, 0.0, multipliers.outer))
 
 
-def tape_multipliers(prices: Prices) -> dict[int, Multiplier]:
+def tape_multipliers(multipliers: Multipliers) -> dict[int, Multiplier]:
     """By slot, the multipliers of the kinks, sets and penalties that a subproblem held in its rows."""
-    local, model = prices.local, prices.local.point.model
+    local, model = multipliers.local, multipliers.local.point.model
     found: dict[int, Multiplier] = {}
     epigraphs = {id(block): slot for slot, block in local.epigraphs.items()}
     for block, term in local.spans():
@@ -36,7 +38,7 @@ def tape_multipliers(prices: Prices) -> dict[int, Multiplier]:
         if slot is None or model.tape.steps[slot].operation.smooth:
             continue
         step = model.tape.steps[slot]
-        rows, function = prices.outer[term.index].reshape(step.size, -1), function_of(step.nodes[0])
+        rows, function = multipliers.outer[term.index].reshape(step.size, -1), function_of(step.nodes[0])
         if not block.slot:
             multiplier = _of_epigraph(rows, function._pieces(width_of(step.nodes[0])))
         elif slot in model.violations.parts:

@@ -10,7 +10,7 @@ from .._types import Array
 from . import thresholds as t
 from .examination import Examination
 from .kinks import Choice, Kinks
-from .verdict import Promise, Verdict
+from .verdict import Prediction, Verdict
 
 _POWER_STEPS = 8
 """Of the power method, on a small model; a large one gets two."""
@@ -36,28 +36,28 @@ def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Ve
         if not complete and tried > t.FEWEST_CHOICES and channel.work > most_work:
             break
         verdict = replace(verdict, tried=tried)
-        better = examination.kept(_promise(examination, kinks, choice))
+        better = examination.kept(_prediction(examination, kinks, choice))
         if better is not None:
             return replace(verdict, finding="critical", better=better)
     return replace(verdict, exhaustive=complete)
 
 
-def _promise(examination: Examination, kinks: Kinks, choice: Choice) -> Promise:
+def _prediction(examination: Examination, kinks: Kinks, choice: Choice) -> Prediction:
     return examination.first_order(examination.local_at(kinks.point_with(choice)))
 
 
 def _steered(examination: Examination, kinks: Kinks, rng: np.random.Generator) -> Iterator[Choice]:
     """A power method: exaggerated subgradients make the model step where descent is nearest."""
-    point, sizes = examination.point, examination.yardstick.sizes
+    point, sizes = examination.point, examination.scaling.sizes
     first = sizes * rng.standard_normal(len(sizes))
     downhill = -(_gradient(examination, first) + _gradient(examination, -first)) * sizes**2
     for direction in (downhill, first, -first):
         choice, factor = kinks.along(direction), 2.0
         yield choice
         for _ in range(_POWER_STEPS if point.model.is_small else 2):
-            promise = _promise(examination, kinks, kinks.exaggerated(choice, factor))
-            if examination.threshold < promise.gain < np.inf:
-                choice, factor = kinks.along(promise.solution.x[: len(sizes)] - point.x), factor**0.5
+            prediction = _prediction(examination, kinks, kinks.exaggerated(choice, factor))
+            if examination.threshold < prediction.decrease < np.inf:
+                choice, factor = kinks.along(prediction.solution.x[: len(sizes)] - point.x), factor**0.5
             else:
                 factor = min(factor**2, 100.0)
         yield choice

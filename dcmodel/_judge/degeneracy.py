@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._form import LocalModel, Point, Prices, Yardstick
+from .._form import LocalModel, Multipliers, Point, Scaling
 from .._types import Array
 from . import thresholds as t
 from .certificates import tape_multipliers
 from .checker.stationarity import beats, constraint_weights, is_degenerate, nearby_distance
 from .examination import Examination
 
-Relaxer = Callable[[Yardstick], Iterator[Point]]
+Relaxer = Callable[[Scaling], Iterator[Point]]
 """It leaves a point with the constraints relaxed, and yields where each run ends with them tight again."""
 
 
@@ -27,16 +27,16 @@ class Degeneracy:
         self.returns: list[Point] = []
         """The ends of the relaxed runs, none of which is better than the point."""
 
-    def better(self, prices: Prices | None) -> Point | None:
+    def better(self, multipliers: Multipliers | None) -> Point | None:
         """If these multipliers are those of a degenerate point, the end of a relaxed run that beats it."""
-        yardstick, tol = self._examination.yardstick, self._examination.tol
-        if prices is None or self._relaxer is None or self.returns or not len(yardstick.point.violations):
+        scaling, tol = self._examination.scaling, self._examination.tol
+        if multipliers is None or self._relaxer is None or self.returns or not len(scaling.point.violations):
             return None
-        weights = constraint_weights(yardstick.point.model, tape_multipliers(prices))
-        if not is_degenerate(yardstick, weights, tol, self.nearby):
+        weights = constraint_weights(scaling.point.model, tape_multipliers(multipliers))
+        if not is_degenerate(scaling, weights, tol, self.nearby):
             return None
-        for end in self._relaxer(yardstick):
-            if beats(end, yardstick, weights, tol):
+        for end in self._relaxer(scaling):
+            if beats(end, scaling, weights, tol):
                 return end
             self.returns.append(end)
         return None
@@ -48,9 +48,9 @@ class Degeneracy:
     @cached_property
     def _nearby(self) -> tuple[Point, Array] | None:
         examination = self._examination
-        yardstick, x, model = examination.yardstick, examination.point.x, examination.point.model
+        scaling, x, model = examination.scaling, examination.point.x, examination.point.model
         rng, (lower, upper) = np.random.default_rng(0), model.bounds
-        move = nearby_distance(yardstick, examination.tol) * yardstick.sizes * rng.uniform(1.5, 3.0, len(x))
+        move = nearby_distance(scaling, examination.tol) * scaling.sizes * rng.uniform(1.5, 3.0, len(x))
         signs = np.where(
             x - move < lower, 1.0, np.where(x + move > upper, -1.0, rng.choice([-1.0, 1.0], len(x)))
         )
@@ -58,9 +58,11 @@ class Degeneracy:
         if not np.isfinite(point.cost):
             return None
         # Multipliers that are not unique are some share of the penalty parameter, so that must differ too.
-        local = LocalModel(point, t.HARDER * examination.penalty, yardstick, True, examination.smooth)
+        local = LocalModel(point, t.HARDER * examination.penalty, scaling, True, examination.smooth)
         if not local.is_finite:
             return None
-        warm, prices = examination.channel.warm, examination.promise(local, yardstick.gamma).prices
+        warm, multipliers = examination.channel.warm, examination.predict(local, scaling.gamma).multipliers
         examination.channel.warm = warm
-        return None if prices is None else (point, constraint_weights(model, tape_multipliers(prices)))
+        return (
+            None if multipliers is None else (point, constraint_weights(model, tape_multipliers(multipliers)))
+        )

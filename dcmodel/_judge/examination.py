@@ -5,9 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._channel import Channel
-from .._form import Convexity, LocalModel, Point, Prices, Quadratic, Yardstick, own_prices, prices_of
+from .._form import (
+    Convexity,
+    LocalModel,
+    Multipliers,
+    Point,
+    Quadratic,
+    Scaling,
+    initial_multipliers,
+    multipliers_of,
+)
+from .._form.multipliers import constraint_multipliers
 from .._form.norms import smooth_norms
-from .._form.prices import multipliers_of
 from .._form.scales import ROUNDING
 from .._functions import ConvexSet
 from .._functions.base import row_norms
@@ -15,114 +24,114 @@ from .._types import Array
 from ..subproblem import Accuracy, Solution, Subproblem
 from . import thresholds as t
 from .certificates import tape_multipliers
-from .checker.stationarity import constraint_weights, negligible_gain
-from .verdict import Promise
+from .checker.stationarity import constraint_weights, negligible_decrease
+from .verdict import Prediction
 
 
 class Examination:
-    def __init__(self, yardstick: Yardstick, channel: Channel, tol: float) -> None:
-        self.point, self.yardstick, self.channel, self.tol = yardstick.point, yardstick, channel, tol
-        self.threshold = negligible_gain(yardstick, tol, np.zeros(0))
+    def __init__(self, scaling: Scaling, channel: Channel, tol: float) -> None:
+        self.point, self.scaling, self.channel, self.tol = scaling.point, scaling, channel, tol
+        self.threshold = negligible_decrease(scaling, tol, np.zeros(0))
         self.sharpness = 1.0
         """The share of the usual gap that is asked of the backend."""
         self.hardness, self.memory = t.HARD, Convexity()
-        self.smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * yardstick.argument_changes(slot))
+        self.smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * scaling.argument_changes(slot))
 
     @property
     def penalty(self) -> Array:
         """The penalty parameter of each linearised constraint."""
-        return self.hardness * self.yardstick.size / self.yardstick.penalty_sizes
+        return self.hardness * self.scaling.size / self.scaling.penalty_sizes
 
     def local_at(self, point: Point, forgiving: bool = True) -> LocalModel:
-        return LocalModel(point, self.penalty, self.yardstick, forgiving, self.smooth if forgiving else ())
+        return LocalModel(point, self.penalty, self.scaling, forgiving, self.smooth if forgiving else ())
 
-    def at_least_prices(self, prices: Prices) -> LocalModel:
+    def with_least_penalty(self, multipliers: Multipliers) -> LocalModel:
         """The local model in which each constraint's price is barely above its multiplier.
 
         A kink in an equation g = 0 is kept in one piece of max(g, −g) and linearised in the other. Whatever
         the price exceeds the multiplier by, the two pieces share, and that makes the kink look sharper.
         """
-        multipliers = constraint_weights(self.point.model, tape_multipliers(prices))
-        weights = multipliers + t.LEAST_MARGIN * prices.local.penalty
-        return LocalModel(self.point, weights, self.yardstick, True, self.smooth)
+        sizes = constraint_weights(self.point.model, tape_multipliers(multipliers))
+        weights = sizes + t.LEAST_MARGIN * multipliers.local.penalty
+        return LocalModel(self.point, weights, self.scaling, True, self.smooth)
 
-    def first_order(self, local: LocalModel) -> Promise:
+    def first_order(self, local: LocalModel) -> Prediction:
         """The promise at the natural γ. Any price of the constraints gives a bound."""
-        promise = self.promise(local, self.yardstick.gamma)
-        while self._needs_higher_price(local, promise):
+        prediction = self.predict(local, self.scaling.gamma)
+        while self._needs_higher_penalty(local, prediction):
             self.hardness *= t.HARDER
             local = self.local_at(local.point)
-            promise = self.promise(local, self.yardstick.gamma)
-        if promise.prices is not None and not self._breaks(local, promise):
-            weights = constraint_weights(self.point.model, tape_multipliers(promise.prices))
-            self.threshold = max(self.threshold, negligible_gain(self.yardstick, self.tol, weights))
-        return promise
+            prediction = self.predict(local, self.scaling.gamma)
+        if prediction.multipliers is not None and not self._breaks(local, prediction):
+            weights = constraint_weights(self.point.model, tape_multipliers(prediction.multipliers))
+            self.threshold = max(self.threshold, negligible_decrease(self.scaling, self.tol, weights))
+        return prediction
 
-    def promise(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Promise:
+    def predict(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Prediction:
         if not local.point.model.is_direct:
             subproblem = local.subproblem(gamma)
-            solution = self._solve(subproblem, local.objective, t.BLUNT)
-            return Promise(
-                self._gain(local, solution),
+            solution = self._solve(subproblem, local.objective, t.ROUGH)
+            return Prediction(
+                self._decrease_bound(local, solution),
                 gamma,
                 solution,
-                prices_of(local, subproblem, solution),
+                multipliers_of(local, subproblem, solution),
                 subproblem,
             )
-        quadratic = quadratic or Quadratic(own_prices(local), self.memory, linearised=False)
+        quadratic = quadratic or Quadratic(initial_multipliers(local), self.memory, linearised=False)
         gamma = quadratic.convex_gamma(gamma)
         subproblem = quadratic.subproblem(gamma)
         solution = self._solve(subproblem, local.objective, t.SHARP)
-        return Promise(
-            self._gain(local, solution),
+        return Prediction(
+            self._decrease_bound(local, solution),
             gamma,
             solution,
-            quadratic.prices_of(subproblem, solution),
+            quadratic.multipliers_of(subproblem, solution),
             subproblem,
         )
 
-    def kept(self, promise: Promise) -> Point | None:
+    def kept(self, prediction: Prediction) -> Point | None:
         """A better point on the way to the model's minimiser, if the objective keeps the promise."""
-        if promise.gain <= self.threshold or promise.prices is None:
+        if prediction.decrease <= self.threshold or prediction.multipliers is None:
             return None
-        step = promise.solution.x[: len(self.point.x)] - self.point.x
+        step = prediction.solution.x[: len(self.point.x)] - self.point.x
         trials = [self.moved(share * step) for share in t.SHARES]
-        gains = np.array([self.lagrangian_gain(promise.prices, trial) for trial in trials])
-        hopeful = np.flatnonzero(gains > 2 * self.threshold)
+        decreases = np.array([self.lagrangian_decrease(prediction.multipliers, trial) for trial in trials])
+        hopeful = np.flatnonzero(decreases > 2 * self.threshold)
         # The longest steps gain the most, and the shortest are the surest to survive being made feasible.
         order = dict.fromkeys(
-            [hopeful[gains[hopeful].argmax()], hopeful[len(hopeful) // 2], hopeful[-1]]
+            [hopeful[decreases[hopeful].argmax()], hopeful[len(hopeful) // 2], hopeful[-1]]
             if len(hopeful)
             else []
         )
-        return self.first_better(promise.prices, (trials[number] for number in order))
+        return self.first_better(prediction.multipliers, (trials[number] for number in order))
 
     def moved(self, step: Array) -> Point:
         return self.point.model.at(self.point.model.project(self.point.x + step))
 
-    def lagrangian_gain(self, prices: Prices, trial: Point) -> float:
+    def lagrangian_decrease(self, multipliers: Multipliers, trial: Point) -> float:
         """To second order, what the trial will have gained once it is back on the constraints and kinks."""
-        local, gain = prices.local, self._fall(trial)
+        local, decrease = multipliers.local, self._actual_decrease(trial)
         here, there = self.point.evaluation, trial.evaluation
         for block, term in local.spans():
             if not block.slot or block.function.smooth:
                 continue
-            zeta, moved = term.take(prices.outer), there.arguments[block.slot].reshape(-1, term.width)
+            zeta, moved = term.take(multipliers.outer), there.arguments[block.slot].reshape(-1, term.width)
             costs = (zeta * (moved - here.arguments[block.slot].reshape(zeta.shape))).sum(axis=1)
             if isinstance(block.function, ConvexSet) and block.function.has_prox and np.isfinite(moved).all():
                 outside = row_norms(moved - block.function.prox(moved, 0.0))[:, 0]  # a round set curves away
                 costs = np.where(outside > 0, np.maximum(costs, row_norms(zeta)[:, 0] * outside), costs)
             elif not local.is_constraint(block):
                 costs -= local.kept[block.slot] * (there.slots[block.slot] - here.slots[block.slot])
-            gain -= costs.sum()
-        return float(gain) if np.isfinite(gain) else -np.inf
+            decrease -= costs.sum()
+        return float(decrease) if np.isfinite(decrease) else -np.inf
 
-    def first_better(self, prices: Prices, trials: Iterable[Point]) -> Point | None:
-        return next(filter(None, (self.settled(prices, trial) for trial in trials)), None)
+    def first_better(self, multipliers: Multipliers, trials: Iterable[Point]) -> Point | None:
+        return next(filter(None, (self.settled(multipliers, trial) for trial in trials)), None)
 
-    def settled(self, prices: Prices, trial: Point, may_step: bool = True) -> Point | None:
+    def settled(self, multipliers: Multipliers, trial: Point, may_step: bool = True) -> Point | None:
         """The trial, if it is better once a step and projections have put it back on its kinks and rows."""
-        sizes, warm = self.yardstick.penalty_sizes, self.channel.warm
+        sizes, warm = self.scaling.penalty_sizes, self.channel.warm
         allowed = np.maximum(
             self.point.violations, t.NO_WORSE * self.tol * sizes + self.point.violation_noise / t.NOISE
         )
@@ -131,18 +140,18 @@ class Examination:
             if local is None or not local.is_finite:
                 break
             if local.is_inside_sets and (trial.violations <= allowed).all():
-                decrease = self._fall(trial)
+                decrease = self._actual_decrease(trial)
                 if decrease > self.threshold + self._cost_of_violation(trial):
                     return trial
                 if count and decrease <= self.threshold:
                     break
-            gamma = t.SETTLING * self.yardstick.gamma
+            gamma = t.SETTLING * self.scaling.gamma
             if count or not may_step:
                 x = self.channel.solve(local.projection(gamma), Accuracy(t.GAP * self.threshold)).x
             else:
-                x = self.promise(local, gamma).solution.x
+                x = self.predict(local, gamma).solution.x
             trial = local.point_of(x)
-            if self.lagrangian_gain(prices, trial) <= self.threshold:
+            if self.lagrangian_decrease(multipliers, trial) <= self.threshold:
                 break
         self.channel.warm = warm
         return None
@@ -150,9 +159,9 @@ class Examination:
     def _cost_of_violation(self, trial: Point) -> float:
         """How much of a decrease may be owed to added violation, if the multipliers have their usual size."""
         added = np.maximum(trial.violations - self.point.violations - trial.violation_noise / t.NOISE, 0.0)
-        return self.yardstick.size * float((added / self.yardstick.penalty_sizes).sum())
+        return self.scaling.size * float((added / self.scaling.penalty_sizes).sum())
 
-    def _fall(self, trial: Point) -> float:
+    def _actual_decrease(self, trial: Point) -> float:
         """The objective's fall, less what rounding may add to it where the terms have grown and cancel."""
         growth = max(trial.magnitude - self.point.magnitude, 0.0) if np.isfinite(trial.cost) else 0.0
         return self.point.cost - trial.cost - t.NOISE * ROUNDING * growth
@@ -164,21 +173,21 @@ class Examination:
         other = None if settled else self.channel.fall_back(subproblem, accuracy)
         return solution if other is None or other.q_lb < solution.q_lb else other
 
-    def _needs_higher_price(self, local: LocalModel, promise: Promise) -> bool:
+    def _needs_higher_penalty(self, local: LocalModel, prediction: Prediction) -> bool:
         """The first price is raised even for a negligible gain, as it may hide a huge multiplier."""
         may_hide = (
-            self.hardness < t.DEGENERATE and local.objective - promise.solution.q > t.GAP * self.threshold
+            self.hardness < t.DEGENERATE and local.objective - prediction.solution.q > t.GAP * self.threshold
         )
-        is_wanted = may_hide or (promise.gain > self.threshold and self.hardness < t.HARDEST)
-        return is_wanted and self._breaks(local, promise)
+        is_wanted = may_hide or (prediction.decrease > self.threshold and self.hardness < t.HARDEST)
+        return is_wanted and self._breaks(local, prediction)
 
-    def _breaks(self, local: LocalModel, promise: Promise) -> bool:
+    def _breaks(self, local: LocalModel, prediction: Prediction) -> bool:
         """Whether a row's multiplier has reached its price."""
-        return promise.prices is not None and bool(
-            (multipliers_of(promise.prices) > t.REACHED * local.penalty).any()
+        return prediction.multipliers is not None and bool(
+            (constraint_multipliers(prediction.multipliers) > t.REACHED * local.penalty).any()
         )
 
-    def _gain(self, local: LocalModel, solution: Solution) -> float:
+    def _decrease_bound(self, local: LocalModel, solution: Solution) -> float:
         """The point itself meets the model's sets, so a bound far above its value proves nothing."""
-        gain = float(local.objective - solution.q_lb)
-        return max(gain, 0.0) if gain >= -t.CLEARLY * self.threshold else np.inf
+        decrease = float(local.objective - solution.q_lb)
+        return max(decrease, 0.0) if decrease >= -t.CLEARLY * self.threshold else np.inf

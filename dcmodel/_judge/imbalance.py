@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from .._form import Point, Prices, Yardstick
+from .._form import Multipliers, Point, Scaling
 from .._types import Array
 from ..subproblem import Accuracy
 from . import thresholds as t
 from .checker import Stationarity
 from .checker.slopes import Slopes
 from .examination import Examination
-from .verdict import Promise
+from .verdict import Prediction
 
 
-def down_the_slopes(examination: Examination, certificate: Stationarity, prices: Prices) -> Point | None:
+def down_the_slopes(
+    examination: Examination, certificate: Stationarity, multipliers: Multipliers
+) -> Point | None:
     """A better point, by ever longer moves of the unbalanced variables against their slopes.
 
     The scale of an amount under a logarithm is that amount, so a real gain may be 10²⁰ scales away.
@@ -21,21 +23,23 @@ def down_the_slopes(examination: Examination, certificate: Stationarity, prices:
     best, most, last = None, 2 * examination.threshold, examination.point
     for length in t.LENGTHS:
         trial = examination.moved(length * direction)
-        gain = examination.lagrangian_gain(prices, trial)
-        if gain < (most if best else -examination.threshold) or np.array_equal(trial.x, last.x):
+        decrease = examination.lagrangian_decrease(multipliers, trial)
+        if decrease < (most if best else -examination.threshold) or np.array_equal(trial.x, last.x):
             break
-        best, most, last = (trial, gain, trial) if gain > most else (best, most, trial)
-    return best and examination.settled(prices, best, may_step=False)
+        best, most, last = (trial, decrease, trial) if decrease > most else (best, most, trial)
+    return best and examination.settled(multipliers, best, may_step=False)
 
 
-def refined(examination: Examination, certificate: Stationarity, promises: list[Promise]) -> Point | None:
+def refined(
+    examination: Examination, certificate: Stationarity, predictions: list[Prediction]
+) -> Point | None:
     """A point with smaller slopes, at which the objective is no worse but for its rounding error.
 
     Near a solution a Newton step goes on removing the slopes long after its gain has become too small to see.
     Variables that even the backend cannot see are moved by their slopes alone.
     """
     x, slopes = examination.point.x, certificate.slopes
-    steps = [np.nan_to_num(promise.solution.x[: len(x)] - x) for promise in promises]
+    steps = [np.nan_to_num(prediction.solution.x[: len(x)] - x) for prediction in predictions]
     left = np.nan_to_num(slopes.residual) * slopes.unbalanced
     own = _by_slopes(examination, certificate)
     is_seen = min(left @ step for step in steps) <= t.SEEN * (left @ own)
@@ -46,7 +50,7 @@ def refined(examination: Examination, certificate: Stationarity, promises: list[
 def _against_slopes(certificate: Stationarity) -> Array:
     """A natural move of each unbalanced variable, downhill."""
     slopes = certificate.slopes
-    return -np.sign(np.nan_to_num(slopes.residual)) * slopes.unbalanced * certificate.yardstick.sizes
+    return -np.sign(np.nan_to_num(slopes.residual)) * slopes.unbalanced * certificate.scaling.sizes
 
 
 def _by_slopes(examination: Examination, certificate: Stationarity) -> Array:
@@ -54,7 +58,7 @@ def _by_slopes(examination: Examination, certificate: Stationarity) -> Array:
     direction, reached = _against_slopes(certificate), 0.0
     for length in t.SHORT_LENGTHS:
         trial = examination.moved(length * direction)
-        there = np.isfinite(trial.cost) and Slopes(Yardstick(trial), certificate.multipliers, certificate.tol)
+        there = np.isfinite(trial.cost) and Slopes(Scaling(trial), certificate.multipliers, certificate.tol)
         if not (there and there.gradient @ direction < 0):
             break
         reached = length
@@ -63,12 +67,12 @@ def _by_slopes(examination: Examination, certificate: Stationarity) -> Array:
 
 def _if_level(examination: Examination, step: Array) -> Point | None:
     """The end of the step, back on the constraints, unless the objective is worse there."""
-    point, yardstick = examination.point, examination.yardstick
+    point, scaling = examination.point, examination.scaling
     trial = examination.moved(step)
-    allowed = np.maximum(point.violations, t.NO_WORSE * t.FEASIBLE * yardstick.penalty_sizes)
+    allowed = np.maximum(point.violations, t.NO_WORSE * t.FEASIBLE * scaling.penalty_sizes)
     if np.isfinite(trial.cost) and (trial.violations > allowed).any():
-        projection = examination.local_at(trial, forgiving=False).projection(yardstick.gamma)
+        projection = examination.local_at(trial, forgiving=False).projection(scaling.gamma)
         x = examination.channel.solve(projection, Accuracy(t.GAP * examination.threshold), keep_warm=False).x
         trial = point.model.at(x[: len(point.x)])
-    is_level = trial.cost <= point.cost + t.NOISE * yardstick.noise and (trial.violations <= allowed).all()
+    is_level = trial.cost <= point.cost + t.NOISE * scaling.noise and (trial.violations <= allowed).all()
     return trial if is_level and not np.array_equal(trial.x, point.x) else None

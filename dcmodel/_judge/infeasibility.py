@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array
 from .checker.duality import BACKWARD_ERROR, ConicConstraints, Objective, check_infeasible, residual
 from .conic.cleaning import cleaned
-from .conic.solvers import Centred, Multipliers
+from .conic.solvers import Centred, ConicMultipliers
 
 _CENTRES = 4
 """A solve that settles nothing is repeated about its own answer, in units that suit that."""
@@ -71,7 +71,7 @@ def evident_infeasibility(constraints: ConicConstraints) -> Array | None:
     return _support(constraints, y) if check_infeasible(constraints, y) is None else None
 
 
-def _certified(constraints: ConicConstraints, found: Multipliers, deadline: float) -> Array | None:
+def _certified(constraints: ConicConstraints, found: ConicMultipliers, deadline: float) -> Array | None:
     """The rows of the first certificate that cleaning makes of a solver's multipliers."""
     importance, size, tried = found.importance.copy(), constraints.matrix.shape[1], 0
     for cones in constraints.cones:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import Point, Prices, Yardstick
-from .._form.prices import lagrangian_weights
+from .._form import Multipliers, Point, Scaling
+from .._form.multipliers import lagrangian_weights
 from .._form.signs import signs_of
 from .._functions import ConvexFunction, Maximum, NormInf, SumLargest
 from .._maps.inspection import function_of, width_of
@@ -51,20 +51,20 @@ class Kink(NamedTuple):
 
 
 class Kinks:
-    def __init__(self, yardstick: Yardstick, tol: float, prices: Prices | None) -> None:
+    def __init__(self, scaling: Scaling, tol: float, multipliers: Multipliers | None) -> None:
         """A kink that the Lagrangian does not subtract is left out, unless one above it could change that."""
-        self.point = point = yardstick.point
+        self.point = point = scaling.point
         self.all: list[Kink] = []
         if not point.model.roles.has_concave_kinks:
             return
         steps = point.model.tape.steps
-        weights = lagrangian_weights(prices) if prices else {}
+        weights = lagrangian_weights(multipliers) if multipliers else {}
         for slot, signs in reversed(signs_of(point.model).items()):
             groups = signs.subtracted
             if weights and not any(steps[kink.slot].nested for kink in self.all):
                 groups = groups & ((weights[slot] < 0) | (signs.inside[0] & signs.inside[1]))
             if not steps[slot].operation.smooth and groups.any():
-                margins = tol * yardstick.argument_changes(slot)
+                margins = tol * scaling.argument_changes(slot)
                 self.all += self._find(slot, np.flatnonzero(groups), margins)
 
     def are_few(self, budget: int) -> bool:

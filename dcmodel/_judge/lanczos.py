@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from .._form import Point, Prices
+from .._form import Multipliers, Point
 from .._functions.blocks import BlockMatrix, BlockSum
 from .._maps.restriction import restricted
 from .._maps.tape import Evaluation
@@ -24,11 +24,13 @@ from .saddles import downhill, inward_signs, ways_along
 Product = Callable[[Array], Array]
 
 
-def off_large_saddle(examination: Examination, certificate: Stationarity, prices: Prices) -> Point | None:
-    point, sizes = examination.point, examination.yardstick.sizes
+def off_large_saddle(
+    examination: Examination, certificate: Stationarity, multipliers: Multipliers
+) -> Point | None:
+    point, sizes = examination.point, examination.scaling.sizes
     if not point.model.roles.is_curved:
         return None
-    product = _reduced_hessian(examination, certificate, prices)
+    product = _reduced_hessian(examination, certificate, multipliers)
     if product is None:
         return None
     steps = int(np.clip(t.LANCZOS_WORK // point.model.extent, *t.LANCZOS_STEPS))
@@ -36,19 +38,23 @@ def off_large_saddle(examination: Examination, certificate: Stationarity, prices
     if direction is None:
         return None
     direction = sizes * direction / np.abs(direction).max()
-    trials = (downhill(examination, prices, way) for way in ways_along(direction, inward_signs(examination)))
-    return next(filter(None, (examination.first_better(prices, some) for some in trials)), None)
+    trials = (
+        downhill(examination, multipliers, way) for way in ways_along(direction, inward_signs(examination))
+    )
+    return next(filter(None, (examination.first_better(multipliers, some) for some in trials)), None)
 
 
-def _reduced_hessian(examination: Examination, certificate: Stationarity, prices: Prices) -> Product | None:
+def _reduced_hessian(
+    examination: Examination, certificate: Stationarity, multipliers: Multipliers
+) -> Product | None:
     """In units of the natural moves. None if as many rows bind as there are free variables."""
-    local, slopes, sizes = prices.local, certificate.slopes, examination.yardstick.sizes
-    worth, count = examination.yardstick.size / len(sizes), len(sizes)
-    tilt = -(local.slope + local.jacobian.adjoint(prices.outer))
+    local, slopes, sizes = multipliers.local, certificate.slopes, examination.scaling.sizes
+    objective_scale, count = examination.scaling.size / len(sizes), len(sizes)
+    tilt = -(local.slope + local.jacobian.adjoint(multipliers.outer))
     inside = local.center.copy()  # A bound without a multiplier holds nothing.
     inside[:count] += t.ON_KINK * sizes * inward_signs(examination)
-    own = _free_directions(local.regularizer, inside, tilt, local.sizes, worth)
-    rows = _free_directions(local.outer, local.inner, prices.outer, local.row_sizes, worth)
+    own = _free_directions(local.regularizer, inside, tilt, local.sizes, objective_scale)
+    rows = _free_directions(local.outer, local.inner, multipliers.outer, local.row_sizes, objective_scale)
     free, bound = own.diagonal[:count] > 0.5, rows.map(lambda value: 1.0 * (value < 0.5))
     if bound.diagonal.sum() >= free.sum():
         return None
@@ -84,11 +90,13 @@ def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> 
     return product
 
 
-def _free_directions(function: BlockSum, v: Array, slope: Array, sizes: Array, worth: float) -> BlockMatrix:
+def _free_directions(
+    function: BlockSum, v: Array, slope: Array, sizes: Array, objective_scale: float
+) -> BlockMatrix:
     """The Jacobian of a short prox step: near 0 across the kinks that hold v, and near 1 along them."""
     kinks = [term for term in function.terms if not term.function.smooth and term.function.has_prox]
     function = BlockSum(function.size, kinks, function.box)
-    step = function.level(t.SADDLE_SHARES[0] * sizes**2 / worth)
+    step = function.level(t.SADDLE_SHARES[0] * sizes**2 / objective_scale)
     return function.prox_jacobian(v + step * slope, step)
 
 

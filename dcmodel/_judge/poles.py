@@ -5,14 +5,14 @@ Natural moves shrink with the distance to a pole, so no local model there shows 
 
 import numpy as np
 
-from .._form import Point, Prices
-from .._form.yardstick import has_pole
+from .._form import Multipliers, Point
+from .._form.scaling import has_pole
 from .._maps.inspection import function_of
 from . import thresholds as t
 from .examination import Examination
 
 
-def off_poles(examination: Examination, prices: Prices) -> Point | None:
+def off_poles(examination: Examination, multipliers: Multipliers) -> Point | None:
     point = examination.point
     step = np.zeros(len(point.x))
     for slot, each in point.model.tape.steps.items():
@@ -23,4 +23,4 @@ def off_poles(examination: Examination, prices: Prices) -> Point | None:
             if wanted.any():
                 jacobian = point.evaluation.total_derivative(slot)
                 step += jacobian.adjoint(wanted / np.maximum(jacobian.row_squares(1.0), np.finfo(float).tiny))
-    return examination.settled(prices, examination.moved(step), may_step=False) if step.any() else None
+    return examination.settled(multipliers, examination.moved(step), may_step=False) if step.any() else None

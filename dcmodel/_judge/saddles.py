@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._form import Point, Prices, Quadratic
+from .._form import Multipliers, Point, Quadratic
 from .._maps.normal import Factor
 from .._types import Array
 from ..subproblem import Accuracy
@@ -13,22 +13,23 @@ from .examination import Examination
 
 
 def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
-    shift = t.FLAT * examination.yardstick.gamma
-    if quadratic.hessian is None or quadratic.firmest_factor(-shift) is not None:
+    shift = t.FLAT * examination.scaling.gamma
+    if quadratic.hessian is None or quadratic.factor_at_largest_sigma(-shift) is not None:
         return None
-    while (factor := quadratic.firmest_factor(shift)) is None:
+    while (factor := quadratic.factor_at_largest_sigma(shift)) is None:
         shift *= 4
         if shift == np.inf:
             return None
-    sizes = examination.yardstick.sizes
+    sizes = examination.scaling.sizes
     direction = _lowest(factor, quadratic.local.unit_squares + 0 * quadratic.local.center)[: len(sizes)]
     direction /= np.abs(direction / sizes).max()
     for way in ways_along(direction, inward_signs(examination)):
-        trials = downhill(examination, quadratic.prices, way)
-        better = examination.first_better(quadratic.prices, trials)
+        trials = downhill(examination, quadratic.multipliers, way)
+        better = examination.first_better(quadratic.multipliers, trials)
         if trials and better is None:  # it may run into constraints that have no multiplier
             better = examination.first_better(
-                quadratic.prices, downhill(examination, quadratic.prices, _open(examination, quadratic, way))
+                quadratic.multipliers,
+                downhill(examination, quadratic.multipliers, _open(examination, quadratic, way)),
             )
         if better is not None:
             return better
@@ -37,7 +38,7 @@ def off_saddle(examination: Examination, quadratic: Quadratic) -> Point | None:
 
 def inward_signs(examination: Examination) -> Array:
     """1 for the entries on their lower bound, −1 for those on their upper one, and 0 for the rest."""
-    x, near = examination.point.x, t.ON_KINK * examination.yardstick.sizes
+    x, near = examination.point.x, t.ON_KINK * examination.scaling.sizes
     lower, upper = examination.point.model.bounds
     return np.where(x - lower < near, 1, np.where(upper - x < near, -1, 0))
 
@@ -59,8 +60,8 @@ def _lowest(factor: Factor, unit_squares: Array) -> Array:
 
 def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> Array:
     """The direction, bent to one that the linearised constraints allow: by inverse iteration within them."""
-    local, sizes = quadratic.local, examination.yardstick.sizes
-    gamma = quadratic.convex_gamma(t.FLAT * examination.yardstick.gamma)
+    local, sizes = quadratic.local, examination.scaling.sizes
+    gamma = quadratic.convex_gamma(t.FLAT * examination.scaling.gamma)
     subproblem, step = quadratic.subproblem(gamma), np.zeros(len(local.center))
     for _ in range(t.BENDINGS):
         step[: len(sizes)] = t.SADDLE_SHARES[0] * direction
@@ -71,16 +72,16 @@ def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> A
     return direction
 
 
-def downhill(examination: Examination, prices: Prices, direction: Array) -> list[Point]:
+def downhill(examination: Examination, multipliers: Multipliers, direction: Array) -> list[Point]:
     """The furthest and the nearest trial that gain enough, with no rise on the way to them."""
     found, last, rise = [], 0.0, examination.threshold
     if examination.point.model.is_direct and examination.tol > t.RISE:
-        rise = max(rise * t.RISE / examination.tol, t.NOISE * examination.yardstick.noise)
+        rise = max(rise * t.RISE / examination.tol, t.NOISE * examination.scaling.noise)
     for share in t.SADDLE_SHARES:
         trial = examination.moved(share * direction)
-        gain = examination.lagrangian_gain(prices, trial)
-        if gain < last - rise:
+        decrease = examination.lagrangian_decrease(multipliers, trial)
+        if decrease < last - rise:
             break
-        found += [trial] if gain > 2 * examination.threshold else []
-        last = gain
+        found += [trial] if decrease > 2 * examination.threshold else []
+        last = decrease
     return found[-1:] + found[:-1][:1]

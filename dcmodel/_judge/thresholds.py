@@ -1,4 +1,4 @@
-"""Every number by which the judge decides. Sizes are those of the `Yardstick`: natural moves and changes."""
+"""Every number by which the judge decides. Sizes are those of the `Scaling`: natural moves and changes."""
 
 # Feasibility
 
@@ -15,7 +15,7 @@ NOISE = 10.0
 """A gain of this many rounding errors of the objective is none."""
 GAP = 0.1
 """The gap that is asked of a backend, as a share of the gain that counts as none."""
-SHARP, BLUNT = 1e-3, 1.0
+SHARP, ROUGH = 1e-3, 1.0
 """A gap of this share of a larger gain will do: small where the multipliers go into a Hessian."""
 HARD, HARDER, HARDEST = 25.0, 100.0, 2e9
 """The penalty parameter of the linearised constraints, its factor while the model breaks them, and its limit.

@@ -6,20 +6,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._form import Point, Prices
+from .._form import Multipliers, Point
 from ..subproblem import Solution, Subproblem
 from .checker import Refusal, Stationarity
 
 Finding = Literal["stationary", "critical", "saddle", "degenerate", "not_stationary", "undecided"]
 
 
-class Promise(NamedTuple):
+class Prediction(NamedTuple):
     """What one local model can gain at most."""
 
-    gain: float
+    decrease: float
     gamma: float
     solution: Solution
-    prices: Prices | None
+    multipliers: Multipliers | None
     subproblem: Subproblem
 
 
@@ -28,7 +28,7 @@ class Verdict:
     finding: Finding
     threshold: float = np.nan
     """The largest gain that counts as none."""
-    promise: Promise | None = None
+    prediction: Prediction | None = None
     """That of the model at the natural γ; None if a derivative is not finite."""
     better: Point | None = None
     """A point that is no less feasible, and better by more than the threshold."""

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 _FAST = ("contract", "reassoc")
 
 
-class _Rows:
+class _RowEmitter:
     """Emits code on rows of C-contiguous matrices that share one width and one type of float."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
@@ -76,7 +76,7 @@ def _forbid_unrolling(module: Any, branch: Any) -> None:
 
 
 def _sum_of_dots(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    rows = _Rows(context, builder, signature.args, values)
+    rows = _RowEmitter(context, builder, signature.args, values)
     sums = [cgutils.alloca_once_value(builder, rows.vector(None)) for _ in range(len(values) // 4)]
     with rows.loop() as pointers:
         for target, left, right in zip(sums, pointers[::2], pointers[1::2], strict=True):
@@ -106,7 +106,7 @@ def two_updates(typing: Any, s: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: 
     """a[i] += s b[j] and c[k] += s d[n]."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = _Rows(context, builder, signature.args[1:], values[1:])
+        rows = _RowEmitter(context, builder, signature.args[1:], values[1:])
         factor = rows.spread(values[0])
         with rows.loop() as pointers:
             for target, source in zip(pointers[::2], pointers[1::2], strict=True):
@@ -116,10 +116,10 @@ def two_updates(typing: Any, s: Any, a: Any, i: Any, b: Any, j: Any, c: Any, k: 
     return types.none(s, a, i, b, j, c, k, d, n), generate
 
 
-def _one_and_four(context: Any, builder: Any, kinds: Any, values: Any) -> _Rows:
+def _one_and_four(context: Any, builder: Any, kinds: Any, values: Any) -> _RowEmitter:
     """The rows a[i] and b[j] for each of a tuple's four j."""
     four = [part for j in cgutils.unpack_tuple(builder, values[3]) for part in (values[2], j)]
-    return _Rows(context, builder, [*kinds[:2], *(kinds[2], kinds[3].dtype) * 4], [*values[:2], *four])
+    return _RowEmitter(context, builder, [*kinds[:2], *(kinds[2], kinds[3].dtype) * 4], [*values[:2], *four])
 
 
 @intrinsic

@@ -28,15 +28,15 @@ class Acceptance:
         if not proposal.solved:
             return self._unsolved(proposal)
         self._failures = 0
-        weights, gain = self.penalty.weights_for(proposal)
-        trial = Trial(proposal, local.point, weights, gain)
-        if not gain > noise:
+        weights, predicted_decrease = self.penalty.weights_for(proposal)
+        trial = Trial(proposal, local.point, weights, predicted_decrease)
+        if not predicted_decrease > noise:
             return replace(
                 trial,
                 is_futile=not (
                     proposal.quadratic
-                    and proposal.quadratic.firmness
-                    and gain < -proposal.proximal_term - noise
+                    and proposal.quadratic.sigma
+                    and predicted_decrease < -proposal.proximal_term - noise
                 ),
             )
         plain = self._at(trial, local.point_of(proposal.solution.x))
@@ -45,33 +45,43 @@ class Acceptance:
             self._has_overflowed |= is_news
             return replace(plain, is_futile=is_news)
         trial = self._corrected(plain) if self.options.accelerate else plain
-        trial = replace(trial, needed=proposal.gamma * (1 + (gain - trial.fall) / proposal.proximal_term))
+        trial = replace(
+            trial,
+            needed=proposal.gamma
+            * (1 + (predicted_decrease - trial.actual_decrease) / proposal.proximal_term),
+        )
         if self._passes(trial):
             return replace(trial, passed=True)
-        if gain <= t.NOISE * self.penalty.noise(weights):
+        if predicted_decrease <= t.NOISE * self.penalty.noise(weights):
             return replace(trial, is_futile=True)
         return self._shortened(plain.point, trial) if len(weights) else trial
 
     def _at(self, trial: Trial, point: Point, share: float = 1.0) -> Trial:
-        fall = trial.proposal.local.point.value(trial.weights) - point.value(trial.weights)
-        return replace(trial, point=point, fall=fall, share=share)
+        actual_decrease = trial.proposal.local.point.value(trial.weights) - point.value(trial.weights)
+        return replace(trial, point=point, actual_decrease=actual_decrease, share=share)
 
     def _passes(self, trial: Trial) -> bool:
         """Without second derivatives, the point must solve the subproblem with the γ that it needs, to κ."""
         if trial.proposal.quadratic or trial.share < 1:
             return trial.ratio >= t.ENOUGH
         if not self.options.accelerate and trial.point.model.is_direct:
-            return trial.fall > 0 and trial.fall >= trial.gain - trial.proposal.local.scales.noise
+            return (
+                trial.actual_decrease > 0
+                and trial.actual_decrease >= trial.predicted_decrease - trial.proposal.local.scales.noise
+            )
         kappa, gap = self.options.kappa or t.FIRST_ORDER_KAPPA, trial.solution.q - trial.solution.q_lb
-        return trial.fall > 0 and (
-            trial.fall >= trial.gain or trial.gain + gap - trial.fall <= kappa * trial.fall
+        return trial.actual_decrease > 0 and (
+            trial.actual_decrease >= trial.predicted_decrease
+            or trial.predicted_decrease + gap - trial.actual_decrease <= kappa * trial.actual_decrease
         )
 
     def _unsolved(self, proposal: Proposal) -> Trial:
         """A subproblem that was not solved is never used. A larger γ makes it easier."""
         self._failures += 1
         scales = proposal.local.scales
-        nothing_left = proposal.promise * max(1.0, proposal.gamma / scales.gamma) <= t.ROUGH_TOL * scales.size
+        nothing_left = (
+            proposal.decrease_bound * max(1.0, proposal.gamma / scales.gamma) <= t.ROUGH_TOL * scales.size
+        )
         is_futile = nothing_left or self._failures > t.FAILURES
         if is_futile:
             self._failures = 0
@@ -85,15 +95,16 @@ class Acceptance:
         if not (proposal.quadratic or len(trial.weights)) or local.point.model.roles.is_majorised:
             return trial
         for _ in range(t.CORRECTIONS):
-            is_last = trial.gain < t.LAST_STEPS * local.scales.size and not self.penalty.is_met_at(
-                trial.point
+            is_last = (
+                trial.predicted_decrease < t.LAST_STEPS * local.scales.size
+                and not self.penalty.is_met_at(trial.point)
             )
-            if not np.isfinite(trial.fall) or (trial.ratio >= t.GOOD and not is_last):
+            if not np.isfinite(trial.actual_decrease) or (trial.ratio >= t.GOOD and not is_last):
                 break
             shifted = _shifted(proposal, x, trial.point)
             if shifted is None:
                 break
-            accuracy = Accuracy(t.ENOUGH * trial.gain + local.scales.noise)
+            accuracy = Accuracy(t.ENOUGH * trial.predicted_decrease + local.scales.noise)
             solution = self.channel.solve(shifted, accuracy, keep_warm=False)
             if not (np.isfinite(solution.q) and _is_near(proposal, solution.x)):
                 break

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._accelerators.barrier import SmoothProgram, follow_path, smooth_program
-from .._form import Point, Yardstick
+from .._form import Point, Scaling
 from .._limits import until
 from .endings import Ended
 from .projection import project
@@ -34,19 +34,21 @@ class BarrierPaths:
     def __init__(self, run: Run) -> None:
         is_allowed = run.settings.allows_moves and run.settings.judged and run.point.model.is_direct
         self._run, self._due_at = run, _USUAL_WORK if is_allowed else np.inf
-        self._last_gain = np.inf
+        self._last_predicted = np.inf
         self._reached = np.inf  # the objective at the end of the last path that converged
 
     def follow(self, trial: Trial) -> Move | None:
         """Call it for each step that passed. None if no path was followed, or none to a better point."""
-        run, last, self._last_gain = self._run, self._last_gain, trial.gain
+        run, last, self._last_predicted = self._run, self._last_predicted, trial.predicted_decrease
         near = _NEAR * run.measures.scales.size
-        is_ending = trial.gain < min(near, _FAST * last) or abs(trial.point.cost - self._reached) < near
+        is_ending = (
+            trial.predicted_decrease < min(near, _FAST * last) or abs(trial.point.cost - self._reached) < near
+        )
         if run.channel.work < self._due_at or is_ending or self._program is None:
             return None
         now = time.perf_counter()
         with until(now + _TIME_SHARE * (run.settings.deadline - now)):
-            end = follow_path(self._program, Yardstick(trial.point))
+            end = follow_path(self._program, Scaling(trial.point))
         run.channel.work += end.iterations
         self._due_at = 2 * run.channel.work
         point = trial.point.model.at(trial.point.model.project(end.x))

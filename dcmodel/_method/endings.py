@@ -8,7 +8,9 @@ from .._types import Array
 
 _GO_ON = "The variables hold the best point so far: solve again to go on."
 
-LOCAL = "That is a local statement: starts=N looks further."
+_LOCAL = "That is a local statement: starts=N looks further."
+
+_GLOBAL = "The problem is convex, so this is its global optimum."
 
 DEGENERATE = (
     "The constraints are degenerate here, so their dual values mean little; "
@@ -32,33 +34,46 @@ class Ended(Exception):
         self.status, self.message, self.evidence = status, message, evidence
 
     def without_point(self) -> str:
-        """The message, for a run that ended before it had a point."""
-        return self.message.replace(_GO_ON, "No point had been found yet, so the variables are as they were.")
+        """Return the message for a run that ended before it had a point."""
+        return self.message
 
 
-def stationary(verdict: Verdict, rough_tol: float | None = None) -> Ended:
-    assert verdict.promise is not None
-    bound = f"The local model can gain at most {verdict.promise.gain:.2g} at γ = {verdict.promise.gamma:.2g}"
+class Stopped(Ended):
+    """The ending of a run that a limit or the user has stopped, and that could be continued."""
+
+    def __init__(self, status: Status, cause: str, advice: str = "") -> None:
+        super().__init__(status, f"{cause} {_GO_ON}{advice}")
+        self.cause, self._advice = cause, advice
+
+    def without_point(self) -> str:
+        return f"{self.cause} No point had been found yet, so the variables are as they were.{self._advice}"
+
+
+class AtRest(Ended):
+    """The ending of an auxiliary run, which only serves to find a point and so does not ask the judge."""
+
+    def __init__(self) -> None:
+        super().__init__("interrupted", "The descent has come to rest, and was not judged.")
+
+
+def stationary(verdict: Verdict, rough_tol: float | None = None, is_convex: bool = False) -> Ended:
+    assert verdict.prediction is not None
+    bound = f"The local model can gain at most {verdict.prediction.decrease:.2g} at γ = {verdict.prediction.gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
     degenerate = f" {DEGENERATE}" if verdict.is_degenerate else ""
-    return Ended("stationary", f"{bound}{rounding}.{degenerate} {LOCAL}")
-
-
-def at_rest() -> Ended:
-    """Of a run that only serves to find a point."""
-    return Ended("interrupted", "The descent has come to rest, and was not judged.")
+    return Ended("stationary", f"{bound}{rounding}.{degenerate} {_GLOBAL if is_convex else _LOCAL}")
 
 
 def out_of_steps(steps: int) -> Ended:
-    return Ended("iteration_limit", f"Not stationary after {steps} steps. {_GO_ON} Or raise max_iter or tol.")
+    return Stopped("iteration_limit", f"Not stationary after {steps} steps.", " Or raise max_iter or tol.")
 
 
 def out_of_time() -> Ended:
-    return Ended("time_limit", f"Time ran out. {_GO_ON}")
+    return Stopped("time_limit", "Time ran out.")
 
 
 def interrupted(by: str) -> Ended:
-    return Ended("interrupted", f"Stopped by {by}. {_GO_ON}")
+    return Stopped("interrupted", f"Stopped by {by}.")
 
 
 def infeasible(evidence: object) -> Ended:
@@ -94,16 +109,16 @@ def unsolved(backend: str) -> Ended:
 def no_descent(certificate: float) -> Ended:
     return Ended(
         "numerical_error",
-        f"No step lowers the objective, yet the model promises {certificate:.3g}. The point may be at a pole "
-        "or at the edge of a domain, its constraints may be nearly parallel, or a smooth_map may have a "
-        "wrong Jacobian. Add bounds, or try another start.",
+        f"No step lowers the objective, yet the model predicts a decrease of {certificate:.3g}. The point may "
+        "be at a pole or at the edge of a domain, its constraints may be nearly parallel, or a smooth_map "
+        "may have a wrong Jacobian. Add bounds, or try another start.",
     )
 
 
 def trapped() -> Ended:
     return Ended(
         "numerical_error",
-        "Every descent leaves the constraints and cannot come back, however high their price. "
+        "Every descent leaves the constraints and cannot come back, however large the penalty. "
         "The variables hold the best feasible point; add bounds, or try another start.",
     )
 
@@ -111,8 +126,8 @@ def trapped() -> Ended:
 def nearly_feasible(violation: float) -> Ended:
     return Ended(
         "numerical_error",
-        f"The constraints are violated by {violation:.3g}. No step mends that, yet it is not shown that none "
-        "can. They may leave no room to spare; loosen them a little, or try another start.",
+        f"The constraints are violated by {violation:.3g}. No step reduces that, yet it is not shown that "
+        "none can. They may leave no room to spare; loosen them a little, or try another start.",
     )
 
 

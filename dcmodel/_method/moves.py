@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._accelerators.balancing import balanced
+from .._accelerators.gauss_newton import GaussNewton
 from .._form import Model, Point, Scales
 from .._types import Array
-from .gauss_newton import GaussNewton
 from .trials import Move, Trial
 
 _EARLY = 2
@@ -54,14 +54,22 @@ class Mover:
         if stops_short or runs_away:
             point = extended(origin.x, point, penalty)
         # Where steps zigzag or creep, two of them together point down the valley (parallel tangents).
-        fall = origin.value(penalty) - point.value(penalty)
-        if self._earlier and self._steps >= self._tangents_at and fall > _CREEPING * self._earlier[1]:
+        actual_decrease = origin.value(penalty) - point.value(penalty)
+        if (
+            self._earlier
+            and self._steps >= self._tangents_at
+            and actual_decrease > _CREEPING * self._earlier[1]
+        ):
             further = extended(self._earlier[0], point, penalty, _TANGENT)
             self._tangents_at, point = self._steps + (_PAUSE if further is point else 1), further
-        self._earlier = origin.x, fall
-        if point.model.factors and self._steps >= self._rebalance_at and fall < _SETTLED * point.magnitude:
+        self._earlier = origin.x, actual_decrease
+        if (
+            point.model.factors
+            and self._steps >= self._rebalance_at
+            and actual_decrease < _SETTLED * point.magnitude
+        ):
             rebalanced = _better(point, balanced(point.x, point.model.factors), penalty)
-            paid = point.cost - rebalanced.cost > _PAID * fall
+            paid = point.cost - rebalanced.cost > _PAID * actual_decrease
             self._rebalance_at = self._steps + (1 if paid else _PAUSE)
             if rebalanced is not point:
                 return Move(

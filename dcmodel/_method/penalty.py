@@ -8,11 +8,11 @@ import numpy as np
 
 from .._channel import Channel
 from .._form import Point
-from .._form.prices import multipliers_of
+from .._form.multipliers import constraint_multipliers
 from .._types import Array
 from ..subproblem import Accuracy
 from . import thresholds as t
-from .light import may_start_light
+from .continuation import suits_continuation
 from .measures import Measures
 from .settings import Settings
 from .trials import Proposal, Trial
@@ -30,19 +30,19 @@ class Penalty:
         self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
         if len(self.weights):
-            yardstick = measures.yardstick
-            self._is_light = not self.is_met_at(point) and may_start_light(
-                yardstick, point, settings.is_blind
+            scaling = measures.scaling
+            self._is_light = not self.is_met_at(point) and suits_continuation(
+                scaling, point, settings.is_blind
             )
-            self._price = yardstick.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
-            self._price = self._price if first is None else first * float(yardstick.penalty_sizes.max())
-            self._first_sizes = yardstick.penalty_sizes
+            self._price = scaling.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
+            self._price = self._price if first is None else first * float(scaling.penalty_sizes.max())
+            self._first_sizes = scaling.penalty_sizes
 
     def ceiling(self) -> Array:
         """The weights of the subproblem."""
         if not len(self.weights) or self._given is not None:
             return self.weights + (self._given or 0.0)
-        sizes = self._first_sizes if self._is_light else self._measures.yardstick.penalty_sizes
+        sizes = self._first_sizes if self._is_light else self._measures.scaling.penalty_sizes
         return np.maximum(self._price / sizes, self.weights / self._fall)
 
     def raises(self) -> range:
@@ -55,18 +55,21 @@ class Penalty:
         if self._is_met(proposal) or left <= t.MENDED * now:  # the pins may have paid more for that than β
             return (
                 not self._is_light
-                and proposal.gain < t.MENDED * (now - left) - local.scales.noise
+                and proposal.predicted_decrease < t.MENDED * (now - left) - local.scales.noise
                 and not self.is_met_at(local.point)
                 and self.raise_by(t.RAISE)
             )
         if self._is_light and (proposal.left > t.STRAY * self._first_sizes).any():
             return self.raise_by(t.RAISE)
         if self._is_light:
-            return proposal.gain < t.LIGHT_PATIENCE * now and self.raise_by(t.LIGHT_RAISE)
+            return proposal.predicted_decrease < t.LIGHT_PATIENCE * now and self.raise_by(t.LIGHT_RAISE)
         if left > now:
             return self.raise_by(t.RAISE)
         # There is no hurry while the model promises too much as it is, or the objective has much to gain.
-        if self._was_short or proposal.gain - (now - left) > t.PATIENCE * self._measures.yardstick.objective:
+        if (
+            self._was_short
+            or proposal.predicted_decrease - (now - left) > t.PATIENCE * self._measures.scaling.objective
+        ):
             return False
         accuracy = Accuracy(t.STUCK * now, now, t.KAPPA)
         best = channel.solve(local.projection(proposal.gamma), accuracy, keep_warm=False)
@@ -75,11 +78,11 @@ class Penalty:
 
     def raise_by(self, factor: float) -> bool:
         """Whether the price could still rise."""
-        if self._price >= t.HIGHEST_PRICE * self._measures.yardstick.size:
+        if self._price >= t.HIGHEST_PRICE * self._measures.scaling.size:
             return False
         self._price, self._given = factor * self._price, None
-        self._proven = max(self._proven, t.RAISE * self._price / self._measures.yardstick.size)
-        self._is_light &= self._price < self._measures.yardstick.size
+        self._proven = max(self._proven, t.RAISE * self._price / self._measures.scaling.size)
+        self._is_light &= self._price < self._measures.scaling.size
         return True
 
     def restart(self) -> None:
@@ -87,12 +90,12 @@ class Penalty:
         if not len(self.weights):
             return
         self._is_light, self._given = False, None
-        self._price, self._proven = t.FIRST_PRICE * self._measures.yardstick.size, t.RAISE * t.FIRST_PRICE
-        self.weights = np.minimum(self.weights, self._price / self._measures.yardstick.penalty_sizes)
+        self._price, self._proven = t.FIRST_PRICE * self._measures.scaling.size, t.RAISE * t.FIRST_PRICE
+        self.weights = np.minimum(self.weights, self._price / self._measures.scaling.penalty_sizes)
 
     def hold_closer(self) -> bool:
         """Weigh every row more, after a run has left the feasible set for good; False if that is over."""
-        size = self._measures.yardstick.size
+        size = self._measures.scaling.size
         self._least = t.FIRST_PRICE * max(self._least, size / t.RAISE)
         self._price, self._is_light = t.HEADROOM * self._least, False
         return self._least < t.HIGHEST_PRICE * size
@@ -100,14 +103,17 @@ class Penalty:
     def weights_for(self, proposal: Proposal) -> tuple[Array, float]:
         """Φ's weights for this step, and the descent that the model promises with them."""
         local, ceiling = proposal.local, proposal.local.penalty
-        if not len(ceiling) or self._is_light or proposal.prices is None:
-            return ceiling, proposal.gain
-        sizes, multipliers = self._measures.yardstick.penalty_sizes, multipliers_of(proposal.prices)
+        if not len(ceiling) or self._is_light or proposal.multipliers is None:
+            return ceiling, proposal.predicted_decrease
+        sizes, multipliers = (
+            self._measures.scaling.penalty_sizes,
+            constraint_multipliers(proposal.multipliers),
+        )
         mean = max(float(np.mean(multipliers * sizes)), t.IDLE_PRICE * local.scales.size / len(sizes))
         floor = np.maximum(max(t.LEAST_PRICE * mean, self._least) / sizes, self.weights / self._fall)
         weights = np.minimum(np.maximum(t.OVER * multipliers, floor), ceiling)
         mended = local.point.violations - proposal.left
-        of_objective = proposal.gain - float(ceiling @ mended)
+        of_objective = proposal.predicted_decrease - float(ceiling @ mended)
         # Negative curvature across the constraints can make mending them cost more than the multipliers say.
         if 0 < (worth := float(weights @ mended)) < -of_objective / (1 - t.POOR):
             weights = np.minimum(weights * (-t.OVER * of_objective / worth), ceiling)
@@ -119,9 +125,9 @@ class Penalty:
             return
         self._watch_for_cycle(trial.point)
         proposal = trial.proposal
-        if self._is_met(proposal) and proposal.prices is not None:
+        if self._is_met(proposal) and proposal.multipliers is not None:
             self._is_light = False
-            self._follow(float((multipliers_of(proposal.prices) / proposal.local.penalty).max()))
+            self._follow(float((constraint_multipliers(proposal.multipliers) / proposal.local.penalty).max()))
 
     def tells_of_multipliers(self, trial: Trial) -> bool:
         """Whether the linearised constraints were met, or else the penalty's own curvature is what counts."""
@@ -131,13 +137,13 @@ class Penalty:
             self._is_light
             or trial.share < t.BLUNTED
             or self._is_met(proposal)
-            or proposal.gain < t.MENDED * penalty
+            or proposal.predicted_decrease < t.MENDED * penalty
         )
 
     def noise(self, weights: Array) -> float:
         """The rounding error of Φ with these weights."""
         return self._measures.scales.noise + (
-            self._measures.yardstick.penalty_noise(weights) if len(weights) else 0.0
+            self._measures.scaling.penalty_noise(weights) if len(weights) else 0.0
         )
 
     def is_met_at(self, point: Point) -> bool:
@@ -152,9 +158,9 @@ class Penalty:
         if pressure >= t.PAID:  # the step broke a row on purpose, if by very little
             self.raise_by(t.RAISE)
             return
-        yardstick = self._measures.yardstick
-        wanted = t.HEADROOM * float((self.weights * yardstick.penalty_sizes).max()) / t.OVER
-        highest = min(self._price * (1.0 if self._was_short else t.RAISE), self._proven * yardstick.size)
+        scaling = self._measures.scaling
+        wanted = t.HEADROOM * float((self.weights * scaling.penalty_sizes).max()) / t.OVER
+        highest = min(self._price * (1.0 if self._was_short else t.RAISE), self._proven * scaling.size)
         self._price = max(min(wanted, highest), self._price / t.FALL)
 
     def _watch_for_cycle(self, point: Point) -> None:
@@ -170,5 +176,5 @@ class Penalty:
     def _is_met(self, proposal: Proposal) -> bool:
         if not proposal.left.any():
             return True
-        allowed = t.MET * proposal.local.point.violations + t.TIGHT * self._measures.yardstick.penalty_sizes
+        allowed = t.MET * proposal.local.point.violations + t.TIGHT * self._measures.scaling.penalty_sizes
         return bool((proposal.left <= allowed).all())

@@ -76,8 +76,8 @@ class PrintedIlpa(Run):
             raise endings.unbounded(point.x)
 
     def _stop(self) -> None:
-        yardstick = self.measures.at(self.point)
-        if not _judge.is_feasible(yardstick):
+        scaling = self.measures.at(self.point)
+        if not _judge.is_feasible(scaling):
             self._values.clear()
             if self._raise(self.measures.unmet(self.point)):
                 return
@@ -89,7 +89,7 @@ class PrintedIlpa(Run):
                 raise infeasible_here(self.point, self.weights)
         else:
             tol = max(self.settings.tol, self.settings.options.stall_tol or ROUGH_TOL)
-            verdict = _judge.judge(yardstick, self.channel, tol, relaxer=relaxer(self.settings))
+            verdict = _judge.judge(scaling, self.channel, tol, relaxer=relaxer(self.settings))
             if verdict.is_stationary:
                 self.verdict = verdict
                 raise Ended("stationary", f"The paper's stop was met. {endings.stationary(verdict).message}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _judge
 from .._channel import Channel
-from .._form import LocalModel, Model, Point, Yardstick
+from .._form import LocalModel, Model, Point, Scaling
 from .._form.paraboloids import balanced
 from .._judge.conic.lowering import lower
 from .._judge.conic.solvers import Centred
@@ -43,11 +43,11 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
     if point.is_inside_sets():
         return point
     own = Channel(settings.backend, settings.referee, settings.deadline, channel.notes)
-    x, units = model.project(x), Yardstick(point).sizes if np.isfinite(point.cost) else None
+    x, units = model.project(x), Scaling(point).sizes if np.isfinite(point.cost) else None
     searches = 0
     for number in range(_ROUNDS):
         here = model.sets_only.at(x)
-        local = LocalModel(here, np.zeros(0), Yardstick(here))
+        local = LocalModel(here, np.zeros(0), Scaling(here))
         if local.is_inside_sets and np.isfinite(local.regularizer.value(local.center)):
             return model.at(x)
         # The last rounds go to the conic solver, in case the backend's points only seem to come nearer.
@@ -61,7 +61,7 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
                 own.backend, own.fallback = settings.referee, None
         x = nearest[: len(x)]
         model = balanced(model.at(x)).model if model.restrictions.paraboloids else model
-    if _judge.is_feasible(Yardstick(model.sets_only.at(x))):
+    if _judge.is_feasible(Scaling(model.sets_only.at(x))):
         return model.at(x)
     raise endings.no_start()
 
@@ -72,7 +72,7 @@ def restore(point: Point, settings: Settings) -> Point | None:
     if not model.convex_rows @ point.violations:
         return None
     found = model.at(_search(model, point.x, True, settings.deadline, False))
-    return found if np.isfinite(found.cost) and _judge.is_feasible(Yardstick(found)) else None
+    return found if np.isfinite(found.cost) and _judge.is_feasible(Scaling(found)) else None
 
 
 def infeasible_here(point: Point, weights: Array) -> endings.Ended:
@@ -100,7 +100,7 @@ def _search(model: Model, x: Array, penalised: bool, deadline: float, nearest: b
     found = model.project(search.x[: len(x)])
     if search.rows is not None:
         point = (model if penalised else model.sets_only).at(found)
-        if not (np.isfinite(point.cost) and _judge.is_feasible(Yardstick(point))):
+        if not (np.isfinite(point.cost) and _judge.is_feasible(Scaling(point))):
             raise endings.infeasible(Proof(penalised, search.rows, search.x))
     elif nearest and search.is_met:
         origin = np.concatenate([x, search.x[len(x) :]])

@@ -9,14 +9,14 @@ from .._channel import Channel
 from .._form import (
     Convexity,
     LocalModel,
+    Multipliers,
     Point,
-    Prices,
     Quadratic,
     Scales,
-    Yardstick,
-    known_prices,
-    own_prices,
-    prices_of,
+    Scaling,
+    initial_multipliers,
+    known_multipliers,
+    multipliers_of,
 )
 from .._form.norms import smooth_norms
 from .._types import Array
@@ -43,8 +43,8 @@ class Proposer:
 
     def forget(self) -> None:
         """Drop all that earlier subproblems taught."""
-        self._prices: Prices | None = None  # the last that told of the multipliers
-        self._latest: Prices | None = None
+        self._multipliers: Multipliers | None = None  # the last that told of the multipliers
+        self._latest: Multipliers | None = None
         self._before: Point | None = None  # where the last step began
         self.channel.warm, self._memory, self._is_slow = None, Convexity(), False
         self._rest_until, self._whole_gain = 0.0, np.inf
@@ -56,15 +56,17 @@ class Proposer:
         )
         self._local, self._steps, self._tries, self._failures = self._model_at(point), steps, 0, 0
         self._quadratics: dict[bool, Quadratic] = {}
-        self._guess = known_prices(self._local, multipliers).outer if multipliers else None
+        self._guess = known_multipliers(self._local, multipliers).outer if multipliers else None
 
     def propose(self, gamma: float) -> Proposal:
         """The penalty is raised, and the subproblem solved again, while the step neglects the constraints."""
         self._tries += 1
-        self._memory.firmness *= self._tries == 1  # a larger γ may need no pins
+        self._memory.sigma *= self._tries == 1  # a larger γ may need no pins
         proposal = self._solve(gamma)
-        if _strain(proposal) > t.STRAINED * proposal.gain and proposal.prices:  # it would leave its pins
-            self._latest, self._quadratics, self._memory.firmness = proposal.prices, {}, 0.0
+        if (
+            _regularisation(proposal) > t.STRAINED * proposal.predicted_decrease and proposal.multipliers
+        ):  # it would leave its pins
+            self._latest, self._quadratics, self._memory.sigma = proposal.multipliers, {}, 0.0
             proposal = self._solve(gamma)
         for _ in self.penalty.raises():
             proposal = self._unless_misled(proposal, gamma)
@@ -78,37 +80,40 @@ class Proposer:
         """Pins can pull a step uphill. Without them q is Φ at the point, so the model cannot rise."""
         local, noise = proposal.local, self.penalty.noise(proposal.local.penalty)
         if not (
-            proposal.quadratic and proposal.quadratic.firmness and proposal.gain < -t.NOISE * noise > -np.inf
+            proposal.quadratic
+            and proposal.quadratic.sigma
+            and proposal.predicted_decrease < -t.NOISE * noise > -np.inf
         ):
             return proposal
         mends = local.penalty @ proposal.left < t.MENDED * (local.penalty @ local.point.violations)
         if mends and not self.penalty.is_met_at(local.point):  # then it is the penalty that is too light
             return proposal
-        proposal.quadratic.unpin()
+        proposal.quadratic.drop_active_set()
         return self._solve(gamma)
 
     def accept(self, trial: Trial) -> None:
         """The multipliers of rows that the step could not meet only equal their weights, and say nothing."""
         proposal = trial.proposal
         if self.penalty.tells_of_multipliers(trial):
-            self._prices = proposal.prices
-        self._latest, self._before = proposal.prices, proposal.local.point
+            self._multipliers = proposal.multipliers
+        self._latest, self._before = proposal.multipliers, proposal.local.point
         self._is_slow = (
-            trial.fall < t.SLOW * proposal.local.point.magnitude and self._steps >= self._rest_until
+            trial.actual_decrease < t.SLOW * proposal.local.point.magnitude
+            and self._steps >= self._rest_until
         )
         is_whole = proposal.quadratic is not None and proposal.quadratic is self._quadratics.get(True)
         if (
-            is_whole and trial.gain > t.CRAWL * self._whole_gain
+            is_whole and trial.predicted_decrease > t.CRAWL * self._whole_gain
         ):  # as in a valley, where it shortens the steps
             self._is_slow, self._rest_until = False, self._steps + max(t.REST * self._steps, 1)
-        self._whole_gain = trial.gain if is_whole else np.inf
+        self._whole_gain = trial.predicted_decrease if is_whole else np.inf
 
     def _room(self, point: Point, slot: int) -> Array:
         """How far from its kink a norm must be to count as smooth.
 
         One that Φ itself adds is often zero in the end, so it must be out of a step's reach.
         """
-        assert isinstance(self.scales, Yardstick)
+        assert isinstance(self.scales, Scaling)
         natural = self.scales.argument_changes(slot)
         if np.max(point.model.weights.get(slot, 0.0)) <= 0:
             return t.OFF_KINK * natural
@@ -135,21 +140,25 @@ class Proposer:
             self.channel.fall_back(subproblem, accuracy) if self._failures >= t.FAILURES_ALONE else None
         )
         solution = solution or self.channel.solve(subproblem, accuracy)
-        gain = local.objective - solution.q + (quadratic.pinned(solution.x) if quadratic else 0.0)
+        predicted_decrease = (
+            local.objective - solution.q + (quadratic.regularisation(solution.x) if quadratic else 0.0)
+        )
         solved = accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb) or bool(
             quadratic
-            and quadratic.firmness
-            and abs(solution.q - solution.q_lb) <= t.KAPPA * abs(gain) < np.inf
+            and quadratic.sigma
+            and abs(solution.q - solution.q_lb) <= t.KAPPA * abs(predicted_decrease) < np.inf
         )
         self._failures = 0 if solved else self._failures + 1
-        prices, left = None, local.point.violations
+        multipliers, left = None, local.point.violations
         if solved and len(left):
             left = local.predicted_violations(solution.x)
         if solved and quadratic:
-            prices = quadratic.prices_of(subproblem, solution)
+            multipliers = quadratic.multipliers_of(subproblem, solution)
         elif solved and len(left):
-            prices = prices_of(local, subproblem, solution)
-        return Proposal(local, quadratic, gamma, subproblem, solution, gain, solved, prices, left)
+            multipliers = multipliers_of(local, subproblem, solution)
+        return Proposal(
+            local, quadratic, gamma, subproblem, solution, predicted_decrease, solved, multipliers, left
+        )
 
     def _quadratic(self, gamma: float) -> Quadratic | None:
         model = self._local.point.model
@@ -164,14 +173,16 @@ class Proposer:
     def _made(self, whole: bool) -> Quadratic:
         if whole not in self._quadratics:
             local = self._local
-            prices = self._prices.carried_to(local) if self._prices else own_prices(local)
+            multipliers = (
+                self._multipliers.carried_to(local) if self._multipliers else initial_multipliers(local)
+            )
             latest = (
-                prices
-                if self._latest is None or self._latest is self._prices
+                multipliers
+                if self._latest is None or self._latest is self._multipliers
                 else self._latest.carried_to(local)
             )
             linearised = whole or not local.point.model.roles.is_majorised
-            self._quadratics[whole] = Quadratic(prices, self._memory, linearised, whole, latest)
+            self._quadratics[whole] = Quadratic(multipliers, self._memory, linearised, whole, latest)
         return self._quadratics[whole]
 
     def _accuracy(self, gamma: float) -> Accuracy:
@@ -185,6 +196,6 @@ class Proposer:
         return Accuracy(gap, self._local.objective, options.kappa or kappa, mu)
 
 
-def _strain(proposal: Proposal) -> float:
+def _regularisation(proposal: Proposal) -> float:
     """What the pins make of the solution's value."""
-    return abs(proposal.quadratic.pinned(proposal.solution.x)) if proposal.quadratic else 0.0
+    return abs(proposal.quadratic.regularisation(proposal.solution.x)) if proposal.quadratic else 0.0

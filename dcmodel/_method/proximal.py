@@ -108,7 +108,7 @@ class ByRatio(Proximal):
 
     def _halving(self, trial: Trial) -> float:
         """The γ whose term would be the whole gain, which about halves the step."""
-        return trial.proposal.gamma / trial.proximal_share if trial.gain > 0 else 0.0
+        return trial.proposal.gamma / trial.proximal_share if trial.predicted_decrease > 0 else 0.0
 
 
 class ByError(Proximal):

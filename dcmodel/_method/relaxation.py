@@ -18,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import OutOfTime
-from .._form import Model, Point, Restrictions, Yardstick
+from .._form import Model, Point, Restrictions, Scaling
 from .._functions import PositivePart
 from .._judge import is_feasible
 from .._maps.affine import SHIFT, Affine, concatenate
@@ -57,26 +57,26 @@ class Relaxation:
         self._origin: Array | None = None
         self._ends: list[Point] = []
 
-    def __call__(self, yardstick: Yardstick) -> Iterator[Point]:
-        x = yardstick.point.x
-        if self._origin is not None and (np.abs(x - self._origin) <= _RADII[0] * yardstick.sizes).all():
+    def __call__(self, scaling: Scaling) -> Iterator[Point]:
+        x = scaling.point.x
+        if self._origin is not None and (np.abs(x - self._origin) <= _RADII[0] * scaling.sizes).all():
             yield from self._ends
             return
         ends = []
         for side in (1.0, -1.0):
-            for end in _Excursion(self._method, self._settings, yardstick, side).ends():
+            for end in _Excursion(self._method, self._settings, scaling, side).ends():
                 ends.append(end)
                 yield end
         self._origin, self._ends = x, ends
 
 
 class _Excursion:
-    def __init__(self, method: Method, settings: Settings, yardstick: Yardstick, side: float) -> None:
+    def __init__(self, method: Method, settings: Settings, scaling: Scaling, side: float) -> None:
         """`side` is the sign of the random moves."""
-        self._method, self._point, self._sizes = method, yardstick.point, yardstick.sizes
+        self._method, self._point, self._sizes = method, scaling.point, scaling.sizes
         self._settings = replace(settings, options=Options(), judged=False, is_blind=False, is_rough=False)
-        self._objective = yardstick.objective
-        self._model = model = yardstick.point.model
+        self._objective = scaling.objective
+        self._model = model = scaling.point.model
         self._rows = concatenate([rows for rows in model.restrictions.excesses if not rows.linear])
         self._rng, self._side = np.random.default_rng(0), side
 
@@ -89,7 +89,7 @@ class _Excursion:
             if share > _FURTHEST_START and not gaining:
                 break
             end = self._onward(gaining.x, share) if gaining else self._out_and_back(share)
-            if end is None or not is_feasible(Yardstick(end)) or (gaining and end.cost > gaining.cost):
+            if end is None or not is_feasible(Scaling(end)) or (gaining and end.cost > gaining.cost):
                 if gaining:
                     yield gaining
                     last = None

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import OutOfTime
-from .._form import Point, Prices
+from .._form import Multipliers, Point
 from .._judge import Verdict
 from .._result import Record
 from .._types import Array
@@ -42,8 +42,8 @@ class Run(ABC):
         return not self.measures.unmet(self.point).any()
 
     @property
-    def prices(self) -> Prices | None:
-        return self.verdict.promise.prices if self.verdict and self.verdict.promise else None
+    def multipliers(self) -> Multipliers | None:
+        return self.verdict.prediction.multipliers if self.verdict and self.verdict.prediction else None
 
     def descend(self) -> Ended:
         try:

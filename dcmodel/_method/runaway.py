@@ -15,7 +15,7 @@ class Runaway:
         self.run, self._start = run, run.point.x
         self._milestones: list[Array] = []  # feasible points, each far further from the start than the last
         self._sizes: Array | None = None  # those of the first step
-        self._last_gain = np.inf
+        self._last_predicted = np.inf
 
     def check(self, trial: Trial) -> None:
         run, before, scales = self.run, trial.proposal.local.point, trial.proposal.local.scales
@@ -24,8 +24,8 @@ class Runaway:
         is_far = (np.abs(run.point.x - self._start) > t.FAR * self._sizes).any()
         is_slow = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
         if not before.model.is_direct:  # a trial on a ray costs as much as a step, so the gains must hold up
-            is_far &= trial.gain >= t.STEADY_GAIN * self._last_gain
-        self._last_gain = trial.gain
+            is_far &= trial.predicted_decrease >= t.STEADY_GAIN * self._last_predicted
+        self._last_predicted = trial.predicted_decrease
         if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):
             return
         witness = _judge.far_on_ray(run.point, step, scales.sizes)
@@ -33,7 +33,7 @@ class Runaway:
             # The ray is tried from both ends: its start may be infeasible, and its end near an overflow.
             rays = (_judge.far_on_ray(p, run.point.x - before.x, scales.sizes) for p in (before, run.point))
             witness = next(filter(None, rays), None)
-        if witness is None and is_slow and trial.gain > run.settings.tol * scales.size:
+        if witness is None and is_slow and trial.predicted_decrease > run.settings.tol * scales.size:
             witness = _judge.near_pole(run.point, step, scales.sizes)
         if witness or self._has_left_every_bound(self._sizes):
             run.point, run.best_feasible = witness or run.point, None

@@ -32,6 +32,7 @@ class Settings:
     judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
     is_rough: bool = True  # a run that is not judged gives up early on a violation that hardly falls
     is_named: bool = False  # the user chose the backend, so it takes every step and no move or sweep does
+    is_convex: bool = False
     may_escape: bool = True  # the user has not said `escape=False`
 
     @property

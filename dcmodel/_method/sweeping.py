@@ -7,7 +7,7 @@ import numpy as np
 from .._accelerators.choice import Choice, accelerator_for
 from .._accelerators.protocol import Accelerator, Bound
 from .._channel import OutOfTime
-from .._form import Yardstick
+from .._form import Scaling
 from .._types import Array, Weights
 from ..subproblem import Solution
 from . import endings
@@ -48,12 +48,12 @@ class Sweeping:
 
     def advance(self) -> dict[int, Array]:
         """Move the run on, or end it. Return the multipliers, by slot, that are known for its point."""
-        run, fall, self._cost = self._run, self._cost - self._run.point.cost, self._run.point.cost
+        run, actual_decrease, self._cost = self._run, self._cost - self._run.point.cost, self._run.point.cost
         if self._sweeps is None or run.steps < self._next_at:
             return {}
         while (last := self._sweep(self._sweeps)) and last.point is not run.point:
             pass  # the judge found a better point
-        self._pause = 1 if self._cost - run.point.cost > fall else 2 * self._pause
+        self._pause = 1 if self._cost - run.point.cost > actual_decrease else 2 * self._pause
         self._next_at, self._cost = run.steps + self._pause, run.point.cost
         return last.multipliers if last else {}
 
@@ -65,16 +65,16 @@ class Sweeping:
             run.channel.work += sweeps.work
             if time.perf_counter() >= run.settings.deadline:
                 raise OutOfTime
-            fall = run.point.cost - bound.point.cost
-            if fall > 0 or not run.is_feasible:
+            actual_decrease = run.point.cost - bound.point.cost
+            if actual_decrease > 0 or not run.is_feasible:
                 self._record(bound, sweeps.name)
             if count >= _LONG and self._least is None:
                 self._measure()
             if bound.point is run.point:
                 last = bound
-                if run.point.magnitude > ceiling or self._is_offered(bound, abs(fall)):
+                if run.point.magnitude > ceiling or self._is_offered(bound, abs(actual_decrease)):
                     return last
-                if fall > _SLOW * self._allowed:
+                if actual_decrease > _SLOW * self._allowed:
                     level, creeping = np.inf, 0
                 elif (left := self._certificate(bound)) < level / 2:
                     level, creeping = left, 0
@@ -85,15 +85,17 @@ class Sweeping:
             self._is_offered(last, 0.0)
         return last
 
-    def _is_offered(self, bound: Bound, fall: float) -> bool:
+    def _is_offered(self, bound: Bound, actual_decrease: float) -> bool:
         """Put the run's point before the judge if its certificate will do. The judge may end the run."""
         run, tol, allowed = self._run, self._run.settings.tol, self._allowed
-        if fall > _SLOW * allowed or (self._least is not None and self._certificate(bound) > _LEFT * allowed):
+        if actual_decrease > _SLOW * allowed or (
+            self._least is not None and self._certificate(bound) > _LEFT * allowed
+        ):
             return False
-        yardstick = self._measure()
-        if not (left := self._certificate(bound)) <= min(_LEFT * tol * yardstick.objective, self._bar):
+        scaling = self._measure()
+        if not (left := self._certificate(bound)) <= min(_LEFT * tol * scaling.objective, self._bar):
             return False
-        self._termination.offer(yardstick, bound.multipliers)
+        self._termination.offer(scaling, bound.multipliers)
         self._check_steps()
         self._bar = np.inf if run.point is not bound.point else _AGAIN * left
         return run.point is not bound.point
@@ -122,8 +124,8 @@ class Sweeping:
             self._gamma = self._gammas = float(bound.point.magnitude / (x @ x or 1.0) or 1.0)
         return bound.certificate(self._gammas)
 
-    def _measure(self) -> Yardstick:
-        yardstick = self._run.measures.at(self._run.point)
-        self._gamma, self._gammas = yardstick.gamma, yardstick.gamma / yardstick.unit**2
-        self._least = yardstick.objective - yardstick.terms
-        return yardstick
+    def _measure(self) -> Scaling:
+        scaling = self._run.measures.at(self._run.point)
+        self._gamma, self._gammas = scaling.gamma, scaling.gamma / scaling.unit**2
+        self._least = scaling.objective - scaling.terms
+        return scaling

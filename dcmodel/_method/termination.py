@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _judge
-from .._form import LocalModel, Point, Prices, Yardstick, known_prices, prices_of
+from .._form import LocalModel, Multipliers, Point, Scaling, known_multipliers, multipliers_of
 from .._judge import Refusal, Relaxer, Verdict
 from .._types import Array
 from . import endings
 from . import thresholds as t
 from .moves import Mover
-from .patience import Patience
 from .projection import infeasible_here, project, restore
 from .proposals import Proposer
 from .proximal import Proximal
 from .run import Run
 from .runaway import Runaway
+from .stopping import StoppingRules
 from .trials import Proposal, Trial
 
 
@@ -26,7 +26,7 @@ class Termination:
         self, run: Run, proximal: Proximal, proposer: Proposer, mover: Mover | None, relaxer: Relaxer
     ) -> None:
         self.run, self.proximal, self.proposer, self.mover = run, proximal, proposer, mover
-        self._runaway, self._patience = Runaway(run), Patience(run, proposer.penalty)
+        self._runaway, self._stopping = Runaway(run), StoppingRules(run, proposer.penalty)
         self._relaxer, self._refinements = relaxer, 0
         self._stalled_at: Point | None = None
         self._offered = np.inf  # the cost of the best feasible point that the judge has offered
@@ -36,45 +36,45 @@ class Termination:
         self._runaway.check(trial)
         if run.point.cost < -t.OVERFLOW:
             raise endings.overflow()
-        if not self._patience.is_over(trial, self.mover is not None and self.mover.has_settled):
+        if not self._stopping.is_over(trial, self.mover is not None and self.mover.has_settled):
             return
         if not run.settings.judged:
-            raise endings.at_rest()
-        yardstick = run.measures.at(run.point)
-        is_feasible = _judge.is_feasible(yardstick)
+            raise endings.AtRest()
+        scaling = run.measures.at(run.point)
+        is_feasible = _judge.is_feasible(scaling)
         if is_feasible:
             # While steps still pass, one more costs less than a conic solver's help with a marginal bound.
             with run.channel.alone() if trial.passed else nullcontext():
-                verdict = self._ask(yardstick, _hint(trial.proposal))
+                verdict = self._ask(scaling, _hint(trial.proposal))
             # Without second derivatives, further steps would travel along valleys and unbalance slopes anew.
             may_wait = trial.passed and run.point.model.is_direct
             has_moved = self._follow(verdict if may_wait else self._refine(verdict))
         else:
-            has_moved = _judge.is_clearly_violated(yardstick) and self._face_violation(trial)
+            has_moved = _judge.is_clearly_violated(scaling) and self._face_violation(trial)
         if not (has_moved or trial.passed):
             self._stall(trial, is_feasible)
 
-    def offer(self, yardstick: Yardstick, multipliers: dict[int, Array]) -> None:
+    def offer(self, scaling: Scaling, multipliers: dict[int, Array]) -> None:
         """Ask the judge of a point that was found with its multipliers."""
         run = self.run
         if not run.settings.judged:
-            raise endings.at_rest()
-        local = LocalModel(run.point, np.ones(len(run.weights)), yardstick)  # any weights name the rows
-        verdict = self._ask(yardstick, known_prices(local, multipliers))
+            raise endings.AtRest()
+        local = LocalModel(run.point, np.ones(len(run.weights)), scaling)  # any weights name the rows
+        verdict = self._ask(scaling, known_multipliers(local, multipliers))
         if verdict.better is not None:
             run.measures.update(run.point, run.weights)
             self._follow(verdict)
 
-    def _ask(self, yardstick: Yardstick, hint: Prices | None, rough_tol: float | None = None) -> Verdict:
+    def _ask(self, scaling: Scaling, hint: Multipliers | None, rough_tol: float | None = None) -> Verdict:
         """The verdict on a feasible point, unless that ends the run."""
         run = self.run
-        verdict = _judge.judge(yardstick, run.channel, rough_tol or run.settings.tol, hint, self._relaxer)
+        verdict = _judge.judge(scaling, run.channel, rough_tol or run.settings.tol, hint, self._relaxer)
         if verdict.is_stationary:
             run.verdict = verdict
-            raise endings.stationary(verdict, rough_tol)
+            raise endings.stationary(verdict, rough_tol, run.settings.is_convex)
         self.proposer.noticed = verdict.threshold or np.inf
-        if verdict.refusal is Refusal.UNBALANCED and verdict.promise is not None:
-            self.proposer.noticed = t.FINER * min(verdict.threshold, verdict.promise.gain or np.inf)
+        if verdict.refusal is Refusal.UNBALANCED and verdict.prediction is not None:
+            self.proposer.noticed = t.FINER * min(verdict.threshold, verdict.prediction.decrease or np.inf)
         return verdict
 
     def _refine(self, verdict: Verdict) -> Verdict:
@@ -82,13 +82,13 @@ class Termination:
         run = self.run
         while self._refinements < t.REFINEMENTS and run.steps < run.settings.max_iter:
             nearer = None if verdict.better else verdict.refine()
-            if nearer is None or not _judge.is_feasible(yardstick := Yardstick(nearer)):
+            if nearer is None or not _judge.is_feasible(scaling := Scaling(nearer)):
                 break
-            assert verdict.promise is not None
+            assert verdict.prediction is not None
             self._refinements += 1
-            run.move(nearer, verdict.promise.solution, verdict.promise.gamma)
+            run.move(nearer, verdict.prediction.solution, verdict.prediction.gamma)
             run.measures.update(run.point, run.weights)
-            verdict = self._ask(yardstick, None)
+            verdict = self._ask(scaling, None)
         return verdict
 
     def _follow(self, verdict: Verdict) -> bool:
@@ -124,27 +124,27 @@ class Termination:
         run.measures.update(run.point, run.weights)
         if not self.proposer.penalty.hold_closer():
             raise endings.trapped()
-        self._patience.renew()
+        self._stopping.renew()
         self.proposer.forget()
         self.proximal.restart()
 
     def _move(self, verdict: Verdict) -> None:
         """The record has the judge's subproblem, which promised too little to see this point."""
-        run, better, promise = self.run, verdict.better, verdict.promise
-        assert better is not None and promise is not None
+        run, better, prediction = self.run, verdict.better, verdict.prediction
+        assert better is not None and prediction is not None
         if verdict.finding in endings.LEFT:
             run.channel.note(endings.LEFT[verdict.finding])
-        solution = promise.solution
-        is_overweight = run.is_feasible and _is_overweight(run.weights, promise.prices)
+        solution = prediction.solution
+        is_overweight = run.is_feasible and _is_overweight(run.weights, prediction.multipliers)
         if not run.is_feasible:  # that subproblem was of the violation, and bounds nothing here
             solution = replace(solution, x=better.x, q=better.value(run.weights), q_lb=-np.inf)
         method = f"{solution.method} + the judge's search"
-        run.move(better, replace(solution, method=method), promise.gamma)
+        run.move(better, replace(solution, method=method), prediction.gamma)
         if verdict.finding == "degenerate" or is_overweight:
             run.measures.update(run.point, run.weights)
             self.proposer.penalty.restart()
             self.proposer.forget()
-        self._patience.renew()
+        self._stopping.renew()
         self.proximal.restart()
 
     def _stall(self, trial: Trial, is_feasible: bool) -> None:
@@ -167,21 +167,21 @@ class Termination:
         if not trial.proposal.solved:
             raise endings.unsolved(run.channel.backend.name)
         if is_feasible:
-            raise endings.no_descent(trial.proposal.promise)
+            raise endings.no_descent(trial.proposal.decrease_bound)
         if run.best_feasible is None and (feasible := restore(run.point, run.settings)) is not None:
             return self._turn_back(feasible)
         raise endings.nearly_feasible(run.point.model.violation(run.point.x))
 
 
-def _is_overweight(weights: Array, prices: Prices | None) -> bool:
+def _is_overweight(weights: Array, multipliers: Multipliers | None) -> bool:
     """Whether the run's penalty parameters are far above those that were enough for the judge."""
-    if prices is None or len(prices.local.penalty) != len(weights):
+    if multipliers is None or len(multipliers.local.penalty) != len(weights):
         return False
-    return bool((weights > t.OVERWEIGHT * prices.local.penalty).any())
+    return bool((weights > t.OVERWEIGHT * multipliers.local.penalty).any())
 
 
-def _hint(proposal: Proposal) -> Prices | None:
+def _hint(proposal: Proposal) -> Multipliers | None:
     """Where steps form the Hessian, the judge can afford subproblems of its own, which see further."""
     if proposal.solution.multiplier is None or not proposal.solved or proposal.local.point.model.is_direct:
         return None
-    return proposal.prices or prices_of(proposal.local, proposal.subproblem, proposal.solution)
+    return proposal.multipliers or multipliers_of(proposal.local, proposal.subproblem, proposal.solution)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._form import LocalModel, Point, Prices, Quadratic
+from .._form import LocalModel, Multipliers, Point, Quadratic
 from .._types import Array
 from ..subproblem import Solution, Subproblem
 
@@ -19,17 +19,17 @@ class Proposal:
     gamma: float
     subproblem: Subproblem
     solution: Solution
-    gain: float
+    predicted_decrease: float
     """How far the model falls on the way to the solution."""
     solved: bool
-    prices: Prices | None
+    multipliers: Multipliers | None
     left: Array
     """The violations that the linearised constraints have at the solution."""
 
     @property
-    def promise(self) -> float:
+    def decrease_bound(self) -> float:
         """The most that the model can gain."""
-        promise = abs(self.gain) + abs(self.solution.q - self.solution.q_lb)
+        promise = abs(self.predicted_decrease) + abs(self.solution.q - self.solution.q_lb)
         return np.inf if np.isnan(promise) else promise
 
     @property
@@ -46,9 +46,9 @@ class Trial:
     point: Point
     weights: Array
     """Those of the violations in Φ, for this step."""
-    gain: float = 0.0
+    predicted_decrease: float = 0.0
     """The descent that the model promised, with those weights."""
-    fall: float = np.nan
+    actual_decrease: float = np.nan
     share: float = 1.0
     """Of the proposed step."""
     needed: float = np.inf
@@ -63,12 +63,12 @@ class Trial:
 
     @property
     def ratio(self) -> float:
-        return self.fall / (self.share * self.gain)
+        return self.actual_decrease / (self.share * self.predicted_decrease)
 
     @property
     def proximal_share(self) -> float:
         """Of the model's gain."""
-        return self.proposal.proximal_term / self.gain
+        return self.proposal.proximal_term / self.predicted_decrease
 
 
 class Move(NamedTuple):

@@ -17,9 +17,9 @@ from .._maps.affine import Affine, concatenate, interleave
 from .._maps.linear import dense
 from .._types import Array
 from . import kinks
-from .clashes import MARGIN
 from .complex_rules import parts_of, real_form
-from .multipliers import Multipliers, Pricing
+from .constant_terms import MARGIN
+from .multipliers import MultiplierRule, MultiplierSource
 from .naming import describe
 from .parts import is_complex
 from .presolve import Rewritten, Statement, as_difference, rank_limit
@@ -34,7 +34,7 @@ _REFUSED = {
     "OpRelEntrConeQuad": "CVXPY cannot tell whether a point meets it. Bound cp.quantum_rel_entr instead.",
 }
 
-Dual = Callable[[Multipliers], list[Array]]
+Dual = Callable[[MultiplierSource], list[Array]]
 """The value of each of a constraint's dual variables, with CVXPY's signs and shapes."""
 
 
@@ -53,10 +53,12 @@ class Constraints(Relations):
         except ModelError as error:
             raise ModelError(f"In the constraint {describe(constraint)}: {error}") from None
 
-    def state(self, excess: Affine, source: Any, equal: bool = False, is_derived: bool = False) -> Pricing:
+    def state(
+        self, excess: Affine, source: Any, equal: bool = False, is_derived: bool = False
+    ) -> MultiplierRule:
         """Require excess ≤ 0, or excess = 0, from when `hold` is called."""
         self.statements.append(statement := Statement(excess, source, equal, is_derived))
-        return lambda found: statement.price(found)
+        return lambda found: statement.multiplier(found)
 
     def stand_in(self, ours: cp.Constraint, constraint: cp.Constraint) -> None:
         """State the rows of an equation or an inequality of our own, in the name of the user's constraint."""
@@ -68,7 +70,7 @@ class Constraints(Relations):
         for statement in statements:
             self._reader.check_time()
             try:
-                statement.price = self.relate(statement.excess, statement.source, statement.equal)
+                statement.multiplier = self.relate(statement.excess, statement.source, statement.equal)
             except ModelError as error:
                 raise ModelError(f"In the constraint {describe(statement.source)}: {error}") from None
         places = {id(constraint): place for place, (constraint, _) in enumerate(self.duals)}
@@ -111,19 +113,19 @@ class Constraints(Relations):
     def _inequality(self, constraint: Any, sign: float) -> Dual:
         shape = constraint.shape
         sides = [self._reader.flat(side, shape, len(constraint.args) == 2) for side in constraint.args]
-        price = self.state(_difference(sides) * sign, constraint)
-        return lambda found: [np.maximum(price(found), 0.0).reshape(shape)]
+        multiplier = self.state(_difference(sides) * sign, constraint)
+        return lambda found: [np.maximum(multiplier(found), 0.0).reshape(shape)]
 
     def _equality(self, constraint: Any) -> Dual:
         reader, shape = self._reader, constraint.shape
         if not any([is_complex(reader.value(side)) for side in constraint.args]):  # noqa: C419
-            price = self.state(
+            multiplier = self.state(
                 _difference([reader.flat(s, shape) for s in constraint.args]), constraint, True
             )
-            return lambda found: [price(found).reshape(shape)]
+            return lambda found: [multiplier(found).reshape(shape)]
         sides = [concatenate(parts_of(reader, side, shape)) for side in constraint.args]
-        price = self.state(_difference(sides), constraint, True)
-        return lambda found: [(np.array([1, 1j]) @ price(found).reshape(2, -1)).reshape(shape)]
+        multiplier = self.state(_difference(sides), constraint, True)
+        return lambda found: [(np.array([1, 1j]) @ multiplier(found).reshape(2, -1)).reshape(shape)]
 
     def _second_order_cone(self, constraint: Any) -> Dual:
         reader, (top, matrix) = self._reader, constraint.args
@@ -135,20 +137,23 @@ class Constraints(Relations):
         excess = kinks.norm(reader, Norm2(), vectors, width) - radius
         exact = vectors.linear and radius.linear
         if exact:
-            treatment, price = self.cone(vectors, width, radius, lambda: np.zeros(radius.size))
+            treatment, multiplier = self.cone(vectors, width, radius, lambda: np.zeros(radius.size))
             self.treatments.append((constraint, treatment))
             self.excesses.append(excess)
             self.held.append(excess)
             self.nonlinear.append((excess, False))
         else:
-            price = self.relate(excess, constraint)
+            multiplier = self.relate(excess, constraint)
 
-        def dual(found: Multipliers) -> list[Array]:
+        def dual(found: MultiplierSource) -> list[Array]:
             if exact:
-                heights, rows = -price(found)[:, -1], -price(found)[:, :-1]
+                heights, rows = -multiplier(found)[:, -1], -multiplier(found)[:, :-1]
                 rows = rows[:, ::2] + 1j * rows[:, 1::2] if paired else rows
             else:
-                heights, rows = price(found), np.atleast_2d(matrix.value.T if axis == 0 else matrix.value)
+                heights, rows = (
+                    multiplier(found),
+                    np.atleast_2d(matrix.value.T if axis == 0 else matrix.value),
+                )
                 rows = -rows * (heights / np.maximum(np.linalg.norm(rows, axis=1), 1e-300))[:, None]
             return [heights, rows[0, 0] if not matrix.shape else rows if axis == 1 else rows.T]
 
@@ -172,7 +177,7 @@ class Constraints(Relations):
             self.relate(largest, constraint)
             node, sign = largest.sources[0], 1.0
 
-        def dual(found: Multipliers) -> list[Array]:
+        def dual(found: MultiplierSource) -> list[Array]:
             whole = sign * _symmetric(found.of_argument(node).reshape(matrix.shape))
             if not paired:
                 return [whole]
@@ -191,7 +196,7 @@ class Constraints(Relations):
         node = self.set(function, entries.take(at.ravel()), at.shape[1])
         self.treatments.append((constraint, "held exactly, in CVXPY's conic form"))
 
-        def dual(found: Multipliers) -> list[Array]:
+        def dual(found: MultiplierSource) -> list[Array]:
             flat = -found.of_argument(node).ravel()[np.argsort(at.ravel())]
             parts = np.split(flat, np.cumsum([side.size for side in constraint.args[:-1]]))
             return [part.reshape(side.shape) for part, side in zip(parts, constraint.args, strict=True)]

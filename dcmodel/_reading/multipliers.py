@@ -7,7 +7,7 @@ from .._maps.affine import Affine, Node
 from .._types import Array
 
 
-class Multipliers(Protocol):
+class MultiplierSource(Protocol):
     """The multipliers at a stationary point. Each is a slope of the Lagrangian of the minimisation."""
 
     def of_bounds(self, number: int) -> Array:
@@ -26,11 +26,11 @@ class Multipliers(Protocol):
         """That of a paraboloid's cone, in the model that these multipliers are of."""
 
 
-Pricing = Callable[[Multipliers], Array]
+MultiplierRule = Callable[[MultiplierSource], Array]
 
 
 class Held(NamedTuple):
     """How some rows are kept, in words, and how their multipliers are found."""
 
     treatment: str
-    price: Pricing
+    multiplier: MultiplierRule

@@ -33,9 +33,9 @@ from .._maps.operations import Rowwise
 from .._maps.tape import reachable
 from .._types import Array
 from . import kinks
-from .clashes import MARGIN, constant_terms
+from .constant_terms import MARGIN, constant_terms
 from .curvature import is_dcp
-from .multipliers import Held, Multipliers, Pricing
+from .multipliers import Held, MultiplierRule, MultiplierSource
 from .naming import describe
 from .probing import probe
 from .products import square
@@ -54,11 +54,11 @@ class Relations(Restrictions):
         super().__init__()
         self._reader = reader
         self.treatments: list[tuple[Any, str]] = []  # each constraint, and how it is kept
-        self.clash: Any = None  # a constraint that no point can meet
+        self.contradiction: Any = None  # a constraint that no point can meet
         self.substituted: set[int] = set()  # the ids of the variables that presolve has taken out of x
         self._bound_terms: list[Terms] = []  # those that each of `bounds` came from, in the units of x
 
-    def relate(self, excess: Affine, source: Any, equal: bool = False) -> Pricing:
+    def relate(self, excess: Affine, source: Any, equal: bool = False) -> MultiplierRule:
         """Require excess ≤ 0, or excess = 0."""
         self._reader.graph.source, size = source, excess.size
         kept: Any = slice(None)
@@ -72,12 +72,12 @@ class Relations(Restrictions):
         held = self._hold(excess.cancelled(), equal, lambda: self._terms(source, size)[kept])
         self.treatments.append((source, held.treatment))
         if excess.size == size:
-            return held.price
-        return lambda found: np.bincount(kept, held.price(found), size)
+            return held.multiplier
+        return lambda found: np.bincount(kept, held.multiplier(found), size)
 
     def refute(self, source: Any, constants: Array) -> None:
         """Note that a constraint needs these positive constants to be at most zero."""
-        self.clash = source
+        self.contradiction = source
         self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
@@ -100,7 +100,7 @@ class Relations(Restrictions):
             above = next(n for n, index, ends, _ in involved if floor[entry] in ends[index == entry])
             below = next(n for n, index, _, ends in involved if ceiling[entry] in ends[index == entry])
             names = dict.fromkeys(describe(self.bound_sources[number]) for number in (above, below))
-            self.clash = " together with ".join(names)
+            self.contradiction = " together with ".join(names)
             crossed &= floor <= ceiling
         meeting = placement.upper.clip(floor, ceiling)
         for number, index, _, _ in involved:
@@ -122,7 +122,7 @@ class Relations(Restrictions):
             sides = concatenate([vectors - ends, -vectors - ends])
             held = self._linear(sides, False, lambda: np.tile(terms().repeat(width), 2))
             return Held(
-                held.treatment, lambda p: _on_boundary(np.subtract(*held.price(p).reshape(2, -1, width)))
+                held.treatment, lambda p: _on_boundary(np.subtract(*held.multiplier(p).reshape(2, -1, width)))
             )
         if radius.is_constant and (radius.offset > 0).all():
             ball = self.set(Ball(), vectors * (1 / radius.offset.repeat(width)), width)
@@ -162,10 +162,10 @@ class Relations(Restrictions):
             return constants
         sizes = terms()
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0  # a row of data may be all residue
-        clashing = constants > MARGIN * np.maximum(sizes, typical)
-        if clashing.any():
-            self.refute(self._reader.graph.source, constants[clashing])
-        return np.where(clashing, constants, np.minimum(constants, 0.0))
+        is_false = constants > MARGIN * np.maximum(sizes, typical)
+        if is_false.any():
+            self.refute(self._reader.graph.source, constants[is_false])
+        return np.where(is_false, constants, np.minimum(constants, 0.0))
 
     def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
         """With the rows that no variable moves checked once, and left as zeros unless they clash."""
@@ -205,7 +205,7 @@ class Relations(Restrictions):
             self.rows.append((excess.take(general), equal))
             self.row_sources.append(self._reader.graph.source)
 
-        def price(found: Multipliers) -> Array:
+        def multiplier(found: MultiplierSource) -> Array:
             result = np.zeros(excess.size)
             if len(bounding):
                 result[bounding] = found.of_bounds(bounds_number) / slopes
@@ -214,7 +214,7 @@ class Relations(Restrictions):
             return result
 
         kind = f"linear {'equalities' if equal else 'inequalities'}" if len(general) else "bounds"
-        return Held(f"held exactly, as {kind}", price)
+        return Held(f"held exactly, as {kind}", multiplier)
 
     def _convex(self, excess: Affine, terms: Terms) -> Held | None:
         squares, source = split_squares(excess), self._reader.graph.source
@@ -238,14 +238,14 @@ class Relations(Restrictions):
         def terms_of_pieces() -> Array:
             return terms()[owners]
 
-        def summed(treatment: str, price: Pricing) -> Held:
-            return Held(treatment, lambda found: np.bincount(owners, price(found), size))
+        def summed(treatment: str, multiplier: MultiplierRule) -> Held:
+            return Held(treatment, lambda found: np.bincount(owners, multiplier(found), size))
 
         while lone := _lone_kink(excess):
             function, vectors, width, radius = lone
             if isinstance(function, Norm2) and vectors.linear:
                 cone = self.cone(vectors, width, radius, terms_of_pieces)
-                return summed(cone.treatment, _on_radius(cone.price))
+                return summed(cone.treatment, _on_radius(cone.multiplier))
             if not isinstance(function, _MAXIMA) or len(radius.keys) * width > 1_000_000:
                 break
             sides = [vectors] if isinstance(function, Maximum) else [vectors, -vectors]
@@ -268,11 +268,11 @@ class Relations(Restrictions):
             radius = np.sqrt(np.abs(self._checked(rest.offset, terms)))
             cone = self.cone(vectors, width, Affine(radius), lambda: radius)
 
-            def price(found: Multipliers) -> Array:  # infinite if a ball of no radius binds
-                on_radius = -cone.price(found)[:, -1]
+            def multiplier(found: MultiplierSource) -> Array:  # infinite if a ball of no radius binds
+                on_radius = -cone.multiplier(found)[:, -1]
                 return np.where(on_radius > 0, on_radius / (2 * radius), 0.0)
 
-            return Held(cone.treatment, price)
+            return Held(cone.treatment, multiplier)
         paraboloid = Paraboloid(vectors, -rest, np.sqrt(np.maximum(np.abs(rest.offset), 1.0)))
         node = self.set(SecondOrderCone(), paraboloid.argument(), width + 2)
         self.paraboloids[node.number] = paraboloid
@@ -336,8 +336,8 @@ def _on_boundary(multipliers: Array) -> Array:
     return np.column_stack([multipliers, -np.linalg.norm(multipliers, axis=1)])
 
 
-def _on_radius(price: Pricing) -> Pricing:
-    return lambda found: -price(found)[:, -1]
+def _on_radius(multiplier: MultiplierRule) -> MultiplierRule:
+    return lambda found: -multiplier(found)[:, -1]
 
 
 def _reaches_a_steep_edge(excess: Affine) -> bool:

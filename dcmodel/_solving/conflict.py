@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import OutOfTime
-from .._form import Prices, Yardstick
+from .._form import Multipliers, Scaling
 from .._judge import judge_violation, search_infeasibility
 from .._judge.conic.forms import restricted
 from .._judge.conic.lowering import Lowered, lower
@@ -19,13 +19,13 @@ from .._limits import until
 from .._maps.affine import SHIFT, Node
 from .._method.projection import Proof
 from .._method.settings import Settings
-from .._method.single import Outcome
 from .._reading import Reading
 from .._reading.naming import describe
 from .._reading.presolve import Rewritten, originals
 from .._result import Result
+from .._starts.single import Outcome
 from .._types import Array
-from .duals import _Multipliers
+from .duals import StationaryMultipliers
 
 _MOST_TRIALS, _MOST_COEFFICIENTS = 50, 300_000
 """The deletion filter solves at most so many problems, with at most so many coefficients in all."""
@@ -82,10 +82,10 @@ def _in_the_model(outcome: Outcome, reading: Reading, settings: Settings) -> Con
         return irreducible(lowered, proof.rows, proof.x, settings.deadline)
     if outcome.status == "locally_infeasible" and isinstance(weights := outcome.evidence, np.ndarray):
         assert outcome.x is not None
-        promise = None
+        prediction = None
         with suppress(OutOfTime, KeyboardInterrupt), until(settings.deadline):
-            promise = judge_violation(model.at(outcome.x), weights, settings.channel()).promise
-        return _local_conflict(reading, outcome.x, promise.prices if promise else None)
+            prediction = judge_violation(model.at(outcome.x), weights, settings.channel()).prediction
+        return _local_conflict(reading, outcome.x, prediction.multipliers if prediction else None)
     return Conflict()
 
 
@@ -133,15 +133,17 @@ def linked_to(seeds: Sequence[Any], sources: Sequence[Any]) -> list[Any]:
     return [source for group, source in zip(groups, sources, strict=True) if group == chosen]
 
 
-def _local_conflict(reading: Reading, x: Array, prices: Prices | None) -> Conflict:
+def _local_conflict(reading: Reading, x: Array, multipliers: Multipliers | None) -> Conflict:
     """The constraints with nonzero multipliers in the proof that the violation is stationary at x."""
     model, given = reading.model, reading.constraints
-    yardstick = Yardstick(point := model.at(x))
-    shares = point.violations / yardstick.penalty_sizes
+    scaling = Scaling(point := model.at(x))
+    shares = point.violations / scaling.penalty_sizes
     parts = np.split(shares, np.cumsum([rows.size for rows in given.penalties])[:-1])
     pairs = zip(given.penalties, parts, strict=True)
     violated = [rows.sources[0].source for rows, part in pairs if part.max() > _NEGLIGIBLE * shares.max()]
-    forces = [] if prices is None else list(_forces(reading, yardstick, _Multipliers(prices)))
+    forces = (
+        [] if multipliers is None else list(_forces(reading, scaling, StationaryMultipliers(multipliers)))
+    )
     least = _NEGLIGIBLE * max((force for _, force, _ in forces), default=0.0)
     active = [*violated, *(source for source, force, _ in forces if force > least)]
     if any(isinstance(source, Rewritten) for source in active):
@@ -161,7 +163,7 @@ def _local_conflict(reading: Reading, x: Array, prices: Prices | None) -> Confli
 
 
 def _forces(
-    reading: Reading, yardstick: Yardstick, found: _Multipliers
+    reading: Reading, scaling: Scaling, found: StationaryMultipliers
 ) -> Iterator[tuple[Any, float, list[Node]]]:
     """Each source, how much its term of the Lagrangian changes over a natural move, and what it bounds."""
     model, given = reading.model, reading.constraints
@@ -169,10 +171,10 @@ def _forces(
 
     def changes(node: Node) -> Array:
         slot, start = model.tape.place[node.number]
-        return yardstick.argument_changes(slot).reshape(model.tape.sizes[slot], -1)[start : start + node.size]
+        return scaling.argument_changes(slot).reshape(model.tape.sizes[slot], -1)[start : start + node.size]
 
     for number, ((keys, _, _), source) in enumerate(zip(given.bounds, given.bound_sources, strict=True)):
-        force = np.abs(found.of_bounds(number)) @ yardstick.sizes[model.placement.positions(keys)]
+        force = np.abs(found.of_bounds(number)) @ scaling.sizes[model.placement.positions(keys)]
         yield source, float(force), [variables[key] for key in np.unique(keys >> SHIFT).tolist()]
     for number, source in enumerate(given.row_sources):
         (node, start), multipliers = model.placement.homes[number], np.abs(found.of_rows(number))

@@ -7,13 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from .._clarabel import run_clarabel_for_cvxpy
-from .._method.endings import LOCAL, interrupted
+from .._method.endings import interrupted
 from .._method.run import Observer
-from .._method.single import Outcome
 from .._reading import Reading
 from .._reading.curvature import is_dcp
 from .._silence import silenced_warnings
-from .request import Plan
+from .._starts.plan import Plan
+from .._starts.single import Outcome
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
@@ -38,12 +38,9 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
     else:
         plan.given, plan.request = x, replace(plan.request, escape=False)
         note = "The problem is convex, so the start was CVXPY's own answer."
+    plan.starter.settings = replace(plan.settings, is_convex=True)
     outcome = plan.run(0, observe)
     outcome.notes.insert(0, note)
-    if outcome.status == "stationary":
-        outcome.message = outcome.message.replace(
-            LOCAL, "The problem is convex, so this is its global optimum."
-        )
     return outcome
 
 

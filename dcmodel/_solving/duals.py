@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from .._errors import OutOfTime
-from .._form import Prices, Yardstick
+from .._form import Multipliers, Scaling
 from .._form.paraboloids import balanced
 from .._functions import ConvexSet, Simplex
 from .._functions.blocks import BlockSum
@@ -22,9 +22,9 @@ from .._maps.affine import Affine, Node
 from .._maps.inspection import function_of, width_of
 from .._maps.tape import Evaluation, Tape
 from .._method.settings import Settings
-from .._method.single import Outcome
 from .._reading import Reading, read
 from .._reading.presolve import Definition
+from .._starts.single import Outcome
 from .._types import Array
 
 DualValues = dict[cp.Constraint, list[Array]]
@@ -38,16 +38,16 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
     """Empty unless the outcome is stationary. If there are no multipliers even so, its notes say that."""
     if outcome.status != "stationary" or outcome.x is None or not reading.constraints.duals:
         return {}
-    prices = outcome.prices
-    if prices is None:  # the start ran in another process
+    multipliers = outcome.multipliers
+    if multipliers is None:  # the start ran in another process
         channel = replace(settings, deadline=np.inf).channel()
-        promise = judge(Yardstick(balanced(reading.model.at(outcome.x))), channel, settings.tol).promise
-        prices = promise and promise.prices
-    if prices is None:
+        prediction = judge(Scaling(balanced(reading.model.at(outcome.x))), channel, settings.tol).prediction
+        multipliers = prediction and prediction.multipliers
+    if multipliers is None:
         outcome.notes.append(f"The {settings.backend.name} backend gave no multipliers, so no dual values.")
         return {}
     reading.store(outcome.x)  # a cone's dual value may need that of its argument
-    found = _Multipliers(prices)
+    found = StationaryMultipliers(multipliers)
     duals: DualValues = {}
     for constraint, dual in reading.constraints.duals:
         values = dual(found)
@@ -65,26 +65,24 @@ def duals_of_definitions(
     if outcome.status != "stationary" or outcome.x is None or not equations:
         return {}
     reading.store(outcome.x)
-    written, prices = read(problem), None
+    written, multipliers = read(problem), None
     with suppress(OutOfTime), until(settings.deadline):
-        examination = Examination(
-            Yardstick(written.model.at(written.load())), settings.channel(), settings.tol
-        )
+        examination = Examination(Scaling(written.model.at(written.load())), settings.channel(), settings.tol)
         if (local := examination.local_at(examination.point)).is_finite:
-            prices = examination.first_order(local).prices
-    if prices is None:
+            multipliers = examination.first_order(local).multipliers
+    if multipliers is None:
         outcome.notes.append("No dual values were found for the equations that presolve substituted.")
         return {}
-    found, wanted = _Multipliers(prices), set(map(id, equations))
+    found, wanted = StationaryMultipliers(multipliers), set(map(id, equations))
     return {
         constraint: dual(found) for constraint, dual in written.constraints.duals if id(constraint) in wanted
     }
 
 
-class _Multipliers:
-    def __init__(self, prices: Prices) -> None:
-        self._prices, self._local = prices, prices.local
-        self._model = prices.local.point.model
+class StationaryMultipliers:
+    def __init__(self, multipliers: Multipliers) -> None:
+        self._multipliers, self._local = multipliers, multipliers.local
+        self._model = multipliers.local.point.model
         self._placement = self._model.placement
         self._of_steps: dict[int, Array] = {}
 
@@ -105,7 +103,7 @@ class _Multipliers:
     def of_argument(self, node: Node) -> Array:
         choice = self._placement.chosen.get(node.number)
         if choice is not None:
-            return (self._prices.regularizer[choice.entries] / choice.scale).reshape(node.size, -1)
+            return (self._multipliers.regularizer[choice.entries] / choice.scale).reshape(node.size, -1)
         slot, start = self._model.tape.place[node.number]
         if slot not in self._of_steps:
             self._of_steps[slot] = self._of_step(slot, width_of(node))
@@ -123,7 +121,7 @@ class _Multipliers:
         step, epigraph = self._model.tape.steps[slot], self._local.epigraphs.get(slot)
         for block, term in self._local.spans():
             if block is epigraph or (epigraph is None and block.slot == slot):
-                rows = self._prices.outer[term.index].reshape(step.size, -1)
+                rows = self._multipliers.outer[term.index].reshape(step.size, -1)
                 pieces = None if epigraph is None else function_of(step.nodes[0])._pieces(width)
                 return rows[:, :width] if pieces is None else rows @ pieces
         return np.zeros((step.size, width))
@@ -131,7 +129,7 @@ class _Multipliers:
     def _level(self, simplex: Node) -> Array:
         """The multiplier on each Σ y = 1. It is that of the entries above zero, and y itself picks those."""
         choice = self._placement.chosen[simplex.number]
-        weights = (self._prices.x[choice.entries] * choice.scale).reshape(simplex.size, -1)
+        weights = (self._multipliers.x[choice.entries] * choice.scale).reshape(simplex.size, -1)
         return (weights * self.of_argument(simplex)).sum(axis=1)
 
     @cached_property
@@ -149,13 +147,13 @@ class _Multipliers:
 
     def _against_bounds(self) -> Array:
         """What is left of η when the other terms of h have taken all that they can, where a bound binds."""
-        local, size, x = self._local, self._model.size, self._prices.x
+        local, size, x = self._local, self._model.size, self._multipliers.x
         terms = [term for term in local.regularizer.terms if not isinstance(term.function, ConvexSet)]
         smooth, kinked = (
             BlockSum(len(x), [t for t in terms if t.function.elementwise and t.function.smooth == kind])
             for kind in (True, False)
         )
-        rest, near = self._prices.regularizer - smooth.subgradient(x), _ON_KINK * local.sizes
+        rest, near = self._multipliers.regularizer - smooth.subgradient(x), _ON_KINK * local.sizes
         rest -= rest.clip(kinked.subgradient(x - near), kinked.subgradient(x + near))
         for node, _ in self._placement.homes.values():
             if isinstance(function_of(node), Simplex):

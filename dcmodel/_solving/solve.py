@@ -3,32 +3,32 @@
 import secrets
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from itertools import count
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, Never
 
 import cvxpy as cp
 import numpy as np
 
+from .._discrete.relaxation import is_discrete
 from .._limits import until
 from .._maps.sampled import SampledProduct
-from .._method.endings import interrupted
 from .._method.projection import evident_ending
 from .._method.run import Observer
-from .._method.single import Outcome
 from .._options import Options, check_flag
 from .._reading import OutOfTime, Reading, read
+from .._request import Request, refuse_unknown
 from .._result import Record, Result
+from .._starts.multistart import Multistart, best_of
+from .._starts.plan import Plan
+from .._starts.single import Outcome
 from .._threads import one_blas_thread
 from .._types import Array
 from ..subproblem import Backend
 from . import convex, printing
 from .conflict import conflict_of
-from .discrete.relaxation import is_discrete
-from .discrete.solving import solve_discrete
+from .discrete import solve_discrete
 from .duals import DualValues, dual_values, duals_of_definitions
-from .request import Plan, Request, refuse_unknown
-from .starts import best_of, run_starts
+from .observing import observer
 from .writing import write_back
 
 _LEAST_READING_TIME = 0.25
@@ -127,12 +127,12 @@ def _unread(began: float) -> Result:
 
 
 def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
-    if reading.constraints.clash is not None:
+    if reading.constraints.contradiction is not None:
         ending = evident_ending(reading.model)
         return [Outcome(ending.status, ending.message, evidence=ending.evidence)] * plan.request.starts
-    observe = _observer(reading, plan.request)
+    observe = observer(plan.request, reading.store)
     if plan.request.starts > 1:
-        return run_starts(problem, plan, observe)
+        return _run_starts(problem, plan, observe)
     if convex.suits(problem, reading, plan):
         return [convex.solve_convex(problem, reading, plan, observe)]
     threaded = any(isinstance(step.operation, SampledProduct) for step in reading.model.tape.steps.values())
@@ -140,20 +140,32 @@ def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
         return [plan.run(0, observe)]
 
 
-def _observer(reading: Reading, request: Request) -> Observer:
-    numbers = count(1)
+def _run_starts(problem: cp.Problem, plan: Plan, observe: Observer) -> list[Outcome]:
+    multistart = Multistart(problem, plan.request, plan.given, _prepare_in_worker, Outcome)
+    outcomes = multistart.outcomes(plan.run, observe, plan.settings.began)
+    with suppress(KeyboardInterrupt):
+        _escape_from_best(plan, outcomes)
+    return outcomes
 
-    def observe(record: Record, x: Array) -> None:
-        if request.verbose and request.starts == 1:
-            printing.row(next(numbers), record)
-        if request.callback is not None:
-            reading.store(x)
-            with until(np.inf):  # the user's code may call `certify`, which has no time limit
-                answer = request.callback(record)
-            if isinstance(answer, bool | np.bool_) and answer:
-                raise interrupted("the callback")
 
-    return observe
+def _prepare_in_worker(
+    problem: cp.Problem, request: Request, given: Array, began: float, deadline: float
+) -> Callable[[int], Outcome]:
+    reading = read(problem, reuse=False, deadline=deadline, presolved=True)
+    return Plan(reading, request, given, time.perf_counter() - began).run
+
+
+def _escape_from_best(plan: Plan, outcomes: list[Outcome]) -> None:
+    """Run the best start again with `escape`, if by default the starts ran without it."""
+    if any(outcome.status == "time_limit" for outcome in outcomes):
+        return
+    best = best_of(outcomes)
+    if plan.escape is None and not plan.roles.has_concave_kinks and best.status == "stationary":
+        number = next(i for i, outcome in enumerate(outcomes) if outcome is best)
+        with one_blas_thread():
+            again = plan.run(number, escape=True)
+        if again.feasible and again.value < best.value:
+            outcomes[number] = again
 
 
 @contextmanager

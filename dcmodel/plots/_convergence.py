@@ -31,9 +31,9 @@ def convergence(result: Result) -> "Figure":
     _line(values, q_lb, "q_lb", ORANGE, linestyle="--")
     values.set_title("Values, in the sign of the minimisation")
 
-    promise = np.where(escaped, np.nan, np.append(np.nan, objective[:-1]) - q_lb)
+    certificates = np.where(escaped, np.nan, np.append(np.nan, objective[:-1]) - q_lb)
     _logarithmic(gaps, objective - objective[-1], "Φ − last Φ", INK)
-    _logarithmic(gaps, promise, "certificate: Φ before − q_lb", ORANGE)
+    _logarithmic(gaps, certificates, "certificate: Φ before − q_lb", ORANGE)
     _logarithmic(gaps, q - q_lb, "gap: q − q_lb", BLUE)
     gaps.set_title("Differences")
 

@@ -9,8 +9,9 @@ from .._method.endings import Ended
 from .._method.ilpa import Ilpa
 from .._options import Options
 from .._reading import Reading, read
+from .._request import Request
 from .._result import Record
-from .._solving.request import Plan, Request
+from .._starts.plan import Plan
 from .._types import Array
 from ..subproblem import Backend, Solution, Subproblem
 from ._style import BLUE, INK, ORANGE, axis_names, interval, new_figure

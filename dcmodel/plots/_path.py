@@ -8,7 +8,8 @@ import numpy as np
 
 from .._options import Options
 from .._reading import Reading, read
-from .._solving.request import Plan, Request
+from .._request import Request
+from .._starts.plan import Plan
 from .._types import Array
 from ..subproblem import Backend
 from ._style import INK, ORANGE, axis_names, interval, new_figure

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dcmodel._completion.cli import main
+from dcmodel._cli import main
 from dcmodel._completion.fit import Fit
 
 

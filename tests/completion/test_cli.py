@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dcmodel._cli import commands
 from dcmodel._completion import RobustCompletion
-from dcmodel._completion.cli import commands
 
 USERS = ["007", "7", "=1+1", "Zoë", "NA", "bob"]
 ITEMS = ["a", "b", "c", "d", "e"]

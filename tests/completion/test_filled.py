@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from dcmodel._completion.tables import workbook_writer
+from dcmodel._tables import workbook_writer
 
 TABLE = """\
 site,mass,kind,depth,count,flow

@@ -11,9 +11,9 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from dcmodel._completion.tables import limits
-from dcmodel._completion.tables.options import ReadOptions, TableError
-from dcmodel._completion.tables.reader import read_table
+from dcmodel._tables import limits
+from dcmodel._tables.options import ReadOptions, TableError
+from dcmodel._tables.reader import read_table
 
 NUMBERS = np.random.default_rng(0).uniform(1, 90, (12, 4)).round(2)
 NUMBERS[[0, 3, 7], [1, 3, 0]] = np.nan

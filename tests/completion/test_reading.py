@@ -11,10 +11,10 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 
-from dcmodel._completion.tables import numbering
-from dcmodel._completion.tables.coding import encode
-from dcmodel._completion.tables.options import ReadOptions, TableError
-from dcmodel._completion.tables.reader import read_table
+from dcmodel._tables import numbering
+from dcmodel._tables.coding import encode
+from dcmodel._tables.options import ReadOptions, TableError
+from dcmodel._tables.reader import read_table
 
 ENTRIES = [
     ("José", "tea", 4.5),

@@ -4,8 +4,8 @@ import os
 import numpy as np
 import pytest
 
-from dcmodel._completion.tables.atomic import write_atomically
-from dcmodel._completion.tables.writer import write_table
+from dcmodel._atomic_writes import write_atomically
+from dcmodel._tables.writer import write_table
 
 
 def written(path, labels, header=("row", "column", "value")):

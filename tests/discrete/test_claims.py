@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
-from dcmodel._solving.discrete import bound
+from dcmodel._discrete import bound
 from dcmodel_dppasn import DppasnBackend
 
 
@@ -65,7 +65,7 @@ def test_a_named_backend_solves_the_searchs_subproblems(monkeypatch):
     class Mine(DppasnBackend):
         name = "mine"
 
-    monkeypatch.setattr("dcmodel._solving.discrete.conic.ConicSolver.solve", lambda *_: 1 / 0)
+    monkeypatch.setattr("dcmodel._discrete.conic.ConicSolver.solve", lambda *_: 1 / 0)
     result = dc.solve(big_m(1.0)[0], backend=Mine())
     assert (result.status, result.backend, result.history[0].method) == (
         "stationary",
@@ -77,7 +77,7 @@ def test_a_named_backend_solves_the_searchs_subproblems(monkeypatch):
 
 def test_clarabels_word_does_not_make_a_model_unbounded(monkeypatch):
     ray = type("Ray", (), {"status": "DualInfeasible", "z": np.zeros(99)})
-    monkeypatch.setattr("dcmodel._solving.discrete.program.Program.solved", lambda *_: ray)
+    monkeypatch.setattr("dcmodel._discrete.program.Program.solved", lambda *_: ray)
     problem = big_m(1.0)[0]
     result = dc.solve(problem)
     assert (result.status, result.value, result.bound) == ("stationary", pytest.approx(-3), None)

@@ -92,7 +92,7 @@ def test_limits():
 
 def test_a_failure_of_the_conic_solver_is_noted_and_left_to_ilpa(monkeypatch):
     failure = SimpleNamespace(status="NumericalError", z=np.zeros(999))
-    monkeypatch.setattr("dcmodel._solving.discrete.program.Program.solved", lambda *_: failure)
+    monkeypatch.setattr("dcmodel._discrete.program.Program.solved", lambda *_: failure)
     x, problem = nearest(lambda x: dc.cardinality(x) <= 1)
     x.value = [1.0, 0.0, 0.0]
     result = dc.solve(problem)
@@ -185,6 +185,6 @@ def test_a_relaxation_that_ends_infeasible_is_solved_again_from_another_start():
 
 
 def test_kicks_leave_time_for_the_verdict(monkeypatch):
-    monkeypatch.setattr("dcmodel._solving.discrete.search._OPTIONAL_TIME", 0.0)
+    monkeypatch.setattr("dcmodel._discrete.search._OPTIONAL_TIME", 0.0)
     result = dc.solve(nearest(lambda x: dc.cardinality(x) <= 1)[1], time_limit=600)
     assert result.status == "stationary" and any("cut short" in note for note in result.notes)

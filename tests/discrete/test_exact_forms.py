@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
-from dcmodel._solving.discrete import branching
+from dcmodel._discrete import branching
 
 
 def knapsacks(seed, size=14):

@@ -7,9 +7,9 @@ import cvxpy as cp
 import pytest
 
 import dcmodel as dc
+from dcmodel import _backends
 from dcmodel._maps.affine import MAX_COEFFICIENTS
 from dcmodel._reading import read, reader
-from dcmodel._solving import backends as _backends
 
 from .catalogue import AFFINE, NONLINEAR, ON_ITS_OWN, REFUSED
 

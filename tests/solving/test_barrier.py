@@ -6,7 +6,7 @@ import pytest
 
 import dcmodel as dc
 from dcmodel._accelerators.barrier import follow_path, smooth_program
-from dcmodel._form import Yardstick
+from dcmodel._form import Scaling
 from dcmodel._reading import read
 
 
@@ -22,7 +22,7 @@ def hs71(units, factor):
 @pytest.mark.parametrize(("units", "factor"), [(1.0, 1.0), (1e4, 1e-3), (1e-3, 1e5)])
 def test_a_path_reaches_the_published_optimum_in_any_units(units, factor):
     model = read(hs71(units, factor)).model
-    end = follow_path(smooth_program(model), Yardstick(model.at(units * np.array([1.0, 5.0, 5.0, 1.0]))))
+    end = follow_path(smooth_program(model), Scaling(model.at(units * np.array([1.0, 5.0, 5.0, 1.0]))))
     assert end.has_converged
     assert end.x / units == pytest.approx([1.0, 4.7429996, 3.8211500, 1.3794083], abs=1e-3)
 

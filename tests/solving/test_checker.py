@@ -8,7 +8,7 @@ import pytest
 
 import dcmodel as dc
 from dcmodel._channel import Channel
-from dcmodel._form import Yardstick
+from dcmodel._form import Scaling
 from dcmodel._functions import Absolute, Ball, Maximum, Norm2
 from dcmodel._judge import judge, judge_violation
 from dcmodel._judge.checker import (
@@ -43,7 +43,7 @@ def held_point(problem):
 
 
 def verdict_on(point, tol=1e-9):
-    return judge(Yardstick(point), Channel(DppasnBackend()), tol)
+    return judge(Scaling(point), Channel(DppasnBackend()), tol)
 
 
 def certificate_of(name):
@@ -78,9 +78,9 @@ def test_the_dual_bound_is_recomputed_and_not_believed(name):
 
 def test_a_certificate_does_not_serve_for_another_point():
     certificate = certificate_of("a sphere")
-    point = certificate.yardstick.point
+    point = certificate.scaling.point
     for x, refusal in ((point.x[::-1], Refusal.ELSEWHERE), (1.01 * point.x, Refusal.INFEASIBLE)):
-        assert check_stationary(replace(certificate, yardstick=Yardstick(point.model.at(x)))) is refusal
+        assert check_stationary(replace(certificate, scaling=Scaling(point.model.at(x)))) is refusal
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_no_multiplier_balances_the_slopes_of_a_point_that_is_not_stationary(obj
         offered = {
             slot: Multiplier(np.full(s.size, 3.0), np.full((s.size, 1), value)) for slot, s in steps.items()
         }
-        assert Slopes(Yardstick(point), offered, 1e-9).unbalanced.any()
+        assert Slopes(Scaling(point), offered, 1e-9).unbalanced.any()
 
 
 def test_degenerate_multipliers_need_a_run_that_came_back():

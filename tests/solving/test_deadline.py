@@ -11,7 +11,7 @@ from benchmarks.limit_models import grid_control, laplacian, low_rank, output_fe
 from dcmodel._errors import OutOfTime
 from dcmodel._limits import check_deadline, until
 from dcmodel._maps import ldl, multifrontal
-from dcmodel._method import matrix_inequalities
+from dcmodel._starts import matrix_inequalities
 from dcmodel.subproblem import Accuracy, Normal
 from dcmodel_dppasn import DppasnBackend
 from dcmodel_dppasn.systems import conjugate_gradients

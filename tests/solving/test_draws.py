@@ -6,9 +6,9 @@ import pytest
 from scipy.optimize import least_squares
 
 import dcmodel as dc
-from dcmodel._method.single import Outcome
 from dcmodel._reading import read
-from dcmodel._solving.starts import best_of
+from dcmodel._starts.multistart import best_of
+from dcmodel._starts.single import Outcome
 
 
 def start_of(problem, seed=0):

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import dcmodel as dc
-from dcmodel._method.gauss_newton import GaussNewton
+from dcmodel._accelerators.gauss_newton import GaussNewton
 from dcmodel._reading import read
 
 TIMES = np.linspace(0, 4, 40)

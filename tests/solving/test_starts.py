@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
-from dcmodel._solving import starts
-from dcmodel._solving.starts import Outcome, Plan
+from dcmodel._starts import multistart as starts
+from dcmodel._starts.multistart import Outcome, Plan
 
 
 def bumpy():

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import dcmodel as dc
 from dcmodel._accelerators.sweeps import sweeps_for
-from dcmodel._form import LocalModel, Yardstick, known_prices
+from dcmodel._form import LocalModel, Scaling, known_multipliers
 from dcmodel._functions import Norm2
 from dcmodel._functions.blocks import Term
 from dcmodel._reading import read
@@ -81,9 +81,9 @@ def test_the_sweeps_bound_is_the_subproblems_dual_value(name):
     bounds = sweeps_for(start).improve(start, lambda bound: bound.certificate(2.0))
     with np.errstate(all="ignore"):
         bound = list(islice(bounds, 3))[-1]
-        local = LocalModel(bound.point, np.zeros(0), Yardstick(bound.point))
+        local = LocalModel(bound.point, np.zeros(0), Scaling(bound.point))
     subproblem = local.subproblem(2.0, alpha=1e-8)
-    dual = subproblem.dual(known_prices(local, bound.multipliers).outer)
+    dual = subproblem.dual(known_multipliers(local, bound.multipliers).outer)
     assert bound.point.cost < start.cost
     assert bound.certificate(subproblem.gamma) == pytest.approx(local.objective - dual, rel=1e-4)
 
@@ -161,7 +161,7 @@ def test_a_working_set_bounds_the_whole_subproblem(kind):
     reading = read(cp.Problem(cp.Minimize(loss + penalties.get(kind, 3 * cp.norm1(x)))))
     point = reading.model.at(reading.load())
     with np.errstate(all="ignore"):
-        subproblem = LocalModel(point, np.zeros(0), Yardstick(point)).subproblem(1.0)
+        subproblem = LocalModel(point, np.zeros(0), Scaling(point)).subproblem(1.0)
     found = DppasnBackend().solve(subproblem, dc.Accuracy(1e-6))
     assert found.q_lb == pytest.approx(subproblem.dual(found.multiplier))
     assert found.q == pytest.approx(subproblem.value(found.x))

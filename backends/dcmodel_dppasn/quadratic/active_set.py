@@ -46,7 +46,7 @@ class Guess(NamedTuple):
     sides: Array
 
 
-class Outcome(NamedTuple):
+class Settled(NamedTuple):
     guess: Guess
     exact: bool
     """Whether the conditions hold up to rounding, and not only their signs."""
@@ -60,8 +60,8 @@ def cold_guess(program: Program) -> Guess:
     return Guess(point, idle_above * 1.0 - idle_below)
 
 
-def settle(system: System, guess: Guess, patience: int, most: int) -> Outcome | None:
-    """None after `most` factorisations, or once `patience` of them have failed to improve on the best."""
+def settle(system: System, guess: Guess, failures_left: int, most: int) -> Settled | None:
+    """None after `most` factorisations, or once `failures_left` of them have failed to improve on the best."""
     program, (point, sides) = system.program, guess
     system.expect(point.z)
     fewest, least_error, projection = np.inf, np.inf, None
@@ -93,16 +93,16 @@ def settle(system: System, guess: Guess, patience: int, most: int) -> Outcome | 
             moved = _moved_sides(program, point, sides)
         if moved is not None:
             changes = int(np.count_nonzero(moved != sides))
-            patience, fewest, sides = patience - (changes >= fewest), min(changes, fewest), moved
-            patience -= changes > _WILD_SHARE * len(sides) + _WILD_COUNT
+            failures_left, fewest, sides = failures_left - (changes >= fewest), min(changes, fewest), moved
+            failures_left -= changes > _WILD_SHARE * len(sides) + _WILD_COUNT
         elif error <= _EXACT and (not frames or error > _CONTRACTION * least_error or error < _NOISE):
-            return Outcome(Guess(point, sides), True)
+            return Settled(Guess(point, sides), True)
         elif frames:
-            patience -= not error <= _CONTRACTION * least_error
+            failures_left -= not error <= _CONTRACTION * least_error
             least_error = min(error, least_error)
         elif not system.sharpen():
-            return Outcome(Guess(point, sides), False) if isfinite(error) else None
-        if patience < 0:
+            return Settled(Guess(point, sides), False) if isfinite(error) else None
+        if failures_left < 0:
             break
     return None
 
@@ -129,10 +129,10 @@ class _Gauge:
     """Measures errors as a share of the program's terms near a point."""
 
     def __init__(self, program: Program, point: Point) -> None:
-        prices, reach = program.prices(point.z), max(1.0, program.reach(point.d))
-        worth = float(prices @ program.lengths) + program.scale * program.size
+        multiplier_sizes, reach = program.multiplier_sizes(point.z), max(1.0, program.reach(point.d))
+        worth = float(multiplier_sizes @ program.lengths) + program.scale * program.size
         forces = float(np.abs(program.tilt[: program.size]) @ program.units) + worth + program.bent * reach
-        self.weights = program.units / forces, prices / (worth * reach)
+        self.weights = program.units / forces, multiplier_sizes / (worth * reach)
 
     def error(self, gradient: Array, residual: Array) -> float:
         return float(np.abs(gradient) @ self.weights[0] + np.abs(residual) @ self.weights[1])

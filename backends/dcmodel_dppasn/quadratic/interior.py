@@ -125,7 +125,7 @@ class Interior:
         """Set `gap`, the complementarity, and `error`, which adds what the residuals cost the objective."""
         program, point = self.program, self.point
         self._gradient, self._values = program.gradient(point), program.values(point)
-        self._prices = program.prices(point.z)
+        self._multiplier_sizes = program.multiplier_sizes(point.z)
         residual = self._values + self._total(self._sign * self.pairs[self._ends :])
         self.gap = float(self.pairs[: self._ends] @ self.pairs[self._ends :])
         for (entries, _), s in zip(program.cones, self.slacks, strict=True):
@@ -134,7 +134,7 @@ class Interior:
         self.error = self.gap + self._cost(self._gradient, residual)
 
     def _cost(self, gradient: Array, residual: Array) -> float:
-        return float(np.abs(gradient) @ self.program.units + np.abs(residual) @ self._prices)
+        return float(np.abs(gradient) @ self.program.units + np.abs(residual) @ self._multiplier_sizes)
 
     def _total(self, of_ends: Array) -> Array:
         return np.bincount(self._hinge, of_ends, len(self.program.row))
@@ -166,7 +166,7 @@ class Interior:
         return Direction(point, np.concatenate([rooms, slacks]), cones)
 
     def _refined(self, direction: Point, residual: Array) -> Point:
-        right, weights = (self._gradient, residual), (self.program.units, self._prices)
+        right, weights = (self._gradient, residual), (self.program.units, self._multiplier_sizes)
         direction, error = refined(self.system, direction, right, weights, _INEXACTNESS * self.error)
         if not error < self.error / 2:
             self.system.sharpen()

@@ -107,7 +107,7 @@ class Program:
             violations[entries] = cones.project(-self.offset[entries], np.ones(len(violations[entries])))[0]
         return float(np.abs(violations / self.lengths).max(initial=0.0))
 
-    def prices(self, z: Array) -> Array:
+    def multiplier_sizes(self, z: Array) -> Array:
         """What an error in each y costs the objective."""
         return np.abs(z) + self.scale / self.lengths
 

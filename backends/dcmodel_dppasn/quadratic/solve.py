@@ -8,7 +8,7 @@ import numpy as np
 from dcmodel import Accuracy, Solution, Subproblem
 from dcmodel.subproblem import Normal
 
-from .active_set import Guess, Outcome, cold_guess, settle
+from .active_set import Guess, Settled, cold_guess, settle
 from .interior import Interior
 from .lowering import Array
 from .program import EPSILON, Program
@@ -88,7 +88,7 @@ class _Search:
         self.system, self.accuracy, self._gap = system, accuracy, np.nan
         self._method = "active set"
 
-    def is_ended_by(self, outcome: Outcome | None) -> bool:
+    def is_ended_by(self, outcome: Settled | None) -> bool:
         if outcome is None:
             return False
         subproblem, found = self.system.program.subproblem, self.system.program.solution(outcome.guess.point)
@@ -124,15 +124,15 @@ class _Search:
                 if path.error <= polish_under and self.is_ended_by(_polished(system, guess)):
                     return
                 polish_under = min(polish_under, _POLISH_EVERY * path.error)
-            if path.error <= self.accuracy.gap and self.is_ended_by(Outcome(guess, False)):
+            if path.error <= self.accuracy.gap and self.is_ended_by(Settled(guess, False)):
                 return
         guess = path.guess()
         in_time = system.factorisations < most and self.accuracy.seconds_left > 0
         if not (in_time and self.is_ended_by(_polished(system, guess))):
-            self.is_ended_by(Outcome(guess, False))
+            self.is_ended_by(Settled(guess, False))
 
 
-def _polished(system: System, guess: Guess) -> Outcome | None:
+def _polished(system: System, guess: Guess) -> Settled | None:
     """Where multipliers are not unique the path ends at half a penalty's weight. This takes the least."""
     program, outcome = system.program, settle(system, guess, **_POLISH)
     if outcome is None or not outcome.exact:

@@ -59,7 +59,7 @@ class System:
         self._deadline = deadline
         self.is_tiny = program.size + len(program.row) <= _PIVOTED_UP_TO
         self.pivoted = self._by_lapack = self.is_tiny
-        self._natural = program.lengths**2 / program.scale
+        self._usual_softness = program.lengths**2 / program.scale
         self._is_heavy = bool(program.curvature.weights.any())
         self._diagonal = program.diagonal.take(program.row, mode="clip")
         self._bend = program.bend
@@ -74,13 +74,13 @@ class System:
         """Set the floor, for multipliers of about this size."""
         program = self.program
         self._expected = z
-        natural = self._natural / max(
+        usual = self._usual_softness / max(
             1.0, float(np.abs(z) @ program.lengths) / (program.size * program.scale)
         )
-        self.floor = natural * _PIVOTED_FLOOR
+        self.floor = usual * _PIVOTED_FLOOR
         if not self.pivoted:  # the rows of x only add to the diagonal, where rounding does no harm
             stiffness = 1 / self.floor + self._diagonal / _CONDENSED_FLOOR
-            self.floor = np.where(program.row < program.size, 1 / stiffness, natural * _CONDENSED_FLOOR)
+            self.floor = np.where(program.row < program.size, 1 / stiffness, usual * _CONDENSED_FLOOR)
         if self._is_heavy:  # a row's own weight holds it too, and unless Δz counts that, refinement crawls
             self._least_floor = 1 / (1 / self.floor + program.bend[program.row])
 
@@ -222,7 +222,7 @@ class System:
     def _equilibrated(self, dense: bool) -> tuple[Any, Any, Array, Array]:
         """Q and G in natural units, which pivoting needs; the factors that took them there; and E."""
         program = self.program
-        columns, rows = program.units / program.scale**0.5, self._natural**-0.5
+        columns, rows = program.units / program.scale**0.5, self._usual_softness**-0.5
         if self._blocks is None:
             form = _as_dense if dense else sp.csr_array
             identity = np.eye(program.size) if dense else sp.eye_array(program.size, format="csr")

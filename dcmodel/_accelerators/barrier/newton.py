@@ -20,7 +20,7 @@ from ..._maps.low_rank import LiftedNormal, normal_of
 from ..._maps.normal import Normal
 from ..._types import AnyMatrix, Array
 from .program import Derivatives
-from .scaling import Scaling
+from .scaling import PathScales
 
 _RHO = 1e7
 """ρ, in scaled units. The rounding of Jᵀ W J then leaves H half of its digits."""
@@ -40,16 +40,16 @@ class NewtonSystem:
         self._normal: Normal | LiftedNormal | None = None
         self._last_shift = 0.0
 
-    def factorise(self, derivatives: Derivatives, softness: Array, bounds: Array, scaling: Scaling) -> bool:
+    def factorise(self, derivatives: Derivatives, softness: Array, bounds: Array, scales: PathScales) -> bool:
         """`bounds` is the diagonal of Σ. False if no shift makes K positive definite."""
         self._jacobian = derivatives.jacobian
         self._normal = normal_of(derivatives.hessian, self._jacobian.matrix(), self._normal)
-        self._weights = 1 / (softness + scaling.rows**2 / (_RHO * scaling.objective))
-        unit = scaling.objective / scaling.variables**2
+        self._weights = 1 / (softness + scales.rows**2 / (_RHO * scales.objective))
+        unit = scales.objective / scales.variables**2
         diagonal = bounds + _RIDGE * unit
         factor = self._normal.factor(self._weights, diagonal)
         if factor is None:
-            metric = _UNIFORM * unit + _lack_of_dominance(derivatives.hessian, scaling.variables)
+            metric = _UNIFORM * unit + _lack_of_dominance(derivatives.hessian, scales.variables)
             for shift in self._shifts():
                 if factor := self._normal.factor(self._weights, diagonal + shift * metric):
                     self._last_shift = shift

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import OutOfTime
-from ..._form import Yardstick
+from ..._form import Scaling
 from ..._types import Array
 from .filter import Filter, Pair
 from .newton import NewtonSystem
 from .program import Derivatives, SmoothProgram, Values
-from .scaling import Scaling, scaling_at
+from .scaling import PathScales, scales_at
 
 _FIRST_MU, _LAST_MU = 1e-2, 1e-8
 """In scaled units. The last leaves about as much as the Newton system can resolve."""
@@ -86,14 +86,14 @@ class _Direction(NamedTuple):
     """The length at which a slack comes too near to zero, or 1."""
 
 
-def follow_path(program: SmoothProgram, yardstick: Yardstick) -> End:
+def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
     """From the yardstick's point, once that is moved off its bounds. The deadline only ends the path."""
-    size, (lower, upper) = len(yardstick.sizes), program.bounds
-    margins = _OFF_BOUNDS * np.minimum(program.sizes(yardstick), upper - lower)
-    values = program.at(program.lifted(yardstick.point.x).clip(lower + margins, upper - margins))
+    size, (lower, upper) = len(scaling.sizes), program.bounds
+    margins = _OFF_BOUNDS * np.minimum(program.sizes(scaling), upper - lower)
+    values = program.at(program.lifted(scaling.point.x).clip(lower + margins, upper - margins))
     if not np.isfinite(values.objective):
-        return End(yardstick.point.x, False, 0)
-    path = _Path(program, values, yardstick)
+        return End(scaling.point.x, False, 0)
+    path = _Path(program, values, scaling)
     first = path.violation(path.iterate)
     with suppress(OutOfTime):
         for _ in range(_MOST_WINDOWS):
@@ -107,21 +107,21 @@ def follow_path(program: SmoothProgram, yardstick: Yardstick) -> End:
 
 
 class _Path:
-    def __init__(self, program: SmoothProgram, values: Values, yardstick: Yardstick) -> None:
-        self._program, self._model, self._system = program, yardstick.point.model, NewtonSystem()
+    def __init__(self, program: SmoothProgram, values: Values, scaling: Scaling) -> None:
+        self._program, self._model, self._system = program, scaling.point.model, NewtonSystem()
         self._equations, self._inequalities = program.equations, len(values.rows) - program.equations
         x, jacobian = values.evaluation.x, program.jacobian(values)
-        self._set_scaling(scaling_at(program, x, jacobian, yardstick))
-        self.mu = _FIRST_MU * self._scaling.objective
-        slacks = np.maximum(np.abs(values.rows), _OFF_BOUNDS * self._scaling.rows)[self._equations :]
+        self._set_scaling(scales_at(program, x, jacobian, scaling))
+        self.mu = _FIRST_MU * self._scales.objective
+        slacks = np.maximum(np.abs(values.rows), _OFF_BOUNDS * self._scales.rows)[self._equations :]
         self.iterate = self._iterate_at(values, np.concatenate([slacks, program.distances(x)]))
-        self._y, self._z = np.zeros(self._equations), self._scaling.objective / self._slack_scales
+        self._y, self._z = np.zeros(self._equations), self._scales.objective / self._slack_scales
         self._filter = Filter(self._pair(self.iterate, self.mu).violation)
         self.has_converged, self.iterations, self.rescalings, self._failures = False, 0, 0, 0
 
     @property
     def is_at_last_mu(self) -> bool:
-        return self.mu <= _LAST_MU * self._scaling.objective
+        return self.mu <= _LAST_MU * self._scales.objective
 
     def step(self) -> bool:
         """Take one Newton step. False if the path has ended, at a solution or not."""
@@ -134,14 +134,14 @@ class _Path:
         softness = slacks / z
         rows = np.concatenate([np.zeros(self._equations), softness[:count]])
         if not self._system.factorise(
-            derivatives, rows, program.curvature(1 / softness[count:]), self._scaling
+            derivatives, rows, program.curvature(1 / softness[count:]), self._scales
         ):
             return False
         gradient = derivatives.gradient - program.from_bounds(self.mu / slacks[count:])
         newton = self._direction(gradient, self.iterate.residual)
         slope = derivatives.gradient @ newton.x - multipliers @ newton.image
         slope -= self.mu * (newton.slacks / slacks).sum()
-        trial, direction, length = self._line_search(gradient, newton, slope / self._scaling.objective)
+        trial, direction, length = self._line_search(gradient, newton, slope / self._scales.objective)
         self._failures = self._failures + 1 if length < _SHORT else self._failures * (length < _LONG)
         if self._failures > _FAILURES or not np.isfinite(trial.values.objective):
             return False
@@ -155,31 +155,31 @@ class _Path:
     def has_advanced(self, before: _Iterate, mu: float) -> bool:
         """Since the path was at this iterate, with this μ."""
         old, new = self._pair(before, mu), self._pair(self.iterate, mu)
-        is_mending = mu / self._scaling.objective < new.violation < old.violation / 2
+        is_mending = mu / self._scales.objective < new.violation < old.violation / 2
         return self.mu < mu / 2 or is_mending or new.objective < old.objective - _LEAST_GAIN
 
-    def _set_scaling(self, scaling: Scaling) -> None:
-        self._scaling = scaling
-        self._slack_scales = np.r_[scaling.rows[self._equations :], scaling.variables[self._program.bounded]]
+    def _set_scaling(self, scales: PathScales) -> None:
+        self._scales = scales
+        self._slack_scales = np.r_[scales.rows[self._equations :], scales.variables[self._program.bounded]]
 
     def _follow_scales(self, derivatives: Derivatives) -> None:
         x = self.iterate.x
-        if not self._scaling.holds_at(x):
-            yardstick = Yardstick(self._model.at(x[: self._model.size]))
-            self._set_scaling(scaling_at(self._program, x, derivatives.jacobian, yardstick))
-            unit = self._scaling.objective
+        if not self._scales.holds_at(x):
+            scaling = Scaling(self._model.at(x[: self._model.size]))
+            self._set_scaling(scales_at(self._program, x, derivatives.jacobian, scaling))
+            unit = self._scales.objective
             self.rescalings += 1
             self.mu = min(max(self.mu, _LAST_MU * unit), _FIRST_MU * unit)
             self._filter.clear()
 
     def _lower_mu(self, gradient: Array) -> bool:
         """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
-        scaling, unit, z = self._scaling, self._scaling.objective, self._z
-        sizes = np.abs(self._y) @ scaling.rows[: self._equations] + z @ self._slack_scales
+        scales, unit, z = self._scales, self._scales.objective, self._z
+        sizes = np.abs(self._y) @ scales.rows[: self._equations] + z @ self._slack_scales
         dual_unit = max(unit, sizes / (_LARGE_MULTIPLIER * (len(self._y) + len(z))))
         error = max(
-            _root_mean_square(gradient * scaling.variables * self._program.is_free) / dual_unit,
-            _root_mean_square(self.iterate.residual / scaling.rows),
+            _root_mean_square(gradient * scales.variables * self._program.is_free) / dual_unit,
+            _root_mean_square(self.iterate.residual / scales.rows),
         )
         products = self.iterate.slacks * z
         while max(error, _root_mean_square(products - self.mu) / dual_unit) <= _SOLVED * self.mu / unit:
@@ -204,7 +204,7 @@ class _Path:
         return _Direction(step, of_slacks, changes[:first], image, longest)
 
     def _longest(self, positive: Array, change: Array) -> float:
-        share = max(_TO_BOUNDARY, 1 - self.mu / self._scaling.objective)
+        share = max(_TO_BOUNDARY, 1 - self.mu / self._scales.objective)
         return share / max(share, -float((change / positive).min(initial=0.0)))
 
     def _line_search(
@@ -257,11 +257,11 @@ class _Path:
         return _Iterate(values.evaluation.x, slacks, values, residual, float(np.log(slacks).sum()))
 
     def violation(self, iterate: _Iterate) -> float:
-        return float(np.abs(iterate.residual / self._scaling.rows).sum())
+        return float(np.abs(iterate.residual / self._scales.rows).sum())
 
     def _pair(self, iterate: _Iterate, mu: float) -> Pair:
         objective = iterate.values.objective - mu * iterate.logarithms
-        return Pair(self.violation(iterate), objective / self._scaling.objective)
+        return Pair(self.violation(iterate), objective / self._scales.objective)
 
 
 def _root_mean_square(values: Array) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._form import Model, Yardstick
+from ..._form import Model, Scaling
 from ..._form.spreads import changes
 from ..._functions import Absolute, Box, Maximum, NormInf, PositivePart
 from ..._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
@@ -68,11 +68,11 @@ class SmoothProgram:
         """A point of the model, followed by the values of its kinks."""
         return np.concatenate([x, self._kinks(Evaluation(self._kink_tape, x).slots)])
 
-    def sizes(self, yardstick: Yardstick) -> Array:
+    def sizes(self, scaling: Scaling) -> Array:
         """The scale of each variable. That of a t is how much its kink changes over those of the others."""
-        evaluation = Evaluation(self._kink_tape, yardstick.point.x)
-        added = np.sqrt(self._kinks.row_squares(changes(evaluation, yardstick.sizes)))
-        return np.concatenate([yardstick.sizes, np.where(added > 0, added, 1.0)])
+        evaluation = Evaluation(self._kink_tape, scaling.point.x)
+        added = np.sqrt(self._kinks.row_squares(changes(evaluation, scaling.sizes)))
+        return np.concatenate([scaling.sizes, np.where(added > 0, added, 1.0)])
 
     def at(self, x: Array) -> Values:
         evaluation = Evaluation(self._tape, x)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._form import Yardstick
+from ..._form import Scaling
 from ..._maps.linear import LinearMap
 from ..._types import Array
 from .program import SmoothProgram
@@ -13,7 +13,7 @@ _FAR = 10.0
 """The scales are measured again once a variable is this many of them from where they were measured."""
 
 
-class Scaling(NamedTuple):
+class PathScales(NamedTuple):
     origin: Array
     variables: Array
     rows: Array
@@ -25,7 +25,7 @@ class Scaling(NamedTuple):
         return bool((np.abs(x - self.origin) <= _FAR * self.variables).all())
 
 
-def scaling_at(program: SmoothProgram, x: Array, jacobian: LinearMap, yardstick: Yardstick) -> Scaling:
-    variables = program.sizes(yardstick)
+def scales_at(program: SmoothProgram, x: Array, jacobian: LinearMap, scaling: Scaling) -> PathScales:
+    variables = program.sizes(scaling)
     rows = np.sqrt(jacobian.row_squares(program.is_free * variables**2))
-    return Scaling(x, variables, np.where(rows > 0, rows, 1.0), yardstick.size / len(yardstick.sizes))
+    return PathScales(x, variables, np.where(rows > 0, rows, 1.0), scaling.size / len(scaling.sizes))

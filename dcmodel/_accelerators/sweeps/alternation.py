@@ -21,7 +21,7 @@ _ROUND = 4
 """Sweeps between changes of τ: fewer would measure the multipliers' oscillation, not their drift."""
 _ROUNDS = 3
 """The most rounds between evaluations of Φ, which with the new tangents cost about as much as one."""
-_PATIENCE = 20
+_MOST_IDLE = 20
 """The evaluations in a row that may fail to halve the certificate or to lower Φ by a useful share of it."""
 _USEFUL = 0.02
 """That share: a step would gain about the certificate, and cost fifty evaluations."""
@@ -60,20 +60,20 @@ class Alternation:
         dearness = 1 + structure.model.size // self._pattern.size  # an evaluation pays for dead columns too
         self._most_rounds = max(_ROUNDS * dearness, _SMOOTH_ROUNDS * self._is_smooth)
         self._rise, self._first_tau = _RISE, 0.0
-        self._caution, self._fall, self._may_sharpen = 1.0, np.inf, True
+        self._caution, self._decrease, self._may_sharpen = 1.0, np.inf, True
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         structure = self._structure
         best = tangent = Tangent(point, structure.kept, structure.product)
         level, left, least, rounds, idle = np.inf, np.inf, np.inf, 1, 0
-        while idle < _PATIENCE and tangent.point.evaluation.arguments[structure.product].any():
+        while idle < _MOST_IDLE and tangent.point.evaluation.arguments[structure.product].any():
             cost, (point, has_settled) = tangent.point.cost, self._epoch(tangent, rounds)
             tangent = Tangent(point, structure.kept, structure.product)
             slopes = {} if self._is_smooth else {structure.loss_slot: structure.by_row(point, self._slopes)}
             bound = tangent.bound(slopes)
             ringing = min(2 * bound.gap, best.point.magnitude)
             if not point.cost - best.point.cost <= ringing:  # begin again, with shorter steps
-                tangent, level, rounds, idle = best, np.inf, 1, idle + _PATIENCE // 2
+                tangent, level, rounds, idle = best, np.inf, 1, idle + _MOST_IDLE // 2
                 self._slopes[:], self._tau, self._caution = 0.0, structure.loss.rounding, 2 * self._caution
                 continue
             lowest = best.point.cost
@@ -82,7 +82,7 @@ class Alternation:
             before, left = left, certificate(bound)
             is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
             least, idle = (left, 0) if is_useful else (least, idle + 1)
-            self._fall = abs(cost - point.cost)
+            self._decrease = abs(cost - point.cost)
             drift, level = level - (point.cost - bound.gap), point.cost - bound.gap  # of the Lagrangian
             if has_settled and not self._is_smooth:
                 self._steer(
@@ -105,7 +105,9 @@ class Alternation:
         """Where some rounds of sweeps lead, and whether the factors' columns have settled."""
         structure, point, weights = self._structure, tangent.point, tangent.weights
         entries = structure.entries(point, weights)
-        single, may_narrow = (self._fall > share * point.magnitude for share in (_SINGLE_DOWN_TO, _NARROWING))
+        single, may_narrow = (
+            self._decrease > share * point.magnitude for share in (_SINGLE_DOWN_TO, _NARROWING)
+        )
         factors = Factors(structure, point, weights, entries, single, may_narrow)
         if not self._tau > 0:
             residuals = point.evaluation.arguments[structure.loss_slot]
@@ -121,7 +123,7 @@ class Alternation:
                 self._tau = min(self._tau, most)
         x = factors.x()
         is_free = structure.model.box is None and not structure.simplices
-        if is_free and self._fall < _SETTLED * point.magnitude and np.isfinite(x).all():
+        if is_free and self._decrease < _SETTLED * point.magnitude and np.isfinite(x).all():
             x = min(x, balanced(x, structure.model.factors), key=factors.penalty)
         return structure.model.at(structure.model.project(x)), factors.has_settled
 

@@ -12,7 +12,7 @@ from .losses import Loss, loss_of
 from .tangent import is_subtracted
 
 
-class Rows(NamedTuple):
+class KinkRows(NamedTuple):
     """A step outside h: a loss of each row, or with no `loss` the norm of each `width` of them."""
 
     slot: int
@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     matrix: sp.csr_array
 
 
-def rows_of(point: Point) -> list[Rows] | None:
+def rows_of(point: Point) -> list[KinkRows] | None:
     """None if the model is not of this kind."""
     model, found = point.model, []
     kept = {
@@ -38,5 +38,5 @@ def rows_of(point: Point) -> list[Rows] | None:
         derivative = point.evaluation.derivative(slot)[0]
         if not derivative.stored or isinstance(matrix := derivative.matrix(), np.ndarray):
             return None
-        found.append(Rows(slot, loss_of(function), width_of(step.nodes[0]), sp.csr_array(matrix)))
+        found.append(KinkRows(slot, loss_of(function), width_of(step.nodes[0]), sp.csr_array(matrix)))
     return found or None

@@ -9,19 +9,19 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from ..._form import Point, Yardstick
+from ..._form import Point, Scaling
 from ..._threads import run_all
 from ..._types import Array
 from ..protocol import Bound, Certificate
 from . import sparse_kernels
-from .majorant import Rows
+from .majorant import KinkRows
 from .tangent import Tangent
 
 _SHORT, _LONG = 8, 64
 """Iterations between evaluations of Φ, which with the new tangents cost about five."""
 _OUTDATED = 0.05
 """While new tangents bring this share of an epoch's gain, as at a moving edge, epochs are short."""
-_PATIENCE = 640
+_MOST_IDLE = 640
 """The iterations within which the certificate must halve, or Φ fall by as much as the certificate.
 
 If neither happens, Newton's method is the quicker.
@@ -41,7 +41,7 @@ class PrimalDual:
 
     name = "primal-dual sweeps"
 
-    def __init__(self, rows: list[Rows]) -> None:
+    def __init__(self, rows: list[KinkRows]) -> None:
         self._rows, self._balance, self.work = rows, 0.0, 0
         ends = np.cumsum([0, *(each.matrix.shape[0] for each in rows)]).tolist()
         self._spans = [slice(*pair) for pair in pairwise(ends)]
@@ -55,7 +55,7 @@ class PrimalDual:
         tangent, least, level, idle, count = Tangent(point, kept), np.inf, point.cost, 0, _SHORT
         self._offsets = [point.evaluation.arguments[each.slot] - each.matrix @ x for each in self._rows]
         self._scale(tangent)
-        while idle < _PATIENCE:
+        while idle < _MOST_IDLE:
             point = point.model.at(self._epoch(x, tangent, count))
             if not np.isfinite(point.cost):
                 self._zeta[:] = 0.0
@@ -80,7 +80,7 @@ class PrimalDual:
     def _scale(self, tangent: Tangent) -> None:
         """Each step's rows count by the size of their multipliers, and each entry of x by its unit."""
         point, weights = tangent.point, tangent.weights
-        units, slopes, dual_steps, residuals = np.ones(point.model.size) * Yardstick(point).unit, [], [], []
+        units, slopes, dual_steps, residuals = np.ones(point.model.size) * Scaling(point).unit, [], [], []
         for each in self._rows:
             argument = np.abs(point.evaluation.arguments[each.slot])
             slope = float(np.mean(weights.get(each.slot, 0.0)))

@@ -2,30 +2,30 @@
 
 import numpy as np
 
-from ..._form import Yardstick
+from ..._form import Scaling
 from ..._form.scales import ROW_ROUNDING
 from ..._types import Array
 from ..thresholds import CLEARLY, FEASIBLE
 
 
-def is_feasible(yardstick: Yardstick, tol: float = FEASIBLE, x: Array | None = None) -> bool:
+def is_feasible(scaling: Scaling, tol: float = FEASIBLE, x: Array | None = None) -> bool:
     """Of the yardstick's point, and of x too if that is the point before it was clipped to its bounds."""
-    model = yardstick.point.model
+    model = scaling.point.model
     if not model.has_constraints:
         return True
-    excesses, rows = model.excesses, yardstick.rows
+    excesses, rows = model.excesses, scaling.rows
     values = excesses.values(rows)
     if x is not None:
         values = np.where(np.isnan(values), np.nan, np.fmax(values, excesses.values(excesses.at(x))))
     if (values <= 0).all():
         return True
-    allowed = tol * excesses.scales(rows, yardstick.cautious) + ROW_ROUNDING * excesses.terms(rows)
+    allowed = tol * excesses.scales(rows, scaling.cautious) + ROW_ROUNDING * excesses.terms(rows)
     return bool((values <= allowed).all())
 
 
-def is_clearly_violated(yardstick: Yardstick) -> bool:
+def is_clearly_violated(scaling: Scaling) -> bool:
     """Whether some penalised row is broken by more than tolerances and rounding can explain."""
-    point = yardstick.point
+    point = scaling.point
     return bool(
-        (point.violations > CLEARLY * (FEASIBLE * yardstick.penalty_sizes + point.violation_noise)).any()
+        (point.violations > CLEARLY * (FEASIBLE * scaling.penalty_sizes + point.violation_noise)).any()
     )

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._form import Yardstick
+from ..._form import Scaling
 from ..._form.scales import ROUNDING
 from ..._form.spreads import changes
 from ..._functions import ConvexFunction, ConvexSet, Exp, Logistic, Power
@@ -47,15 +47,15 @@ class Multiplier(NamedTuple):
 class Slopes:
     """`residual` is the Lagrangian's `gradient`, less what bounds hold. `allowance` is its tolerance."""
 
-    def __init__(self, yardstick: Yardstick, multipliers: Mapping[int, Multiplier], tol: float) -> None:
-        self._yardstick, self._point, self._tol, self._share = (
-            yardstick,
-            yardstick.point,
+    def __init__(self, scaling: Scaling, multipliers: Mapping[int, Multiplier], tol: float) -> None:
+        self._scaling, self._point, self._tol, self._share = (
+            scaling,
+            scaling.point,
             tol,
             slope_share(tol),
         )
         model, x = self._point.model, self._point.x
-        self.tiny_step = self._share * yardstick.shortest + ROUNDING * np.abs(x)
+        self.tiny_step = self._share * scaling.shortest + ROUNDING * np.abs(x)
         self._squared_changes = changes(self._point.evaluation, self.tiny_step)
         self.weights: dict[int, Array] = {}
         """By slot, the weight of each function in the Lagrangian."""
@@ -75,7 +75,7 @@ class Slopes:
         gradient, (lower, upper) = spread(self._waiting[0], len(x)), model.bounds
         room = np.where(gradient > 0, x - lower, upper - x)
         # Under a logarithm the tiny step shrinks with x. A bound is also near if the way there gains nothing.
-        size = min(yardstick.objective, max(self._point.magnitude, 1.0))
+        size = min(scaling.objective, max(self._point.magnitude, 1.0))
         is_near = (room <= tol * np.minimum(upper - lower, 1.0)) & (np.abs(gradient) * room <= tol * size)
         self.is_held = is_near | (room <= self.tiny_step)
         """Whether each variable is at a bound, and pushed against it."""
@@ -124,7 +124,7 @@ class Slopes:
         if isinstance(function, Exp | Logistic | Elementary | LogSumExp):
             return allowance + np.minimum(slope, self._tol * weight.repeat(width))
         if isinstance(function, Power | IntegerPower | OddPower) and not 0 <= function.p <= 2:
-            unit = self._yardstick.data_size(slot) ** (function.p - 1) if function.p > 0 else self._tol
+            unit = self._scaling.data_size(slot) ** (function.p - 1) if function.p > 0 else self._tol
             return allowance + np.minimum(slope, self._tol * unit * weight)
         return allowance
 
@@ -148,12 +148,12 @@ class Slopes:
         self.weights[slot], sizes = weight, np.abs(unit)
         if argument.shape[1] > 1:  # the entries of a group share one unit, and one error
             sizes = sizes + sizes.mean(axis=1, keepdims=True)
-        natural = np.abs(weight)[:, None]
+        usual = np.abs(weight)[:, None]
         if isinstance(function, ConvexSet) or slot in model.violations.parts:
-            natural = self._yardstick.objective / row_norms(
-                self._yardstick.argument_changes(slot).reshape(unit.shape)
+            usual = self._scaling.objective / row_norms(
+                self._scaling.argument_changes(slot).reshape(unit.shape)
             )
-        inexact = np.where((gradient != 0) & (natural < np.inf), self._tol * natural, 0.0)
+        inexact = np.where((gradient != 0) & (usual < np.inf), self._tol * usual, 0.0)
         return gradient.ravel(), (allowed[:, None] * sizes + inexact).ravel()
 
 

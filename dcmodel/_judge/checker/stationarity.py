@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._form import Model, Point, Yardstick
+from ..._form import Model, Point, Scaling
 from ..._form.spreads import changes
 from ..._types import Array
 from ...subproblem import Solution, Subproblem
@@ -46,7 +46,7 @@ class Refusal(StrEnum):
 class Stationarity:
     """The certificate of a stationary point."""
 
-    yardstick: Yardstick
+    scaling: Scaling
     """The point, and its scales."""
     tol: float
     subproblem: Subproblem
@@ -58,7 +58,7 @@ class Stationarity:
 
     @cached_property
     def slopes(self) -> Slopes:
-        return Slopes(self.yardstick, self.multipliers, self.tol)
+        return Slopes(self.scaling, self.multipliers, self.tol)
 
 
 def check_stationary(
@@ -71,42 +71,40 @@ def check_stationary(
 
     `feasibility` is the tolerance of the constraints. It is None where their violation is the objective.
     """
-    yardstick, subproblem, tol = certificate.yardstick, certificate.subproblem, certificate.tol
-    point = yardstick.point
-    if feasibility is not None and not is_feasible(yardstick, feasibility):
+    scaling, subproblem, tol = certificate.scaling, certificate.subproblem, certificate.tol
+    point = scaling.point
+    if feasibility is not None and not is_feasible(scaling, feasibility):
         return Refusal.INFEASIBLE
-    if yardstick.is_too_short:
+    if scaling.is_too_short:
         return Refusal.UNRESOLVED
     if not np.array_equal(subproblem.center[: len(point.x)], point.x):
         return Refusal.ELSEWHERE
     weights = constraint_weights(point.model, certificate.multipliers)
-    gain = point.cost - _dual_value(subproblem, certificate.solution)
-    if not gain <= negligible_gain(yardstick, tol, weights):
+    decrease = point.cost - _dual_value(subproblem, certificate.solution)
+    if not decrease <= negligible_decrease(scaling, tol, weights):
         return Refusal.DUAL_BOUND
     if certificate.slopes.unbalanced.any():
         return Refusal.UNBALANCED
-    if any(beats(other, yardstick, weights, tol) for other in returns):
+    if any(beats(other, scaling, weights, tol) for other in returns):
         return Refusal.BETTER
-    has_returned = any(is_feasible(Yardstick(end)) for end in returns)
-    if not has_returned and is_degenerate(yardstick, weights, tol, nearby):
+    has_returned = any(is_feasible(Scaling(end)) for end in returns)
+    if not has_returned and is_degenerate(scaling, weights, tol, nearby):
         return Refusal.DEGENERATE
     return None
 
 
 def check_locally_infeasible(point: Point, weights: Array, certificate: Stationarity) -> Refusal | None:
     """The certificate must be for the sum of the violations with these weights, as an objective."""
-    judged, total = certificate.yardstick.point, weights @ point.violations
-    if not is_clearly_violated(Yardstick(point)):
+    judged, total = certificate.scaling.point, weights @ point.violations
+    if not is_clearly_violated(Scaling(point)):
         return Refusal.FEASIBLE
     is_same = np.array_equal(judged.x, point.x) and np.isclose(judged.cost, total, atol=0)
     return check_stationary(certificate, None) if is_same and (weights > 0).all() else Refusal.ELSEWHERE
 
 
-def negligible_gain(yardstick: Yardstick, tol: float, weights: Array) -> float:
+def negligible_decrease(scaling: Scaling, tol: float, weights: Array) -> float:
     """The largest decrease that counts as none. The constraints' multipliers magnify their rounding."""
-    return max(
-        tol * yardstick.objective + t.NOISE * yardstick.noise, t.NOISE * yardstick.penalty_noise(weights)
-    )
+    return max(tol * scaling.objective + t.NOISE * scaling.noise, t.NOISE * scaling.penalty_noise(weights))
 
 
 def constraint_weights(model: Model, multipliers: Mapping[int, Multiplier]) -> Array:
@@ -116,45 +114,43 @@ def constraint_weights(model: Model, multipliers: Mapping[int, Multiplier]) -> A
     return sum(sizes, np.zeros(len(model.violations.offset)))
 
 
-def is_degenerate(yardstick: Yardstick, weights: Array, tol: float, nearby: Nearby) -> bool:
+def is_degenerate(scaling: Scaling, weights: Array, tol: float, nearby: Nearby) -> bool:
     """Whether a multiplier is huge, or needed where its row's gradient vanishes, and differs nearby."""
     if not weights.any():
         return False
-    point, sizes = yardstick.point, yardstick.penalty_sizes
-    linear = np.sqrt(point.model.violations.row_squares(changes(point.evaluation, yardstick.sizes)))
-    is_huge = weights * sizes > t.DEGENERATE * yardstick.size
-    is_needed = weights * linear > tol**0.5 * yardstick.size
+    point, sizes = scaling.point, scaling.penalty_sizes
+    linear = np.sqrt(point.model.violations.row_squares(changes(point.evaluation, scaling.sizes)))
+    is_huge = weights * sizes > t.DEGENERATE * scaling.size
+    is_needed = weights * linear > tol**0.5 * scaling.size
     is_suspect = is_huge | (is_needed & (linear < t.VANISHING * sizes))
     if not is_suspect.any() or (found := nearby()) is None:
         return bool(is_suspect.any())
     (other, theirs), (lower, upper) = found, point.model.bounds
-    least = np.minimum(nearby_distance(yardstick, tol) * yardstick.sizes, (upper - lower) / 4)
+    least = np.minimum(nearby_distance(scaling, tol) * scaling.sizes, (upper - lower) / 4)
     is_same = np.abs(theirs - weights) <= t.STEADY_MULTIPLIER * weights
     return not ((np.abs(other.x - point.x) >= least).all() and is_same[is_suspect].all())
 
 
-def nearby_distance(yardstick: Yardstick, tol: float) -> float:
+def nearby_distance(scaling: Scaling, tol: float) -> float:
     """In natural moves, a distance that is beyond any at which a degenerate point could pass for this one.
 
     A row that vanishes to third order, as at a cusp, hides a distance of the cube root of its violation.
     """
-    point = yardstick.point
-    shares = (point.violations + point.violation_noise) / yardstick.penalty_sizes
+    point = scaling.point
+    shares = (point.violations + point.violation_noise) / scaling.penalty_sizes
     return float(max(np.sqrt(tol), np.cbrt(shares.max())))
 
 
-def beats(other: Point, yardstick: Yardstick, weights: Array, tol: float) -> bool:
+def beats(other: Point, scaling: Scaling, weights: Array, tol: float) -> bool:
     """Whether another point is feasible, and better by more than any greater violation could have bought.
 
     That is the violation times the multiplier, or at a cusp, where the multiplier is huge, its cube root.
     """
-    point = yardstick.point
+    point = scaling.point
     more = np.maximum(other.violations - point.violations, 0.0)
-    bought = min(
-        weights @ more, yardstick.objective * np.cbrt((more / yardstick.penalty_sizes).max(initial=0.0))
-    )
-    is_better = other.cost < point.cost - negligible_gain(yardstick, tol, weights) - bought
-    return bool(is_better and is_feasible(Yardstick(other)))
+    bought = min(weights @ more, scaling.objective * np.cbrt((more / scaling.penalty_sizes).max(initial=0.0)))
+    is_better = other.cost < point.cost - negligible_decrease(scaling, tol, weights) - bought
+    return bool(is_better and is_feasible(Scaling(other)))
 
 
 def _dual_value(subproblem: Subproblem, found: Solution) -> float:

@@ -18,7 +18,7 @@ from ..._types import Array
 from ..checker.duality import BACKWARD_ERROR, Cones, ConicConstraints, Objective, residual, symmetric_matrices
 from . import forms
 
-_PATIENCE = 4
+_MOST_FAILURES = 4
 """Most passes gain many digits, but on a face only a factor of four. So many must halve the residual."""
 
 _RIDGE = 1e-14
@@ -55,7 +55,7 @@ def _passes(
         r, terms = residual(constraints, f, y, v)
         shares = np.abs(r) / np.where(terms > 0, terms, 1.0)
         errors.append(float(shares.sum()))
-        is_stuck = min(errors[-_PATIENCE:]) > min(errors[:-_PATIENCE], default=np.inf) / 2
+        is_stuck = min(errors[-_MOST_FAILURES:]) > min(errors[:-_MOST_FAILURES], default=np.inf) / 2
         if is_stuck or not shares.max(initial=0.0) > BACKWARD_ERROR:
             return
         if time.perf_counter() >= deadline:

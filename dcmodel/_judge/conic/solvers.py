@@ -28,7 +28,7 @@ _TOLERANCE = 1e-10
 """What the solvers are asked for. It is the least that HiGHS takes."""
 
 
-class Multipliers(NamedTuple):
+class ConicMultipliers(NamedTuple):
     values: Array
     importance: Array
     """The size of each in the scaled units, as a share of the largest."""
@@ -38,7 +38,7 @@ class LeastViolation(NamedTuple):
     x: Array
     violation: float
     """In the scaled units, where the violation at the origin is about 1."""
-    multipliers: Multipliers
+    multipliers: ConicMultipliers
 
 
 class Centred:
@@ -86,7 +86,7 @@ class Centred:
             return None
         return LeastViolation(self._origin + self._columns * z[:width], z[-1], self._unscaled(y[:height]))
 
-    def central_ray(self) -> Multipliers:
+    def central_ray(self) -> ConicMultipliers:
         """An interior-point method's own certificate. It is dense, but lies well inside the dual cone."""
         return self._unscaled(
             _by_clarabel(self._scaled, Objective.zero(len(self._origin)), self._deadline)[1]
@@ -99,9 +99,9 @@ class Centred:
         z, _, is_solved = _by_clarabel(self._scaled, Objective(squares, np.zeros(width), 0.0), self._deadline)
         return self._origin + self._columns * z if is_solved else None
 
-    def _unscaled(self, y: Array) -> Multipliers:
+    def _unscaled(self, y: Array) -> ConicMultipliers:
         y = np.nan_to_num(y / (np.abs(y).max(initial=0.0) or 1.0))
-        return Multipliers(self._rows * y, np.abs(y))
+        return ConicMultipliers(self._rows * y, np.abs(y))
 
 
 def _seconds_left(deadline: float) -> float:

@@ -12,7 +12,7 @@ from ..._maps.affine import Affine
 from ..._maps.inspection import function_of
 from ..._types import Array
 from .. import kinks
-from ..multipliers import Multipliers
+from ..multipliers import MultiplierSource
 from ..reader import Reader
 from ..shapes import side_by_side, split_squares
 from .ranges import Ranges
@@ -33,12 +33,12 @@ def unsquared(
     reader.graph.source = source = Rewritten.of([statement.source, *ranges.sources_under(root)])
     cone = Statement(kinks.norm(reader, Norm2(), vectors, width) - radius, source)
 
-    def price(found: Multipliers) -> Array:
+    def multiplier(found: MultiplierSource) -> Array:
         """The gradient of the squared form is 2 |d| times the cone's, and vanishes at the apex."""
-        multipliers = cone.price(found)
+        multipliers = cone.multiplier(found)
         return np.where(multipliers > 0, multipliers / (2 * np.abs(found.value_of(radius))), 0.0)
 
-    statement.price = price
+    statement.multiplier = multiplier
     changes.append((statement.source, "read as a second-order cone"))
     return cone
 

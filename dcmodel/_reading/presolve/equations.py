@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._types import Array
-from ..multipliers import Multipliers
+from ..multipliers import MultiplierSource
 from .statement import Rewritten, Statement
 
 _SAME = 4 * np.finfo(float).eps
@@ -66,11 +66,11 @@ def _equation(first: _Normalised, second: _Normalised, rows: Array) -> dict[Stat
     equation = Statement(one.without(~rows).excess, Rewritten.of([one.source, other.source]), equal=True)
     rests, ratios = (one.without(rows), other.without(rows)), first.scales / second.scales
 
-    def of_one(found: Multipliers) -> Array:
-        return rests[0].price(found) + np.maximum(equation.price(found), 0.0)
+    def of_one(found: MultiplierSource) -> Array:
+        return rests[0].multiplier(found) + np.maximum(equation.multiplier(found), 0.0)
 
-    def of_other(found: Multipliers) -> Array:
-        return rests[1].price(found) + ratios * np.minimum(equation.price(found), 0.0)
+    def of_other(found: MultiplierSource) -> Array:
+        return rests[1].multiplier(found) + ratios * np.minimum(equation.multiplier(found), 0.0)
 
-    one.price, other.price = of_one, of_other
+    one.multiplier, other.multiplier = of_one, of_other
     return {one: [equation, rests[0]], other: [rests[1]]}

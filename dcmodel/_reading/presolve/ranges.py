@@ -123,7 +123,7 @@ def without_implied(statement: Statement, ranges: Ranges, changes: list[tuple[An
         implied &= np.bincount(excess.listed().merged(always=True).rows, minlength=excess.size) != 1
     if not implied.any():
         return statement
-    statement.priced_as(rest := statement.without(implied))
+    statement.inherits_multipliers_of(rest := statement.without(implied))
     words = "some rows dropped, as the bounds imply them"
     changes.append((statement.source, words if rest.present.any() else "dropped, as the bounds imply it"))
     return rest

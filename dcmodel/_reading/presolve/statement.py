@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._maps.affine import Affine
 from ..._types import Array
-from ..multipliers import Pricing
+from ..multipliers import MultiplierRule
 from ..naming import describe
 
 
@@ -22,7 +22,7 @@ class Statement:
     equal: bool = False
     is_derived: bool = False
     """Whether the user did not write these rows: they are a domain's, or a substitution made them."""
-    price: Pricing = field(init=False)
+    multiplier: MultiplierRule = field(init=False)
     """The multiplier of each row. It is set by whatever holds or replaces the statement."""
 
     @property
@@ -35,9 +35,9 @@ class Statement:
         shift[rows] = -np.inf
         return Statement(self.excess + shift, self.source, self.equal, self.is_derived)
 
-    def priced_as(self, *successors: "Statement") -> None:
+    def inherits_multipliers_of(self, *successors: "Statement") -> None:
         """Take as multipliers the sums of those of the successors, which have the same rows."""
-        self.price = lambda found: np.sum([each.price(found) for each in successors], axis=0)
+        self.multiplier = lambda found: np.sum([each.multiplier(found) for each in successors], axis=0)
 
 
 class Rewritten(str):

@@ -21,7 +21,7 @@ from ..._maps.affine import SHIFT, Affine, Node, concatenate
 from ..._maps.inspection import Layout
 from ..._maps.tape import Evaluation, Tape, reachable
 from ..._types import Array
-from ..multipliers import Multipliers
+from ..multipliers import MultiplierSource
 from ..naming import describe
 from ..unknown import Unknown
 from .statement import Rewritten, Statement
@@ -154,24 +154,24 @@ def _eliminate(
             if old.excess.linear:  # its other rows are still held exactly
                 untouched = np.bincount(taken.rows, minlength=excess.size) == 0
                 successors[old] = [new.without(untouched), Statement(excess, old.source).without(~untouched)]
-            old.priced_as(*successors[old])
+            old.inherits_multipliers_of(*successors[old])
             rewritten.append((old, taken))
 
-    def price_of(pivot: _Pivots, rest: Statement) -> Any:
-        def price(found: Multipliers) -> Array:
+    def rule_of(pivot: _Pivots, rest: Statement) -> Any:
+        def multiplier(found: MultiplierSource) -> Array:
             """The Lagrangian of the user's model has no slope in t."""
             slopes = np.bincount(keys.searchsorted(in_objective.keys), in_objective.values, len(keys))
             for old, taken in rewritten:
-                terms = old.price(found)[taken.rows] * taken.values
+                terms = old.multiplier(found)[taken.rows] * taken.values
                 slopes += np.bincount(keys.searchsorted(taken.keys), terms, len(keys))
             own = -slopes[keys.searchsorted(pivot.keys)] / pivot.coefficients
-            return rest.price(found) + np.bincount(pivot.rows, own, rest.excess.size)
+            return rest.multiplier(found) + np.bincount(pivot.rows, own, rest.excess.size)
 
-        return price
+        return multiplier
 
     for pivot in pivots:
         successors[pivot.equation] = [rest := pivot.equation.without(pivot.rows)]
-        pivot.equation.price = price_of(pivot, rest)
+        pivot.equation.multiplier = rule_of(pivot, rest)
     return objective, [new for old in statements for new in successors.get(old, [old])], made
 
 

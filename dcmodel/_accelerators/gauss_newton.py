@@ -1,0 +1,123 @@
+"""A move for small least-squares fits: damped Gauss-Newton steps on the tape itself.
+
+They are the steps that the loop would take, less the subproblem and its bound, which cost ten times as much.
+Each is kept only if Φ falls, and the point that they reach is judged like any other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._form import Model, Point, Scales
+from .._form.scales import ROUNDING
+from .._functions import Square
+from .._maps.inspection import function_of
+from .._maps.linear import dense
+from .._maps.rows import end_to_end
+from .._method import thresholds as t
+from .._types import Array
+
+_MOST_TRIALS = 40
+"""Of one move, after which the loop measures the natural sizes again and looks at the clock."""
+
+_MOST_WORK = 2e6
+"""The multiply-adds of a dense JᵀJ up to which it costs less than a subproblem's overhead."""
+
+_MOST_FAILURES = 4
+"""After this many failures in a row, the loop takes over."""
+
+
+class Descent(NamedTuple):
+    point: Point
+    has_settled: bool
+    """Whether the model there promises no more than rounding."""
+
+
+class _Linear(NamedTuple):
+    residuals: Array
+    jacobian: Array
+    """With zeros in the columns of the entries that their bounds hold."""
+    slope: Array
+    normal: Array
+    noise: float
+    """About the rounding error of Φ."""
+
+
+class GaussNewton:
+    def __init__(self, model: Model, scales: Scales) -> None:
+        self._model, self._scales = model, scales
+        self._roots = np.sqrt(
+            np.concatenate([2 * w + np.zeros(model.tape.sizes[slot]) for slot, w in model.weights.items()])
+        )
+
+    @staticmethod
+    def suits(model: Model) -> bool:
+        """Whether Φ is a small fit over a box: more squares than unknowns, all smooth and not all linear."""
+        steps = [model.tape.steps.get(slot) for slot in model.weights]
+        squares = [s for s in steps if s and isinstance(function_of(s.nodes[0]), Square) and not s.nested]
+        return (
+            len(squares) == len(steps)
+            and not (model.set_slots or model.penalty_slots or all(step.linear for step in squares))
+            and all(np.min(weights) >= 0 for weights in model.weights.values())
+            and model.is_small
+            and model.size < sum(step.size for step in squares) <= _MOST_WORK / model.size**2
+        )
+
+    def descend(self, start: Point, gamma: float) -> Descent:
+        """From the γ of the step that led to `start`."""
+        point, failures, linear = start, 0, self._linearised(start)
+        metric = np.diag(np.ones(len(point.x)) / self._scales.unit**2)
+        gamma /= t.FACTOR
+        for _ in range(_MOST_TRIALS):
+            factor, step, is_singular = lapack.dposv(linear.normal + gamma * metric, -linear.slope)
+            predicted, proximal = -linear.slope.dot(step) / 2, gamma * step.dot(metric).dot(step) / 2
+            if is_singular or not predicted < np.inf:
+                break
+            if (
+                predicted <= linear.noise and proximal > t.HOLDING * predicted and not failures
+            ):  # γ may hide the rest
+                gamma /= t.FACTOR**2
+                continue
+            trial = self._at(point.x + step)
+            if predicted <= linear.noise:  # Φ cannot show this step's gain, but x has digits to gain from it
+                is_level = trial.cost <= min(point.cost + linear.noise, start.cost)
+                return Descent(trial if is_level else point, not failures)
+            if t.GOOD * predicted > point.cost - trial.cost > -np.inf:
+                trial = self._corrected(point, trial, linear, factor)
+            ratio = (point.cost - trial.cost) / predicted
+            if ratio >= t.ENOUGH:
+                point, failures, linear = trial, 0, self._linearised(trial)
+                gamma *= max(1 / t.FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
+            elif (failures := failures + 1) < _MOST_FAILURES:
+                gamma *= max(2.0**failures, predicted / proximal)
+            else:
+                break
+        return Descent(point, False)
+
+    def _corrected(self, origin: Point, plain: Point, linear: _Linear, factor: Array) -> Point:
+        """The step again, with the residuals' error at its end added to them, if that does better."""
+        step = plain.x - origin.x
+        error = self._residuals(plain) - linear.residuals - linear.jacobian.dot(step)
+        correction = lapack.dpotrs(factor, -error.dot(linear.jacobian))[0]
+        if not self._scales.norm(correction) <= t.NEAR * self._scales.norm(step):
+            return plain
+        corrected = self._at(plain.x + correction)
+        return corrected if corrected.cost < plain.cost else plain
+
+    def _at(self, x: Array) -> Point:
+        return self._model.at(self._model.clip(x))
+
+    def _residuals(self, point: Point) -> Array:
+        """Φ is half the sum of their squares."""
+        return self._roots * end_to_end([point.evaluation.arguments[slot] for slot in self._model.weights])
+
+    def _linearised(self, point: Point) -> _Linear:
+        parts = [dense(point.evaluation.total_derivative(slot).matrix()) for slot in self._model.weights]
+        residuals, jacobian = self._residuals(point), self._roots[:, None] * end_to_end(parts)
+        sizes = np.abs(residuals)
+        noise = ROUNDING * sizes.dot(np.abs(jacobian).dot(np.abs(point.x)) + sizes)
+        if self._model.box is not None:
+            lower, upper = self._model.bounds
+            jacobian[:, np.where(residuals.dot(jacobian) > 0, point.x <= lower, point.x >= upper)] = 0.0
+        return _Linear(residuals, jacobian, residuals.dot(jacobian), jacobian.T.dot(jacobian), noise)

@@ -1,0 +1,47 @@
+"""Whether an infeasible run should start with a light penalty, so that the objective picks the basin."""
+
+import numpy as np
+from cvxpy.constraints import Equality, Zero
+
+from .._form import Model, Point, Scaling
+from .._functions import Absolute, Maximum
+from .._maps.inspection import function_of
+
+_NEARBY = 1e-3
+"""A Jacobian's pattern is read this many natural moves from the start, where it may have zeros by chance."""
+
+
+def suits_continuation(scaling: Scaling, point: Point, is_blind: bool) -> bool:
+    """Yes for inequalities at a start that nobody chose, and for equalities that allow only a few values.
+
+    The latter are rows in one or two variables of their own, as x² = 1 and |z| = 1 are. A Newton step would
+    take each variable to the nearest allowed value, before the objective had a say.
+    """
+    slots = _equalities(point.model)
+    if not slots:
+        return is_blind
+    if len(point.violations) < 2 or not point.model.is_direct:
+        return False
+    nearby = point.model.at(point.x + _NEARBY * scaling.sizes)
+    count = sum(_separate_rows(nearby, slot) for slot in slots)
+    return count > 1 and 2 * count > len(point.violations)
+
+
+def _equalities(model: Model) -> list[int]:
+    """The slots of the penalties that are |g|, or max(g, −g) where g has kinks."""
+    steps = model.tape.steps
+    return [
+        slot
+        for slot in model.violations.parts
+        if isinstance(function := function_of(steps[slot].nodes[0]), Absolute)
+        or (isinstance(function, Maximum) and isinstance(steps[slot].nodes[0].source, Equality | Zero))
+    ]
+
+
+def _separate_rows(point: Point, slot: int) -> int:
+    jacobian = point.evaluation.total_derivative(slot)
+    groups = point.model.tape.sizes[slot]
+    pattern = (jacobian.matrix()[:: jacobian.shape[0] // groups] != 0) * 1.0
+    uses = np.ones(groups) @ pattern
+    counts, shared = pattern @ np.ones(len(uses)), pattern @ (uses > 1)
+    return int(np.count_nonzero((counts == 1) | ((counts == 2) & (shared == 0))))
