@@ -42,7 +42,7 @@ def accelerator_for(point: Point, may_escape: bool = True) -> Choice:
     if _adds_kinks(problem, point):
         return Choice(None)
     may_jump = may_escape and not model.roles.is_exact
-    if not model.is_direct:
+    if not model.forms_hessian:
         return Choice(QuasiNewton(problem, _LONGEST, may_jump))
     ratio = model.tape.newton_cost / model.tape.coefficients
     evaluations = int(np.clip(_STRETCH * ratio, _SHORTEST, _LONGEST))

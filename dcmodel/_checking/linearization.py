@@ -62,7 +62,7 @@ def linearize(
             raise ValueError("The model is NaN or infinite at this point, so it has no subproblem here.")
         weights, scales = (
             first_weights(point, penalty),
-            Scaling(point) if point.model.is_direct else SlopeScales(),
+            Scaling(point) if point.model.forms_hessian else SlopeScales(),
         )
         if isinstance(scales, SlopeScales):
             scales.update(point, weights)

@@ -1,7 +1,14 @@
-"""The kinks and constraints that the last solution lay on, as a quadratic that is zero on them.
+"""Active-set regularisation: a quadratic term that is zero on the active constraints and kinks.
 
-A Hessian need only be positive along those. Adding enough of this quadratic makes it positive everywhere,
-and leaves the step alone if it ends on them again.
+At a solution, the Hessian H of the Lagrangian need only be positive definite on the null space of the active
+constraints' Jacobian A. Then H + σ AᵀA is positive definite for a large enough weight σ (Nocedal and Wright,
+Theorem 17.5). So the subproblem gets the term
+
+    σ/2 (v − v̂)ᵀ P (v − v̂),
+
+where v is the argument of ϑ1 or of h, v̂ is its value at the last solution, and P projects on the directions
+that the active constraints and kinks hold fixed. A step that keeps the active set is not changed by this
+term, so it is Newton's step. P is read off the Jacobian of a prox, which is zero in just those directions.
 """
 
 from typing import NamedTuple
@@ -15,26 +22,34 @@ from .._functions.blocks import BlockMatrix, BlockSum
 from .._types import Array, Weights
 
 _TEST_STEP = 1e-2
-"""A natural multiplier moves an argument by this share of its natural change, in the test for a pin."""
+"""In the prox that finds the active set, a typical multiplier moves an argument by this fraction of its
+scale.
+"""
 
 _NUDGE = 1e-7
-"""An entry that so small a share of its natural change would free has no multiplier, and is not pinned."""
+"""An entry that a move of this fraction of its scale would free has no multiplier, and does not count as
+active.
+"""
 
 _LARGEST_MATRIX = 400
-"""The most entries of a matrix whose eigenvalues are pinned, for that pin is dense in all of them."""
+"""The active eigenvalues of a matrix with more entries than this are left out, since P would be dense in all
+of them.
+"""
 
 _BALL_SHARE = 0.99
-"""The share of its multiplier that a ball lends to the quadratic. The rest holds it to its sphere."""
+"""This fraction of a ball's multiplier goes into the quadratic term. The rest keeps the ball active."""
 
 _INSIDE = 0.5
-"""A solution inside the ball shows that too much was lent: its multiplier is then taken at this share."""
+"""A solution inside the ball shows that the multiplier was too large, so it is then multiplied by this
+factor.
+"""
 
 _LONG_TIE = 32
-"""More tied entries than this would make the Hessian dense, so each is tied to one of them, not to all."""
+"""If more entries than this are tied, as in a maximum, P ties each to one of them and so stays sparse."""
 
 
 class Stiffness(NamedTuple):
-    """diag(diagonal) + vectorsᵀ diag(excess) vectors."""
+    """The matrix diag(diagonal) + vectorsᵀ diag(excess) vectors."""
 
     diagonal: Array
     vectors: sp.csr_array | None = None
@@ -47,16 +62,19 @@ class Stiffness(NamedTuple):
 
 
 class ActiveSetTerm:
-    """firmness/2 (v − anchor)ᵀ `matrix` (v − anchor), in which a natural change of a pinned entry costs ½.
+    """The term σ/2 (v − anchor)ᵀ matrix (v − anchor), in which moving an active entry by its scale costs σ/2.
 
-    A ball with the multiplier μ adds μ/2 (‖v‖² − 1), which is zero on its sphere too: that is the curvature
-    which makes the Lagrangian convex along it.
+    An active ball with the multiplier μ also adds μ/2 (‖v‖² − 1). That is zero on its sphere too, and it is
+    the curvature that makes the Lagrangian convex along the sphere.
     """
 
     def __init__(
         self, function: BlockSum, v: Array, multiplier: Array, sizes: Array, objective_scale: float
     ) -> None:
-        """`multiplier` is a subgradient at v, and a natural change `sizes` is naturally `objective_scale` so much."""
+        """`multiplier` is a subgradient of the function at v, and `sizes` are the scales of v's entries.
+
+        A move of one entry by its scale typically changes the objective by `objective_scale`.
+        """
         kinks = [term for term in function.terms if not term.function.smooth and term.function.has_prox]
         function = BlockSum(function.size, kinks, function.box)
         sizes = function.level(sizes)
@@ -90,7 +108,7 @@ class ActiveSetTerm:
         return sigma * self.matrix.apply(v - self.anchor) + self._slope + self._bend * (v - self.anchor)
 
     def ball_multipliers(self, sigma: float, v: Array) -> Weights:
-        """The part of the balls' multipliers that the quadratic bears at v."""
+        """Return the part of the balls' multipliers that this term carries at v."""
         if not self._bend.any():
             return 0.0
         shares = np.zeros(len(v))
@@ -131,5 +149,5 @@ def _sparse(matrix: BlockMatrix) -> Stiffness:
 
 
 def _on_active_set(eigenvalue: Weights, weights: Weights) -> Array:
-    """A prox's Jacobian is zero across what is pinned, and along a curved surface a little under one."""
+    """An eigenvalue of a prox's Jacobian is 0 in a direction that is held fixed, and near 1 in any other."""
     return weights * (np.asarray(eigenvalue) < 0.5)

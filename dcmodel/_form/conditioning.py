@@ -1,4 +1,7 @@
-"""Orthogonal rows for linear equations that are too nearly dependent for a backend to solve."""
+"""Replace nearly dependent linear equations A x + b = 0 by equivalent ones with orthogonal rows.
+
+With the singular value decomposition A = U Σ Vᵀ, the equations become T (A x + b) = 0 for T = Σ⁻¹Uᵀ.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ _ILL_CONDITIONED = 1e-6
 """Backends factorise normal equations, which lose singular values under about this share of the largest."""
 
 _SINGULAR = 1e-13
-"""A singular value under this share of the largest is rounding."""
+"""A singular value under this fraction of the largest is rounding error."""
 
 MOST_ROWS, _MOST_COLUMNS = 60, 600
 """Up to this size a singular value decomposition costs about as much as one step."""

@@ -1,4 +1,7 @@
-"""The constraints as the user wrote them: rows that must not be above zero, and cones that have no rows."""
+"""The constraints as the user wrote them, g(x) ≤ 0, from which feasibility is decided.
+
+The *excess* of a row is the value of g. That of a cone is the distance by which the point lies outside it.
+"""
 
 from collections.abc import Sequence
 
@@ -13,14 +16,17 @@ from .placement import Restrictions
 from .spreads import changes, pulled_back, roundings
 
 _WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
-"""The sources of sets that are among the rows already; a string names a domain."""
+"""The sets that come from these constraints are among the rows already. A string names a function's domain.
+"""
 
 _MOST_CHANGE = 10.0
 """In the scale of a row, an atom counts for at most this many times its value."""
 
 
 class Excesses:
-    """Row 0 is zero, so that there is always one."""
+    """The excess of each row and cone, with its scale. Row 0 is the constant zero, so that there is always a
+    row.
+    """
 
     def __init__(self, variables: Sequence[Node], restrictions: Restrictions) -> None:
         rows = concatenate([Affine(np.zeros(1)), *restrictions.excesses])
@@ -33,7 +39,7 @@ class Excesses:
         return Evaluation(self._tape, x)
 
     def values(self, evaluation: Evaluation) -> Array:
-        """The rows, and then how far outside each cone the point is."""
+        """Return the excess of each row, and then of each cone."""
         amounts = [self._rows(evaluation.slots)]
         for slot in self._cone_slots:
             step = self._tape.steps[slot]
@@ -46,9 +52,11 @@ class Excesses:
         return self._sizes(changes(evaluation, moves), 0.0)
 
     def scales(self, evaluation: Evaluation, moves: Array) -> Array:
-        """The same with curvature, but with no atom changing by far more than its value, or than 1.
+        """Return the same changes with curvature, but with no atom changing by far more than its value, or
+        than 1.
 
-        In x y = 3 with x = 1e-8 and y = 3e8, a move of x by 1 would make any violation look small.
+        The limit matters in x y = 3 at x = 1e-8 and y = 3e8, where a move of x by 1 would make any violation
+        look small.
         """
         squares = changes(evaluation, moves, curved=True)
         for slot, step in self._tape.steps.items():
@@ -62,7 +70,9 @@ class Excesses:
         return self._sizes(roundings(evaluation), 1.0)
 
     def lengths(self, evaluation: Evaluation, sizes: Array) -> Array:
-        """How far each entry of x moves to change its rows by `sizes`; inf if it is in none."""
+        """Return how far each entry of x must move to change its rows by `sizes`, or inf if it is
+        in no row.
+        """
         weights = 1 / sizes[: len(self._rows.offset)] ** 2
         outputs = {slot: part.column_squares(weights) for slot, part in self._rows.parts.items()}
         return 1 / np.sqrt(pulled_back(evaluation, outputs, dict.fromkeys(self._cone_slots, 1.0)))

@@ -1,4 +1,7 @@
-"""Smooth convex terms by their gradient and Hessian, where that beats an iterative prox."""
+"""Replace smooth convex terms by their second-order Taylor expansion, φ(v) + φ′(v) d + ½ φ″(v) d².
+
+The prox of exp, log or a power needs an iteration of its own, whereas a quadratic costs the backend nothing.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,7 @@ class Expansion(NamedTuple):
 
 
 def _is_expanded(function: ConvexFunction) -> bool:
-    """A prox does better where the slope or curvature may be infinite at the minimum: √y, |y|^1.5."""
+    """Return False where the slope or the curvature may be infinite at the minimum, as for √y and |y|^1.5."""
     return isinstance(function, Square | Exp | Logistic | NegativeLog) or (
         isinstance(function, Power) and not 0 < function.p < 2
     )

@@ -1,4 +1,11 @@
-"""The one rule for which functions a subproblem holds, and which it linearises."""
+"""The one rule for which functions a subproblem keeps, and which it linearises.
+
+1. A kink or a square is kept wherever its weight in Φ is positive, also where that weight comes by the chain
+   rule.
+2. Another smooth convex function is kept only if it is itself a term of Φ.
+3. A smooth function of kinks, such as log(1 + |x|), is linearised, so that the kinks get its slope as their
+   weight.
+"""
 
 import numpy as np
 
@@ -9,10 +16,9 @@ from .._types import Weights
 
 
 def kept_weight(step: Step, direct: Weights, whole: Weights) -> Weights:
-    """How much of a step's weight stays on its function. `direct` is the part that Φ gives it itself.
+    """Return the weight with which the function of a tape's step is kept.
 
-    Kinks and squares are kept wherever they count positively, other convex functions if Φ adds them itself.
-    A smooth function of kinks is linearised, so that the kinks get its weight.
+    `direct` is its weight as a term of Φ, and `whole` includes what the chain rule adds.
     """
     function = function_of(step.nodes[0])
     if not isinstance(function, ConvexFunction) or (function.smooth and step.nested):

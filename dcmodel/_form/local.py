@@ -1,7 +1,11 @@
-"""The convex model of Φ at a point.
+"""The convex model of Φ at a point xᵏ. With d = x − xᵏ, it is
 
-One reverse pass carries each step's weight in Φ down the tape. A convex function with a positive weight
-is kept, in h or in ϑ1 with its argument linearised. Everything else passes its weight on, into the slope u.
+    ϑ1(c + A d) + ⟨u, d⟩ + h(x) + constant.
+
+One reverse pass over the tape, as in automatic differentiation, gives each function its weight in Φ. A convex
+function with a positive weight is kept: in h if it acts on x itself, and otherwise in ϑ1 with its argument
+linearised as c + A d. Every other function passes its weight on by the chain rule, and ends up in the slope
+u. Where kinks are nested, x is followed by the epigraph variables t of `nesting.py`.
 """
 
 from collections.abc import Container
@@ -24,43 +28,50 @@ from .nesting import Block, epigraph, majorant, widen
 from .scales import ROW_ROUNDING, Scales
 
 _SET_TOLERANCE = 1e-9
-"""How far outside a set a point may be, as a share of the constraint's change over a natural move."""
+"""A point may lie outside a set by this fraction of the scale of the set's rows."""
 
 _LOOSEST_SET = 1e-7
-"""And never further than this in the constraint's own units, rounding apart."""
+"""It may never lie further outside than this in the constraint's own units, apart from rounding error."""
 
 _CONIC_SETS = 10.0
 """Sets without a projection get this many times the tolerance: only a conic solver can meet them."""
 
 _LOOSE = 10.0
-"""A variable t has this many times its natural unit, so that γ does not hold x back by way of it."""
+"""The unit of an epigraph variable t is this many times its scale, so that γ does not restrain x by way of t.
+"""
 
 _ALPHA_SHARE = 1e-3
-"""α only has to make the dual smooth: its term is this share of γ's, or of this share of the natural one."""
+"""The term α/2 ‖A d‖² only has to make the dual smooth, so it is this fraction of the term γ/2 ‖d‖²."""
 
 
 class LocalModel:
+    """The model at one point. In the notation above, `inner` is c, `jacobian` is A, `slope` is u, `outer` is
+    ϑ1 and `regularizer` is h.
+    """
+
     def __init__(
         self,
         point: Point,
         penalty: Array,
         scales: Scales,
-        forgiving: bool = False,
+        ignores_violation: bool = False,
         smooth: Container[int] = (),
     ) -> None:
-        """If `forgiving`, each constraint is moved so that the point meets it, and mending it gains nothing.
+        """Build the model, with the penalty parameters `penalty` on the nonconvex constraints.
 
-        The norms in the slots `smooth` are far from their kinks, and are linearised.
+        With `ignores_violation`, each constraint is shifted so that the point meets it exactly. The model's
+        decrease is then that of the objective alone. The norms in the slots `smooth` are far from their
+        kinks, and are linearised.
         """
         self.smooth = smooth
         self.point, self.penalty, self.scales = point, penalty, scales
-        self.objective = point.cost if forgiving else point.value(penalty)
+        self.objective = point.cost if ignores_violation else point.value(penalty)
         self.blocks: list[Block] = []
         self.regularizers: dict[int, Term] = {}
         self.kept: dict[int, Weights] = {}  # by slot, the weight of each function that the model holds
         gradient = self._split()
-        if forgiving:
-            self.blocks = [self._forgiven(block) for block in self.blocks]
+        if ignores_violation:
+            self.blocks = [self._without_violation(block) for block in self.blocks]
         starts = self._add_epigraphs()
         self.center = np.concatenate([point.evaluation.slots[slot] for slot in starts])
         size = len(self.center)
@@ -91,6 +102,7 @@ class LocalModel:
         return bool(np.isfinite(self.constant + self.slope.sum() + np.sum(self._row_squares)))
 
     def subproblem(self, gamma: float, alpha: float | None = None) -> Subproblem:
+        """Return the model plus the proximal terms γ/2 ‖d‖² + α/2 ‖A d‖², with d in the variables' units."""
         share = _ALPHA_SHARE * max(gamma, _ALPHA_SHARE * self.scales.gamma)
         return Subproblem(
             self.center,
@@ -108,7 +120,10 @@ class LocalModel:
         )
 
     def projection(self, gamma: float) -> Subproblem:
-        """The subproblem of the constraints alone, with tolerances not widened to hold the point."""
+        """Return the subproblem that only reduces the violation of the linearised constraints.
+
+        Its sets have their usual tolerances, which are not widened to hold the current point.
+        """
         parts = zip(self.spans(), self.usual_tolerances, strict=True)
         terms = [
             replace(term, tolerance=usual) for (block, term), usual in parts if self.is_constraint(block)
@@ -120,7 +135,7 @@ class LocalModel:
             regularizer=replace(self.regularizer, terms=sets),
             slope=np.zeros(len(self.center)),
             constant=0.0,
-            curvature=Curvature(None, np.zeros(len(self.inner))) if self.point.model.is_direct else None,
+            curvature=Curvature(None, np.zeros(len(self.inner))) if self.point.model.forms_hessian else None,
         )
 
     @property
@@ -131,7 +146,7 @@ class LocalModel:
 
     @cached_property
     def row_sizes(self) -> Array:
-        """How much each row of F changes over a natural move."""
+        """The scale of each row of F."""
         return np.sqrt(self.jacobian.row_squares(self.sizes**2)) + np.zeros(len(self.inner))
 
     def point_of(self, x: Array) -> Point:
@@ -148,10 +163,11 @@ class LocalModel:
         }
 
     def spans(self) -> list[tuple[Block, Term]]:
+        """Return each block of rows of F, with the term of ϑ1 that acts on it."""
         return list(zip(self.blocks, self.outer.terms, strict=True))
 
     def predicted_violations(self, x: Array) -> Array:
-        """The violations of the nonconvex constraints, as the model has them at x."""
+        """Return the violations of the linearised nonconvex constraints at x."""
         image, slots = self.inner + self.jacobian @ (x - self.center), list(self.point.evaluation.slots)
         for block, term in self.spans():
             if block.slot in self.point.model.violations.parts:
@@ -161,7 +177,7 @@ class LocalModel:
     def is_constraint(self, block: Block) -> bool:
         return isinstance(block.function, ConvexSet) or block.slot in self.point.model.violations.parts
 
-    def _forgiven(self, block: Block) -> Block:
+    def _without_violation(self, block: Block) -> Block:
         rows = block.value.reshape(-1, block.width)
         if block.slot in self.point.model.violations.parts:
             amounts = self.point.evaluation.slots[block.slot][:, None]
@@ -171,7 +187,7 @@ class LocalModel:
         return block
 
     def _split(self) -> Array:
-        """Fill `blocks` and `regularizers`, and return the gradient of the rest."""
+        """Make the reverse pass. It fills `blocks` and `regularizers`, and returns the slope u."""
         model, evaluation = self.point.model, self.point.evaluation
         weights = dict(model.weights)
         for slot, part in model.violations.parts.items():
@@ -204,7 +220,7 @@ class LocalModel:
             self.blocks.append(Block(function_of(node), width_of(node), weight, value, derivative, slot))
 
     def _keep_curvature(self, slot: int, step: Step, weight: Array) -> None:
-        """A square of kinks is linearised, but its curvature is kept."""
+        """Add the Gauss-Newton term of a square of kinks. The square itself is linearised."""
         derivative = majorant(self.point.evaluation, slot, add_kinks=False)
         self.blocks.append(Block(Square(), 1, weight[:, None], np.zeros(step.size), derivative))
 
@@ -228,7 +244,7 @@ class LocalModel:
         return BlockSum(size, list(self.regularizers.values()), box)
 
     def _units(self, starts: dict[int, int]) -> Weights:
-        """The unit of each t is a multiple of what its function can change by when x moves by one unit."""
+        """Return the unit of each variable. That of a t follows from how much its function changes with x."""
         if len(starts) == 1:
             return self.scales.unit
         units = {0: self.scales.unit + np.zeros(self.point.model.size)}

@@ -1,4 +1,12 @@
-"""A compiled model, and its value at a point."""
+"""A compiled model, and its value at a point.
+
+The model is to minimise the merit function
+
+    Φ(x) = offset + Σ weights[slot] · output[slot](x) + Σᵢ βᵢ · violationᵢ(x)
+
+over a box and some convex sets. The outputs are those of the tape, and the violations are those of the
+constraints that are penalised because a subproblem cannot hold them exactly.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -36,11 +44,11 @@ _CHEAP_FACTORISATION, _MOST_FILL = 1e9, 1e4
 Meshes stay below that. Random graphs do not, and first-order steps are quick on them."""
 
 _UNEQUAL = 1e-3
-"""Two coefficients that differ by less than this share are as good as a difference, which has no origin."""
+"""Two coefficients count as equal if they differ by less than this fraction."""
 
 
 class Model:
-    """Φ(x) = offset + Σ weights[slot] · (the output of a step) + Σ β · violation, on the box and sets."""
+    """The tape of the objective and the constraints, and what follows from its structure."""
 
     def __init__(
         self,
@@ -62,7 +70,9 @@ class Model:
         self.tape = tape = Tape(variables, [objective, violations, *placement.sets], roles)
         self.size = tape.sizes[0]
         self.extent = self.size + max((len(step.argument.offset) for step in tape.steps.values()), default=0)
-        """The entries of x and of the longest intermediate vector: a measure of a step's cost."""
+        """The number of entries in x and in the longest intermediate vector, which measures the cost of a
+        step.
+        """
         self.weights = tape.weights(objective)
         self.violations = tape.compile(violations)
         self.penalty_slots = set(self.violations.parts)
@@ -75,7 +85,8 @@ class Model:
         }
         pairs = (self._free_columns(*pair) for pair in factors)
         self.factors = [pair for pair in pairs if pair[0].shape[1]]
-        """For each product U Vᵀ, where in x the columns are that are plain variables in both factors."""
+        """For each product U Vᵀ, the positions in x of the columns that are plain variables in both factors.
+        """
 
     @cached_property
     def roles(self) -> Roles:
@@ -92,7 +103,11 @@ class Model:
 
     @cached_property
     def in_ratios(self) -> Array:
-        """Which entries of x are in a row a xᵢ ≤ b xⱼ, or = b xⱼ, for a ≠ b. A shift would change it."""
+        """A mask of the entries of x that are in a row a xᵢ ≤ b xⱼ or a xᵢ = b xⱼ with a ≠ b.
+
+        A shift of the origin would change such a row, so the values of these entries say something about
+        their scales.
+        """
         linear = [rows for rows, _ in self.restrictions.rows if not rows.level and not rows.offset.all()]
         found = np.zeros(self.size, dtype=bool)
         if linear:
@@ -109,7 +124,7 @@ class Model:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
-        """Those of the box, and those that a simplex stands for."""
+        """The lower and upper bounds of x, including those that a simplex implies."""
         return self.placement.given_lower, self.placement.given_upper
 
     @property
@@ -117,8 +132,10 @@ class Model:
         return self.size <= _SMALL_SIZE and self.extent <= _SMALL_EXTENT
 
     @cached_property
-    def is_direct(self) -> bool:
-        """Whether second derivatives are formed and factorised; if not, steps use products with A alone."""
+    def forms_hessian(self) -> bool:
+        """Whether steps form and factorise the Hessian. Otherwise they are first-order steps, which use only
+        products with the Jacobian.
+        """
         if self.is_small:
             return True
         if len(self.violations.offset):
@@ -157,7 +174,7 @@ class Model:
         return self._reweighted({}, self.violations)
 
     def of_violation(self, weights: Array) -> "Model":
-        """The weighted violation as the objective, over the box and the sets."""
+        """Return the model that minimises the weighted violation over the box and the sets."""
         parts = {slot: part.adjoint(weights) for slot, part in self.violations.parts.items()}
         model = self._reweighted(parts, Rows({}, np.zeros(0)))
         model.offset = 0.0
@@ -165,7 +182,7 @@ class Model:
 
     def _reweighted(self, weights: dict[int, Array], violations: Rows) -> "Model":
         model = copy(self)
-        model.weights, model.violations, model.is_direct = weights, violations, self.is_direct
+        model.weights, model.violations, model.forms_hessian = weights, violations, self.forms_hessian
         vars(model).pop("roles", None)
         return model
 
@@ -202,7 +219,11 @@ class Model:
 
 
 class Point:
-    """`cost` is the objective less its constant offset, and NaN outside the domain."""
+    """A point x with the values of the tape there.
+
+    `cost` is the objective less its constant offset, and is NaN outside the domain. `magnitude` is the sum of
+    the absolute values of the objective's terms, and `violations` are those of the penalised rows.
+    """
 
     def __init__(self, model: Model, x: Array, evaluation: Evaluation | None = None) -> None:
         """`evaluation` is that of the model's tape at x, if it is at hand."""
@@ -227,7 +248,7 @@ class Point:
             self.cost = np.nan
 
     def value(self, penalty: Array) -> float:
-        """Φ less its offset, with these weights on the violations."""
+        """Return the merit function less its offset, with these penalty parameters."""
         return self.cost + float(penalty @ self.violations)
 
     @cached_property

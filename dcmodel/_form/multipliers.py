@@ -1,4 +1,8 @@
-"""The multipliers of a solved subproblem, in a form that carries over to the next point."""
+"""The primal and dual solution of a subproblem, in a form that carries over to the next point.
+
+The multipliers ζ and η satisfy the subproblem's optimality conditions: ζ ∈ ∂ϑ1(c + A d), η ∈ ∂h(x), and Aᵀζ +
+η + u + Q d = 0. The next step builds the Hessian of the Lagrangian from them.
+"""
 
 from typing import NamedTuple
 
@@ -24,7 +28,7 @@ class Multipliers(NamedTuple):
     """η, a subgradient of h at x."""
 
     def carried_to(self, local: LocalModel) -> "Multipliers":
-        """On the rows of another local model. A block that is new there has its own slopes."""
+        """Return the same multipliers on the rows of another local model. New rows get their initial ones."""
         if local is self.local:
             return self
         fresh, old = initial_multipliers(local), _rows_by_name(self.local)
@@ -37,7 +41,7 @@ class Multipliers(NamedTuple):
 
 
 def multipliers_of(local: LocalModel, subproblem: Subproblem, solution: Solution) -> Multipliers | None:
-    """Of a subproblem without curvature; None if the backend gave no multiplier."""
+    """Return the multipliers of a subproblem without curvature, or None if the backend gave none."""
     if solution.multiplier is None or not np.isfinite(solution.x).all():
         return None
     step = solution.x - local.center
@@ -49,7 +53,7 @@ def multipliers_of(local: LocalModel, subproblem: Subproblem, solution: Solution
 
 
 def initial_multipliers(local: LocalModel) -> Multipliers:
-    """Before any subproblem is solved: the objective's own slopes, and no price on a constraint."""
+    """Return the estimate for a first step: a subgradient of each term, and zero for each constraint."""
     outer = local.outer.subgradient(local.inner)
     for block, term in local.spans():
         if local.is_constraint(block):
@@ -59,7 +63,7 @@ def initial_multipliers(local: LocalModel) -> Multipliers:
 
 
 def known_multipliers(local: LocalModel, known: dict[int, Array]) -> Multipliers:
-    """The objective's own slopes, but for the slots whose multipliers are known."""
+    """Return the initial multipliers, with the `known` ones in their slots."""
     multipliers = initial_multipliers(local)
     for block, term in local.spans():
         if block.slot in known:
@@ -68,7 +72,10 @@ def known_multipliers(local: LocalModel, known: dict[int, Array]) -> Multipliers
 
 
 def constraint_multipliers(multipliers: Multipliers) -> Array:
-    """For each penalised row, the least weight at which ζ is still a subgradient of its penalty."""
+    """Return the size |λᵢ| of each penalised constraint's multiplier.
+
+    That is the least penalty parameter for which ζ is still a subgradient of the row's penalty.
+    """
     local, model, slots = multipliers.local, multipliers.local.point.model, {}
     for block, term in local.spans():
         if block.slot in model.violations.parts:
@@ -115,7 +122,7 @@ def lagrangian_weights(multipliers: Multipliers, residuals: bool = True) -> dict
 
 
 def _slopes(term: Term, multipliers: Multipliers, residuals: bool) -> Weights:
-    """A smooth function has its gradient at the point itself, and any other its multiplier."""
+    """Return a smooth function's gradient at the point itself, and any other function's multiplier."""
     if not term.function.smooth:
         return multipliers.outer[term.index]
     if isinstance(term.function, Square | Huber) and not residuals:

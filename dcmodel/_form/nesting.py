@@ -1,7 +1,8 @@
-"""Convex majorants of arguments that have kinks of their own.
+"""Convex majorants for kinks whose arguments have kinks of their own, as in max(|x| − |y|, 0).
 
-Where such an argument subtracts a convex function, the function is linearised. Where it adds one, the
-function's value becomes a new variable t, held above it by an epigraph constraint.
+The outer function is nondecreasing in such an argument, so a convex majorant of the argument gives a convex
+majorant of the whole. Where the argument subtracts a convex function, that function is linearised. Where it
+adds one, the function's value becomes a new variable t, with the epigraph constraint φ(v) ≤ t.
 """
 
 from collections.abc import Container
@@ -22,11 +23,15 @@ from .._types import AnyMatrix, Array, Weights
 from .scales import ROW_ROUNDING
 
 _NUDGE = 1e-4
-"""A function is smooth at a point if this relative nudge turns its gradient by less than the root of it."""
+"""A function is smooth at a point if this relative move turns its gradient by less than the square root of
+it.
+"""
 
 
 class Block(NamedTuple):
-    """Rows of F: weight · function(value + derivative · step), for each `width` rows."""
+    """Some rows of F. Each group of `width` rows adds weight · function(value + derivative · d) to
+    the model.
+    """
 
     function: ConvexFunction
     width: int
@@ -37,7 +42,9 @@ class Block(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """What an epigraph is at every point: the rows `spread` · argument + `lift` · t lie in the region."""
+    """The part of an epigraph that no point changes: `spread` · argument + `lift` · t must lie in
+    `region`.
+    """
 
     region: ConvexFunction
     width: int
@@ -72,9 +79,10 @@ def majorant(
 
 
 def _is_smooth_here(evaluation: Evaluation, slot: int, coefficients: AnyMatrix) -> bool:
-    """Whether it is a curved function, off its kinks, that counts with both signs, as in ‖x‖ = 1.
+    """Whether the function is curved, is away from its kinks, and counts with both signs, as in ‖x‖ = 1.
 
-    Its epigraph and its tangent would leave the model no room along the sphere.
+    Such a function is linearised on both sides. With its epigraph on one side and its tangent on the other,
+    the only feasible step would be zero.
     """
     step = evaluation.tape.steps[slot]
     function = function_of(step.nodes[0])
@@ -135,7 +143,9 @@ def _frame(step: Step) -> _Frame:
 
 
 def widen(block: Block, starts: dict[int, int], size: int) -> LinearMap:
-    """The block's Jacobian with respect to x and all t, which begin at `starts`."""
+    """Return the block's Jacobian with respect to x and all t. `starts` says where the t of each
+    slot begin.
+    """
     parts = [
         compose(part, Window((part.shape[1], size), 0, starts[leaf], part.shape[1]))
         for leaf, part in block.derivative.items()

@@ -1,8 +1,9 @@
-"""Which norms may be treated as the smooth functions that they are away from their kinks.
+"""Which Euclidean norms are so far from their kinks that they can be treated as smooth functions.
 
-A norm that the subproblem holds has curvature that Q cannot count on, so Q is shifted where the Lagrangian is
-convex only with that curvature's help. Linearised, the norm adds its curvature to the Hessian. A norm in
-a constraint that every step must meet is never linearised, since no penalty would bring the run back inside.
+If the subproblem keeps a norm, the norm's curvature is not in the Hessian. Where the Lagrangian is convex
+only with that curvature, the Hessian then has to be shifted, and convergence is linear. A linearised norm
+adds its curvature to the Hessian instead. A norm in a constraint that every step must meet is never
+linearised, since no penalty would bring the run back inside.
 """
 
 from collections.abc import Callable
@@ -17,10 +18,10 @@ from .nesting import is_floored
 
 
 def smooth_norms(point: Point, moves: Callable[[int], Array]) -> set[int]:
-    """The slots of those that a constant entry, or `moves(slot)` of their entries, cannot take to zero."""
+    """Return the slots of the norms that stay away from zero when their entries change by `moves(slot)`."""
     model = point.model
     found: set[int] = set()
-    if model.roles.is_majorised or not model.is_direct:
+    if model.roles.is_majorised or not model.forms_hessian:
         return found
     for slot, step in model.tape.steps.items():
         if isinstance(function_of(step.nodes[0]), Norm2) and slot not in model.slots_under_sets:

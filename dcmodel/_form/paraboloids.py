@@ -1,4 +1,8 @@
-"""The cones that hold convex quadratic constraints, at points far from the origin."""
+"""Keep the cones of convex quadratic constraints accurate at points far from the origin.
+
+The constraint ‖v‖² ≤ t is held as a second-order cone with a free unit s (see `Paraboloid`). The cone loses
+digits unless s is near √t, so s is chosen anew when the point has moved far.
+"""
 
 from copy import copy
 
@@ -12,7 +16,7 @@ _IMBALANCE = 30.0
 
 
 def balanced(point: Point) -> Point:
-    """The point itself, or the same point of an equal model whose `Paraboloid`s have units near √t there."""
+    """Return the point itself, or the same point of an equivalent model in which each unit s is near √t."""
     model, given = point.model, point.model.restrictions
     changed = {}
     for number, paraboloid in given.paraboloids.items():
@@ -36,9 +40,10 @@ def balanced(point: Point) -> Point:
 
 
 def inverse_square_reaches(point: Point) -> dict[int, Array]:
-    """By slot, 1/‖v‖² on the rows of each paraboloid whose v is far from zero, and 0 on the other rows.
+    """Return, by slot, 1/‖v‖² on the rows of each paraboloid whose v is far from zero, and 0 on other rows.
 
-    A cone sets no scale for its variables, but here the user wrote a square, whose scale is its argument.
+    A cone says nothing of its variables' scales. But here the user wrote a square, and the scale of a
+    square's argument is its size.
     """
     model, weights = point.model, dict[int, Array]()
     for number, paraboloid in model.restrictions.paraboloids.items():

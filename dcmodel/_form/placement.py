@@ -1,4 +1,9 @@
-"""Which terms and sets go to h: those with a prox that act on entries of x that no other one has taken."""
+"""Which terms and sets make up h, and which go to ϑ1.
+
+The prox of h must be cheap, so h is a sum of functions of disjoint entries of x, with a box. A term goes to h
+if it has a prox, if its argument is a scaled and shifted selection of entries of x, and if no other term of h
+uses those entries. Kinks are offered a place first, since they gain most from it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -37,7 +42,7 @@ class Paraboloid(NamedTuple):
 
 @dataclass
 class Restrictions:
-    """A problem's constraints, by how they are kept."""
+    """A problem's constraints, sorted by how the method treats them."""
 
     bounds: list[tuple[Array, Array, Array]] = field(
         default_factory=list
@@ -131,6 +136,7 @@ class Placement:
         return term
 
     def _offer(self, node: Node) -> bool:
+        """Put the node's function in h if it fits there, and return whether it did."""
         function = function_of(node)
         if not isinstance(function, ConvexFunction) or not function.has_prox or node.argument is None:
             return False
@@ -167,7 +173,7 @@ class Placement:
         return self._offer(self.sets[-1])
 
     def _merge(self, constraints: dict[int, tuple[Affine, bool]]) -> None:
-        """One box for all linear rows, and one for those with kinks."""
+        """Gather the rows into two sets: one box for all linear rows, and one for those with kinks."""
         for kinked in (False, True):
             numbers = [number for number, (rows, _) in constraints.items() if rows.kinked == kinked]
             chosen = [constraints[number] for number in numbers]

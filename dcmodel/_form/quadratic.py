@@ -1,8 +1,17 @@
 """The local model with exact second derivatives, made convex.
 
-Q is γI, plus the Lagrangian's Hessian H, plus the second derivatives of the smooth terms that the model
-holds. If that is not positive definite, what the last solution lay on is pinned more firmly; and only if no
-firmness will do is the diagonal shifted.
+The subproblem's quadratic term is ½ dᵀ(γI + C) d, with
+
+    C = H + S + σ P.
+
+H is the Hessian of the Lagrangian in the functions that are linearised, S holds the second derivatives of the
+smooth convex terms that are kept, and σ P is the regularisation of `active_set.py`. H is indefinite in
+general. The matrix is made positive definite by the first of these that works:
+
+1. σ = 0.
+2. About the least σ for which a factorisation succeeds. This leaves Newton's step as it is.
+3. About the least shift of the diagonal, by a larger γ, for which some σ succeeds (Nocedal and Wright,
+   section 3.4).
 """
 
 from dataclasses import dataclass, replace
@@ -23,37 +32,46 @@ from .expansion import expand
 from .multipliers import Multipliers, lagrangian_weights
 
 _LARGEST_SIGMA = 1e8
-"""The firmest pin, against H: beyond it, rounding in the pins would decide whether Q is positive definite."""
+"""The largest σ, relative to H. Beyond it, rounding error in σ P would decide whether C is positive definite.
+"""
 
 _LEAST_LARGEST_SIGMA = 1e4
-"""Where H is stiff, that rounding is itself a reason for a shift. So the firmest pin falls, down to this,
-while shifts are needed and far looser pins do with them. It rises when nearly the firmest is needed."""
+"""If H is ill-conditioned, that rounding error can itself cause a shift. So the limit on σ falls, down to
+this value, while shifts are needed and a far smaller σ is enough with them. It rises again when σ nears it.
+"""
 
 _SIGMA_FACTOR = 30.0
-"""The factor between the firmnesses that are tried. Too firm a pin resists a change of the active set."""
+"""The factor between the values of σ that are tried. Too large a σ would resist a change of the active set.
+"""
 
 _LEAST_SHIFT, _MORE_SHIFT = 1e-4, 4.0
-"""The first shift that is tried, against H, and the factor between tries."""
+"""The first shift that is tried, relative to H, and the factor between tries."""
 
 _HALVINGS, _SPARE = 2, 1.3
-"""The shift's bracket is halved so often, and its top is taken times this, so that the pins can be loose."""
+"""The bracket around the least shift is bisected so many times. The shift that is used is the top of the
+bracket times the second number, since a larger shift allows a smaller σ.
+"""
 
 _PLAIN = 0.1
-"""The share of γ that stays the subproblem's own. The rest goes into C, and helps to make it convex."""
+"""This fraction of γ stays in the proximal term. The rest is added to C, where it helps to make C positive
+definite.
+"""
 
 
 @dataclass
 class Convexity:
-    """What made Q positive definite last time, which is where the next search begins."""
+    """What made C positive definite at the last step, which is where the next search begins."""
 
     sigma: float = 0.0
     shift: float = 0.0
     was_shifted: bool = False
-    largest_sigma: float = _LARGEST_SIGMA  # against H
+    largest_sigma: float = _LARGEST_SIGMA  # relative to H
     normal: Normal | LiftedNormal | None = None
 
 
 class Quadratic:
+    """The quadratic model at one point. It builds the subproblem for any γ."""
+
     def __init__(
         self,
         multipliers: Multipliers,
@@ -62,9 +80,9 @@ class Quadratic:
         residuals: bool = True,
         latest: Multipliers | None = None,
     ) -> None:
-        """Without `linearised` H is left out, and without `residuals` its part under squares.
+        """Without `linearised`, H is left out. Without `residuals`, H is Gauss-Newton's for sums of squares.
 
-        The pins are those of `latest`, if H is made from older multipliers.
+        The active set is that of `latest`, if H is built from older multipliers.
         """
         self._latest = latest or multipliers
         self.multipliers, self.local, self.memory = multipliers, multipliers.local, memory
@@ -77,10 +95,10 @@ class Quadratic:
             )
             self.hessian = padded(hessian, len(local.center)) if np.isfinite(hessian.sum()) else None
         self.sigma = 0.0
-        """The weight of the pins in the last subproblem."""
+        """The weight of the active-set regularisation in the last subproblem."""
 
     def subproblem(self, gamma: float, alpha: float | None = None) -> Subproblem:
-        """With this γ, which must have passed `is_convex_at` unless H is left out. Most of it goes into C."""
+        """Return the subproblem for a γ that has passed `is_convex_at` or comes from `convex_gamma`."""
         local, sigma = self.local, self.sigma
         plain = local.subproblem(gamma if self.hessian is None else _PLAIN * gamma, alpha)
         slope, constant = local.slope + self.own.slope, local.constant + self.outer.value + self.own.value
@@ -113,14 +131,18 @@ class Quadratic:
         return replace(subproblem, inner=inner, slope=subproblem.slope + self.local.jacobian.adjoint(slopes))
 
     def regularisation(self, x: Array) -> float:
-        """The pins' part of q(x), which is no part of Φ."""
+        """Return the part of q(x) that comes from the active-set regularisation, and is not part of Φ's
+        model.
+        """
         if not self.sigma:
             return 0.0
         image = self.local.inner + self.local.jacobian @ (x - self.local.center)
         return self._active_terms[0].value(self.sigma, image) + self._active_terms[1].value(self.sigma, x)
 
     def multipliers_of(self, subproblem: Subproblem, solution: Solution) -> Multipliers | None:
-        """None if the backend gave no multiplier."""
+        """Return the multipliers of the model without its regularisation, or None if the backend
+        gave none.
+        """
         if solution.multiplier is None or subproblem.curvature is None or not np.isfinite(solution.x).all():
             return None
         local, curvature, step = self.local, subproblem.curvature, solution.x - self.local.center
@@ -134,11 +156,11 @@ class Quadratic:
         return Multipliers(local, solution.x, local.inner + moved, outer, self.own.slope - pull)
 
     def drop_active_set(self) -> None:
-        """From now on only a shift makes C positive definite."""
+        """Use σ = 0 from now on, so that only a shift can make C positive definite."""
         self._has_active_set, self.memory.sigma = False, 0.0
 
     def is_convex_at(self, gamma: float) -> bool:
-        """Whether some firmness makes C positive definite at this γ. About the least is kept."""
+        """Return whether some σ makes C positive definite at this γ, and keep about the least such σ."""
         if self.hessian is None:
             return True
         memory, largest_sigma = self.memory, self.memory.largest_sigma * self._scale
@@ -152,9 +174,9 @@ class Quadratic:
         return True
 
     def convex_gamma(self, gamma: float) -> float:
-        """γ, plus about the least shift with which some firmness makes C positive definite."""
+        """Return γ, plus about the least shift with which some σ makes C positive definite."""
         memory = self.memory
-        # If the last step needed a shift, one factorisation is likely to show that no firmness will do.
+        # If the last step needed a shift, one factorisation is likely to show that no σ will do.
         is_hopeless = memory.was_shifted and self.hessian is not None
         is_hopeless = is_hopeless and self.factor_at_largest_sigma((1 - _PLAIN) * gamma) is None
         memory.was_shifted = is_hopeless or not self.is_convex_at(gamma)
@@ -171,7 +193,7 @@ class Quadratic:
         memory.shift = high
         while not self.is_convex_at(gamma + _SPARE * high) and high < np.inf:
             high *= _MORE_SHIFT
-        if high == np.inf:  # the pins overflow
+        if high == np.inf:  # The regularisation overflows.
             self.hessian, self.sigma, memory.shift, high = None, 0.0, 0.0, 0.0
         elif self._has_active_set:
             share = self.sigma / (memory.largest_sigma * self._scale)
@@ -191,7 +213,7 @@ class Quadratic:
         return self.factor(self.memory.largest_sigma * self._scale * self._has_active_set, gamma)
 
     def factor(self, sigma: float, gamma: float) -> Factor | None:
-        """Of C with this γ on its diagonal; None if that is not positive definite."""
+        """Factorise C with this γ on its diagonal. Return None if that matrix is not positive definite."""
         weights, diagonal = self.outer.bend, self.own.bend + gamma / self.local.unit_squares
         if sigma:
             rows, entries = self._active_terms
@@ -214,7 +236,7 @@ class Quadratic:
 
     @cached_property
     def _scale(self) -> float:
-        """The most that H makes of a natural move of one variable."""
+        """The largest curvature term that H gives for a move of one variable by its scale."""
         sizes = self.local.sizes
         return float(((abs(self.hessian) @ sizes) * sizes).max()) or self._objective_scale
 
@@ -223,7 +245,7 @@ class Quadratic:
         return self.local.scales.size / len(self.local.center)
 
     def _scale_with(self, diagonal: Array) -> float:
-        """What the slopes and the curvature make of a natural move of the average variable, without pins."""
+        """Return how much q changes, without σ P, when an average variable moves by its scale."""
         bend = float((np.abs(self.hessian.diagonal()) + diagonal) @ self.local.sizes**2)
         return self._objective_scale + (bend + float(self.outer.bend @ self.local.row_sizes**2)) / len(
             diagonal
@@ -251,7 +273,9 @@ class Quadratic:
 
     @cached_property
     def _ties(self) -> AnyMatrix:
-        """What the pins add beyond their diagonals, as the ties of a maximum do; None if nothing."""
+        """The part of P beyond its diagonal, as tied entries of a maximum have. It is None if there
+        is none.
+        """
         total, apart, is_dense = None, [], isinstance(self.hessian, np.ndarray)
         for term, through in zip(self._active_terms, (self._rows, None), strict=True):
             if term.matrix.vectors is not None:

@@ -1,4 +1,8 @@
-"""What may become of each step in some subproblem, told before any iteration."""
+"""What the structure of a model says before any step: which functions are added, and which are subtracted.
+
+A reverse pass over the tape gives each function the signs with which it can count in Φ. From those follow the
+functions that a backend must accept, and whether the local model is exact or lies above Φ.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

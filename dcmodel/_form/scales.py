@@ -1,4 +1,8 @@
-"""The sizes that make γ and every tolerance of a local model free of units."""
+"""The scales that make γ, and every tolerance of a local model, independent of the user's units.
+
+There are two ways to find them. `scaling.Scaling` reads them off the model at one point, and
+`slopes.SlopeScales` estimates them more cheaply along a run of first-order steps.
+"""
 
 import numpy as np
 
@@ -8,11 +12,16 @@ ROUNDING = 4e-16
 """The relative error of a few floating-point operations."""
 
 ROW_ROUNDING = 3e-14
-"""The share of a constraint's terms that rounding, ours and a backend's, may leave as a violation."""
+"""The fraction of a constraint's terms that rounding error, ours and a backend's, may leave as a violation.
+"""
 
 
 class Scales:
-    """In units of `unit`, a natural move has the norm `length`, and Φ's terms have slopes of norm `slope`."""
+    """Steps are measured in the norm ‖d / unit‖.
+
+    In that norm, a move of every variable by its scale has the length `length`, and the gradients of Φ's
+    terms have the norm `slope`.
+    """
 
     def __init__(self) -> None:
         self.unit: Weights = 1.0
@@ -20,16 +29,16 @@ class Scales:
         self.noise = 0.0
         """The rounding error of Φ."""
         self.sizes: Array = np.zeros(0)
-        """A natural move of each entry of x."""
+        """The scale of each entry of x."""
 
     @property
     def size(self) -> float:
-        """How much Φ's terms change over a natural move."""
+        """How much Φ's terms change, to first order, when every variable moves by its scale."""
         return self.slope * self.length
 
     @property
     def gamma(self) -> float:
-        """The γ for which a step down the whole slope is a natural move."""
+        """The reference γ, at which a steepest-descent step is one scale long."""
         return self.slope / self.length
 
     def norm(self, step: Array) -> float:

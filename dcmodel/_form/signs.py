@@ -1,4 +1,7 @@
-"""With which signs each entry of each step counts in Φ, at whatever point."""
+"""The signs with which each entry of each function can count in Φ, at any point.
+
+`roles.py` answers the same question for whole functions. This finer answer tells which kinks are subtracted.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass

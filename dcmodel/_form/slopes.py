@@ -1,4 +1,9 @@
-"""Scales for first-order steps, from ‖x‖ and the slopes along a run. They choose γ, and never a status."""
+"""Scales for first-order steps, estimated from ‖x‖ and from the gradients along a run.
+
+The unit of a variable is inversely proportional to the largest slope that Φ's terms have had in it, as in a
+diagonal preconditioner. The length of a typical move is ‖x‖ in those units. These scales choose γ, and never
+decide a status.
+"""
 
 import numpy as np
 
@@ -15,23 +20,28 @@ _SETTLED = 0.03
 """While Φ, its terms and ‖x‖ change by less than this share, the slopes change little."""
 
 _DEAR = 100_000
-"""The extent from which the slopes cost enough to be measured only when they may have changed."""
+"""From this `Model.extent` on, the slopes are measured only when they may have changed."""
 
 _FORGETTING = 0.1
-"""The share of a variable's size that is remembered a step later, for when it passes the origin."""
+"""This fraction of a variable's size is remembered a step later, so that its scale survives a pass through
+zero.
+"""
 
 _LEAST_SIZE = 1e-6
 """No variable is remembered as smaller than this share of its first size."""
 
 _CREDIBLE = 100.0
-"""A remembered slope may move Φ this many times more than any present one, and no more."""
+"""A remembered slope times its variable's size may be at most this many times the largest such product now.
+"""
 
 _TIED = 1e-3
-"""Constraints tie a variable that Φ hardly feels to the others: its slope counts as this share of theirs."""
+"""Constraints tie a variable with a tiny slope to the others, so its slope counts as at least this fraction
+of theirs.
+"""
 
 
 class SlopeScales(Scales):
-    """A natural move is as long as x."""
+    """The scales along one run. A typical move is as long as x."""
 
     def __init__(self, banded: bool = True) -> None:
         super().__init__()
@@ -61,7 +71,9 @@ class SlopeScales(Scales):
         self._set_sizes(point.x)
 
     def _set_sizes(self, x: Array) -> None:
-        """|x|, but no less than each variable's share of `length`, if any variable has been so large."""
+        """A variable's scale is |x|, but at least its part of `length` if any variable has been
+        that large.
+        """
         share = self.unit * (self.length / np.sqrt(len(x)))
         self.sizes = np.maximum(np.abs(x), np.minimum(share, self._recent.max()))
 

@@ -1,4 +1,8 @@
-"""Sizes carried up and down a tape as root sums of squares, so that no two paths cancel."""
+"""Propagate the sizes of changes through the tape, as independent errors propagate.
+
+For y = f(v), the forward rule is Δyᵢ² = Σⱼ (∂yᵢ/∂vⱼ)² Δvⱼ², and the reverse rule is its transpose. Squares
+are summed so that no two paths through the tape can cancel.
+"""
 
 from collections.abc import Mapping
 
@@ -14,19 +18,25 @@ from .._short_rows import row_maxima
 from .._types import Array, Weights
 
 _IDLE_SHARE = 1e-4
-"""A piece that is idle now may be active after one step, so its squared slope counts by this share."""
+"""A piece of a kink that is inactive now may be active after one step, so its squared slope counts by this
+fraction.
+"""
 
 _STRIDE = 0.3
-"""The share of an argument's change over which a curved function's own change is measured too."""
+"""A curved function is also evaluated at this fraction of its argument's change, since it may have no slope
+here.
+"""
 
 _BENT = 200.0
-"""Curvature limits a move only where the slopes would allow one ten times too long: this is 2 · 10²."""
+"""Curvature limits a move only where the slopes alone would allow one that is ten times too long. This is 2 ·
+10².
+"""
 
 
 def changes(evaluation: Evaluation, moves: Array, curved: bool = False) -> list[Array]:
-    """By slot, the squared change of each output when the entries of x move by `moves`.
+    """Return, by slot, the squared change of each output when the entries of x move by `moves`.
 
-    With `curved`, a smooth function that is flat here still passes on what its curvature makes of the move.
+    With `curved`, a smooth function that is flat here still passes on the change that its curvature causes.
     """
     outputs = [moves**2]
     for slot, step in evaluation.tape.steps.items():

@@ -1,4 +1,4 @@
-"""The subtracted kinks of a model, and which of their pieces a point lies on."""
+"""The kinks that a model subtracts, which make up ϑ2, and the linear piece of each on which a point lies."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class SubtractedKinks:
         }
 
     def at(self, point: Point) -> bytes:
-        """A name that two points share if every subtracted kink has the same subgradient at both."""
+        """Return a key that two points share if every subtracted kink has the same subgradient at both."""
         slopes = (point.evaluation.jacobian(slot).adjoint(mask * 1.0) for slot, mask in self._groups.items())
         return b"".join((slope + 0.0).tobytes() for slope in slopes)
 

@@ -1,7 +1,9 @@
-"""Is this point feasible, stationary, a saddle? Can the constraints be met? Has the objective no bound?
+"""The judge decides whether a point is feasible or stationary, and whether a model is infeasible or
+unbounded.
 
-These functions alone decide. They see a model and a point, with multipliers as a hint, and never a run's
-γ, penalty weights or history, except where a run offers those as the makings of a proof.
+It has two parts. The modules of this folder *search* for a certificate, or for a better point that refutes
+the claim. The `checker` then accepts or refuses the certificate. Both see only a model and a point. A run may
+offer its multipliers or its iterates as a hint, but its γ and its penalty parameters play no part.
 """
 
 from .checker import Refusal, is_clearly_violated, is_feasible

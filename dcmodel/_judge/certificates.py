@@ -1,4 +1,8 @@
-"""A certificate of stationarity, from the solutions of subproblems."""
+"""Build a certificate of stationarity from the solutions of subproblems.
+
+A subproblem has a multiplier for each row of F. The checker works on the tape, so it needs one for each kink,
+set and penalty of the tape instead.
+"""
 
 import numpy as np
 
@@ -13,14 +17,14 @@ from .verdict import Prediction
 
 
 def certificate_of(scaling: Scaling, tol: float, bound: Prediction, multipliers: Multipliers) -> Stationarity:
-    """The dual bound and the multipliers that balance the slopes need not come from the same subproblem."""
+    """Return the certificate. Its dual bound and its multipliers may come from different subproblems."""
     return Stationarity(scaling, tol, bound.subproblem, bound.solution, tape_multipliers(multipliers))
 
 
 def without_noise(multipliers: Multipliers, scaling: Scaling, tol: float) -> Multipliers:
-    """With zero for each multiplier that is within a backend's error of it, which is about √gap.
+    """Return the multipliers with zero for each that is smaller than a backend's error, which is about √gap.
 
-    Where all the true multipliers of a variable are zero, their errors would be its whole slope.
+    Where all the true multipliers in a variable's slope are zero, their errors would be the whole slope.
     """
     is_noise = (
         np.abs(multipliers.outer) * multipliers.local.row_sizes < np.sqrt(t.GAP * tol) * scaling.objective
@@ -61,7 +65,9 @@ def _of_epigraph(rows: Array, pieces: Array | None) -> Multiplier:
 
 
 def _of_penalty(rows: Array, function: object, is_moving: Array) -> Multiplier:
-    """With the least penalty parameter that has this subgradient: a larger one would widen the allowances."""
+    """Use the least penalty parameter that has this subgradient. A larger one would loosen the checker's
+    test.
+    """
     if isinstance(function, Absolute):
         return Multiplier(np.abs(rows[:, 0]), rows)
     assert isinstance(function, Maximum | PositivePart)

@@ -1,4 +1,9 @@
-"""At a subtracted kink, the search for another subgradient that gives descent."""
+"""At subtracted kinks, search for another subgradient of ϑ2 that gives descent.
+
+A point that is stationary for one subgradient of ϑ2 is only *critical*. It is directionally stationary if it
+is so for all of them (Pang, Razaviyayn and Alvarado, 2017). Each choice costs one subproblem, so all are
+tried only if they are few. Otherwise a power method picks the likeliest, and random ones follow.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,13 +18,14 @@ from .kinks import Choice, Kinks
 from .verdict import Prediction, Verdict
 
 _POWER_STEPS = 8
-"""Of the power method, on a small model; a large one gets two."""
+"""The steps of the power method on a small model. A large one gets two."""
 
 _USUAL_WORK = 20
 """The budget of choices assumes that a subproblem takes up to so many iterations of the backend."""
 
 
 def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Verdict:
+    """Return the verdict, with the finding "critical" and a better point if some choice gives descent."""
     if not kinks.all:
         return replace(verdict, exhaustive=True)
     rows = examination.point.model.extent + 20 * len(kinks.all)
@@ -47,7 +53,11 @@ def _prediction(examination: Examination, kinks: Kinks, choice: Choice) -> Predi
 
 
 def _steered(examination: Examination, kinks: Kinks, rng: np.random.Generator) -> Iterator[Choice]:
-    """A power method: exaggerated subgradients make the model step where descent is nearest."""
+    """Yield choices found by a power method, from three first directions.
+
+    A choice that is moved outward from the subdifferential makes the model descend. The direction of that
+    step gives the next choice, which is then moved outward by less.
+    """
     point, sizes = examination.point, examination.scaling.sizes
     first = sizes * rng.standard_normal(len(sizes))
     downhill = -(_gradient(examination, first) + _gradient(examination, -first)) * sizes**2
@@ -66,6 +76,6 @@ def _steered(examination: Examination, kinks: Kinks, rng: np.random.Generator) -
 def _gradient(examination: Examination, direction: Array) -> Array:
     """Φ's gradient just off the kinks, on the side of a direction."""
     point = examination.point
-    local = examination.local_at(point.model.at(point.x + t.ON_KINK * direction), forgiving=False)
+    local = examination.local_at(point.model.at(point.x + t.ON_KINK * direction), ignores_violation=False)
     kept = local.jacobian.adjoint(local.outer.subgradient(local.inner))
     return np.nan_to_num(local.slope + kept + local.regularizer.subgradient(local.center))[: len(direction)]

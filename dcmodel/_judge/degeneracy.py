@@ -18,7 +18,9 @@ from .checker.stationarity import beats, constraint_weights, is_degenerate, near
 from .examination import Examination
 
 Relaxer = Callable[[Scaling], Iterator[Point]]
-"""It leaves a point with the constraints relaxed, and yields where each run ends with them tight again."""
+"""A function that leaves a point with the constraints relaxed, and yields where each run ends with them
+restored.
+"""
 
 
 class Degeneracy:
@@ -42,7 +44,7 @@ class Degeneracy:
         return None
 
     def nearby(self) -> tuple[Point, Array] | None:
-        """A point at a random small distance, and the sizes of the multipliers of its subproblem."""
+        """Return a point at a small random distance, and the sizes of the multipliers of its subproblem."""
         return self._nearby
 
     @cached_property

@@ -1,4 +1,10 @@
-"""The local models at one feasible point, and the test of what they promise against the objective itself."""
+"""The local models at one feasible point, and the test of their predictions against the objective itself.
+
+For a subproblem with the dual bound q_lb, the *predicted decrease* is at most Φ − q_lb. If that is under the
+`threshold`, the subproblem's solution goes into a certificate. Otherwise the objective is evaluated along the
+subproblem's step, and a trial that does decrease is brought back to the constraints and returned as a better
+point.
+"""
 
 from collections.abc import Iterable
 
@@ -29,11 +35,14 @@ from .verdict import Prediction
 
 
 class Examination:
+    """What all the judge's searches at one point share."""
+
     def __init__(self, scaling: Scaling, channel: Channel, tol: float) -> None:
         self.point, self.scaling, self.channel, self.tol = scaling.point, scaling, channel, tol
         self.threshold = negligible_decrease(scaling, tol, np.zeros(0))
+        """The largest decrease that counts as none."""
         self.sharpness = 1.0
-        """The share of the usual gap that is asked of the backend."""
+        """The fraction of the usual duality gap that is asked of the backend."""
         self.hardness, self.memory = t.HARD, Convexity()
         self.smooth = smooth_norms(self.point, lambda slot: t.OFF_KINK * scaling.argument_changes(slot))
 
@@ -42,21 +51,28 @@ class Examination:
         """The penalty parameter of each linearised constraint."""
         return self.hardness * self.scaling.size / self.scaling.penalty_sizes
 
-    def local_at(self, point: Point, forgiving: bool = True) -> LocalModel:
-        return LocalModel(point, self.penalty, self.scaling, forgiving, self.smooth if forgiving else ())
+    def local_at(self, point: Point, ignores_violation: bool = True) -> LocalModel:
+        return LocalModel(
+            point, self.penalty, self.scaling, ignores_violation, self.smooth if ignores_violation else ()
+        )
 
     def with_least_penalty(self, multipliers: Multipliers) -> LocalModel:
-        """The local model in which each constraint's price is barely above its multiplier.
+        """Return the local model in which each penalty parameter is barely above its constraint's multiplier.
 
-        A kink in an equation g = 0 is kept in one piece of max(g, −g) and linearised in the other. Whatever
-        the price exceeds the multiplier by, the two pieces share, and that makes the kink look sharper.
+        A kink in an equation g = 0 is kept in one piece of max(g, −g) and linearised in the other. The two
+        pieces share whatever the penalty parameter exceeds the multiplier by, and that excess makes the kink
+        look sharper than it is.
         """
         sizes = constraint_weights(self.point.model, tape_multipliers(multipliers))
         weights = sizes + t.LEAST_MARGIN * multipliers.local.penalty
         return LocalModel(self.point, weights, self.scaling, True, self.smooth)
 
     def first_order(self, local: LocalModel) -> Prediction:
-        """The promise at the natural γ. Any price of the constraints gives a bound."""
+        """Return the prediction at the reference γ, without the Hessian of the Lagrangian.
+
+        Any penalty parameter gives a valid bound. It is raised while the step prefers to violate a
+        constraint.
+        """
         prediction = self.predict(local, self.scaling.gamma)
         while self._needs_higher_penalty(local, prediction):
             self.hardness *= t.HARDER
@@ -68,7 +84,8 @@ class Examination:
         return prediction
 
     def predict(self, local: LocalModel, gamma: float, quadratic: Quadratic | None = None) -> Prediction:
-        if not local.point.model.is_direct:
+        """Solve the subproblem with this γ, and return its bound on the decrease."""
+        if not local.point.model.forms_hessian:
             subproblem = local.subproblem(gamma)
             solution = self._solve(subproblem, local.objective, t.ROUGH)
             return Prediction(
@@ -91,14 +108,14 @@ class Examination:
         )
 
     def kept(self, prediction: Prediction) -> Point | None:
-        """A better point on the way to the model's minimiser, if the objective keeps the promise."""
+        """Return a better point along the subproblem's step, if the objective does decrease as predicted."""
         if prediction.decrease <= self.threshold or prediction.multipliers is None:
             return None
         step = prediction.solution.x[: len(self.point.x)] - self.point.x
         trials = [self.moved(share * step) for share in t.SHARES]
         decreases = np.array([self.lagrangian_decrease(prediction.multipliers, trial) for trial in trials])
         hopeful = np.flatnonzero(decreases > 2 * self.threshold)
-        # The longest steps gain the most, and the shortest are the surest to survive being made feasible.
+        # The longest steps decrease most, and the shortest are the surest to survive being made feasible.
         order = dict.fromkeys(
             [hopeful[decreases[hopeful].argmax()], hopeful[len(hopeful) // 2], hopeful[-1]]
             if len(hopeful)
@@ -110,7 +127,11 @@ class Examination:
         return self.point.model.at(self.point.model.project(self.point.x + step))
 
     def lagrangian_decrease(self, multipliers: Multipliers, trial: Point) -> float:
-        """To second order, what the trial will have gained once it is back on the constraints and kinks."""
+        """Return the decrease of the Lagrangian at a trial point.
+
+        To second order, that is the decrease that will be left once the trial is back on its constraints and
+        kinks.
+        """
         local, decrease = multipliers.local, self._actual_decrease(trial)
         here, there = self.point.evaluation, trial.evaluation
         for block, term in local.spans():
@@ -130,13 +151,16 @@ class Examination:
         return next(filter(None, (self.settled(multipliers, trial) for trial in trials)), None)
 
     def settled(self, multipliers: Multipliers, trial: Point, may_step: bool = True) -> Point | None:
-        """The trial, if it is better once a step and projections have put it back on its kinks and rows."""
+        """Bring a trial point back to its kinks and constraints, and return it if it is then still better.
+
+        The first correction is a short step of the model, if `may_step`. The others are Newton projections.
+        """
         sizes, warm = self.scaling.penalty_sizes, self.channel.warm
         allowed = np.maximum(
             self.point.violations, t.NO_WORSE * self.tol * sizes + self.point.violation_noise / t.NOISE
         )
         for count in range(t.RESTORATIONS):
-            local = self.local_at(trial, forgiving=False) if np.isfinite(trial.cost) else None
+            local = self.local_at(trial, ignores_violation=False) if np.isfinite(trial.cost) else None
             if local is None or not local.is_finite:
                 break
             if local.is_inside_sets and (trial.violations <= allowed).all():
@@ -162,7 +186,7 @@ class Examination:
         return self.scaling.size * float((added / self.scaling.penalty_sizes).sum())
 
     def _actual_decrease(self, trial: Point) -> float:
-        """The objective's fall, less what rounding may add to it where the terms have grown and cancel."""
+        """Return the objective's decrease, less its rounding error where the terms have grown and cancel."""
         growth = max(trial.magnitude - self.point.magnitude, 0.0) if np.isfinite(trial.cost) else 0.0
         return self.point.cost - trial.cost - t.NOISE * ROUNDING * growth
 
@@ -174,7 +198,9 @@ class Examination:
         return solution if other is None or other.q_lb < solution.q_lb else other
 
     def _needs_higher_penalty(self, local: LocalModel, prediction: Prediction) -> bool:
-        """The first price is raised even for a negligible gain, as it may hide a huge multiplier."""
+        """The first penalty parameter is raised even for a negligible decrease, since it may hide a huge
+        multiplier.
+        """
         may_hide = (
             self.hardness < t.DEGENERATE and local.objective - prediction.solution.q > t.GAP * self.threshold
         )
@@ -182,12 +208,14 @@ class Examination:
         return is_wanted and self._breaks(local, prediction)
 
     def _breaks(self, local: LocalModel, prediction: Prediction) -> bool:
-        """Whether a row's multiplier has reached its price."""
+        """Whether some multiplier has reached its penalty parameter, so that the step violates that row."""
         return prediction.multipliers is not None and bool(
             (constraint_multipliers(prediction.multipliers) > t.REACHED * local.penalty).any()
         )
 
     def _decrease_bound(self, local: LocalModel, solution: Solution) -> float:
-        """The point itself meets the model's sets, so a bound far above its value proves nothing."""
+        """Return Φ − q_lb. The point is feasible for the subproblem, so a q_lb far above Φ is wrong and is
+        not used.
+        """
         decrease = float(local.objective - solution.q_lb)
         return max(decrease, 0.0) if decrease >= -t.CLEARLY * self.threshold else np.inf

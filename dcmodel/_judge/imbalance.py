@@ -1,4 +1,9 @@
-"""Ways on from a point whose slopes do not cancel, although its local model promises next to nothing."""
+"""Ways to go on from a point where the Lagrangian's gradient is not zero, although the predicted decrease is
+tiny.
+
+That happens where a scale was far too short, and near a solution, where the decrease is under the objective's
+rounding error. A variable is *unbalanced* if the checker refuses its entry of the gradient.
+"""
 
 import numpy as np
 
@@ -15,9 +20,9 @@ from .verdict import Prediction
 def down_the_slopes(
     examination: Examination, certificate: Stationarity, multipliers: Multipliers
 ) -> Point | None:
-    """A better point, by ever longer moves of the unbalanced variables against their slopes.
+    """Search for a better point by ever longer moves of the unbalanced variables against their slopes.
 
-    The scale of an amount under a logarithm is that amount, so a real gain may be 10²⁰ scales away.
+    The scale of an amount under a logarithm is that amount, so a real decrease may be 10²⁰ scales away.
     """
     direction = _against_slopes(certificate)
     best, most, last = None, 2 * examination.threshold, examination.point
@@ -33,10 +38,10 @@ def down_the_slopes(
 def refined(
     examination: Examination, certificate: Stationarity, predictions: list[Prediction]
 ) -> Point | None:
-    """A point with smaller slopes, at which the objective is no worse but for its rounding error.
+    """Search for a point with smaller slopes, at which the objective is no worse but for its rounding error.
 
-    Near a solution a Newton step goes on removing the slopes long after its gain has become too small to see.
-    Variables that even the backend cannot see are moved by their slopes alone.
+    Near a solution, Newton steps go on reducing the gradient long after their decrease is too small to see.
+    Variables whose slopes are too small even for the backend are moved by the signs of their slopes alone.
     """
     x, slopes = examination.point.x, certificate.slopes
     steps = [np.nan_to_num(prediction.solution.x[: len(x)] - x) for prediction in predictions]
@@ -48,7 +53,7 @@ def refined(
 
 
 def _against_slopes(certificate: Stationarity) -> Array:
-    """A natural move of each unbalanced variable, downhill."""
+    """Return the direction that moves each unbalanced variable downhill by its scale."""
     slopes = certificate.slopes
     return -np.sign(np.nan_to_num(slopes.residual)) * slopes.unbalanced * certificate.scaling.sizes
 
@@ -71,7 +76,7 @@ def _if_level(examination: Examination, step: Array) -> Point | None:
     trial = examination.moved(step)
     allowed = np.maximum(point.violations, t.NO_WORSE * t.FEASIBLE * scaling.penalty_sizes)
     if np.isfinite(trial.cost) and (trial.violations > allowed).any():
-        projection = examination.local_at(trial, forgiving=False).projection(scaling.gamma)
+        projection = examination.local_at(trial, ignores_violation=False).projection(scaling.gamma)
         x = examination.channel.solve(projection, Accuracy(t.GAP * examination.threshold), keep_warm=False).x
         trial = point.model.at(x[: len(point.x)])
     is_level = trial.cost <= point.cost + t.NOISE * scaling.noise and (trial.violations <= allowed).all()

@@ -1,4 +1,8 @@
-"""The search for an infeasibility certificate: multipliers that `check_infeasible` accepts."""
+"""Search for a Farkas certificate that no x has A x + b ∈ K: a y in the dual cone with Aᵀy = 0 and bᵀy < 0.
+
+A conic solver minimises the violation, and its dual solution is such a y up to the solver's accuracy. That is
+cleaned to full precision, and then `check_infeasible` decides.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +14,7 @@ from .conic.cleaning import cleaned
 from .conic.solvers import Centred, ConicMultipliers
 
 _CENTRES = 4
-"""A solve that settles nothing is repeated about its own answer, in units that suit that."""
+"""A solve that settles nothing is repeated up to so many times, centred and scaled at its own answer."""
 
 _MET = 1e-8
 """A least violation under this, in the scaled units, is within the solvers' accuracy of zero."""

@@ -1,4 +1,9 @@
-"""The subtracted kinks that a point lies on, and the choices of a subgradient there."""
+"""The subtracted kinks on which a point lies, and the subgradients that can be chosen at each.
+
+A point lies on a kink if a tiny change of one entry of the argument makes the subgradient jump. The
+subgradients that appear in this way are limits of gradients, which are the extreme points of the
+subdifferential.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -18,10 +23,10 @@ from .._maps.tape import Evaluation
 from .._types import Array
 
 _MOST_ENTRIES = 20_000_000
-"""In the subgradients that are looked at for one step."""
+"""The most numbers in all the subgradients that are examined for one function of the tape."""
 
 _JUMP = 0.01
-"""A subgradient that a nudge changes by this share has jumped: a norm's only turns."""
+"""A subgradient has jumped if a tiny move changes it by this fraction. The gradient of a norm only turns."""
 
 Choice = list[Array]
 """A subgradient for each of `Kinks.all`."""
@@ -52,7 +57,9 @@ class Kink(NamedTuple):
 
 class Kinks:
     def __init__(self, scaling: Scaling, tol: float, multipliers: Multipliers | None) -> None:
-        """A kink that the Lagrangian does not subtract is left out, unless one above it could change that."""
+        """Find the kinks. One that the Lagrangian does not subtract is left out, unless another choice
+        further out could change its sign.
+        """
         self.point = point = scaling.point
         self.all: list[Kink] = []
         if not point.model.roles.has_concave_kinks:
@@ -74,13 +81,13 @@ class Kinks:
         )
 
     def every_choice(self) -> Iterator[Choice]:
-        """All but the solver's own."""
+        """Yield every choice but the solver's own."""
         choices = product(*(kink.subgradients for kink in self.all))
         next(choices)
         return map(list, choices)
 
     def some_choices(self, rng: np.random.Generator) -> Iterator[Choice]:
-        """By turns, one kink changed, and all of them at random."""
+        """Yield, by turns, a choice that differs at one kink, and one that is random at all of them."""
         own = [kink.subgradients[0] for kink in self.all]
         yield [kink.subgradients[-1] for kink in self.all]
         for number, kink in enumerate(self.all):

@@ -1,8 +1,8 @@
-"""The way off a saddle where no Hessian is formed: Lanczos's method on products with it.
+"""Search for descent from a saddle point where no Hessian is formed, by Lanczos's method.
 
-The Hessian is the Lagrangian's, in the variables that no bound or kink of h holds. Constraints and kinks that
-bind add a multiple of AᵀA for their rows A, so that the lowest curvature lies along them. See Nocedal and
-Wright, section 7.1, and Golub and Van Loan, chapter 10.
+The Hessian is the Lagrangian's, in the variables that no bound or kink of h holds fixed. Active constraints
+and kinks with the Jacobian A add a multiple of AᵀA, so that the lowest eigenvector lies near their null
+space. See Nocedal and Wright, section 7.1, and Golub and Van Loan, chapter 10.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,7 +47,9 @@ def off_large_saddle(
 def _reduced_hessian(
     examination: Examination, certificate: Stationarity, multipliers: Multipliers
 ) -> Product | None:
-    """In units of the natural moves. None if as many rows bind as there are free variables."""
+    """Return the product with the Hessian, in units of the variables' scales, or None if no direction is
+    free.
+    """
     local, slopes, sizes = multipliers.local, certificate.slopes, examination.scaling.sizes
     objective_scale, count = examination.scaling.size / len(sizes), len(sizes)
     tilt = -(local.slope + local.jacobian.adjoint(multipliers.outer))
@@ -74,7 +76,9 @@ def _reduced_hessian(
 
 
 def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> Product:
-    """Right in the `free` entries. If those are few, as in sparse regression, it uses their tape alone."""
+    """Return a product that is right in the `free` entries. If those are few, it uses a tape of
+    them alone.
+    """
     if free.mean() > t.FEW_FREE:
         return evaluation.hessian_product(weights)
     tape, live = restricted(evaluation, np.flatnonzero(free))
@@ -93,7 +97,9 @@ def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> 
 def _free_directions(
     function: BlockSum, v: Array, slope: Array, sizes: Array, objective_scale: float
 ) -> BlockMatrix:
-    """The Jacobian of a short prox step: near 0 across the kinks that hold v, and near 1 along them."""
+    """Return the Jacobian of a short prox step. It is near 0 across the active kinks, and near 1
+    along them.
+    """
     kinks = [term for term in function.terms if not term.function.smooth and term.function.has_prox]
     function = BlockSum(function.size, kinks, function.box)
     step = function.level(t.SADDLE_SHARES[0] * sizes**2 / objective_scale)

@@ -1,6 +1,9 @@
-"""The way from a harmless pole, such as a harmonic mean has where an entry is zero.
+"""Search for descent away from a pole at which the objective is finite, as a harmonic mean has at a zero
+entry.
 
-Natural moves shrink with the distance to a pole, so no local model there shows what a real move would gain.
+A variable's scale shrinks with its distance from a pole, so no local model there shows the decrease that an
+ordinary move would give. The entries that are very near a pole are therefore tried at a hundredth of the
+mean.
 """
 
 import numpy as np

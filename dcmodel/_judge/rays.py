@@ -1,4 +1,6 @@
-"""The search for a certificate of unboundedness: along a ray, or towards a pole."""
+"""Search for a certificate of unboundedness: points along a ray x + t d for t → ∞, or points that approach a
+pole.
+"""
 
 from collections.abc import Sequence
 
@@ -22,7 +24,9 @@ def is_unbounded(model: Model, points: Sequence[Array], sizes: Array, pole: Arra
 
 
 def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
-    """A far point, if the objective falls without end from a feasible one in about this direction."""
+    """Return a far point, if the objective decreases without end from a feasible one in about this
+    direction.
+    """
     moves = np.abs(direction / sizes)
     if not moves.any():
         return None
@@ -35,7 +39,9 @@ def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
 
 
 def near_pole(point: Point, direction: Array, sizes: Array) -> Point | None:
-    """A point beside it, if the objective falls without end towards a place, as log x does towards 0."""
+    """Return a point beside a pole, if the objective decreases without end towards it, as log x does towards
+    0.
+    """
     model, low, high, best = point.model, 0.0, t.RAY_FACTOR, point.cost
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -49,7 +55,9 @@ def near_pole(point: Point, direction: Array, sizes: Array) -> Point | None:
 
 
 def _lengths(point: Point, direction: Array) -> list[float]:
-    """Those at which the ray is checked; none if it soon stops falling, or leaves the constraints."""
+    """Return the step lengths for the certificate, or none if the ray stops descending or leaves the
+    constraints.
+    """
     model, lengths, cost = point.model, [0.0], point.cost
     for length in t.RAY_FACTOR ** np.arange(t.RAY_STEPS + 1):
         following = model.at(point.x + length * direction)

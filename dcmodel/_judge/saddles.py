@@ -1,4 +1,9 @@
-"""The way off a saddle or a flat ridge: the lowest curvature along the constraints and kinks that bind."""
+"""Search for descent from a saddle point or a flat ridge, where the Hessian is formed.
+
+If the Hessian is clearly positive definite along the active constraints and kinks, the second-order
+sufficient conditions hold and there is nothing to search for. Otherwise inverse iteration finds the direction
+of lowest curvature, and the objective is tried along it.
+"""
 
 from dataclasses import replace
 
@@ -50,7 +55,9 @@ def ways_along(direction: Array, inward: Array) -> list[Array]:
 
 
 def _lowest(factor: Factor, unit_squares: Array) -> Array:
-    """By inverse iteration. Where many directions are flat, it is a random one of them."""
+    """Return the lowest eigenvector by inverse iteration. Where many directions are flat, it is a
+    random one.
+    """
     direction = np.random.default_rng(0).standard_normal(len(unit_squares)) * np.sqrt(unit_squares)
     for _ in range(t.INVERSE_ITERATIONS):
         direction = factor.solve(direction / unit_squares)
@@ -59,7 +66,9 @@ def _lowest(factor: Factor, unit_squares: Array) -> Array:
 
 
 def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> Array:
-    """The direction, bent to one that the linearised constraints allow: by inverse iteration within them."""
+    """Return a direction of low curvature that the linearised constraints allow, by inverse iteration within
+    them.
+    """
     local, sizes = quadratic.local, examination.scaling.sizes
     gamma = quadratic.convex_gamma(t.FLAT * examination.scaling.gamma)
     subproblem, step = quadratic.subproblem(gamma), np.zeros(len(local.center))
@@ -73,9 +82,9 @@ def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> A
 
 
 def downhill(examination: Examination, multipliers: Multipliers, direction: Array) -> list[Point]:
-    """The furthest and the nearest trial that gain enough, with no rise on the way to them."""
+    """Return the furthest and the nearest trial that decrease enough, with no increase on the way to them."""
     found, last, rise = [], 0.0, examination.threshold
-    if examination.point.model.is_direct and examination.tol > t.RISE:
+    if examination.point.model.forms_hessian and examination.tol > t.RISE:
         rise = max(rise * t.RISE / examination.tol, t.NOISE * examination.scaling.noise)
     for share in t.SADDLE_SHARES:
         trial = examination.moved(share * direction)

@@ -1,9 +1,13 @@
-"""The search for a certificate of stationarity, and for any better point that would refute one.
+"""Search for a certificate of stationarity, and for any better point that would refute it.
 
-A subproblem at the natural γ supplies the dual bound and the multipliers, and the checker accepts or refuses
-them. Five searches can then only take the verdict away, by finding a better point: along long valleys, away
-from poles, along flat or negative curvature, across subtracted kinks, and with degenerate constraints
-relaxed.
+1. Solve the subproblem at the reference γ. It gives a dual bound on the decrease, and multipliers.
+2. Look for a better point: with degenerate constraints relaxed, along the subproblem's step, along the step
+   for a far smaller γ, which sees down long valleys, and away from poles.
+3. Hand the bound and the multipliers to the checker, which accepts or refuses them.
+4. If it accepts, look for a better point again: along flat or negative curvature, and with other subgradients
+   at subtracted kinks.
+
+Only step 3 can grant the verdict "stationary". The searches can only take it away.
 """
 
 from collections.abc import Iterator
@@ -38,7 +42,11 @@ def judge(
     relaxer: Relaxer | None = None,
     feasibility: float | None = t.FEASIBLE,
 ) -> Verdict:
-    """Of the yardstick's point, which must be feasible. With no `relaxer`, a degenerate one is undecided."""
+    """Judge the point of `scaling`, which must be feasible.
+
+    `hint` holds multipliers that the run has found already. Without a `relaxer`, a degenerate point is
+    undecided.
+    """
     if scaling.is_too_short:
         return Verdict("undecided")
     examination = Examination(scaling, channel, tol)
@@ -51,7 +59,7 @@ def judge(
     hinted = _from_hint(local, hint, examination.threshold)
     prediction, threshold = hinted or examination.first_order(local), examination.threshold
     quadratic, distant = None, None
-    if scaling.point.model.is_direct and not hinted and prediction.multipliers is not None:
+    if scaling.point.model.forms_hessian and not hinted and prediction.multipliers is not None:
         local = prediction.multipliers.local
         quadratic = Quadratic(prediction.multipliers, examination.memory)
         if (
@@ -96,7 +104,7 @@ def judge(
 
 
 def judge_violation(point: Point, weights: Array, channel: Channel) -> Verdict:
-    """Whether the violation, with these weights on the rows, is stationary. Any positive weights prove it."""
+    """Judge whether the weighted sum of the violations is stationary. Any positive weights will do."""
     model = point.model
     verdict = judge(
         Scaling(model.of_violation(weights).at(point.x)), channel, t.VIOLATION_TOL, feasibility=None
@@ -116,7 +124,9 @@ def _certified(
     feasibility: float | None,
     degeneracy: Degeneracy,
 ) -> Verdict:
-    """With the checker's word on the promise's multipliers, or if they leave slopes, on those of `others`."""
+    """Return the verdict of the checker on the prediction's multipliers or, if those fail, on each of
+    `others`.
+    """
     bound = source = verdict.prediction
     while bound is not None and source is not None:
         if (better := degeneracy.better(source.multipliers)) is not None:
@@ -134,7 +144,11 @@ def _certified(
 def _other_solutions(
     examination: Examination, first: Prediction, distant: Prediction | None
 ) -> Iterator[Prediction]:
-    """Multipliers leave the slope γ d, and their own error. A smaller γ or a smaller gap leaves less."""
+    """Yield other multipliers, for when the first leave a gradient that the checker refuses.
+
+    A subproblem's multipliers leave the gradient γ d, and their own error. A smaller γ or a smaller gap
+    leaves less.
+    """
     multipliers = first.multipliers
     assert multipliers is not None
     local, point = multipliers.local, examination.point
@@ -162,7 +176,9 @@ def _unbalanced(examination: Examination, verdict: Verdict, distant: Prediction 
 
 
 def _from_hint(local: LocalModel, hint: Multipliers | None, threshold: float) -> Prediction | None:
-    """Any multiplier gives a bound, and where subproblems are dear the hint's may be good enough."""
+    """Return the prediction from the hint's multipliers, if their bound is good enough to spare a
+    subproblem.
+    """
     if hint is None:
         return None
     multipliers, gamma = hint.carried_to(local), local.scales.gamma
@@ -182,7 +198,7 @@ def _from_hint(local: LocalModel, hint: Multipliers | None, threshold: float) ->
 
 
 def _off_the_bounds(point: Point) -> Point | None:
-    """The point with its entries a hair off their bounds, where a slope may be infinite as √x's is."""
+    """Return the point moved very slightly off its bounds, where a slope may be infinite as that of √x is."""
     (lower, upper), x = point.model.bounds, point.x
     inward: Array = (x == lower) * 1.0 - (x == upper)
     inside = point.model.at(np.where(inward, np.nextafter(x + 1e-20 * inward, inward * np.inf), x))

@@ -1,104 +1,145 @@
-"""Every number by which the judge decides. Sizes are those of the `Scaling`: natural moves and changes."""
+"""The tolerances of the checker, and the numbers of the searches that the judge makes.
+
+The scales are those of `_form/scaling.py`. A *typical multiplier* of a row is the objective's scale over the
+row's.
+"""
 
 # Feasibility
 
 FEASIBLE = 1e-7
-"""The violation that a solve's answer may have, as a share of the row's natural change."""
+"""An answer may violate a row by this fraction of the row's scale."""
 LENIENCY = 5.0
-"""`certify` allows this many times its `tol`: DCCP's slacks leave that much."""
+"""`certify` allows a violation of this many times its `tol`, since the slacks of DCCP leave that much."""
 CLEARLY = 30.0
-"""A violation is real, not a matter of tolerance, from this many times what is allowed."""
+"""From this many times the allowed violation on, a violation is real and not a matter of tolerance."""
 
 # Stationarity
 
 NOISE = 10.0
-"""A gain of this many rounding errors of the objective is none."""
+"""A decrease of this many rounding errors of the objective counts as none."""
 GAP = 0.1
-"""The gap that is asked of a backend, as a share of the gain that counts as none."""
+"""The duality gap that is asked of a backend, as a fraction of the decrease that counts as none."""
 SHARP, ROUGH = 1e-3, 1.0
-"""A gap of this share of a larger gain will do: small where the multipliers go into a Hessian."""
+"""Where the decrease is larger, a gap of this fraction of it is enough. The first is for multipliers that go
+into a Hessian.
+"""
 HARD, HARDER, HARDEST = 25.0, 100.0, 2e9
-"""The penalty parameter of the linearised constraints, its factor while the model breaks them, and its limit.
-
-The unit is the natural multiplier. The first is under `DEGENERATE`, to keep multipliers moderate if possible.
+"""The first penalty parameter of the linearised constraints, the factor by which it rises while the step
+violates them, and its limit, all in typical multipliers. The first is under `DEGENERATE`, so that multipliers
+that are not unique stay moderate.
 """
 LEAST_MARGIN = 1e-7
-"""The share of its price by which a least price exceeds a multiplier: too little to unbalance any slope."""
+"""The least penalty parameter exceeds a multiplier by this fraction of the usual one, which is too little to
+affect the test of the slopes.
+"""
 REACHED = 0.99
-"""A multiplier of this share of its price has reached it."""
+"""A multiplier of this fraction of its penalty parameter has reached it."""
 FAR = 1e-8
-"""The second look has this share of the natural γ, so as to see along valleys ten thousand moves long."""
+"""The second subproblem has this fraction of the reference γ, so that it sees along valleys ten thousand
+scales long.
+"""
 SLACK, WIDEST_SHARE = 10.0, 3e-3
-"""Slopes must cancel to this many times √tol of their sizes, but never to more than this, or than √tol."""
+"""Slopes must cancel to the fraction SLACK · √tol of their sizes. That fraction is at most the larger of
+WIDEST_SHARE and √tol.
+"""
 SHARPER = 1e-3
-"""If the multipliers do not balance the slopes, the subproblem is solved again to this share of its gap."""
+"""If the multipliers do not cancel the slopes, the subproblem is solved again with this fraction of the gap.
+"""
 DEGENERATE = 30.0
-"""A multiplier is huge if its row then changes by this many times more than all the objective's terms do."""
+"""A multiplier is suspect from this many times the typical one on."""
 VANISHING = 1e-2
-"""A constraint's gradient has all but vanished if it makes under this share of the row's natural change."""
+"""A constraint's gradient has all but vanished if it accounts for less than this fraction of the row's scale.
+"""
 STEADY_MULTIPLIER = 0.1
-"""A multiplier that changes by under this share at a point nearby is not that of a degenerate constraint."""
+"""A multiplier that changes by less than this fraction at a point nearby is not that of a degenerate
+constraint.
+"""
 VIOLATION_TOL = 1e-7
-"""The relative gain in the violation that counts as none."""
+"""The `tol` at which the violation is judged to be stationary."""
 
 # Better points
 
 SHARES = (1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-"""The shares of a model's step at which the objective itself is tried."""
+"""The objective itself is tried at these fractions of a model's step."""
 LENGTHS = tuple(10.0**power for power in range(-3, 31))
-"""The natural moves by which variables are tried whose slopes do not cancel."""
+"""Variables whose slopes do not cancel are tried at these multiples of their scales."""
 SHORT_LENGTHS = tuple(3.0**power for power in range(-8, 3))
-"""Those by which they are tried where the objective shows no change, and only slopes can guide."""
+"""They are tried at these multiples where the objective shows no change, so that only the slopes can guide.
+"""
 SEEN = 0.3
-"""A backend's step goes first if the slopes give it this share of the gain that they give such a move."""
+"""A backend's step is tried first if its first-order decrease is at least this fraction of such a move's."""
 LANCZOS_STEPS, LANCZOS_WORK = (12, 40), 300_000
-"""The fewest and the most steps of Lanczos's method, and the entries that they pass over in all."""
+"""The fewest and the most steps of Lanczos's method. Between those limits, the steps pass over so many
+entries in all.
+"""
 FEW_FREE = 0.25
 """Under this share of free variables, copying their columns costs less than products with all columns."""
 ACROSS = 10.0
-"""There, the rows that bind curve this many times more than the Hessian does."""
+"""In Lanczos's method, the term for the active rows has this many times the norm of the Hessian."""
 FLAT = 1e-6
-"""Curvature under this share of the natural γ counts as none, and its directions are tried."""
+"""Curvature under this fraction of the reference γ counts as none, and the objective is tried in its
+direction.
+"""
 SADDLE_SHARES = (3e-3, 3e-2, 0.1, 0.3)
-"""The natural moves by which they are tried. Further off is another neighbourhood."""
+"""It is tried at these multiples of the scales. A point that is further off is no longer in the
+neighbourhood.
+"""
 RISE = 1e-9
-"""With a formed Hessian, a rise of this share of the objective shows a minimum, whatever `tol` is."""
+"""With a formed Hessian, an increase by this fraction of the objective's scale shows a minimum, whatever
+`tol` is.
+"""
 INVERSE_ITERATIONS = 30
-"""With a shift within four times the least, these single out the lowest curvature by a factor of 5000."""
+"""With a shift within four times the least one, so many iterations favour the lowest eigenvector by a factor
+of 5000.
+"""
 BENDINGS = 3
-"""So many more are taken within the linearised constraints, where they are whole subproblems."""
+"""So many further iterations are made within the linearised constraints, where each is a whole subproblem."""
 SETTLING = 10.0
-"""A trial point is brought back to its kinks at this many times the natural γ, so that it hardly drifts."""
+"""A trial point is brought back to its kinks at this many times the reference γ, so that it hardly moves
+otherwise.
+"""
 RESTORATIONS = 8
 """Newton's method meets the constraints again in this many steps, or not at all."""
 NO_WORSE = 1e-2
-"""A better point may violate a row by this share of `tol`, so that its gain is not owed to the tolerance."""
+"""A better point may violate a row by only this fraction of `tol`, so that its decrease is not due to the
+tolerance.
+"""
 ON_KINK = 1e-5
-"""A point this share of a natural change away from a kink lies on it, whatever `tol` is."""
+"""A point within this fraction of a scale from a kink lies on it, whatever `tol` is."""
 OFF_KINK = 1e-2
-"""A norm this share of a natural change away from its kink has its curvature in the Hessian."""
+"""A norm that is this fraction of a scale away from its kink is treated as smooth."""
 CHOICES, FEWEST_CHOICES, CHOICE_WORK = 256, 16, 2_000_000
-"""The most and the fewest choices of subgradients that are tried, and their rows in all."""
+"""The most and the fewest choices of subgradients that are tried. Between those limits, their subproblems
+have so many rows in all.
+"""
 
-# No bound
+# Unboundedness
 
 RAY_FACTOR, RAY_STEPS = 100.0, 15
-"""A ray is followed to 1e30 times its first stretch."""
+"""A ray is followed in so many steps, each longer by this factor, which makes 1e30 in all."""
 STEADY = 0.98
-"""The decrease for each factor in distance is this share of the one before, or more. A logarithm's is 1."""
+"""The decrease for each factor in distance must be at least this fraction of the one before. For a logarithm
+the two are equal.
+"""
 RAY_DRIFT = 1e-13
-"""The share of a row's terms by which a ray, whose direction is only computed, may violate it."""
+"""The direction of a ray is only computed, so the ray may violate a row by this fraction of the row's terms.
+"""
 LEVERAGE = 0.25
-"""The objective must fall by a share of its terms that is this power of the violation's: 1e-4 for 1e-16."""
+"""If the relative violation is v, the relative decrease must be v to this power, such as 1e-4 for 1e-16."""
 SIDEWAYS = 1e-3
-"""Entries of a direction under this share of the largest may be variables that are merely converging."""
+"""Entries of a direction that are under this fraction of the largest may be variables that merely converge.
+"""
 GONE = 1e20
-"""A run of feasible points this many natural moves from its start, still gaining, has left every bound."""
+"""Feasible points that still descend so many scales from their start show that the objective has no bound."""
 HUGE = 1e100
-"""So has one whose objective has fallen this far, if the next points overflow."""
+"""So do points whose objective is under −HUGE, if those beyond them overflow."""
 POLE_STEPS, NEAR_POLE = 5, 2e-10
-"""A pole is approached in so many steps to within this share of the first distance, as rounding allows."""
+"""A pole is approached in so many steps, to this fraction of the first distance, which is as near as rounding
+allows.
+"""
 LEVEL = 1e-9
-"""Values that differ by less than this share at neighbouring points show a minimum, and not a pole."""
+"""Values at neighbouring points that differ by less than this fraction show a minimum, and not a pole."""
 AT_POLE, OFF_POLE = 1e-4, 1e-2
-"""An entry under the first share of its atom's mean is at the pole, and is tried at the second."""
+"""An entry under the first fraction of its atom's mean entry is at the pole. It is tried at the second
+fraction.
+"""

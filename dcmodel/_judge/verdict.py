@@ -14,7 +14,9 @@ Finding = Literal["stationary", "critical", "saddle", "degenerate", "not_station
 
 
 class Prediction(NamedTuple):
-    """What one local model can gain at most."""
+    """A solved subproblem, and its upper bound `decrease` = Φ − q_lb on the decrease that the model
+    predicts.
+    """
 
     decrease: float
     gamma: float
@@ -27,9 +29,9 @@ class Prediction(NamedTuple):
 class Verdict:
     finding: Finding
     threshold: float = np.nan
-    """The largest gain that counts as none."""
+    """The largest decrease that counts as none."""
     prediction: Prediction | None = None
-    """That of the model at the natural γ; None if a derivative is not finite."""
+    """The prediction at the reference γ. It is None if a derivative is not finite."""
     better: Point | None = None
     """A point that is no less feasible, and better by more than the threshold."""
     kinks: int = 0
@@ -38,12 +40,14 @@ class Verdict:
     exhaustive: bool = False
     tol: float = np.nan
     certificate: Stationarity | None = None
-    """The one that the checker accepted, or the last that it refused."""
+    """The certificate that the checker accepted, or the last that it refused."""
     refusal: Refusal | None = None
     is_degenerate: bool = False
     """Whether the constraints had to be relaxed to decide."""
     refine: Callable[[], Point | None] = lambda: None
-    """After unbalanced slopes, it seeks a point with smaller ones that is no worse but for rounding."""
+    """If the slopes did not cancel, this searches for a point with smaller ones that is no worse but for
+    rounding.
+    """
 
     @property
     def is_stationary(self) -> bool:

@@ -64,7 +64,7 @@ class Acceptance:
         """Without second derivatives, the point must solve the subproblem with the γ that it needs, to κ."""
         if trial.proposal.quadratic or trial.share < 1:
             return trial.ratio >= t.ENOUGH
-        if not self.options.accelerate and trial.point.model.is_direct:
+        if not self.options.accelerate and trial.point.model.forms_hessian:
             return (
                 trial.actual_decrease > 0
                 and trial.actual_decrease >= trial.predicted_decrease - trial.proposal.local.scales.noise

@@ -32,7 +32,7 @@ _TIME_SHARE = 0.7
 
 class BarrierPaths:
     def __init__(self, run: Run) -> None:
-        is_allowed = run.settings.allows_moves and run.settings.judged and run.point.model.is_direct
+        is_allowed = run.settings.allows_moves and run.settings.judged and run.point.model.forms_hessian
         self._run, self._due_at = run, _USUAL_WORK if is_allowed else np.inf
         self._last_predicted = np.inf
         self._reached = np.inf  # the objective at the end of the last path that converged
@@ -40,7 +40,7 @@ class BarrierPaths:
     def follow(self, trial: Trial) -> Move | None:
         """Call it for each step that passed. None if no path was followed, or none to a better point."""
         run, last, self._last_predicted = self._run, self._last_predicted, trial.predicted_decrease
-        near = _NEAR * run.measures.scales.size
+        near = _NEAR * run.tracker.scales.size
         is_ending = (
             trial.predicted_decrease < min(near, _FAST * last) or abs(trial.point.cost - self._reached) < near
         )

@@ -11,7 +11,7 @@ _NEARBY = 1e-3
 """A Jacobian's pattern is read this many natural moves from the start, where it may have zeros by chance."""
 
 
-def suits_continuation(scaling: Scaling, point: Point, is_blind: bool) -> bool:
+def suits_continuation(scaling: Scaling, point: Point, has_no_start: bool) -> bool:
     """Yes for inequalities at a start that nobody chose, and for equalities that allow only a few values.
 
     The latter are rows in one or two variables of their own, as x² = 1 and |z| = 1 are. A Newton step would
@@ -19,8 +19,8 @@ def suits_continuation(scaling: Scaling, point: Point, is_blind: bool) -> bool:
     """
     slots = _equalities(point.model)
     if not slots:
-        return is_blind
-    if len(point.violations) < 2 or not point.model.is_direct:
+        return has_no_start
+    if len(point.violations) < 2 or not point.model.forms_hessian:
         return False
     nearby = point.model.at(point.x + _NEARBY * scaling.sizes)
     count = sum(_separate_rows(nearby, slot) for slot in slots)

@@ -58,7 +58,8 @@ class AtRest(Ended):
 
 def stationary(verdict: Verdict, rough_tol: float | None = None, is_convex: bool = False) -> Ended:
     assert verdict.prediction is not None
-    bound = f"The local model can gain at most {verdict.prediction.decrease:.2g} at γ = {verdict.prediction.gamma:.2g}"
+    decrease, gamma = verdict.prediction.decrease, verdict.prediction.gamma
+    bound = f"The local model can gain at most {decrease:.2g} at γ = {gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
     degenerate = f" {DEGENERATE}" if verdict.is_degenerate else ""
     return Ended("stationary", f"{bound}{rounding}.{degenerate} {_GLOBAL if is_convex else _LOCAL}")
@@ -109,9 +110,9 @@ def unsolved(backend: str) -> Ended:
 def no_descent(certificate: float) -> Ended:
     return Ended(
         "numerical_error",
-        f"No step lowers the objective, yet the model predicts a decrease of {certificate:.3g}. The point may "
-        "be at a pole or at the edge of a domain, its constraints may be nearly parallel, or a smooth_map "
-        "may have a wrong Jacobian. Add bounds, or try another start.",
+        f"No step lowers the objective, yet the model predicts a decrease of {certificate:.3g}. The point "
+        "may be at a pole or at the edge of a domain, its constraints may be nearly parallel, or a "
+        "smooth_map may have a wrong Jacobian. Add bounds, or try another start.",
     )
 
 

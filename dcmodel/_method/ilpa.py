@@ -19,18 +19,18 @@ from .trials import Move, Trial
 class Ilpa(Run):
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         super().__init__(point, settings, observe)  # 1. The input.
-        self.penalty = Penalty(point, self.measures, settings)
-        self.proximal = proximal_rule(point.model, settings.options, self.measures.scales)
-        self.proposer = Proposer(settings, self.channel, self.measures.scales, self.penalty)
+        self.penalty = Penalty(point, self.tracker, settings)
+        self.proximal = proximal_rule(point.model, settings.options, self.tracker.scales)
+        self.proposer = Proposer(settings, self.channel, self.tracker.scales, self.penalty)
         self.acceptance = Acceptance(settings.options, self.channel, self.penalty)
-        self.mover = Mover(point.model, self.measures.scales) if settings.allows_moves else None
+        self.mover = Mover(point.model, self.tracker.scales) if settings.allows_moves else None
         self.paths = BarrierPaths(self)
         self.termination = Termination(self, self.proximal, self.proposer, self.mover, relaxer(settings))
         self.sweeping = Sweeping(self, self.termination)
 
     def step(self) -> None:  # 2. For k = 0, 1, 2, …
         multipliers = self.sweeping.advance()  # Large models may first get far by cheaper means.
-        self.measures.update(self.point, self.penalty.weights)
+        self.tracker.update(self.point, self.penalty.weights)
         self.proposer.linearize(self.point, self.steps, multipliers)  # 3. Choose ξ,
         for gamma in self.proximal.gammas():  # and γ. 4. For j = 0, 1, 2, …
             proposal = self.proposer.propose(gamma)  # 5. Choose Q; solve for x and the bound q_lb.
@@ -49,7 +49,7 @@ class Ilpa(Run):
     def _go_on_from(self, trial: Trial, jump: Move) -> None:
         """The point is far from the step's, and likely a solution. A short step will find its multipliers."""
         self.accept(trial, jump)
-        self.measures.update(self.point, self.weights)
+        self.tracker.update(self.point, self.weights)
         self.penalty.restart()
         self.proposer.forget()
         self.proximal.shorten()

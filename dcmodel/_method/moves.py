@@ -35,7 +35,7 @@ class Mover:
         self._scales, self._steps, self._first_length = scales, 0, 0.0
         self._earlier: tuple[Array, float] | None = None  # where the last step began, and how far Φ fell
         # The next step at which to try each move. Steps with exact curvature do not zigzag.
-        self._tangents_at = np.inf if model.is_direct and not model.roles.is_majorised else _EARLY + 1
+        self._tangents_at = np.inf if model.forms_hessian and not model.roles.is_majorised else _EARLY + 1
         self._rebalance_at = 0
         self._gauss_newton = GaussNewton(model, scales) if GaussNewton.suits(model) else None
         self.has_settled = False

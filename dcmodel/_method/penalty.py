@@ -13,14 +13,14 @@ from .._types import Array
 from ..subproblem import Accuracy
 from . import thresholds as t
 from .continuation import suits_continuation
-from .measures import Measures
+from .scale_tracker import ScaleTracker
 from .settings import Settings
 from .trials import Proposal, Trial
 
 
 class Penalty:
-    def __init__(self, point: Point, measures: Measures, settings: Settings) -> None:
-        self._measures, first = measures, settings.options.penalty
+    def __init__(self, point: Point, tracker: ScaleTracker, settings: Settings) -> None:
+        self._tracker, first = tracker, settings.options.penalty
         self.weights = np.zeros(len(point.violations))
         """Those of Φ."""
         self._price, self._is_light, self._given = 0.0, False, first
@@ -30,9 +30,9 @@ class Penalty:
         self._visited: list[tuple[float, float]] = []  # the cost and the violation of each point
         self._least = 0.0  # a price under which no row falls
         if len(self.weights):
-            scaling = measures.scaling
+            scaling = tracker.scaling
             self._is_light = not self.is_met_at(point) and suits_continuation(
-                scaling, point, settings.is_blind
+                scaling, point, settings.has_no_start
             )
             self._price = scaling.size * (t.LIGHT_PRICE / len(point.x) if self._is_light else t.FIRST_PRICE)
             self._price = self._price if first is None else first * float(scaling.penalty_sizes.max())
@@ -42,7 +42,7 @@ class Penalty:
         """The weights of the subproblem."""
         if not len(self.weights) or self._given is not None:
             return self.weights + (self._given or 0.0)
-        sizes = self._first_sizes if self._is_light else self._measures.scaling.penalty_sizes
+        sizes = self._first_sizes if self._is_light else self._tracker.scaling.penalty_sizes
         return np.maximum(self._price / sizes, self.weights / self._fall)
 
     def raises(self) -> range:
@@ -68,7 +68,7 @@ class Penalty:
         # There is no hurry while the model promises too much as it is, or the objective has much to gain.
         if (
             self._was_short
-            or proposal.predicted_decrease - (now - left) > t.PATIENCE * self._measures.scaling.objective
+            or proposal.predicted_decrease - (now - left) > t.PATIENCE * self._tracker.scaling.objective
         ):
             return False
         accuracy = Accuracy(t.STUCK * now, now, t.KAPPA)
@@ -78,11 +78,11 @@ class Penalty:
 
     def raise_by(self, factor: float) -> bool:
         """Whether the price could still rise."""
-        if self._price >= t.HIGHEST_PRICE * self._measures.scaling.size:
+        if self._price >= t.HIGHEST_PRICE * self._tracker.scaling.size:
             return False
         self._price, self._given = factor * self._price, None
-        self._proven = max(self._proven, t.RAISE * self._price / self._measures.scaling.size)
-        self._is_light &= self._price < self._measures.scaling.size
+        self._proven = max(self._proven, t.RAISE * self._price / self._tracker.scaling.size)
+        self._is_light &= self._price < self._tracker.scaling.size
         return True
 
     def restart(self) -> None:
@@ -90,12 +90,12 @@ class Penalty:
         if not len(self.weights):
             return
         self._is_light, self._given = False, None
-        self._price, self._proven = t.FIRST_PRICE * self._measures.scaling.size, t.RAISE * t.FIRST_PRICE
-        self.weights = np.minimum(self.weights, self._price / self._measures.scaling.penalty_sizes)
+        self._price, self._proven = t.FIRST_PRICE * self._tracker.scaling.size, t.RAISE * t.FIRST_PRICE
+        self.weights = np.minimum(self.weights, self._price / self._tracker.scaling.penalty_sizes)
 
     def hold_closer(self) -> bool:
         """Weigh every row more, after a run has left the feasible set for good; False if that is over."""
-        size = self._measures.scaling.size
+        size = self._tracker.scaling.size
         self._least = t.FIRST_PRICE * max(self._least, size / t.RAISE)
         self._price, self._is_light = t.HEADROOM * self._least, False
         return self._least < t.HIGHEST_PRICE * size
@@ -106,7 +106,7 @@ class Penalty:
         if not len(ceiling) or self._is_light or proposal.multipliers is None:
             return ceiling, proposal.predicted_decrease
         sizes, multipliers = (
-            self._measures.scaling.penalty_sizes,
+            self._tracker.scaling.penalty_sizes,
             constraint_multipliers(proposal.multipliers),
         )
         mean = max(float(np.mean(multipliers * sizes)), t.IDLE_PRICE * local.scales.size / len(sizes))
@@ -142,12 +142,12 @@ class Penalty:
 
     def noise(self, weights: Array) -> float:
         """The rounding error of Φ with these weights."""
-        return self._measures.scales.noise + (
-            self._measures.scaling.penalty_noise(weights) if len(weights) else 0.0
+        return self._tracker.scales.noise + (
+            self._tracker.scaling.penalty_noise(weights) if len(weights) else 0.0
         )
 
     def is_met_at(self, point: Point) -> bool:
-        return not self._measures.unmet(point).any()
+        return not self._tracker.unmet(point).any()
 
     def _follow(self, pressure: float) -> None:
         """Keep the price well above the multipliers, of which the highest is `pressure` times its price.
@@ -158,7 +158,7 @@ class Penalty:
         if pressure >= t.PAID:  # the step broke a row on purpose, if by very little
             self.raise_by(t.RAISE)
             return
-        scaling = self._measures.scaling
+        scaling = self._tracker.scaling
         wanted = t.HEADROOM * float((self.weights * scaling.penalty_sizes).max()) / t.OVER
         highest = min(self._price * (1.0 if self._was_short else t.RAISE), self._proven * scaling.size)
         self._price = max(min(wanted, highest), self._price / t.FALL)
@@ -176,5 +176,5 @@ class Penalty:
     def _is_met(self, proposal: Proposal) -> bool:
         if not proposal.left.any():
             return True
-        allowed = t.MET * proposal.local.point.violations + t.TIGHT * self._measures.scaling.penalty_sizes
+        allowed = t.MET * proposal.local.point.violations + t.TIGHT * self._tracker.scaling.penalty_sizes
         return bool((proposal.left <= allowed).all())

@@ -76,10 +76,10 @@ class PrintedIlpa(Run):
             raise endings.unbounded(point.x)
 
     def _stop(self) -> None:
-        scaling = self.measures.at(self.point)
+        scaling = self.tracker.at(self.point)
         if not _judge.is_feasible(scaling):
             self._values.clear()
-            if self._raise(self.measures.unmet(self.point)):
+            if self._raise(self.tracker.unmet(self.point)):
                 return
             if (
                 len(self.weights)

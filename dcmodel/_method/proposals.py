@@ -162,7 +162,7 @@ class Proposer:
 
     def _quadratic(self, gamma: float) -> Quadratic | None:
         model = self._local.point.model
-        if not (model.is_direct and self.settings.options.accelerate):
+        if not (model.forms_hessian and self.settings.options.accelerate):
             return None
         if len(self._local.penalty) and not model.roles.is_majorised:
             return self._made(True)
@@ -186,13 +186,17 @@ class Proposer:
         return self._quadratics[whole]
 
     def _accuracy(self, gamma: float) -> Accuracy:
-        scales, options, is_direct = self.scales, self.settings.options, self._local.point.model.is_direct
-        share, kappa = (t.GAP, t.KAPPA) if is_direct else (t.FIRST_ORDER_GAP, t.FIRST_ORDER_KAPPA)
+        scales, options, forms_hessian = (
+            self.scales,
+            self.settings.options,
+            self._local.point.model.forms_hessian,
+        )
+        share, kappa = (t.GAP, t.KAPPA) if forms_hessian else (t.FIRST_ORDER_GAP, t.FIRST_ORDER_KAPPA)
         gap = max(
             share * min(self.settings.tol * scales.size, self.noticed) / max(1.0, gamma / scales.gamma),
             t.NOISE * self.penalty.noise(self._local.penalty),
         )
-        mu = np.inf if is_direct and options.accelerate else options.mu / (self._steps + 1)
+        mu = np.inf if forms_hessian and options.accelerate else options.mu / (self._steps + 1)
         return Accuracy(gap, self._local.objective, options.kappa or kappa, mu)
 
 

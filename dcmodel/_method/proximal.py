@@ -14,7 +14,7 @@ from .trials import Trial
 class Proximal(ABC):
     def __init__(self, model: Model, options: Options, scales: Scales) -> None:
         self.gamma, self._growth, self._scales = options.gamma or 0.0, options.growth, scales
-        self._is_majorised, self._is_direct = model.roles.is_majorised, model.is_direct
+        self._is_majorised, self._forms_hessian = model.roles.is_majorised, model.forms_hessian
         self._has_penalties = bool(model.violations.parts)
         self._natural = 0.0  # at the last step
         self._is_shortened = False
@@ -38,7 +38,7 @@ class Proximal(ABC):
 
     def restart(self) -> None:
         """In case it was only γ that held the steps back."""
-        share = t.RESTART if self._is_direct else 1.0  # iterative solves cannot bear less
+        share = t.RESTART if self._forms_hessian else 1.0  # iterative solves cannot bear less
         self.gamma = min(self.gamma, share * self._first() if self._scales.gamma else np.inf)
 
     def shorten(self) -> None:
@@ -119,7 +119,7 @@ class ByError(Proximal):
     def accept(self, trial: Trial) -> None:
         """Go a little above what this step needed, and down only as far as that makes a difference."""
         gamma, natural = max(self.gamma, trial.needed), self._natural
-        if trial.point.model.is_direct or (self._is_majorised and trial.solution.iterations <= t.EASY):
+        if trial.point.model.forms_hessian or (self._is_majorised and trial.solution.iterations <= t.EASY):
             floor = natural * (t.FLOOR if trial.proximal_share > t.HOLDING else t.FIRST_ORDER_FLOOR)
             lowest = min(gamma, max(gamma / t.FACTOR, floor))
         else:
@@ -139,4 +139,4 @@ class ByError(Proximal):
 
 
 def proximal_rule(model: Model, options: Options, scales: Scales) -> Proximal:
-    return (ByRatio if model.is_direct and options.accelerate else ByError)(model, options, scales)
+    return (ByRatio if model.forms_hessian and options.accelerate else ByError)(model, options, scales)

@@ -74,7 +74,9 @@ class _Excursion:
     def __init__(self, method: Method, settings: Settings, scaling: Scaling, side: float) -> None:
         """`side` is the sign of the random moves."""
         self._method, self._point, self._sizes = method, scaling.point, scaling.sizes
-        self._settings = replace(settings, options=Options(), judged=False, is_blind=False, is_rough=False)
+        self._settings = replace(
+            settings, options=Options(), judged=False, has_no_start=False, is_rough=False
+        )
         self._objective = scaling.objective
         self._model = model = scaling.point.model
         self._rows = concatenate([rows for rows in model.restrictions.excesses if not rows.linear])

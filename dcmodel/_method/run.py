@@ -15,7 +15,7 @@ from .._types import Array
 from ..subproblem import Solution
 from . import endings
 from .endings import Ended
-from .measures import Measures
+from .scale_tracker import ScaleTracker
 from .settings import Settings
 from .trials import Move, Proposal, Trial
 
@@ -26,7 +26,7 @@ Observer = Callable[[Record, Array], None]
 class Run(ABC):
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         self.point, self.settings, self.observe = point, settings, observe
-        self.channel, self.measures = settings.channel(), Measures(point)
+        self.channel, self.tracker = settings.channel(), ScaleTracker(point)
         self.steps = 0
         self.weights = np.zeros(len(point.violations))
         """Those of the violations in Φ, at the last step."""
@@ -39,7 +39,7 @@ class Run(ABC):
 
     @property
     def is_feasible(self) -> bool:
-        return not self.measures.unmet(self.point).any()
+        return not self.tracker.unmet(self.point).any()
 
     @property
     def multipliers(self) -> Multipliers | None:

@@ -23,7 +23,9 @@ class Runaway:
         step = trial.solution.x[: len(before.x)] - before.x
         is_far = (np.abs(run.point.x - self._start) > t.FAR * self._sizes).any()
         is_slow = not trial.passed or (run.steps >= t.POLE_AFTER and run.steps.bit_count() == 1)
-        if not before.model.is_direct:  # a trial on a ray costs as much as a step, so the gains must hold up
+        if (
+            not before.model.forms_hessian
+        ):  # a trial on a ray costs as much as a step, so the gains must hold up
             is_far &= trial.predicted_decrease >= t.STEADY_GAIN * self._last_predicted
         self._last_predicted = trial.predicted_decrease
         if not ((is_far or is_slow) and np.isfinite(step).all() and run.is_feasible):

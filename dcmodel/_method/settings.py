@@ -13,7 +13,7 @@ from . import thresholds as t
 
 
 def default_tolerance(model: Model) -> float:
-    if model.is_direct or model.roles.is_exact:
+    if model.forms_hessian or model.roles.is_exact:
         return t.TOL
     return t.FACTORED_TOL if model.factors else t.FIRST_ORDER_TOL
 
@@ -28,7 +28,7 @@ class Settings:
     began: float = field(default_factory=time.perf_counter)
     deadline: float = np.inf
     referee: Backend | None = None  # for a start that `backend` cannot find
-    is_blind: bool = False  # the user gave no start, so the basin that it lies in is chance
+    has_no_start: bool = False  # the user gave no start, so the basin that it lies in is chance
     judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
     is_rough: bool = True  # a run that is not judged gives up early on a violation that hardly falls
     is_named: bool = False  # the user chose the backend, so it takes every step and no move or sweep does

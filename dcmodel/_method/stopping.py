@@ -12,7 +12,7 @@ from .trials import Trial
 class StoppingRules:
     def __init__(self, run: Run, penalty: Penalty) -> None:
         self._run, self._penalty = run, penalty
-        self._first_terms = run.measures.scaling.terms if run.point.model.is_direct else 0.0
+        self._first_terms = run.tracker.scaling.terms if run.point.model.forms_hessian else 0.0
         self._first_magnitude, self._judged_size = run.point.magnitude, 0.0
         self._vanished = 0  # the steps since the terms fell under what the judge would notice
         self._last_promise = np.inf
@@ -23,7 +23,7 @@ class StoppingRules:
     def is_over(self, trial: Trial, has_settled: bool) -> bool:
         """Call it once for each step. `has_settled` is the word of a move that followed the step."""
         proposal = trial.proposal
-        promise = proposal.decrease_bound * max(1.0, proposal.gamma / self._run.measures.scales.gamma)
+        promise = proposal.decrease_bound * max(1.0, proposal.gamma / self._run.tracker.scales.gamma)
         is_slow = trial.passed and (has_settled or self._is_slow(trial, promise))
         self._last_promise = promise
         if self._seems_degenerate():
@@ -47,7 +47,7 @@ class StoppingRules:
             run.settings.judged and len(run.weights) and run.steps >= self._degenerate_at and run.is_feasible
         ):
             return False
-        scaling = run.measures.scaling
+        scaling = run.tracker.scaling
         return bool((run.weights * scaling.penalty_sizes).max() > t.OVER * DEGENERATE * scaling.size)
 
     def _is_violation_stuck(self) -> bool:
@@ -67,10 +67,10 @@ class StoppingRules:
         if not run.is_feasible:
             share = t.STUCK_UNJUDGED if run.settings.is_rough and not run.settings.judged else t.STUCK
             return promise <= share * float(ceiling @ run.point.violations)
-        if run.point.model.is_direct:
+        if run.point.model.forms_hessian:
             return self._has_converged(trial, promise)
         gains_little = trial.actual_decrease <= t.NEGLIGIBLE * self._tol * run.point.magnitude
-        allowed = (1.0 if gains_little else t.POLISH) * self._tol * run.measures.scales.size
+        allowed = (1.0 if gains_little else t.POLISH) * self._tol * run.tracker.scales.size
         return promise <= allowed or self._creeps_to_zero(trial)
 
     def _creeps_to_zero(self, trial: Trial) -> bool:
@@ -81,12 +81,12 @@ class StoppingRules:
         terms, tol = self._run.point.magnitude, self._run.settings.tol
         if terms > np.sqrt(tol) * self._first_magnitude or t.FACTOR * terms < trial.actual_decrease:
             return False
-        self._judged_size = self._judged_size or self._run.measures.at(self._run.point).objective
+        self._judged_size = self._judged_size or self._run.tracker.at(self._run.point).objective
         return terms <= t.NEGLIGIBLE * tol * self._judged_size
 
     def _has_converged(self, trial: Trial, promise: float) -> bool:
         """For steps with second derivatives."""
-        scaling, tol, last = self._run.measures.scaling, self._tol, self._last_promise
+        scaling, tol, last = self._run.tracker.scaling, self._tol, self._last_promise
         self._vanished = self._vanished + 1 if scaling.terms <= tol * scaling.objective else 0
         if self._vanished > t.VANISHED_STEPS or promise <= t.NOTHING * scaling.objective:
             return True

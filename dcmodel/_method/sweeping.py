@@ -113,7 +113,7 @@ class Sweeping:
         """The record has the subproblem at its own point, which the sweeps' multipliers bound."""
         run, point = self._run, bound.point
         q_lb = point.cost - self._certificate(bound)
-        run.measures.follow(point)
+        run.tracker.follow(point)
         run.move(point, Solution(point.x, point.cost, q_lb, method=method), self._gamma)
         self._check_steps()
 
@@ -125,7 +125,7 @@ class Sweeping:
         return bound.certificate(self._gammas)
 
     def _measure(self) -> Scaling:
-        scaling = self._run.measures.at(self._run.point)
+        scaling = self._run.tracker.at(self._run.point)
         self._gamma, self._gammas = scaling.gamma, scaling.gamma / scaling.unit**2
         self._least = scaling.objective - scaling.terms
         return scaling

@@ -40,14 +40,14 @@ class Termination:
             return
         if not run.settings.judged:
             raise endings.AtRest()
-        scaling = run.measures.at(run.point)
+        scaling = run.tracker.at(run.point)
         is_feasible = _judge.is_feasible(scaling)
         if is_feasible:
             # While steps still pass, one more costs less than a conic solver's help with a marginal bound.
             with run.channel.alone() if trial.passed else nullcontext():
                 verdict = self._ask(scaling, _hint(trial.proposal))
             # Without second derivatives, further steps would travel along valleys and unbalance slopes anew.
-            may_wait = trial.passed and run.point.model.is_direct
+            may_wait = trial.passed and run.point.model.forms_hessian
             has_moved = self._follow(verdict if may_wait else self._refine(verdict))
         else:
             has_moved = _judge.is_clearly_violated(scaling) and self._face_violation(trial)
@@ -62,7 +62,7 @@ class Termination:
         local = LocalModel(run.point, np.ones(len(run.weights)), scaling)  # any weights name the rows
         verdict = self._ask(scaling, known_multipliers(local, multipliers))
         if verdict.better is not None:
-            run.measures.update(run.point, run.weights)
+            run.tracker.update(run.point, run.weights)
             self._follow(verdict)
 
     def _ask(self, scaling: Scaling, hint: Multipliers | None, rough_tol: float | None = None) -> Verdict:
@@ -87,7 +87,7 @@ class Termination:
             assert verdict.prediction is not None
             self._refinements += 1
             run.move(nearer, verdict.prediction.solution, verdict.prediction.gamma)
-            run.measures.update(run.point, run.weights)
+            run.tracker.update(run.point, run.weights)
             verdict = self._ask(scaling, None)
         return verdict
 
@@ -121,7 +121,7 @@ class Termination:
         run = self.run
         run.point, self._stalled_at = feasible, None
         run.channel.note("The run was trapped outside the constraints, and went back to a feasible point.")
-        run.measures.update(run.point, run.weights)
+        run.tracker.update(run.point, run.weights)
         if not self.proposer.penalty.hold_closer():
             raise endings.trapped()
         self._stopping.renew()
@@ -141,7 +141,7 @@ class Termination:
         method = f"{solution.method} + the judge's search"
         run.move(better, replace(solution, method=method), prediction.gamma)
         if verdict.finding == "degenerate" or is_overweight:
-            run.measures.update(run.point, run.weights)
+            run.tracker.update(run.point, run.weights)
             self.proposer.penalty.restart()
             self.proposer.forget()
         self._stopping.renew()
@@ -151,7 +151,7 @@ class Termination:
         """No step is left, and no verdict: go on with nothing carried over, unless that has been tried."""
         run, before = self.run, self._stalled_at
         progress = np.inf if before is None else before.value(run.weights) - run.point.value(run.weights)
-        if progress > t.PROGRESS * run.measures.scales.noise:
+        if progress > t.PROGRESS * run.tracker.scales.noise:
             if not is_feasible and np.isfinite(
                 (inside := project(run.point, run.settings, run.channel)).cost
             ):
@@ -160,7 +160,7 @@ class Termination:
             self.proposer.forget()
             return self.proximal.restart()
         may_relax = is_feasible and run.settings.tol < t.ROUGH_TOL
-        if may_relax and self._follow(self._ask(run.measures.at(run.point), None, t.ROUGH_TOL)):
+        if may_relax and self._follow(self._ask(run.tracker.at(run.point), None, t.ROUGH_TOL)):
             return None
         if trial.point.cost == -np.inf:
             raise endings.overflow()
@@ -182,6 +182,10 @@ def _is_overweight(weights: Array, multipliers: Multipliers | None) -> bool:
 
 def _hint(proposal: Proposal) -> Multipliers | None:
     """Where steps form the Hessian, the judge can afford subproblems of its own, which see further."""
-    if proposal.solution.multiplier is None or not proposal.solved or proposal.local.point.model.is_direct:
+    if (
+        proposal.solution.multiplier is None
+        or not proposal.solved
+        or proposal.local.point.model.forms_hessian
+    ):
         return None
     return proposal.multipliers or multipliers_of(proposal.local, proposal.subproblem, proposal.solution)

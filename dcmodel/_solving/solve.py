@@ -88,7 +88,7 @@ def solve_request(problem: cp.Problem, request: Request, began: float) -> Result
             return _handed_back(problem, solve_discrete(problem, request, began, read_by), request, {})
         reading = read(problem, deadline=read_by, presolved=True)
         with until(read_by):  # counting the fill of a large model's Hessian takes time too
-            _ = reading.model.is_direct
+            _ = reading.model.forms_hessian
     except OutOfTime:
         return _handed_back(problem, _unread(began), request, {})
     with np.errstate(all="ignore"), _values_kept_on_error(reading):

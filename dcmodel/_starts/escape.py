@@ -106,16 +106,16 @@ class Escape:
             and not model.violations.parts
             else None
         )
-        self._is_exact = self.pieces is not None and model.is_direct and not model.roles.is_curved
+        self._is_exact = self.pieces is not None and model.forms_hessian and not model.roles.is_curved
         """Whether one step finds the least value on a piece."""
         self.tried: set[bytes] = set()
         """The pieces of ϑ2 on which a descent has run: another from there would end alike."""
 
     def search(self, run: Run) -> tuple[Point, Record] | None:
         """A point below that of `run`, and the step with which a probe got there."""
-        if not len(run.measures.scales.sizes):  # sweeps needed no step
-            run.measures.update(run.point, run.weights)
-        x, sizes, (lower, upper) = run.point.x, run.measures.scales.sizes, run.point.model.bounds
+        if not len(run.tracker.scales.sizes):  # sweeps needed no step
+            run.tracker.update(run.point, run.weights)
+        x, sizes, (lower, upper) = run.point.x, run.tracker.scales.sizes, run.point.model.bounds
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
         sizes = np.max([sizes, room, _TRAVELLED * np.abs(x - self.start)], axis=0)
         self._is_new(run.point)
@@ -183,7 +183,7 @@ class Escape:
         return point if np.isfinite(point.cost) and self._is_new(point) else None
 
     def _probe(self, run: Run, point: Point) -> tuple[Point, Record] | None:
-        home, settings, scales = run.point, run.settings, run.measures.scales
+        home, settings, scales = run.point, run.settings, run.tracker.scales
         target = home.cost - _MARGIN * run.verdict.threshold if run.verdict else np.inf
         if run.verdict is None:  # the objective would only pull it back into the trap
             point = point.model.without_objective.at(point.x)
@@ -207,11 +207,11 @@ class Escape:
         steps = _STEPS * (2 if len(point.violations) else 1)
         probe = Ilpa(
             point,
-            replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False, is_blind=False),
+            replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False, has_no_start=False),
             watch,
         )
         if len(point.violations):  # a free first step would forget where the probe began
-            probe.proximal.gamma = probe.measures.scales.gamma
+            probe.proximal.gamma = probe.tracker.scales.gamma
         probe.channel.warm = run.channel.warm
         if probe.descend().status == "time_limit":
             raise OutOfTime
@@ -285,10 +285,10 @@ def _has_idle_products(run: Run) -> bool:
     """
     point, model = run.point, run.point.model
     slots = [slot for slot, step in model.tape.steps.items() if _is_product(step.nodes[0])]
-    if not (slots and model.is_direct):
+    if not (slots and model.forms_hessian):
         return False
     for slot in slots:
-        least = _IDLE * run.measures.scaling.argument_changes(slot)
+        least = _IDLE * run.tracker.scaling.argument_changes(slot)
         is_zero = np.abs(point.evaluation.arguments[slot]) <= least
         if not is_zero.reshape(model.tape.sizes[slot], -1).any(axis=1).all():
             return False

@@ -109,7 +109,7 @@ def interior_start(point: Point, settings: Settings) -> Point | None:
 class _Path:
     def __init__(self, model: Model, nodes: list[Node], settings: Settings) -> None:
         self.model, given = model, model.restrictions
-        self._settings = replace(settings, options=Options(), tol=_TOL, judged=False, is_blind=False)
+        self._settings = replace(settings, options=Options(), tol=_TOL, judged=False, has_no_start=False)
         self._matrices = [(_argument(node), function_of(node).shape[0]) for node in nodes]
         cones = (node for node in given.sets if isinstance(function_of(node), Semidefinite))
         self._cones = [(-_argument(node), function_of(node).order) for node in cones]

@@ -39,7 +39,7 @@ class Plan:
             began,
             np.inf if request.time_limit is None else began + request.time_limit,
             referee=conic,
-            is_blind=request.starts == 1 and bool(np.isnan(given).all()),
+            has_no_start=request.starts == 1 and bool(np.isnan(given).all()),
             is_named=request.backend != "auto",
             may_escape=request.escape is not False,
         )

@@ -22,7 +22,7 @@ class Trail:
 
     def __init__(self, start: Point) -> None:
         self._start, self._marks = start.x, [(start.cost + start.model.offset, start.x)]
-        self._is_kept = start.model.is_direct  # the points of a huge model would fill the memory
+        self._is_kept = start.model.forms_hessian  # the points of a huge model would fill the memory
 
     def add(self, objective: float, x: Array) -> None:
         if self._is_kept and not abs(objective - self._marks[-1][0]) <= _LEVEL * abs(objective):

@@ -71,7 +71,7 @@ def test_fill_decides_whether_the_hessian_is_formed(monkeypatch):
     monkeypatch.setattr(ldl.qdldl, "Solver", None)  # nothing is factorised to find out
     mesh, tangle = (read(problem).model for problem in (grid_fit(25, 3), random_graph(10_000)))
     assert tangle.tape.hessian_cost < mesh.tape.hessian_cost
-    assert mesh.is_direct and not tangle.is_direct
+    assert mesh.forms_hessian and not tangle.forms_hessian
 
 
 def test_a_hessian_that_would_not_fit_is_not_formed(monkeypatch):
@@ -79,7 +79,7 @@ def test_a_hessian_that_would_not_fit_is_not_formed(monkeypatch):
     monkeypatch.setattr(fill, "memory_budget", lambda: 1e5)
     monkeypatch.setattr(Normal, "factor", None)
     result = dc.solve(tight := low_rank("log_sum_exp", 2000))
-    assert read(roomy).model.is_direct and not read(tight).model.is_direct
+    assert read(roomy).model.forms_hessian and not read(tight).model.forms_hessian
     assert (result.status, result.value) == ("stationary", pytest.approx(expected.value, rel=1e-6))
 
 

@@ -61,7 +61,9 @@ def cold_guess(program: Program) -> Guess:
 
 
 def settle(system: System, guess: Guess, failures_left: int, most: int) -> Settled | None:
-    """None after `most` factorisations, or once `failures_left` of them have failed to improve on the best."""
+    """None after `most` factorisations, or once `failures_left` of them have failed to improve on
+    the best.
+    """
     program, (point, sides) = system.program, guess
     system.expect(point.z)
     fewest, least_error, projection = np.inf, np.inf, None

@@ -17,7 +17,7 @@ _PRIMAL_DUAL_FROM = 2000
 def sweeps_for(point: Point) -> Accelerator | None:
     """Sweeps know no constraints but bounds, and simplices on the rows of a factor."""
     model = point.model
-    if model.set_slots - model.regularizers.keys() or len(point.violations) or model.is_direct:
+    if model.set_slots - model.regularizers.keys() or len(point.violations) or model.forms_hessian:
         return None
     if (structure := Factored.of(model)) is not None:
         from .alternation import Alternation  # imports Numba

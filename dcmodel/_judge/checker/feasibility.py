@@ -1,4 +1,7 @@
-"""Feasibility, row by row. Each row is held to its own natural change; only rounding grows with its terms."""
+"""The check of feasibility. Each row g(x) ≤ 0 passes if
+
+g(x) ≤ tol · (the row's scale) + (the rounding error of the row's terms).
+"""
 
 import numpy as np
 
@@ -9,7 +12,9 @@ from ..thresholds import CLEARLY, FEASIBLE
 
 
 def is_feasible(scaling: Scaling, tol: float = FEASIBLE, x: Array | None = None) -> bool:
-    """Of the yardstick's point, and of x too if that is the point before it was clipped to its bounds."""
+    """Check the point of `scaling`. If that was clipped to its bounds, `x` is the original, and is checked
+    too.
+    """
     model = scaling.point.model
     if not model.has_constraints:
         return True
@@ -24,7 +29,7 @@ def is_feasible(scaling: Scaling, tol: float = FEASIBLE, x: Array | None = None)
 
 
 def is_clearly_violated(scaling: Scaling) -> bool:
-    """Whether some penalised row is broken by more than tolerances and rounding can explain."""
+    """Whether some penalised row is violated by more than tolerances and rounding can explain."""
     point = scaling.point
     return bool(
         (point.violations > CLEARLY * (FEASIBLE * scaling.penalty_sizes + point.violation_noise)).any()

@@ -1,13 +1,14 @@
 """The gradient of the Lagrangian at a point, and how far from zero each of its entries may be.
 
-Both come from one reverse pass over the tape, as in automatic differentiation. Beside each weight w runs an
-allowance e, which passes through the absolute values of the Jacobians, so that no two allowances cancel. With
-θ = √tol, and a *tiny step* being θ times each variable's scale, the allowance of a variable is the sum of:
+Both come from one reverse pass over the tape, as in automatic differentiation. Beside each weight runs its
+tolerance, which we call its *allowance*. That passes through the absolute values of the Jacobians, so that no
+two allowances cancel. Let θ be about 10 √tol (see `slope_share`), and let a *tiny step* move each variable by
+θ times its scale. The allowance of a variable is the sum of:
 
 1. θ times the sum of the sizes of the terms in its slope. This is componentwise backward error.
 2. The change of those terms over a tiny step, by their own second derivatives.
 3. The slope of each function that flattens out, as exp(−x) and x⁴ do, up to `tol` times its usual slope.
-4. `tol` times the natural size of each multiplier that is not zero, since a computed one is never exact.
+4. `tol` times the typical size of each multiplier that is not zero, since a computed one is never exact.
 
 A kink, a constraint or a bound takes a multiplier only if it is within a tiny step of the point.
 """
@@ -31,12 +32,14 @@ from .. import thresholds as t
 
 
 def slope_share(tol: float) -> float:
-    """θ. A gain is about the square of a slope, and this test only has to catch a scale that is far off."""
+    """Return θ. A decrease is about the square of a slope, and this test only has to catch a scale that is
+    far off.
+    """
     return max(tol**0.5, min(t.SLACK * tol**0.5, t.WIDEST_SHARE))
 
 
 class Multiplier(NamedTuple):
-    """That of one step of the tape: a kink, a set, or the penalty of a constraint."""
+    """The multiplier of one function of the tape: a kink, a set, or the penalty of a constraint."""
 
     weight: Weights
     """The part of the step's weight that `slope` stands for. The rest has the function's own subgradient."""
@@ -45,7 +48,9 @@ class Multiplier(NamedTuple):
 
 
 class Slopes:
-    """`residual` is the Lagrangian's `gradient`, less what bounds hold. `allowance` is its tolerance."""
+    """`residual` is the Lagrangian's `gradient`, with zero where a bound is active. `allowance` is its
+    tolerance.
+    """
 
     def __init__(self, scaling: Scaling, multipliers: Mapping[int, Multiplier], tol: float) -> None:
         self._scaling, self._point, self._tol, self._share = (
@@ -74,7 +79,8 @@ class Slopes:
             self._pass_down(slot, Multiplier(self._waiting.get(slot, 0.0), left))
         gradient, (lower, upper) = spread(self._waiting[0], len(x)), model.bounds
         room = np.where(gradient > 0, x - lower, upper - x)
-        # Under a logarithm the tiny step shrinks with x. A bound is also near if the way there gains nothing.
+        # Under a logarithm the tiny step shrinks with x, so a bound also counts as near if the objective
+        # would decrease by a negligible amount on the way there.
         size = min(scaling.objective, max(self._point.magnitude, 1.0))
         is_near = (room <= tol * np.minimum(upper - lower, 1.0)) & (np.abs(gradient) * room <= tol * size)
         self.is_held = is_near | (room <= self.tiny_step)

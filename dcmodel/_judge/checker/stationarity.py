@@ -2,7 +2,7 @@
 
 A point is stationary if it is feasible and passes two tests, either of which may refuse it:
 
-1. The dual bound. The convex model at the point can gain at most `tol` times the objective's size.
+1. The dual bound. The convex model at the point decreases by at most `tol` times the objective's scale.
 2. The balance of slopes. With true subgradients and multipliers, each variable's slope is zero to within the
    allowance of `slopes.py`. This test does not use the objective's value, which one outlier can inflate.
 
@@ -28,7 +28,9 @@ from .feasibility import is_clearly_violated, is_feasible
 from .slopes import Multiplier, Slopes
 
 Nearby = Callable[[], tuple[Point, Array] | None]
-"""It gives another point, and the size of each constraint's multiplier there. It is asked only if need be."""
+"""A function that gives another point, and the size of each constraint's multiplier there. It is called only
+if need be.
+"""
 
 
 class Refusal(StrEnum):
@@ -67,9 +69,10 @@ def check_stationary(
     returns: Sequence[Point] = (),
     nearby: Nearby = lambda: None,
 ) -> Refusal | None:
-    """`returns` holds the ends of the runs that left the point, which only a degenerate one needs.
+    """Return None if the certificate holds, and otherwise the reason for refusing it.
 
-    `feasibility` is the tolerance of the constraints. It is None where their violation is the objective.
+    `feasibility` is the tolerance of the constraints, or None where their violation is the objective.
+    `returns` holds the ends of the runs that left the point, which only a degenerate point needs.
     """
     scaling, subproblem, tol = certificate.scaling, certificate.subproblem, certificate.tol
     point = scaling.point
@@ -103,7 +106,9 @@ def check_locally_infeasible(point: Point, weights: Array, certificate: Stationa
 
 
 def negligible_decrease(scaling: Scaling, tol: float, weights: Array) -> float:
-    """The largest decrease that counts as none. The constraints' multipliers magnify their rounding."""
+    """Return the largest decrease that counts as none. The multipliers `weights` magnify the constraints'
+    rounding error.
+    """
     return max(tol * scaling.objective + t.NOISE * scaling.noise, t.NOISE * scaling.penalty_noise(weights))
 
 
@@ -132,9 +137,10 @@ def is_degenerate(scaling: Scaling, weights: Array, tol: float, nearby: Nearby) 
 
 
 def nearby_distance(scaling: Scaling, tol: float) -> float:
-    """In natural moves, a distance that is beyond any at which a degenerate point could pass for this one.
+    """Return how far, in scales, the second point must be for a comparison of multipliers.
 
-    A row that vanishes to third order, as at a cusp, hides a distance of the cube root of its violation.
+    This is a heuristic. A row that vanishes to third order, as at a cusp, cannot tell points apart that are
+    within the cube root of its violation, so the second point should lie beyond that.
     """
     point = scaling.point
     shares = (point.violations + point.violation_noise) / scaling.penalty_sizes
@@ -142,9 +148,10 @@ def nearby_distance(scaling: Scaling, tol: float) -> float:
 
 
 def beats(other: Point, scaling: Scaling, weights: Array, tol: float) -> bool:
-    """Whether another point is feasible, and better by more than any greater violation could have bought.
+    """Whether another point is feasible, and better by more than its greater violation can explain.
 
-    That is the violation times the multiplier, or at a cusp, where the multiplier is huge, its cube root.
+    A violation explains a decrease of its size times the multiplier. At a cusp, where the multiplier is huge,
+    it explains its cube root.
     """
     point = scaling.point
     more = np.maximum(other.violations - point.violations, 0.0)

@@ -21,7 +21,7 @@ class Replacement(ABC):
     expression: cp.Expression
     implied: list[cp.Constraint]
     """The constraints that then hold by themselves, and are not read."""
-    is_direct: bool = True
+    forms_hessian: bool = True
     """Whether a variable is read as the expression. If not, an equation ties the two."""
 
     @property

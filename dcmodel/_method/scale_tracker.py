@@ -7,11 +7,11 @@ from .._types import Array
 from . import thresholds as t
 
 
-class Measures:
+class ScaleTracker:
     def __init__(self, point: Point) -> None:
         self._point = point
-        self._scaling = Scaling(point) if point.model.is_direct or len(point.violations) else None
-        self._slopes = None if point.model.is_direct else SlopeScales()
+        self._scaling = Scaling(point) if point.model.forms_hessian or len(point.violations) else None
+        self._slopes = None if point.model.forms_hessian else SlopeScales()
         self.scales: Scales = self._slopes or self.scaling
         """Those of the steps."""
 
