@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import dcmodel as dc
+from dcmodel._solving import solve as solving
 from dcmodel._starts import multistart as starts
-from dcmodel._starts.multistart import Outcome, Plan
+from dcmodel._starts.plan import Plan
+from dcmodel._starts.single import Outcome
 
 
 def bumpy():
@@ -88,12 +90,13 @@ def test_a_finished_task_is_handed_over_while_a_later_one_still_runs():
 
 
 def test_workers_do_not_read_the_model_again_once_time_has_run_out(monkeypatch):
-    readings, read = [], starts.read
-    monkeypatch.setattr(starts, "read", lambda *given, **how: readings.append(1) or read(*given, **how))
+    readings, read = [], solving.read
+    monkeypatch.setattr(solving, "read", lambda *given, **how: readings.append(1) or read(*given, **how))
     with joblib.parallel_config(backend="threading"):
         result = dc.solve(bumpy()[0], starts=6, n_jobs=2, time_limit=0)
     assert [run.status for run in result.runs] == ["time_limit"] * 6
-    assert len(readings) == 1 and np.isfinite(result.value)
+    assert len(readings) == 2  # once by the solve itself, and once by the worker of the first start
+    assert np.isfinite(result.value)
 
 
 def test_products_that_are_zero_beside_a_curved_function_of_a_kink():

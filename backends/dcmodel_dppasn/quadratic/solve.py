@@ -15,10 +15,10 @@ from .program import EPSILON, Program
 from .systems import System
 from .unconstrained import solve_unconstrained
 
-_FIRST_TRY = {"patience": 3, "most": 16}
+_FIRST_FAILURES, _FIRST_STEPS = 3, 16
 """The active-set method may spend about half of what the interior-point method would."""
 
-_POLISH = {"patience": 0, "most": 6}
+_POLISH_STEPS = 6
 """From near the solution it must improve at every step."""
 
 _POLISH_FROM = 1e-3
@@ -68,7 +68,7 @@ def _solve_in_sizes(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | Non
     guess = cold_guess(program)
     if warm is not None and len(warm.z) == len(program.has_weight):
         guess = _recalled(program, guess, warm)
-    first_try = settle(system, guess, _FIRST_TRY["patience"], min(_FIRST_TRY["most"], most))
+    first_try = settle(system, guess, _FIRST_FAILURES, min(_FIRST_STEPS, most))
     if not search.is_ended_by(first_try):
         search.follow_path(most)
     (point, sides), found = search.guess, search.best
@@ -134,14 +134,16 @@ class _Search:
 
 def _polished(system: System, guess: Guess) -> Settled | None:
     """Where multipliers are not unique the path ends at half a penalty's weight. This takes the least."""
-    program, outcome = system.program, settle(system, guess, **_POLISH)
+    program, outcome = system.program, settle(system, guess, 0, _POLISH_STEPS)
     if outcome is None or not outcome.exact:
         return outcome
     point, sides = outcome.guess
     z = point.z * (sides != 0)
     for entries, _ in program.cones:
         z[entries] = point.z[entries]
-    least = None if (z == point.z).all() else settle(system, Guess(replace(point, z=z), sides), **_POLISH)
+    least = (
+        None if (z == point.z).all() else settle(system, Guess(replace(point, z=z), sides), 0, _POLISH_STEPS)
+    )
     return least if least is not None and least.exact else outcome
 
 
