@@ -15,7 +15,6 @@ from .._functions import Square
 from .._maps.inspection import function_of
 from .._maps.linear import dense
 from .._maps.rows import end_to_end
-from .._method import thresholds as t
 from .._types import Array
 
 _MOST_TRIALS = 40
@@ -26,6 +25,18 @@ _MOST_WORK = 2e6
 
 _MOST_FAILURES = 4
 """After this many failures in a row, the loop takes over."""
+
+_ACCEPTED, _VERY_SUCCESSFUL = 0.02, 0.7
+"""A step is taken from the first ratio of actual to predicted decrease on, and corrected below the second."""
+
+_GAMMA_FACTOR = 10.0
+"""The damping γ falls by at most this factor after a step."""
+
+_DAMPED = 1e-3
+"""γ shortens a step noticeably if its term is this fraction of the predicted decrease."""
+
+_LONGEST_CORRECTION = 0.7
+"""A correction that is longer than this fraction of the step is not a second-order effect."""
 
 
 class Descent(NamedTuple):
@@ -68,27 +79,25 @@ class GaussNewton:
         """From the γ of the step that led to `start`."""
         point, failures, linear = start, 0, self._linearised(start)
         metric = np.diag(np.ones(len(point.x)) / self._scales.unit**2)
-        gamma /= t.FACTOR
+        gamma /= _GAMMA_FACTOR
         for _ in range(_MOST_TRIALS):
             factor, step, is_singular = lapack.dposv(linear.normal + gamma * metric, -linear.slope)
             predicted, proximal = -linear.slope.dot(step) / 2, gamma * step.dot(metric).dot(step) / 2
             if is_singular or not predicted < np.inf:
                 break
-            if (
-                predicted <= linear.noise and proximal > t.HOLDING * predicted and not failures
-            ):  # γ may hide the rest
-                gamma /= t.FACTOR**2
+            if predicted <= linear.noise and proximal > _DAMPED * predicted and not failures:
+                gamma /= _GAMMA_FACTOR**2  # The damping may be hiding the rest of the decrease.
                 continue
             trial = self._at(point.x + step)
             if predicted <= linear.noise:  # Φ cannot show this step's gain, but x has digits to gain from it
                 is_level = trial.cost <= min(point.cost + linear.noise, start.cost)
                 return Descent(trial if is_level else point, not failures)
-            if t.GOOD * predicted > point.cost - trial.cost > -np.inf:
+            if _VERY_SUCCESSFUL * predicted > point.cost - trial.cost > -np.inf:
                 trial = self._corrected(point, trial, linear, factor)
             ratio = (point.cost - trial.cost) / predicted
-            if ratio >= t.ENOUGH:
+            if ratio >= _ACCEPTED:
                 point, failures, linear = trial, 0, self._linearised(trial)
-                gamma *= max(1 / t.FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
+                gamma *= max(1 / _GAMMA_FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
             elif (failures := failures + 1) < _MOST_FAILURES:
                 gamma *= max(2.0**failures, predicted / proximal)
             else:
@@ -100,7 +109,7 @@ class GaussNewton:
         step = plain.x - origin.x
         error = self._residuals(plain) - linear.residuals - linear.jacobian.dot(step)
         correction = lapack.dpotrs(factor, -error.dot(linear.jacobian))[0]
-        if not self._scales.norm(correction) <= t.NEAR * self._scales.norm(step):
+        if not self._scales.norm(correction) <= _LONGEST_CORRECTION * self._scales.norm(step):
             return plain
         corrected = self._at(plain.x + correction)
         return corrected if corrected.cost < plain.cost else plain

@@ -1,4 +1,4 @@
-"""What rounding leaves of terms that cancel is no coefficient, bound or clash. A small number still is."""
+"""What rounding leaves of terms that cancel is no coefficient, bound or conflict. A small number still is."""
 
 import cvxpy as cp
 import numpy as np
@@ -46,8 +46,10 @@ def test_cancelled_coefficients(name, size):
         nothing = factor * NOTHING[name](x)
         reading = read(cp.Problem(cp.Minimize(cp.sum(nothing) + cp.norm1(nothing)), [nothing == 0]))
         assert reading.model.at(np.full(size, 1e12)).cost == 0
-        assert not (reading.constraints.bounds or reading.constraints.rows or reading.constraints.clash)
-        assert read(cp.Problem(cp.Minimize(0), [nothing >= factor])).constraints.clash is not None
+        assert not (
+            reading.constraints.bounds or reading.constraints.rows or reading.constraints.contradiction
+        )
+        assert read(cp.Problem(cp.Minimize(0), [nothing >= factor])).constraints.contradiction is not None
 
 
 @pytest.mark.parametrize("factor", FACTORS)
@@ -93,15 +95,15 @@ TIGHT = {
 
 @pytest.mark.parametrize("factor", FACTORS)
 @pytest.mark.parametrize("name", TIGHT)
-def test_a_clash_needs_a_margin_and_no_more(name, factor):
+def test_a_contradiction_needs_a_margin_and_no_more(name, factor):
     z = cp.Variable(2)
-    tight, clashing = ([factor * excess <= 0 for excess in TIGHT[name](z, gap)] for gap in (0.0, 1e-6))
+    tight, conflicting = ([factor * excess <= 0 for excess in TIGHT[name](z, gap)] for gap in (0.0, 1e-6))
     assert solve(cp.Problem(cp.Minimize(cp.sum_squares(z - 5)), tight)).status == "stationary"
     if name != "linear row":  # that one is a solver's to prove
-        assert read(cp.Problem(cp.Minimize(0), clashing)).constraints.clash is not None
+        assert read(cp.Problem(cp.Minimize(0), conflicting)).constraints.contradiction is not None
 
 
-def test_a_clash_of_bounds_names_both():
+def test_a_contradiction_of_bounds_names_both():
     x = cp.Variable(3, name="x", nonneg=True)
     result = dc.solve(cp.Problem(cp.Minimize(cp.sum(x)), [x <= 5, x[1] <= -1e-9]))
     assert result.status == "infeasible"
@@ -117,9 +119,9 @@ def test_bounds_that_rounding_crossed_keep_the_variables_own():
 @pytest.mark.parametrize("factor", FACTORS)
 def test_a_constant_matrix_inequality(factor):
     x, singular = cp.Variable(), factor * data(4, 2) @ data(4, 2).T
-    for shift, clashes in ((0.0, False), (1e-6 * factor, True)):
+    for shift, conflicts in ((0.0, False), (1e-6 * factor, True)):
         problem = cp.Problem(cp.Minimize(x), [cp.Constant(singular) >> shift * np.eye(4)])
-        assert (read(problem).constraints.clash is not None) == clashes
+        assert (read(problem).constraints.contradiction is not None) == conflicts
 
 
 @pytest.mark.parametrize("n", [3, 20])
@@ -132,7 +134,7 @@ def test_a_matrix_that_is_symmetric_up_to_rounding_is_left_free(n, factor):
     )
     for matrix in (a.T @ p + p @ a, a.T @ p @ a, t * factor * rounded + factor * rounded, t * inverse):
         found = read(cp.Problem(cp.Minimize(cp.lambda_max(matrix)))).constraints
-        assert not (found.rows or found.bounds or found.clash)
+        assert not (found.rows or found.bounds or found.contradiction)
     assert read(cp.Problem(cp.Minimize(cp.lambda_max(a.T @ p + p @ a * (1 + 1e-6))))).constraints.rows
 
 

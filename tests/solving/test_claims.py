@@ -193,7 +193,7 @@ def test_one_negative_eigenvalue_beside_a_cluster_is_found():
 
 
 def test_a_maximum_of_the_violation_is_not_locally_infeasible(monkeypatch):
-    monkeypatch.setattr("dcmodel._form.Model.is_direct", False)
+    monkeypatch.setattr("dcmodel._form.Model.forms_hessian", False)
     A, x = np.random.default_rng(0).normal(size=(15, 20)), cp.Variable(20, value=np.zeros(20))
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.square(A @ x) >= 1])
     assert dc.solve(problem, escape=False, max_iter=30).status != "locally_infeasible"
