@@ -46,3 +46,19 @@ def test_only_the_automatic_backend_follows_a_path_and_the_record_says_so(backen
     result = dc.solve(problem, backend=backend, escape=False)
     assert result.status == "stationary" and dc.certify(problem).stationary
     assert any("barrier path" in record.method for record in result.history) == (backend == "auto")
+
+
+def test_a_path_finishes_where_many_variables_arrive_at_their_bounds():
+    """Forty days of a battery under a sigmoid tariff."""
+    hours, rng = 960, np.random.default_rng(13)
+    load = 20 + 45 * np.cos(np.arange(hours) * 2 * np.pi / 24) + rng.normal(0, 5, hours)
+    x, level = cp.Variable(hours, bounds=[-1, 0.4]), cp.Variable(hours + 1, bounds=[0, 100])
+    grid, rules = load + 100 * x, [level[0] == 0, level[1:] == level[:-1] + 100 * x]
+    bill = cp.sum(cp.multiply(grid, 1 + 9 / (1 + cp.exp(-grid / 5)))) + 100 * cp.max(grid)
+    cp.Problem(cp.Minimize(cp.sum(cp.maximum(grid, 10 * grid)) + 100 * cp.max(grid)), rules).solve(
+        cp.CLARABEL
+    )
+    of_linear_program = bill.value
+    result = dc.solve(cp.Problem(cp.Minimize(bill), rules), warm_start=False)
+    assert result.status == "stationary" and result.value < of_linear_program
+    assert any("barrier path" in record.method for record in result.history)

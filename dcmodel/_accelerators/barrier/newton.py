@@ -25,8 +25,12 @@ from .scaling import PathScales
 _RHO = 1e7
 """ρ, in scaled units. The rounding of Jᵀ W J then leaves H half of its digits."""
 
-_RIDGE, _UNIFORM = 1e-15, 1e-3
-"""In scaled units, what is added to the diagonal of K in any case, and to that of D."""
+_RIDGE = 1e-15
+"""In scaled units, what is added to the diagonal of K in any case."""
+
+_FIRST_DAMPING, _DAMPING_FALL, _LEAST_DAMPING = 1e-3, 0.8, 1e-7
+"""In scaled units, what is added to the diagonal of D. It keeps the steps short while the constraints are far
+from being met. After that it falls, or the steps would creep where the objective is nearly flat."""
 
 _FIRST_SHIFT, _SAFE_SHIFT, _LARGEST_SHIFT = 1e-4, 1.3, 1e12
 """The first δ that is ever tried, one that is not passed over, and one at which the method gives up."""
@@ -38,7 +42,9 @@ _SHIFT_RISE, _SHIFT_FALL = 8.0, 3.0
 class NewtonSystem:
     def __init__(self) -> None:
         self._normal: Normal | LiftedNormal | None = None
-        self._last_shift = 0.0
+        self._last_shift, self._damping = 0.0, _FIRST_DAMPING
+        self.is_shifted = False
+        """Whether the last matrix needed a shift."""
 
     def factorise(self, derivatives: Derivatives, softness: Array, bounds: Array, scales: PathScales) -> bool:
         """`bounds` is the diagonal of Σ. False if no shift makes K positive definite."""
@@ -48,14 +54,18 @@ class NewtonSystem:
         unit = scales.objective / scales.variables**2
         diagonal = bounds + _RIDGE * unit
         factor = self._normal.factor(self._weights, diagonal)
+        self.is_shifted = factor is None
         if factor is None:
-            metric = _UNIFORM * unit + _lack_of_dominance(derivatives.hessian, scales.variables)
+            metric = self._damping * unit + _lack_of_dominance(derivatives.hessian, scales.variables)
             for shift in self._shifts():
                 if factor := self._normal.factor(self._weights, diagonal + shift * metric):
                     self._last_shift = shift
                     break
         self._factor = factor
         return factor is not None
+
+    def lower_damping(self) -> None:
+        self._damping = max(_DAMPING_FALL * self._damping, _LEAST_DAMPING)
 
     def solve(self, gradient: Array, residual: Array) -> tuple[Array, Array, Array]:
         """d, J d and Δy, for this g and r."""
@@ -65,7 +75,9 @@ class NewtonSystem:
         return step, image, self._weights * (residual + image)
 
     def _shifts(self) -> Iterator[float]:
-        shift = max(self._last_shift / _SHIFT_FALL, _RIDGE / _UNIFORM) if self._last_shift else _FIRST_SHIFT
+        shift = (
+            max(self._last_shift / _SHIFT_FALL, _RIDGE / self._damping) if self._last_shift else _FIRST_SHIFT
+        )
         while shift < _LARGEST_SHIFT:
             yield shift
             shift = min(_SHIFT_RISE * shift, _SAFE_SHIFT if shift < _SAFE_SHIFT else np.inf)

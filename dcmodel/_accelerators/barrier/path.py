@@ -5,6 +5,10 @@
 where the slacks s are s_I, and then the distances of x from its finite bounds. The multipliers y go with
 the equations, and z with the slacks.
 
+Where the Hessian needs a shift, variables keep arriving at their bounds even for a small μ. The usual rule
+would cut the whole step at each arrival, so the iterations would grow with the size of the model. A
+*projected step* is then tried first: it goes further, and only the slacks that would reach zero stop short.
+
 The method has no restoration phase. Where it makes no progress it stops, and iLPA's own steps go on.
 """
 
@@ -38,6 +42,10 @@ _OFF_BOUNDS = 0.1
 _TO_BOUNDARY = 0.99
 """A step takes at most this share of any slack or multiplier, or 1 − μ if that is more."""
 
+_PROJECTED_LENGTHS, _PROJECTED_SLACK, _PROJECTED_VIOLATION = (1.0, 0.5, 0.25, 0.1), 0.1, 1.0
+"""The lengths of a projected step that are tried, the fraction of each slack that it must leave, and the
+total violation, in scaled units, that it may cause. Beyond that, it must halve the violation."""
+
 _OFF_CENTRE = 1e10
 """Each product s z is kept within this factor of μ."""
 
@@ -51,7 +59,7 @@ _WINDOW, _LEAST_GAIN = 20, 1e-4
 """It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
 
 _MENDED = 0.01
-"""An end with more than this share of the first violation, and of a row's scale, counts as stuck."""
+"""An end with more than this share of the first violation is stuck, unless a projected step explains it."""
 
 _MOST_WINDOWS = 150
 """This bounds a path on which the objective falls for ever."""
@@ -87,7 +95,7 @@ class _Direction(NamedTuple):
 
 
 def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
-    """From the yardstick's point, once that is moved off its bounds. The deadline only ends the path."""
+    """Start from the point of `scaling`, once that is moved off its bounds. The deadline ends the path."""
     size, (lower, upper) = len(scaling.sizes), program.bounds
     margins = _OFF_BOUNDS * np.minimum(program.sizes(scaling), upper - lower)
     values = program.at(program.lifted(scaling.point.x).clip(lower + margins, upper - margins))
@@ -102,7 +110,7 @@ def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
                 break
             if path.rescalings - rescalings == _WINDOW and path.is_at_last_mu:
                 break  # It is feasible, and has far to go. The steps of iLPA lengthen, and these would not.
-    is_stuck = path.violation(path.iterate) > _MENDED * max(first, 1.0)
+    is_stuck = path.violation(path.iterate) > max(_MENDED * first, _PROJECTED_VIOLATION)
     return End(path.iterate.x[:size], path.has_converged, path.iterations, is_stuck)
 
 
@@ -147,7 +155,12 @@ class _Path:
             return False
         change = self.mu / slacks - z - direction.slacks / softness
         centre = self.mu / trial.slacks
-        self._z = (z + self._longest(z, change) * change).clip(centre / _OFF_CENTRE, centre * _OFF_CENTRE)
+        if length > direction.longest:  # After a projected step, each multiplier has its own length too.
+            self._system.lower_damping()
+            z = np.maximum(z + change, _PROJECTED_SLACK * z)
+        else:
+            z = z + self._longest(z, change) * change
+        self._z = z.clip(centre / _OFF_CENTRE, centre * _OFF_CENTRE)
         self._y, self.iterate = self._y + length * direction.y, trial
         self.iterations += 1
         return True
@@ -216,6 +229,12 @@ class _Path:
         def is_accepted(trial: _Iterate) -> bool:
             return self._filter.accepts(current, self._pair(trial, self.mu), length, slope)
 
+        allowed = max(_PROJECTED_VIOLATION, current.violation / 2)
+        for longer in _PROJECTED_LENGTHS if self._system.is_shifted else ():
+            if longer > 2 * length:
+                trial = self._projected(newton, longer)
+                if self.violation(trial) < allowed and is_accepted(trial):
+                    return trial, newton, longer
         if is_accepted(trial := self._moved(newton, length)):
             return trial, newton, length
         if found := self._corrected(gradient, trial, length, is_accepted):
@@ -248,6 +267,15 @@ class _Path:
     def _moved(self, direction: _Direction, length: float) -> _Iterate:
         values = self._program.at(self.iterate.x + length * direction.x)
         return self._iterate_at(values, self.iterate.slacks + length * direction.slacks)
+
+    def _projected(self, direction: _Direction, length: float) -> _Iterate:
+        """Return the end of a step in which each slack stops short of zero by itself."""
+        program, count, before = self._program, self._inequalities, self.iterate.slacks
+        straight = before + length * direction.slacks
+        slacks = np.maximum(straight, _PROJECTED_SLACK * before)
+        step = length * direction.x + program.from_bounds((slacks - straight)[count:])
+        slacks[count:] = before[count:] + program.to_bounds(step)
+        return self._iterate_at(program.at(self.iterate.x + step), slacks)
 
     def _iterate_at(self, values: Values, slacks: Array) -> _Iterate:
         """A slack that is less than its row's own room is raised to that, which lowers both θ and φ."""
