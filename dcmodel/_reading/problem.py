@@ -88,7 +88,7 @@ class Reading:
     def snapshot(self) -> Callable[[], None]:
         """A function that puts back the values that the variables hold now, or their lack of one."""
         variables = [unknown.variable for unknown in self.all_unknowns]
-        variables += [replacement.replaced for replacement in self.replacements if replacement.forms_hessian]
+        variables += [replacement.replaced for replacement in self.replacements if replacement.is_substituted]
         held = [(variable, variable._value) for variable in variables]
 
         def restore() -> None:
@@ -148,19 +148,19 @@ def read(
 
 def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequence[Replacement]) -> Reading:
     for replacement in replaced:
-        if replacement.forms_hessian:
+        if replacement.is_substituted:
             reader.replace(replacement.replaced, replacement.expression)
     sign = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     objective = (reader.flat(problem.objective.args[0]) * sign).cancelled()
     constraints, implied = Constraints(reader), {id(each) for one in replaced for each in one.implied}
-    constraints.substituted = {id(each.replaced) for each in replaced if each.forms_hessian}
+    constraints.substituted = {id(each.replaced) for each in replaced if each.is_substituted}
     for constraint in problem.constraints:
         if id(constraint) not in implied:
             constraints.add(constraint)
         elif limit := constraint.args[-1].parameters():  # so that a change of the limit is noticed
             reader.value(cp.hstack([cp.sum(parameter) for parameter in limit]))
     for replacement in replaced:
-        if not replacement.forms_hessian:
+        if not replacement.is_substituted:
             constraints.stand_in(replacement.replaced == replacement.expression, replacement.constraint)
     unknowns = list(reader.unknowns.values())
     if not unknowns:

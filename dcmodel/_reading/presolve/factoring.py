@@ -36,14 +36,14 @@ class Factoring(Replacement):
             cp.Variable((height, rank), f"{side}({describe(matrix)})", complex=matrix.is_complex())
             for side, height in zip(("U", "V")[: 2 - self.is_semidefinite], matrix.shape, strict=False)
         ]
-        forms_hessian = (
+        is_substituted = (
             isinstance(matrix, cp.Variable)
             and attributes <= ({"PSD", "symmetric", "hermitian"} if self.is_semidefinite else set())
             and (self.is_semidefinite or not has_matrix_atoms(problem))
             and all(isinstance(each, _TAKE_NONLINEAR_ROWS) for each in problem.constraints)
         )
         implied = [constraint, *cone] if self.is_semidefinite else [constraint]
-        super().__init__(constraint, matrix, self._factors[0] @ self._factors[-1].H, implied, forms_hessian)
+        super().__init__(constraint, matrix, self._factors[0] @ self._factors[-1].H, implied, is_substituted)
 
     @property
     def words(self) -> str:
@@ -67,7 +67,7 @@ class Factoring(Replacement):
 
     def put_back(self, values: dict[cp.Variable, Array], value_of: Callable[[cp.Expression], Array]) -> None:
         parts = [values.pop(factor) for factor in self._factors]
-        if self.forms_hessian:
+        if self.is_substituted:
             values[self.replaced] = parts[0] @ parts[-1].conj().T
 
 

@@ -21,7 +21,7 @@ class Replacement(ABC):
     expression: cp.Expression
     implied: list[cp.Constraint]
     """The constraints that then hold by themselves, and are not read."""
-    forms_hessian: bool = True
+    is_substituted: bool = True
     """Whether a variable is read as the expression. If not, an equation ties the two."""
 
     @property
