@@ -8,6 +8,7 @@ Where terms cancel, what rounding leaves of them is dropped.
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, count
+from operator import attrgetter, lt
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -25,6 +26,7 @@ MAX_COEFFICIENTS = 100_000_000
 SHIFT = 40  # a key is (node number << SHIFT) | entry
 ENTRY = (1 << SHIFT) - 1
 _NO_INDEX, _NO_VALUE = np.zeros(0, dtype=np.int64), np.zeros(0)
+_LEVEL, _LINEAR, _KINKED = attrgetter("level"), attrgetter("linear"), attrgetter("kinked")
 
 
 class Node:
@@ -82,15 +84,15 @@ class Affine:
 
     @property
     def level(self) -> int:
-        return max((node.level for node in self.sources), default=0)
+        return max(map(_LEVEL, self.sources), default=0)
 
     @property
     def linear(self) -> bool:
-        return all(node.linear for node in self.sources)
+        return all(map(_LINEAR, self.sources))
 
     @property
     def kinked(self) -> bool:
-        return any(node.kinked for node in self.sources)
+        return any(map(_KINKED, self.sources))
 
     @property
     def is_constant(self) -> bool:
@@ -189,6 +191,10 @@ class Affine:
             return self
         if self._has_one_in_each_row and self.values.all():
             return self
+        if self.size == 1 and len(self.keys) <= LONG:  # Lists are quicker than arrays for one short row.
+            keys = self.keys.tolist()
+            if all(map(lt, keys, keys[1:])) and all(self.values.tolist()) and keys:
+                return self
         first, values = self._sums()
         kept = first[values != 0]
         keys = self.keys[kept]
@@ -227,12 +233,16 @@ class Affine:
             return order, self.values[order]
         return order[first], added_into(first.cumsum() - 1, self.values[order], 0)
 
-    @cached_property
+    @property
     def _has_one_in_each_row(self) -> bool:
         """And lists them in the order of the rows."""
         if self.runs or len(self.rows) != self.size:
             return False
-        return self.size == 1 or bool((self.rows == np.arange(self.size)).all())
+        return self.size == 1 or self._is_in_order
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        return bool((self.rows == np.arange(self.size)).all())
 
     def _entries_of_nodes(self) -> int:
         return sum(node.size for node in self.nodes.values())

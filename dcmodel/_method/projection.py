@@ -47,6 +47,8 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
     searches = 0
     for number in range(_ROUNDS):
         here = model.sets_only.at(x)
+        if number and here.is_inside_sets():
+            return model.at(x)
         local = LocalModel(here, np.zeros(0), Scaling(here))
         if local.is_inside_sets and np.isfinite(local.regularizer.value(local.center)):
             return model.at(x)

@@ -85,7 +85,7 @@ class Constraints(Relations):
         for bound, sign, side in zip(variable.bounds or (), (-1.0, 1.0), ("lower", "upper"), strict=False):
             if bound is not None:
                 bound = self._reader.constant(bound, True) if isinstance(bound, cp.Expression) else bound
-                values = np.broadcast_to(dense(bound) if np.ndim(bound) else bound, variable.shape).ravel()
+                values = np.full(variable.shape, dense(bound) if np.ndim(bound) else bound, float).ravel()
                 self.state((unknown.entries() - values) * sign, f"the {side} bound of {variable.name()}")
         if attributes["PSD"] or attributes["NSD"]:
             self._read(variable >> 0 if attributes["PSD"] else variable << 0)

@@ -17,6 +17,7 @@ from .._maps.affine import MAX_COEFFICIENTS, Affine, Node, check_size
 from .._maps.inspection import one_each
 from .._maps.tape import Evaluation, Tape, reachable
 from .._types import Array
+from .collection import collector_paused
 from .constraints import Constraints
 from .naming import describe
 from .presolve import Presolved, Ranges, Replacement, Substitution, presolve, replacements
@@ -124,7 +125,7 @@ def read(
     reader = Reader() if replaced else reader
     reader.deadline = deadline
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), collector_paused():
             reading = _read(problem, reader, presolved, replaced)
     except RecursionError:
         raise ModelError(

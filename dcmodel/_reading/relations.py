@@ -46,7 +46,7 @@ from .tied import TiedConstraint
 _MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 
 Terms = Callable[[], Array]
-"""The size of the constants that were added up in each row. It is found only when rows seem to clash."""
+"""The size of the constants that were added up in each row. It is found only when rows seem to conflict."""
 
 
 class Relations(Restrictions):
@@ -81,7 +81,7 @@ class Relations(Restrictions):
         self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
-        """Let bounds meet where only rounding crossed them, and note a clash elsewhere. Whether any moved."""
+        """Let bounds meet where only rounding crossed them, and note a conflict elsewhere. Whether any moved."""
         crossed = placement.lower > placement.upper
         if not crossed.any():
             return False
@@ -140,7 +140,9 @@ class Relations(Restrictions):
 
     def _hold(self, excess: Affine, equal: bool, terms: Terms) -> Held:
         penalties = len(self.penalties)
-        if excess.linear:
+        if _is_scalar_bound(excess):
+            held = self._scalar_bound(excess, equal, terms)
+        elif excess.linear:
             excess = self._without_constant_rows(excess, equal, terms)
             held = self._linear(excess, equal, terms)
         else:
@@ -157,7 +159,7 @@ class Relations(Restrictions):
         return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
 
     def _checked(self, constants: Array, terms: Terms) -> Array:
-        """Constants that must not be above zero, less their rounding. Any that still is makes a clash."""
+        """Constants that must not be above zero, less their rounding. Any that still is is a conflict."""
         if (constants <= 0).all():
             return constants
         sizes = terms()
@@ -168,8 +170,10 @@ class Relations(Restrictions):
         return np.where(is_false, constants, np.minimum(constants, 0.0))
 
     def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
-        """With the rows that no variable moves checked once, and left as zeros unless they clash."""
+        """With the rows that no variable moves checked once, and left as zeros unless they are false."""
         listed = excess.listed().merged(always=True)
+        if excess.size == 1 and len(listed.keys) and not listed.level:
+            return excess
         constant, values = np.bincount(listed.rows, minlength=excess.size) == 0, excess.offset
         if listed.level:
             ((values, changes, sizes),) = probe([excess])
@@ -180,6 +184,16 @@ class Relations(Restrictions):
         rest = listed.only(~constant[listed.rows])
         offset = np.where(constant, np.maximum(amounts, 0.0), excess.offset)
         return Affine(offset, rest.rows, rest.keys, rest.values, rest.nodes)
+
+    def _scalar_bound(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        """The commonest case of `_linear`, of which a model that is written entry by entry has thousands."""
+        slope, number = float(excess.values[0]), len(self.bounds)
+        end = -float(excess.offset[0]) / slope + 0.0
+        lower, upper = end if equal or slope < 0 else -np.inf, end if equal or slope > 0 else np.inf
+        self.bounds.append((excess.keys, np.array([lower]), np.array([upper])))
+        self.bound_sources.append(self._reader.graph.source)
+        self._bound_terms.append(lambda: terms() / abs(slope))
+        return Held("held exactly, as bounds", lambda found: found.of_bounds(number) / slope)
 
     def _linear(self, excess: Affine, equal: bool, terms: Terms) -> Held:
         listed = excess.listed().merged(always=True)
@@ -329,6 +343,11 @@ class Relations(Restrictions):
         self.convex_penalties.append(convex)
         treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty"
         return Held(treatment, lambda found: found.of_argument(node) @ signs)
+
+
+def _is_scalar_bound(excess: Affine) -> bool:
+    """Whether it is one row, with one entry of x."""
+    return excess.size == len(excess.keys) == 1 and not (excess.runs or excess.level or excess.values[0] == 0)
 
 
 def _on_boundary(multipliers: Array) -> Array:

@@ -11,12 +11,17 @@ def subexpressions(problem: cp.Problem, closed: type | None = None) -> Iterator[
     seen: set[int] = set()
     path: list[tuple[Any, Iterator[Any]]] = [(None, iter([problem.objective, *problem.constraints]))]
     while path:
-        following = next(path[-1][1], None)
-        if following is None:
+        for following in path[-1][1]:
+            if id(following) in seen:
+                continue
+            seen.add(id(following))
+            # A problem occurs inside a partial problem, which the reader refuses.
+            if type(following) in (closed, cp.Problem) or not following.args:
+                yield following
+            else:
+                path.append((following, iter(following.args)))
+                break
+        else:
             finished = path.pop()[0]
             if path:
                 yield finished
-        elif id(following) not in seen:
-            seen.add(id(following))
-            nested = isinstance(following, cp.Problem)  # as in a partial problem, which the reader refuses
-            path.append((following, iter(() if nested or type(following) is closed else following.args)))
