@@ -23,6 +23,7 @@ from .._result import Record
 from .._types import Array
 from ..subproblem import Solution
 from .first_point import Starter
+from .rugged import may_be_rugged, threshold_accepting
 
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
 """In natural moves. Each is tried in a direction and in its opposite."""
@@ -50,14 +51,6 @@ _PARTIAL, _KICK = 10, 3.0
 
 Moving them all would spoil the pieces that are right, when only a few are wrong.
 """
-
-_RUGGED, _SEGMENTS, _SHARES = 50, 60, tuple(np.geomspace(0.02, 1.0, 12))
-"""With this many rows for each unknown, as in a quantile of many scenarios, the pieces are tiny and most are
-poor minima. A value costs far less than a probe, so these shares of so many segments are tried first."""
-
-_UPHILL, _NEAR_SHARES = 12, 8
-"""If the objective rises steadily on so many first segments, over so many of their shares, the point lies in
-a bowl, and the scan ends. Otherwise other minima are near, and the probes get their full budget."""
 
 _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
@@ -98,7 +91,7 @@ class Escape:
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         self._draws = iter(range(draws))
         model = starter.model
-        self.work_left, self._reserve = work, max(_most_work(model) - work, 0)
+        self.work_left, self._has_scanned = work, False
         self.pieces = (
             SubtractedKinks(model)
             if model.roles.has_concave_pieces
@@ -129,27 +122,17 @@ class Escape:
         return None
 
     def _scanned(self, run: Run, sizes: Array) -> Point | None:
-        """Where the objective is rugged, a point below that of `run`, found by values on random segments."""
-        home, model = run.point, run.point.model
-        is_rugged = self.pieces is not None and model.is_small and model.extent > _RUGGED * model.size
-        if not (is_rugged and self.radii and run.verdict and self.work_left > 0):
+        """Where the objective is rugged, a point below that of `run`. Probes then get their full budget."""
+        home = run.point
+        if self._has_scanned or not (
+            self.pieces and may_be_rugged(home.model) and self.radii and run.verdict
+        ):
             return None
-        best, target = home, home.cost - _MARGIN * run.verdict.threshold
-        is_bowl = True
-        for number in range(_SEGMENTS):
-            if is_bowl and number >= _UPHILL:
-                break
-            try:
-                end = self.starter.project(best.x + sizes * self.rng.standard_normal(len(sizes)) / 2).x
-            except Ended:
-                continue
-            points = [model.at(model.clip(best.x + share * (end - best.x))) for share in _SHARES]
-            if is_bowl and (np.diff([point.cost for point in (best, *points[:_NEAR_SHARES])]) < 0).any():
-                is_bowl = False
-                self.work_left += self._reserve
-                self._reserve = 0
-            best = min([best, *(point for point in points if np.isfinite(point.cost))], key=lambda p: p.cost)
-        return best if best.cost < target else None
+        self._has_scanned = True
+        if (best := threshold_accepting(home, sizes, self.starter.project, self.rng)) is None:
+            return None
+        self.work_left = max(self.work_left, _most_work(home.model))
+        return best if best.cost < home.cost - _MARGIN * run.verdict.threshold else None
 
     def _perturbed(self, x: Array, sizes: Array) -> Iterator[Array]:
         """After the new starts, the other way than the run took: a product has a minimum on each side."""
