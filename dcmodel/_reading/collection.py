@@ -1,7 +1,7 @@
 """Pause Python's collector of reference cycles while a model is read.
 
 Reading makes many small objects that all stay alive. The collector would pass over them, and over the user's
-expressions, again and again, which takes up to a tenth of the time for a model that is written entry by entry.
+expressions, again and again, and find nothing to free.
 """
 
 import gc
@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Only the thread that found the collector running restarts it, so overlapping pauses leave it running."""
+    """Only a thread that found the collector running restarts it, so pauses may overlap."""
     was_running = gc.isenabled()
     if was_running:
         gc.disable()

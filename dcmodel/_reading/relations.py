@@ -81,7 +81,7 @@ class Relations(Restrictions):
         self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
-        """Let bounds meet where only rounding crossed them, and note a conflict elsewhere. Whether any moved."""
+        """Let bounds meet where only rounding crossed them, or note a conflict. Return whether any moved."""
         crossed = placement.lower > placement.upper
         if not crossed.any():
             return False
