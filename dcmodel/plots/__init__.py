@@ -1,6 +1,6 @@
 """Pictures of the method at work. Each returns a matplotlib figure, and changes no variable's value.
 
-They need matplotlib: pip install 'dcmodel[plot]'.
+They need matplotlib, which comes with the extra `plot`.
 """
 
 from ._convergence import convergence

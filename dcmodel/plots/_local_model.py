@@ -36,9 +36,34 @@ def local_model(
     xlim: tuple[float, float] | None = None,
     backend: str | Backend = "auto",
 ) -> "Figure":
-    """The first steps from the variable's value, one a panel: Φ, the model q and its bound q_lb.
+    """Draw the first steps on a problem in one unknown, each in a panel of its own.
 
-    `gamma` is the first γ. The run is not accelerated, so each step goes to its model's minimiser.
+    A panel shows the objective Φ, its convex model q at the current point, and the model's lower bound q_lb.
+    The run starts from the variable's value. It is not accelerated, so each step minimises its model.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        A model with one scalar unknown.
+    steps : int, default 3
+        The most steps to draw.
+    gamma : float, optional
+        The first proximal weight γ. By default it is chosen from the model.
+    xlim : pair of float, optional
+        The ends of the horizontal axis. By default it covers the points that were visited.
+    backend : str or Backend, default "auto"
+        As in :func:`~dcmodel.solve`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(name="x", value=2.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.abs(x**2 - 1) - 0.5 * cp.abs(x - 3)))
+    >>> dc.plots.local_model(problem, steps=2, gamma=4.0).savefig("steps.png")
     """
     reading = read(problem)
     (name,) = axis_names(reading, 1, "local_model")
@@ -59,7 +84,8 @@ def local_model(
         axes.set(title=f"Step {number}", xlabel=name, xlim=ends, ylim=(low - 0.1 * room, high + 0.5 * room))
     for axes in panels[len(taken) :]:
         axes.remove()
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    entries, per_row = panels[0].get_legend_handles_labels(), 5 if columns == _COLUMNS else 3
+    figure.legend(*entries, loc="outside lower center", ncols=per_row, frameon=False)
     return figure
 
 

@@ -32,10 +32,32 @@ def path(
     max_iter: int = 200,
     options: Options | None = None,
 ) -> "Figure":
-    """The steps of a run over the objective's contours, with what is infeasible greyed out.
+    """Draw the steps of one or more runs over the contours of a problem in two unknowns.
 
-    `starts` are points with two entries; the default is the one that the variables hold.
-    The last four keywords are those of `dc.solve`.
+    Infeasible points are greyed out. Under an equality constraint nearly all points are infeasible, so then
+    only the constraints' boundaries are drawn.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        A model with two scalar unknowns.
+    starts : sequence of pairs of float, optional
+        A starting point for each run. By default there is one run, from the variables' values.
+    xlim, ylim : pair of float, optional
+        The ends of the axes. By default they cover the points that were visited.
+    backend, escape, max_iter, options : optional
+        As in :func:`~dcmodel.solve`, except that `escape` is off by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(2, name="x")
+    >>> problem = cp.Problem(cp.Minimize(cp.norm1(x - [0.3, 0.2])), [cp.norm(x) >= 1])
+    >>> dc.plots.path(problem, starts=[(-1.5, 1.0), (1.5, -1.0)]).savefig("path.png")
     """
     reading = read(problem)
     names = axis_names(reading, 2, "path")
@@ -49,6 +71,7 @@ def path(
         xlim, ylim = interval(xlim, seen[:, 0], 0.3), interval(ylim, seen[:, 1], 0.3)
         figure, (axes,) = new_figure(1, 1, (6.8, 5.4))
         _draw_landscape(axes, reading, np.linspace(*xlim, _GRID), np.linspace(*ylim, _GRID))
+    landscape = axes.get_legend_handles_labels()[0]
     for trail in trails:
         lines = [
             *axes.plot(*trail[0], "o", color="white", markeredgecolor=INK, zorder=4, label="start"),
@@ -58,7 +81,7 @@ def path(
             ),
         ]
     axes.set(xlim=xlim, ylim=ylim, xlabel=names[0], ylabel=names[1])
-    figure.legend(handles=[*lines, *axes.patches], loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles=[*lines, *landscape], loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
@@ -90,9 +113,12 @@ def _draw_landscape(axes: Any, reading: Reading, xs: Array, ys: Array) -> None:
 def _draw_constraints(axes: Any, xs: Array, ys: Array, rows: Array) -> None:
     worst = np.ma.masked_invalid(rows.max(axis=0))
     shaded = worst.max() > 0 and (worst < 0).any()
-    for row in [worst] if shaded else rows[:_MOST_BOUNDARIES]:  # with an equality, nearly all is infeasible
-        if (row < 0).any() and (row > 0).any():
-            axes.contour(xs, ys, row, [0.0], colors=INK, linewidths=1.0)
+    candidates = [worst] if shaded else rows[:_MOST_BOUNDARIES]  # With an equality, nearly all is infeasible.
+    boundaries = [row for row in candidates if (row < 0).any() and (row > 0).any()]
+    for row in boundaries:
+        axes.contour(xs, ys, row, [0.0], colors=INK, linewidths=1.0)
     if shaded:
         axes.contourf(xs, ys, worst, [0.0, worst.max()], colors="0.8", alpha=0.75)
         axes.fill([], [], color="0.8", label="infeasible")
+    elif boundaries:
+        axes.plot([], [], color=INK, linewidth=1.0, label="constraint boundary")

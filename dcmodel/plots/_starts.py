@@ -14,7 +14,26 @@ _FEASIBLE = 1e-5
 
 
 def starts(result: Result) -> "Figure":
-    """The sorted values of `dc.solve(..., starts=N)`. Each plateau is a local optimum."""
+    """Draw the values that the runs from several starts reached, in rising order.
+
+    Each plateau is the value of a local optimum, and its width shows how easily that is found.
+
+    Parameters
+    ----------
+    result : Result
+        What ``dc.solve(problem, starts=N)`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(bounds=[-1, 2])
+    >>> result = dc.solve(cp.Problem(cp.Maximize(x**2)), starts=12, escape=False)
+    >>> dc.plots.starts(result).savefig("starts.png")
+    """
     check_result(result)
     if not result.runs:
         raise ValueError("This result has one start. Pass starts=N to dc.solve.")
@@ -24,7 +43,7 @@ def starts(result: Result) -> "Figure":
     feasible = stationary | np.array([run.violation <= _FEASIBLE for run in runs], dtype=bool)
     best = feasible & np.isclose(values, result.value, rtol=1e-5, atol=1e-5 * min(np.ptp([0, *values]), 1))
 
-    figure, (axes,) = new_figure(1, 1, (7, 4))
+    figure, (axes,) = new_figure(1, 1, (7, 4.3))
     for chosen, label, color, marker in (
         (best, "best value", BLUE, "o"),
         (stationary & ~best, "another stationary value", ORANGE, "o"),
@@ -44,5 +63,5 @@ def starts(result: Result) -> "Figure":
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.grid(alpha=0.25)
     if runs:
-        axes.legend(frameon=False)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure

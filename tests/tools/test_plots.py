@@ -66,6 +66,42 @@ def test_starts_counts_the_best():
     assert dc.plots.starts(result).axes[0].get_title() == f"{best} of 12 starts reach the best value, 4"
 
 
+def escaping_run():
+    x = variable([-1.6, 1.8])
+    return minimise(cp.abs(x[0] - 1) + 2 * cp.abs(x[1] - x[0] ** 2), cp.norm(x - [0.0, 0.2]) >= 0.6)
+
+
+def one_unknown():
+    x = variable(2.0)
+    return cp.Problem(cp.Maximize(-cp.abs(x - 0.2)), [x**2 >= 1])
+
+
+FIGURES = {
+    "convergence": lambda: dc.plots.convergence(dc.solve(escaping_run(), escape=True)),
+    "starts": lambda: dc.plots.starts(dc.solve(escaping_run(), starts=6, escape=False)),
+    "path": lambda: dc.plots.path(escaping_run()),
+    "one step": lambda: dc.plots.local_model(one_unknown(), steps=1),
+    "three steps": lambda: dc.plots.local_model(one_unknown(), steps=3, gamma=20.0),
+}
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_legends_lie_inside_the_figure_and_cover_no_panel(name):
+    figure = FIGURES[name]()
+    figure.draw_without_rendering()
+    legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
+    assert legends
+    for box in (legend.get_window_extent() for legend in legends):
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+        assert not any(box.overlaps(axes.bbox) for axes in figure.axes)
+
+
+def test_path_names_the_boundary_of_an_equality():
+    x = variable([2.0, 2.0])
+    (legend,) = dc.plots.path(minimise(cp.sum_squares(x), x[0] * x[1] == 1)).legends
+    assert [text.get_text() for text in legend.texts] == ["start", "steps", "end", "constraint boundary"]
+
+
 def test_bad_input():
     problem = phase_retrieval()
     for plot in (dc.plots.local_model, dc.plots.path):
