@@ -11,7 +11,30 @@ _uncached: set[Callable[..., Any]] = set()
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """`function` as a Numba kernel that releases the GIL. This imports Numba."""
+    """Turn a function into a Numba kernel that releases the global interpreter lock.
+
+    The kernel is cached if a folder can be written, and dcmodel announces once that it is compiling. The
+    compiler may reorder its sums. Calling this imports Numba.
+
+    Parameters
+    ----------
+    function : callable
+        A function that Numba can compile without Python objects.
+
+    Returns
+    -------
+    callable
+        The kernel, which is compiled at its first call.
+
+    Examples
+    --------
+    >>> from dcmodel.subproblem import compiled
+    >>> @compiled
+    ... def shrink(y, step):
+    ...     return y - min(max(y, -step), step)
+    >>> shrink(3.0, 1.0)
+    2.0
+    """
     from numba import njit
 
     _listen()

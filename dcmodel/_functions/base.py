@@ -17,11 +17,28 @@ from .minorants import Minorant, by_bisection, by_epigraph, by_prox, epigraph_fo
 
 
 class ProxJacobian(NamedTuple):
-    """A symmetric matrix for each group, by its eigenvalues.
+    """The derivative of a proximal map, as ``ConvexFunction.prox_jacobian`` returns it.
 
-    Each of `directions` is a pair: a unit (or zero) vector for each group, shape (groups, width), and
-    the eigenvalue along it, shape (groups, 1). Across the directions the matrix is `diagonal`, which
-    must be constant over the entries that a direction touches.
+    It is a symmetric matrix for each row of the argument, given by its eigenvalues.
+
+    Parameters
+    ----------
+    diagonal : ndarray
+        The diagonal of each matrix, with the shape (groups, width). For an elementwise function that is all.
+    directions : sequence of pairs, optional
+        Eigenvectors that have other eigenvalues. Each pair holds a unit (or zero) vector for each group, with
+        the shape (groups, width), and the eigenvalue along it, with the shape (groups, 1). `diagonal` then
+        applies at right angles to them, and must be constant over the entries that a direction touches.
+
+    Examples
+    --------
+    The proximal map of the absolute value moves y towards zero by `step`, and stops there. Its derivative is
+    1 where the result is not zero, and 0 elsewhere.
+
+    >>> import numpy as np, dcmodel as dc
+    >>> y, step = np.array([[-2.0], [0.3], [1.5]]), 0.5
+    >>> dc.ProxJacobian(1.0 * (np.abs(y) > step)).diagonal.ravel()
+    array([1., 0., 1.])
     """
 
     diagonal: Array
@@ -29,10 +46,32 @@ class ProxJacobian(NamedTuple):
 
 
 class ConvexFunction(ABC):
-    """A convex function φ of each row of a (groups, width) array.
+    """The base class of convex functions φ, for :func:`~dcmodel.convex_atom`.
 
-    `value`, `subgradient` and `to_cvxpy` are enough for the conic backend. With `prox` and
-    `prox_jacobian` the native backend takes it too.
+    Every method gets an array of the shape (groups, width), and treats each row by itself. The methods
+    `value`, `subgradient` and `to_cvxpy` are enough for the conic backend. With `prox` and `prox_jacobian`,
+    the native backend takes the function too. Lower bounds rest on these methods, so they must all describe
+    the same function.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> class DeadZone(dc.ConvexFunction):
+    ...     elementwise = True
+    ...
+    ...     def value(self, y):
+    ...         return np.maximum(np.abs(y[:, 0]) - 1, 0.0)
+    ...
+    ...     def subgradient(self, y):
+    ...         return np.sign(y) * (np.abs(y) > 1)
+    ...
+    ...     def to_cvxpy(self, y):
+    ...         return cp.pos(cp.abs(y) - 1)
+    >>> x = cp.Variable(value=4.0)
+    >>> objective = dc.convex_atom(DeadZone(), x**2 - 5) + cp.abs(x)
+    >>> result = dc.solve(cp.Problem(cp.Minimize(objective)))
+    >>> print(result.backend, f"{abs(x.value):.4f}")
+    conic 2.0000
     """
 
     smooth = False
@@ -52,22 +91,25 @@ class ConvexFunction(ABC):
 
     @abstractmethod
     def value(self, y: Array) -> Array:
-        """φ of each row, shape (groups,)."""
+        """Return φ of each row, with the shape (groups,)."""
 
     @abstractmethod
     def subgradient(self, y: Array) -> Array:
-        """A limit of gradients for each row: at the kink of |·| that is ±1, never 0."""
+        """Return a limit of gradients for each row. At the kink of the absolute value that is ±1, never 0."""
 
     @abstractmethod
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
-        """φ of each row of a (groups, width) expression, with one entry a group."""
+        """Return φ of each row of a (groups, width) expression, as a convex expression."""
 
     def prox(self, y: Array, step: Weights) -> Array:
-        """argmin φ(p) + ‖p − y‖²/(2 step) for each row; `step` ≥ 0 is a float or has shape (groups, 1)."""
+        """Return the minimiser p of φ(p) + ‖p − y‖²/(2 step), for each row.
+
+        `step` is not negative. It is a float, or has the shape (groups, 1).
+        """
         raise NotImplementedError(f"{self.name} has no prox")
 
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
-        """An element of the Clarke Jacobian of `prox`."""
+        """Return the derivative of `prox`, or any element of its Clarke Jacobian where it has none."""
         raise NotImplementedError(f"{self.name} has no prox Jacobian")
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
@@ -105,7 +147,20 @@ class ConvexFunction(ABC):
 
 
 class ConvexSet(ConvexFunction):
-    """The indicator of a closed convex set: its prox is the projection, whatever the step."""
+    """A :class:`~dcmodel.ConvexFunction` that stands for a constraint.
+
+    It is the indicator function of a closed convex set: zero inside, and infinite outside. Its proximal map
+    is the projection, whatever the step. A backend can use this class to tell constraints from other terms.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> from dcmodel.subproblem import ConvexSet
+    >>> x = cp.Variable(2, value=[0.1, 0.2])
+    >>> subproblem = dc.linearize(cp.Problem(cp.Minimize(x[0] * x[1]), [cp.norm(x) <= 1]))
+    >>> [isinstance(term.function, ConvexSet) for term in subproblem.regularizer.terms]
+    [True]
+    """
 
     @abstractmethod
     def violation(self, y: Array) -> Array:

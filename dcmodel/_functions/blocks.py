@@ -121,10 +121,21 @@ class Term:
 
 @dataclass
 class BlockMatrix:
-    """A symmetric matrix by its eigenvalues: `diagonal`, but for unit vectors within groups.
+    """A symmetric, block-diagonal matrix given by its eigenvalues, as ``BlockSum.prox_jacobian`` returns it.
 
-    Each of `directions` is (positions, unit vectors, the eigenvalue along them), with a row a group.
-    `rotated` holds the blocks of spectral functions, where `diagonal` is only the mean of the eigenvalues.
+    ``apply(v)`` multiplies a vector by the matrix. If ``is_diagonal`` is true, ``diagonal`` is all of it.
+    Otherwise each of ``directions`` holds positions, unit vectors on them and the eigenvalues along those,
+    with a row for each group. ``rotated`` holds the blocks of functions of eigenvalues or singular values,
+    where ``diagonal`` is only the mean of the block's eigenvalues.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(2, value=[2.0, 3.0])
+    >>> norm = dc.linearize(cp.Problem(cp.Minimize(cp.norm1(x**2 - 1)))).outer
+    >>> derivative = norm.prox_jacobian(np.array([3.0, 0.5]), 1.0)
+    >>> derivative.apply(np.array([7.0, 7.0]))
+    array([7., 0.])
     """
 
     diagonal: Array
@@ -184,10 +195,28 @@ class BlockMatrix:
 
 @dataclass
 class BlockSum:
-    """A convex function of a vector: terms on disjoint entries, and a box.
+    """A convex function f of a vector, which is a sum of terms on separate entries, within a box.
 
-    The box may share entries with elementwise terms only, for then the prox is theirs, clipped.
-    A prox step is a float, or one for each entry, constant within each group.
+    A subproblem's ``outer`` and ``regularizer`` are of this class. A backend needs these methods:
+
+    - ``value(v)`` returns f(v), which is infinite outside the box and the other constraint sets.
+    - ``prox(v, step)`` returns the minimiser p of f(p) + Σ (p − v)²/(2 step). The step is a float, or an
+      array that is constant within each group of entries that one function couples.
+    - ``prox_jacobian(v, step)`` returns the derivative of that, as a :class:`BlockMatrix`.
+    - ``project(v)`` returns the nearest point in the box and in those sets that have a projection.
+    - ``level(steps)`` makes any array of steps constant within each group.
+
+    The box shares entries with elementwise terms only, so the proximal map is that of the terms, clipped.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(2, value=[2.0, 3.0])
+    >>> norm = dc.linearize(cp.Problem(cp.Minimize(cp.norm1(x**2 - 1)))).outer
+    >>> print(norm.value(np.array([3.0, -0.5])))
+    3.5
+    >>> norm.prox(np.array([3.0, 0.5]), 1.0)
+    array([2., 0.])
     """
 
     size: int

@@ -36,7 +36,19 @@ _FEW = 16
 
 
 class LinearMap(ABC):
-    """A linear map A between flat vectors. `A @ v` and `A.adjoint(w)` never form the matrix."""
+    """A linear map A between flat vectors, such as a subproblem's Jacobian.
+
+    ``A @ v`` and ``A.adjoint(w)`` return A v and Aᵀ w, and never form the matrix. ``A.matrix()`` forms it, as
+    a NumPy array or a SciPy CSR array, and ``A.stored`` says whether that is cheap. ``A.shape`` is its shape.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(2, value=[2.0, 3.0])
+    >>> A = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x[0] * x[1] - 1)))).jacobian
+    >>> A @ np.array([1.0, 1.0]), A.adjoint(np.array([1.0]))
+    (array([5.]), array([3., 2.]))
+    """
 
     shape: tuple[int, int]
     stored = True

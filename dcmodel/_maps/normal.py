@@ -62,7 +62,30 @@ class Factor(ABC):
 
 
 class Normal:
-    """H is symmetric or None, and may be indefinite. `previous` lends its symbolic work, where that fits."""
+    """The matrices M = H + Aᵀ diag(weights) A + diag(diagonal) of a Newton method, for fixed H and A.
+
+    ``factor(weights, diagonal)`` factorises M, and returns None if M is not positive definite. Otherwise it
+    returns an object whose ``solve(b)`` gives M⁻¹ b. The sparsity pattern is analysed only once.
+
+    Parameters
+    ----------
+    matrix : ndarray, sparse array or None
+        The symmetric matrix H, which may be indefinite. None stands for zero.
+    jacobian_matrix : ndarray or sparse array
+        The matrix A.
+    previous : Normal, optional
+        An earlier instance, whose analysis is used again if its pattern fits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcmodel.subproblem import Normal
+    >>> normal = Normal(np.diag([1.0, -1.0]), np.array([[0.0, 1.0]]))
+    >>> normal.factor(np.array([0.0]), 0.0) is None
+    True
+    >>> normal.factor(np.array([5.0]), 0.0).solve(np.array([1.0, 8.0]))
+    array([1., 2.])
+    """
 
     def __init__(
         self, matrix: AnyMatrix, jacobian_matrix: AnyMatrix, previous: "Normal | None" = None
