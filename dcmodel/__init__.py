@@ -1,4 +1,13 @@
-"""Nonconvex, nonsmooth problems in ordinary CVXPY, solved with a certificate."""
+"""Nonconvex, nonsmooth problems in ordinary CVXPY, solved with a certificate.
+
+DC stands for "difference of convex". A CVXPY problem is read as the DC composite problem
+
+    minimise  Φ(x) = ϑ1(F(x)) − ϑ2(G(x)) + h(x),    with ϑ1, ϑ2 and h convex, and F and G smooth,
+
+and solved by the inexact linearised proximal algorithm (iLPA) of Tao, Liu and Pan, arXiv:2303.16822.
+`solve` finds a stationary point, `certify` tests any solver's answer, and `explain` shows how a model was
+read. Importing the package also makes `problem.solve(method="ilpa")` available.
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING

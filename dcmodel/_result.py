@@ -23,15 +23,29 @@ Status = Literal[
 
 @dataclass(frozen=True)
 class Record:
-    """One accepted step. The values are in the sign of the minimisation, penalties included."""
+    """One accepted step of a run, as ``result.history`` holds it and a callback receives it.
+
+    Its values are those of the function Φ that the method minimises. They include the penalties of nonconvex
+    constraints, and for a maximisation they have the opposite sign to the objective.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> result = dc.solve(cp.Problem(cp.Minimize(cp.abs(x**2 - 1) - 0.5 * cp.abs(x))))
+    >>> record = result.history[-1]
+    >>> print(f"{record.objective:.4f} {record.q:.4f} {record.q_lb:.4f}")
+    -0.5000 -0.5000 -0.5000
+    """
 
     objective: float
-    """Φ after the step."""
+    """The value of Φ after the step."""
     q: float
     """The subproblem's value at the point that the backend returned."""
     q_lb: float
-    """A dual lower bound on that subproblem, not on Φ."""
+    """A lower bound on the minimum of that subproblem, from duality. It is no bound on the minimum of Φ."""
     gamma: float
+    """The proximal weight γ of that subproblem."""
     step: float
     """The Euclidean length of the step."""
     violation: float
@@ -41,16 +55,34 @@ class Record:
     iterations: int = 0
     """The backend's iterations for this step, those of rejected trials and corrections included."""
     exact_bound: bool = True
-    """Always true, since `q_lb` is a dual value or −∞. One that version 0.2 stored can hold False."""
+    """Always true, since `q_lb` is a dual value or −∞. A record that version 0.2 stored can hold False."""
     escaped: bool = False
-    """Whether `escape` found this point."""
+    """Whether `escape`, the search for a better local minimum, found this point."""
     method: str = ""
-    """What made the step: a backend's method, such as "dppasn" or "CLARABEL", or a cheaper move."""
+    """What made the step: a backend's method, such as "dppasn" or "CLARABEL", or a cheaper update."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """The outcome of :func:`~dcmodel.solve`.
+
+    Print it for a summary. In a notebook it shows as a table.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(value=3.0)
+    >>> result = dc.solve(cp.Problem(cp.Minimize((x - 0.2) ** 2), [x**2 >= 1]))
+    >>> result.status
+    'stationary'
+    >>> print(f"{result.value:.4f} at {result.point[x]:.4f}")
+    0.6400 at 1.0000
+    """
+
     status: Status
+    """How the run ended. "stationary" is success, and :doc:`/solving` explains the others: "iteration_limit",
+    "time_limit", "interrupted", "infeasible", "locally_infeasible", "unbounded" and "numerical_error".
+    """
     message: str
     """Why the run ended, and what to try."""
     value: float
@@ -58,21 +90,28 @@ class Result:
     violation: float
     """The largest violation of any constraint there, in the constraint's own units."""
     certificate: float
-    """The most that the judge's subproblem, or else the last step's, could still gain."""
+    """The largest decrease that the convex subproblem at the point still allows, Φ − q_lb.
+
+    If the run ended at a limit, it is that of the last step's subproblem.
+    """
     gamma: float
-    """The γ of that subproblem."""
+    """The proximal weight γ of that subproblem."""
     backend: str
+    """The name of the backend that solved the subproblems."""
     backend_reason: str
+    """Why that backend was chosen."""
     time: float
+    """The seconds that the solve took."""
     notes: tuple[str, ...] = ()
-    """Whatever was done besides plain steps: a moved start, a saddle left, a fallback."""
+    """Whatever happened besides ordinary steps, such as a start that was moved or a saddle that was left."""
     history: list[Record] = field(default_factory=list, repr=False)
+    """A :class:`~dcmodel.Record` for each accepted step."""
     point: dict[cp.Variable, Array] = field(default_factory=dict, repr=False)
-    """The value of each variable; empty if no point was found."""
+    """The value of each variable. It is empty if no point was found."""
     runs: list["Result"] = field(default_factory=list, repr=False)
-    """With `starts`, the outcome of each start, in order."""
+    """With several `starts`, the result of each, in order."""
     bound: float | None = None
-    """For a discrete model that is otherwise convex, its relaxation's dual value: no point does better."""
+    """For a discrete model that is otherwise convex, a proved bound on the optimum, from its relaxation."""
     tol: float = nan
     """The tolerance at which the status was decided. It can be looser than the one that was asked for."""
     conflict: tuple[cp.Constraint, ...] = field(default=(), repr=False)

@@ -44,16 +44,33 @@ _ALPHA_SHARE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
-    """The positive semidefinite matrix C = matrix + Aᵀ diag(weights) A."""
+    r"""The second derivatives in a subproblem, which add ½ dᵀC d to its value at the step d.
+
+    With the subproblem's Jacobian A, the positive semidefinite matrix C is
+
+    .. math:: C = \text{matrix} + A^T \operatorname{diag}(\text{weights}) \, A.
+
+    Only a backend that sets ``takes_curvature`` is given this.
+
+    Examples
+    --------
+    >>> import dataclasses, cvxpy as cp, numpy as np, dcmodel as dc
+    >>> from dcmodel.subproblem import Curvature
+    >>> x = cp.Variable(value=2.0)
+    >>> flat = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x**2 - 1))), gamma=1.0)
+    >>> curved = dataclasses.replace(flat, curvature=Curvature(np.array([[6.0]]), np.zeros(1)))
+    >>> print(f"{curved.value(flat.center + 1) - flat.value(flat.center + 1):.1f}")
+    3.0
+    """
 
     matrix: AnyMatrix
-    """Symmetric, dense or CSR, and perhaps indefinite. None stands for zero."""
+    """A symmetric matrix, dense or CSR, which may be indefinite by itself. None stands for zero."""
     weights: Array
-    """One for each row of A, none of them negative."""
+    """A nonnegative weight for each row of A."""
     normal: Normal | None = None
-    """`Normal(matrix, A)`, if that is at hand."""
+    """The object ``Normal(matrix, A)``, if it has been built already."""
     worth: float = field(default=0.0, kw_only=True)
-    """If known, what a move of one variable by its size is worth in q, terms that only pin the step aside."""
+    """The typical change of q, without `weights`, when one variable moves by its size. Zero if unknown."""
 
     @property
     def is_zero(self) -> bool:
@@ -66,44 +83,66 @@ class Curvature:
 
 @dataclass(frozen=True, eq=False)
 class Subproblem:
-    """Minimise, over x = center + d, the strongly convex function
+    r"""The strongly convex problem that a backend solves at each step.
 
-        q(x) = outer(inner + A d) + ⟨slope, d⟩ + regularizer(x) + ½ Σ gamma d² + ½ Σ alpha (A d)² + constant,
+    With the step :math:`d = x - x^k`, it is to minimise
 
-    plus ½ dᵀC d if there is `curvature`. `outer` is zero on the rows that none of its terms covers.
-    `gamma` and `alpha` are positive: floats, or arrays that are constant within each group of a function.
+    .. math::
+
+        q(x) = \vartheta_1(c + Ad) + \langle u, d \rangle + h(x)
+        + \frac12 \sum_j \gamma_j d_j^2 + \frac12 \sum_i \alpha_i (Ad)_i^2 + \text{constant}.
+
+    If there is `curvature`, then ½ dᵀC d is added. The attributes below say which symbol each one holds.
+    :func:`~dcmodel.linearize` builds a subproblem to experiment with, and :doc:`/extending` has the details.
+
+    Examples
+    --------
+    Every multiplier gives a lower bound on the minimum, and the best one gives the minimum itself.
+
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> subproblem = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x**2 - 1))), gamma=1.0)
+    >>> plain = subproblem.to_cvxpy()
+    >>> least = plain.solve()
+    >>> bool(subproblem.dual(np.array([0.5])) < least)
+    True
+    >>> bool(np.isclose(subproblem.dual(-plain.constraints[0].dual_value), least))
+    True
     """
 
     center: Array
-    """xᵏ, followed by the epigraph variables of nested kinks, if there are any."""
+    """The current point xᵏ, followed by the epigraph variables of nested kinks, if there are any."""
     inner: Array
-    """c = F(xᵏ)."""
+    """The vector c = F(xᵏ)."""
     jacobian: LinearMap
-    """A = F′(xᵏ)."""
+    """The Jacobian A = F′(xᵏ), as a :class:`~dcmodel.subproblem.LinearMap`."""
     outer: BlockSum
-    """ϑ1."""
+    """The function ϑ1, as a :class:`~dcmodel.subproblem.BlockSum`. It ignores rows that no term covers."""
     regularizer: BlockSum
-    """h."""
+    """The function h, as a :class:`~dcmodel.subproblem.BlockSum`."""
     slope: Array
-    """u, the gradient of all that is linearised, −ϑ2 ∘ G included."""
+    """The vector u, which is the gradient of all the terms that are linearised, −ϑ2(G(x)) included."""
     gamma: Weights
+    """The positive weight γ: a float, or an array that is constant over entries that a function couples."""
     alpha: Weights
+    """The positive weight α, which has the same form, but an entry for each row of A."""
     constant: float
+    """The value at xᵏ of all the terms that are linearised."""
     sizes: Weights = field(default=1.0, kw_only=True)
     """A typical size of each entry of x, for backends that want to scale."""
     curvature: Curvature | None = field(default=None, kw_only=True)
     """Always None for a backend that does not set `takes_curvature`."""
 
     guess: Array | None = field(default=None, kw_only=True)
-    """A ζ that is likely to be nearer than the last subproblem's, since x has moved by other means."""
+    """A multiplier to start from. It is given if x has moved by other means since the last subproblem."""
 
     @property
     def has_prox(self) -> bool:
-        """Whether every function has a prox. If so, `dual` is exact and needs no `x` for them."""
+        """Whether every function has a proximal map. If so, `dual` is exact for them and needs no `x`."""
         return self.outer.has_prox and self.regularizer.has_prox
 
     def value(self, x: Array) -> float:
-        """q(x), which is infinite outside the sets."""
+        """Return q(x), which is infinite outside the constraint sets."""
         step = x - self.center
         image = self.jacobian @ step
         (outer,) = self.outer.in_pieces(_outer_value, self.inner, image, self.alpha)
@@ -123,11 +162,27 @@ class Subproblem:
         tangent: Array | None = None,
         tangent_image: Array | None = None,
     ) -> float:
-        """D(ζ), which is at most min q for any ζ, `x` and `tangent`. `adjoint` is Aᵀζ, if that is at hand.
+        """Return the dual value D(ζ), which is at most the minimum of q whatever the arguments are.
 
-        A function without a prox is replaced by an affine minorant that touches it near `x`, and the
-        curvature's term by its tangent at the step `tangent`. Either point stands in for the other, and the
-        center for both. `tangent_image` is A times `tangent` up to rounding, if that is at hand.
+        Parameters
+        ----------
+        multiplier : ndarray
+            The multiplier ζ, with an entry for each row of A.
+        adjoint : ndarray, optional
+            The product Aᵀζ, if it has been computed already.
+        x : ndarray, optional
+            A point near the minimiser. A function without a proximal map is replaced by an affine
+            minorant that touches it near this point.
+        tangent : ndarray, optional
+            The step at which the curvature's term is replaced by its tangent. If only one of `x` and
+            `tangent` is given, it stands for both. If neither is, the center does.
+        tangent_image : ndarray, optional
+            A times `tangent`, up to rounding, if it has been computed already.
+
+        Returns
+        -------
+        float
+            The bound, which may be −∞.
         """
         tilt, lowering = self.slope, 0.0  # the tangent of ½ dᵀC d at t is ⟨C t, d⟩ − ½ tᵀC t
         if tangent is None and x is not None:
@@ -162,9 +217,10 @@ class Subproblem:
         return float(bound) if np.isfinite(bound) else -np.inf
 
     def to_cvxpy(self, step: cp.Expression | None = None) -> cp.Problem:
-        """The subproblem in plain CVXPY, with the step as the variable "d" unless `step` is given.
+        """Return the subproblem as a convex CVXPY problem.
 
-        If A has rows, the first constraint is `y == A d`, and its dual value is −ζ.
+        Its variable "d" is the step, unless you give an expression as `step`. If A has rows, the first
+        constraint is ``y == A d``, and its dual value is −ζ.
         """
         step = cp.Variable(len(self.center), name="d") if step is None else step
         objective, constraints = self.regularizer.to_cvxpy(self.center + step)
@@ -180,7 +236,7 @@ class Subproblem:
         return cp.Problem(cp.Minimize(objective + self.constant), constraints)
 
     def without_curvature(self) -> "Subproblem":
-        """The same q, with a factor of the curvature as further rows of A, under a square."""
+        """Return a subproblem with the same q, in which a factor of C has become further rows of A."""
         root, gamma = self._root()
         if root is None:
             return replace(self, curvature=None)
@@ -202,7 +258,7 @@ class Subproblem:
 
     @cached_property
     def normal(self) -> Normal:
-        """For factorising the curvature's matrix + Aᵀ diag(weights) A + a diagonal."""
+        """A :class:`~dcmodel.subproblem.Normal` for the curvature's matrix and A, to factorise with."""
         if self.curvature is None:
             return Normal(None, self.jacobian.matrix())
         return self.curvature.normal or Normal(self.curvature.matrix, self.jacobian.matrix())
@@ -222,20 +278,41 @@ class Subproblem:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """When a backend may stop. `Accuracy(gap=1e-6)` asks for q − q_lb ≤ 1e-6 and nothing else."""
+    r"""The test that tells a backend when it may stop.
+
+    A backend's *gap* is its value q less its lower bound q_lb. The test is met if the gap is at most `gap`.
+    It is also met if the gap is small beside both the predicted decrease and the step d:
+
+    .. math::
+
+        q - q_\text{lb} \le \kappa \left(\Phi(x^k) - q\right) \quad \text{and} \quad
+        q - q_\text{lb} \le \frac\mu2 \sum_j \gamma_j d_j^2.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> subproblem = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x**2 - 1))))
+    >>> accuracy = dc.Accuracy(gap=1e-9, objective=3.0, kappa=0.1)
+    >>> accuracy.is_met(subproblem, np.array([1.5]), q=1.0, q_lb=0.9)
+    True
+    >>> accuracy.is_met(subproblem, np.array([1.5]), q=1.0, q_lb=0.5)
+    False
+    """
 
     gap: float
     """A gap that is always small enough."""
     objective: float = np.inf
-    """Φ(xᵏ)."""
+    """The objective Φ(xᵏ) at the current point."""
     kappa: float | None = 0.0
-    """A gap up to κ (Φ(xᵏ) − q) is enough too, if it passes the test of `mu`. None waives this."""
+    """The factor κ. None waives its inequality, and the default, zero, leaves only the test by `gap`."""
     mu: float = np.inf
-    """The paper's test: gap ≤ μ/2 Σ gamma d²."""
+    """The factor μ. The default, infinity, waives its inequality."""
     deadline: float = np.inf
-    """The `time.perf_counter()` at which to return whatever there is."""
+    """The value of ``time.perf_counter()`` at which the backend should return the best that it has."""
 
     def is_met(self, subproblem: Subproblem, x: Array, q: float, q_lb: float) -> bool:
+        """Return whether the point x, with the value q and the bound q_lb, is accurate enough."""
         gap = abs(q - q_lb)  # q can be under the bound only by using the sets' tolerance
         if gap <= self.gap or not np.isfinite(gap):
             return gap <= self.gap
@@ -245,50 +322,109 @@ class Accuracy:
 
     @property
     def seconds_left(self) -> float:
+        """The time until the deadline, which is negative once that has passed."""
         return self.deadline - time.perf_counter()
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A backend's best effort, accurate enough or not: the loop judges that."""
+    """What a backend returns: its best point, whether or not that is accurate enough.
+
+    Examples
+    --------
+    Any point and any multiplier make a valid answer, although this one leaves a wide gap.
+
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> subproblem = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x**2 - 1))), gamma=1.0, alpha=0.01)
+    >>> point, zeta = np.array([1.5]), np.array([0.1])
+    >>> solution = dc.Solution(point, subproblem.value(point), subproblem.dual(zeta), zeta)
+    >>> print(f"{solution.q_lb:.3f} <= min q <= {solution.q:.3f}")
+    0.265 <= min q <= 1.145
+    """
 
     x: Array
+    """The point."""
     q: float
-    """`subproblem.value(x)`."""
+    """Its value, ``subproblem.value(x)``."""
     q_lb: float
-    """`subproblem.dual` of the multiplier, or −inf. A run recomputes it, unless the backend is built in."""
+    """The bound ``subproblem.dual(multiplier)``, or −∞. A run recomputes it for a backend of your own."""
     multiplier: Array | None = None
-    """ζ: a subgradient of `outer`, plus α A d. The curvature's weights have no part in it."""
+    """The multiplier ζ: at the minimum, a subgradient of ϑ1 plus α A d, without the curvature's weights."""
     warm: Any = None
-    """Handed back with the next subproblem of the run, whose sizes may differ."""
+    """Any state of the backend's. It comes back with the run's next subproblem, whose sizes may differ."""
     iterations: int = 0
+    """How many iterations the backend took, for the step's record."""
     exact_bound: bool = True
     """False if `q_lb` is a solver's own dual objective. The tools that test backends then allow it more."""
     infeasible: bool = False
-    """The backend holds that the sets have no point in common. No status rests on that."""
+    """True if the backend believes that the constraint sets have no common point. No status rests on that."""
     method: str = ""
     """The method that found x, for the step's record. If it is left empty, the backend's name is used."""
     tangent: Array | None = field(default=None, kw_only=True)
     """The step d at which `q_lb` takes the tangent of the curvature, if that is not x − center."""
     tangent_image: Array | None = field(default=None, kw_only=True)
-    """A d for that step, if the backend knows it better than the product does: weights magnify rounding."""
+    """A d for that step, as the backend carried it. Large weights magnify the rounding of a new product."""
 
 
 class Backend(ABC):
-    """A solver of subproblems. It keeps no state between calls: that goes in `Solution.warm`."""
+    """The base class of the solvers of convex subproblems.
+
+    A subclass sets `name` and implements `solve`. It keeps no state between calls, since one instance may
+    serve many runs. Whatever it wants to remember goes into ``Solution.warm``.
+
+    See Also
+    --------
+    dcmodel.testing.check_backend : Test a backend against the contract.
+
+    Examples
+    --------
+    This backend hands each subproblem to Clarabel through CVXPY.
+
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> class Plain(dc.Backend):
+    ...     name = "plain"
+    ...
+    ...     def solve(self, subproblem, accuracy, warm=None):
+    ...         plain = subproblem.to_cvxpy()
+    ...         plain.solve(cp.CLARABEL)
+    ...         x = subproblem.regularizer.project(subproblem.center + plain.var_dict["d"].value)
+    ...         zeta = -plain.constraints[0].dual_value if len(subproblem.inner) else np.zeros(0)
+    ...         return dc.Solution(x, subproblem.value(x), subproblem.dual(zeta, x=x), zeta)
+    >>> x = cp.Variable(value=2.0)
+    >>> result = dc.solve(cp.Problem(cp.Minimize(cp.abs(x**2 - 2))), backend=Plain())
+    >>> print(result.backend, f"{x.value:.4f}")
+    plain 1.4142
+    """
 
     name: str
+    """The name that results and messages show."""
 
     takes_curvature = False
-    """Whether `solve` heeds `Subproblem.curvature`. If not, it is given `subproblem.without_curvature()`."""
+    """Whether `solve` heeds ``subproblem.curvature``. If not, it gets ``subproblem.without_curvature()``."""
 
     def accepts(self, function: ConvexFunction) -> bool:
-        """Whether subproblems may hold this function. It is asked before any iteration."""
+        """Return whether subproblems may hold this function. It is asked before the first step."""
         return True
 
     @abstractmethod
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        """Work until `accuracy.is_met`, the deadline passes, or no more can be gained."""
+        """Minimise the subproblem until the accuracy is met, the deadline passes, or progress stops.
+
+        Parameters
+        ----------
+        subproblem : Subproblem
+            The problem, which must not be changed.
+        accuracy : Accuracy
+            When to stop.
+        warm : object, optional
+            The ``warm`` of the run's previous solution.
+
+        Returns
+        -------
+        Solution
+            The best point that was found, with its value and a lower bound.
+        """
 
 
 def _outer_value(function: BlockSum, inner: Array, image: Array, alpha: Weights) -> tuple[float]:

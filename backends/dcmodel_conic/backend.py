@@ -52,7 +52,28 @@ class _Compiled(dict[Any, Any]):
 
 
 class ConicBackend(Backend):
-    """`solver` names an installed CVXPY solver, and `options` go to it."""
+    """The backend that hands each subproblem to one of CVXPY's conic solvers.
+
+    It takes every convex function, and is slower than the native backend. The solver's status is not trusted:
+    the lower bound is computed from its multipliers. The strings "conic" and "conic:SCS" name this backend.
+
+    Parameters
+    ----------
+    solver : str, default "CLARABEL"
+        The name of an installed CVXPY solver.
+    **options
+        Settings for that solver. They override those that the backend would choose.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> from dcmodel_conic import ConicBackend
+    >>> x = cp.Variable(value=2.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.abs(x**2 - 2)))
+    >>> result = dc.solve(problem, backend=ConicBackend("SCS", max_iters=5000))
+    >>> print(result.backend, f"{x.value:.4f}")
+    conic:SCS 1.4142
+    """
 
     takes_curvature = True
 

@@ -29,13 +29,30 @@ class States(NamedTuple):
 
 
 class DppasnBackend(Backend):
-    """The native backend. The strings "dppasn:printed" and "dppasn:50" set `method` and `max_iter`.
+    """The native backend, which takes every function that has a proximal map.
 
-    Args:
-        max_iter: the most Newton steps on one subproblem.
-        method: with "auto", a subproblem that has curvature goes to a quadratic solver if that can take it,
-            and any other to dPPASN. With "dppasn" all go to dPPASN. With "printed" all go to the paper's
-            Algorithms A and A.1 as it prints them, which can be far slower on models with constraints.
+    It is named after dPPASN, the subproblem solver of Tao, Liu and Pan: a proximal point algorithm on the
+    dual, whose steps are taken by a semismooth Newton method. The string "dppasn" names this backend, and
+    strings such as "dppasn:printed" and "dppasn:50" set `method` and `max_iter`.
+
+    Parameters
+    ----------
+    max_iter : int, default 400
+        The most Newton steps on one subproblem.
+    method : {"auto", "dppasn", "printed"}, default "auto"
+        With "auto", a subproblem that has second derivatives goes to a solver for quadratic programs if that
+        can take it, and any other goes to dPPASN. With "dppasn", all go to dPPASN. With "printed", all go to
+        the paper's Algorithms A and A.1 as it prints them, which can be far slower under constraints.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> from dcmodel_dppasn import DppasnBackend
+    >>> x = cp.Variable(value=2.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.abs(x**2 - 2)))
+    >>> result = dc.solve(problem, backend=DppasnBackend(method="dppasn"))
+    >>> print(result.history[0].method, f"{x.value:.4f}")
+    dppasn 1.4142
     """
 
     name = "dppasn"

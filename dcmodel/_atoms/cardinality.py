@@ -38,9 +38,32 @@ class Cardinality(DcAtom):
 
 
 def cardinality(e: Any) -> cp.Expression:
-    """The number of nonzero entries of a variable or an affine expression, or of its norms along an axis.
+    """Count the nonzero entries of an expression.
 
-    Bound it from above, as in `dc.cardinality(x) <= k`, or pay for it, as in `lam * dc.cardinality(x)`.
+    Bound the count from above, as in ``dc.cardinality(x) <= k``, or minimise a nonnegative multiple of it.
+    Either makes the model discrete, and it is then solved as :doc:`/discrete` describes.
+
+    Parameters
+    ----------
+    e : Expression
+        An affine expression, real or complex. It may also be the norms of one along an axis, such as
+        ``cp.norm(X, 2, axis=1)``, to count the nonzero rows of ``X``.
+
+    Returns
+    -------
+    Expression
+        The count, a scalar.
+
+    Examples
+    --------
+    The nearest vector with two nonzero entries keeps the two that are largest in magnitude.
+
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(4)
+    >>> distance = cp.sum_squares(x - [3, 1, -2, 0.5])
+    >>> result = dc.solve(cp.Problem(cp.Minimize(distance), [dc.cardinality(x) <= 2]))
+    >>> x.value.round(4)
+    array([ 3.,  0., -2.,  0.])
     """
     return Cardinality(e)
 

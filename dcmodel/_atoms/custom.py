@@ -60,11 +60,45 @@ def smooth_map(
     vjp: Callable[[Array, Array], Any] | None = None,
     shape: int | tuple[int, ...] | None = None,
 ) -> cp.Expression:
-    """f(x) for a smooth function of your own, which takes and returns NumPy arrays.
+    """Apply a smooth function of your own, written in NumPy, to an expression.
 
-    Give `jacobian(x)`, a dense or sparse matrix over the entries taken row by row, or both products
-    `jvp(x, v)` = J v and `vjp(x, w)` = Jᵀ w. Without `shape`, f is called once to find its shape.
-    Outside its domain f should return NaN.
+    The function need not be convex. You supply its first derivative, either as a matrix or by products.
+
+    Parameters
+    ----------
+    f : callable
+        Takes an array in the shape of `x`, and returns an array. Outside its domain it should return NaN.
+    x : Expression
+        The argument.
+    jacobian : callable, optional
+        ``jacobian(x)`` returns the Jacobian J as a dense or sparse matrix. The entries of the argument and
+        of the value are numbered row by row.
+    jvp, vjp : callable, optional
+        ``jvp(x, v)`` returns J v, and ``vjp(x, w)`` returns Jᵀ w. Give both, in place of `jacobian`.
+    shape : int or tuple of int, optional
+        The shape of the value. If it is not given, `f` is called once to find it.
+
+    Returns
+    -------
+    Expression
+        The value f(x).
+
+    Raises
+    ------
+    ModelError
+        If `f` is not callable, or no derivative is given.
+
+    Examples
+    --------
+    Find the point at which the error function equals one half.
+
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> from scipy.special import erf
+    >>> x = cp.Variable(value=0.0)
+    >>> y = dc.smooth_map(erf, x, lambda t: 2 / np.sqrt(np.pi) * np.exp(-(t**2)))
+    >>> result = dc.solve(cp.Problem(cp.Minimize(cp.abs(y - 0.5))))
+    >>> print(f"{x.value:.4f}")
+    0.4769
     """
     if not callable(f) or isinstance(f, cp.Expression):
         raise ModelError("dc.smooth_map takes the function first, then the expression that it is applied to.")
@@ -81,7 +115,41 @@ def smooth_map(
 
 
 def convex_atom(function: ConvexFunction, x: Any) -> cp.Expression:
-    """A `dc.ConvexFunction` of your own: of each entry if it is elementwise, else along the last axis."""
+    """Apply a convex function of your own to an expression.
+
+    The result may be added or subtracted, like any other convex atom.
+
+    Parameters
+    ----------
+    function : ConvexFunction
+        An instance of your subclass.
+    x : Expression
+        The argument. It may be any smooth expression, and may have kinks if ``function.smooth`` is true.
+
+    Returns
+    -------
+    Expression
+        The function of each entry if ``function.elementwise`` is true, and otherwise the function of each
+        vector along the last axis.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> class Ramp(dc.ConvexFunction):
+    ...     elementwise = True
+    ...
+    ...     def value(self, y):
+    ...         return np.maximum(y[:, 0], 0.0)
+    ...
+    ...     def subgradient(self, y):
+    ...         return 1.0 * (y > 0)
+    ...
+    ...     def to_cvxpy(self, y):
+    ...         return cp.pos(y)
+    >>> x = cp.Variable(3, value=[-1.0, 0.5, 2.0])
+    >>> dc.convex_atom(Ramp(), x**2 - 1).value
+    array([0., 0., 3.])
+    """
     if not isinstance(function, ConvexFunction) or isinstance(function, ConvexSet):
         raise ModelError(f"dc.convex_atom needs an instance of dc.ConvexFunction first, not {function!r}.")
     return ConvexAtom(x, function)

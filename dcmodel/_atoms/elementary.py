@@ -65,10 +65,34 @@ class Arctangent(DcAtom):
 
 
 def power(x: Any, p: Any) -> cp.Expression:
-    """xᵖ of each entry. The exponent is a number, an array or an expression, and is broadcast against x.
+    """Raise each entry to a power, which may be odd, negative or itself unknown.
 
-    Where it is a constant integer, x may have either sign, while CVXPY's `x**3` means x ≥ 0 as well. Where it
-    is another constant, x ≥ 0. Where it holds a variable, x > 0, or else x is the constant 0 and p > 0.
+    In CVXPY, ``x**3`` also imposes x ≥ 0. Here an integer power is defined for both signs of x.
+
+    Parameters
+    ----------
+    x : Expression
+        The base.
+    p : float, array_like or Expression
+        The exponent, which is broadcast against `x`.
+
+    Returns
+    -------
+    Expression
+        The powers :math:`x^p`.
+
+    Notes
+    -----
+    Where the exponent is a constant integer, x may have either sign. Where it is any other constant, the
+    domain is x ≥ 0. Where it holds a variable, the domain is x > 0, or else x is the constant 0 and p > 0.
+    A negative exponent excludes x = 0.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(bounds=[-2, 2], value=-1.0)
+    >>> round(dc.solve(cp.Problem(cp.Minimize(dc.power(x, 3)))).value, 6)
+    -8.0
     """
     if isinstance(p, int | float | np.integer | np.floating) and float(p).is_integer():
         return SignedPower(x, int(p))
@@ -78,12 +102,55 @@ def power(x: Any, p: Any) -> cp.Expression:
 
 
 def atan(x: Any) -> cp.Expression:
-    """The arctangent of each entry."""
+    """Take the arctangent of each entry.
+
+    Parameters
+    ----------
+    x : Expression
+        A real expression.
+
+    Returns
+    -------
+    Expression
+        The angles, in radians between −π/2 and π/2.
+
+    Examples
+    --------
+    From what distance does a picture that hangs between 1 and 4 above eye level fill the widest angle?
+
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> distance = cp.Variable(bounds=[0.1, 10], value=1.0)
+    >>> angle = dc.atan(4 / distance) - dc.atan(1 / distance)
+    >>> result = dc.solve(cp.Problem(cp.Maximize(angle)))
+    >>> print(f"{distance.value:.3f}")
+    2.000
+    """
     return Arctangent(x)
 
 
 def cis(angle: Any) -> cp.Expression:
-    """cos θ + i sin θ of each entry, which is the point of the unit circle at the angle θ."""
+    r"""Turn each angle into the complex number of modulus 1 at that angle.
+
+    .. math:: \operatorname{cis} \theta = \cos\theta + i \sin\theta = e^{i\theta}
+
+    Parameters
+    ----------
+    angle : Expression
+        A real expression, in radians.
+
+    Returns
+    -------
+    Expression
+        A complex expression of the same shape.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> angle = cp.Variable(value=0.0)
+    >>> result = dc.solve(cp.Problem(cp.Minimize(cp.abs(dc.cis(angle) - (1 + 1j)))))
+    >>> print(f"{angle.value:.3f}")  # π/4
+    0.785
+    """
     angle = as_expression(angle)
     if angle.is_complex():
         raise ModelError("dc.cis takes real arguments, not complex ones.")

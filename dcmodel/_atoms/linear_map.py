@@ -58,10 +58,38 @@ class LinearMapAtom(DcAtom):
 
 
 def linear_map(operator: Any, x: Any) -> cp.Expression:
-    """A x for a SciPy `LinearOperator` or a PyLops operator, real or complex, which is used by its products.
+    """Apply a linear operator, such as a Fourier transform, that is known only by its products.
 
-    It needs `matvec` and `rmatvec`. For an operator of shape (m, n), x may be a matrix of n rows, and the
-    result then has m rows. Or it is any array of n entries, taken row by row, and the result is a vector.
+    The operator's matrix is formed only if it has at most 50 rows or columns, or for the conic backend.
+
+    Parameters
+    ----------
+    operator : scipy.sparse.linalg.LinearOperator
+        A real or complex operator A of shape (m, n), with ``matvec`` and its adjoint ``rmatvec``. A PyLops
+        operator will do too.
+    x : Expression
+        Either a matrix of n rows, or any array of n entries, which are then taken row by row.
+
+    Returns
+    -------
+    Expression
+        The product A x. It is a matrix of m rows in the first case, and a vector in the second.
+
+    Raises
+    ------
+    ModelError
+        If the shapes do not fit, or if a test on random vectors shows that ``rmatvec`` is not the adjoint.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> from scipy.sparse.linalg import LinearOperator
+    >>> running_sum = LinearOperator((3, 3), np.cumsum, lambda w: np.cumsum(w[::-1])[::-1])
+    >>> x = cp.Variable(3)
+    >>> misfit = cp.norm1(dc.linear_map(running_sum, x) - [1, 3, 6])
+    >>> result = dc.solve(cp.Problem(cp.Minimize(misfit)))
+    >>> x.value.round(4)
+    array([1., 2., 3.])
     """
     try:
         operator = aslinearoperator(None if isinstance(operator, cp.Expression) else operator)

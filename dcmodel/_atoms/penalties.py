@@ -1,4 +1,4 @@
-"""The folded concave penalties: each is |e| near zero and levels off at 1/ρ."""
+"""The folded concave penalties: each is |e| near zero, and constant far from it."""
 
 from typing import Any
 
@@ -63,20 +63,129 @@ class ParametricPenalty(FoldedPenalty):
 
 
 def scad(e: Any, a: float | cp.Expression = 4.0, rho: float | cp.Expression = 1.0) -> cp.Expression:
-    """The SCAD penalty |e| − θ_a(ρ|e|)/ρ of each entry.
+    r"""Apply the smoothly clipped absolute deviation (SCAD) penalty to each entry.
 
-    It is |e| up to 2/((a+1)ρ), and equals 1/ρ from 2a/((a+1)ρ) on.
+    It is the absolute value near zero, then bends over along a parabola, and is constant from there on:
+
+    .. math::
+
+        \operatorname{scad}(e) = \begin{cases}
+            |e| & \text{if } |e| \le s, \\
+            |e| - \dfrac{(|e| - s)^2}{2 (a - 1) s} & \text{if } s < |e| \le a s, \\
+            1/\rho & \text{if } |e| > a s,
+        \end{cases}
+        \qquad s = \frac{2}{(a + 1) \rho}.
+
+    Parameters
+    ----------
+    e : Expression
+        A real expression.
+    a : float or Parameter, default 4
+        The ratio of the two points at which the formula changes. It must exceed 1.
+    rho : float or Parameter, default 1
+        A positive number, the reciprocal of the penalty's largest value. The smaller it is, the nearer the
+        penalty is to the absolute value.
+
+    Returns
+    -------
+    Expression
+        The penalty of each entry.
+
+    See Also
+    --------
+    mcp, capped_l1
+
+    Notes
+    -----
+    This is the form that Tao, Liu and Pan use. The form that is usual in statistics, with a threshold λ, is
+    ``lam * dc.scad(e, a, rho=2 / ((a + 1) * lam))``. A Parameter must be a real scalar, and may stand inside
+    an expression that has no variables.
+
+    Examples
+    --------
+    >>> import numpy as np, dcmodel as dc
+    >>> dc.scad(np.array([0.2, -1.0, 5.0])).value
+    array([0.2 , 0.85, 1.  ])
     """
     return _penalty(e, "scad", a, rho)
 
 
 def mcp(e: Any, a: float | cp.Expression = 2.0, rho: float | cp.Expression = 1.0) -> cp.Expression:
-    """The minimax concave penalty of each entry: |e| − ρe²/(2a) up to a/ρ, and a/(2ρ) from there on."""
+    r"""Apply the minimax concave penalty (MCP) to each entry.
+
+    Its slope falls steadily from 1 at zero, until the penalty is constant:
+
+    .. math::
+
+        \operatorname{mcp}(e) = \begin{cases}
+            |e| - \dfrac{\rho e^2}{2a} & \text{if } |e| \le a/\rho, \\
+            \dfrac{a}{2\rho} & \text{otherwise.}
+        \end{cases}
+
+    Parameters
+    ----------
+    e : Expression
+        A real expression.
+    a : float or Parameter, default 2
+        A positive number.
+    rho : float or Parameter, default 1
+        A positive number. Only the ratio of `a` to `rho` matters.
+
+    Returns
+    -------
+    Expression
+        The penalty of each entry.
+
+    See Also
+    --------
+    scad, capped_l1
+
+    Notes
+    -----
+    The form that is usual in statistics, with a threshold λ, is ``lam * dc.mcp(e, a, rho=1 / lam)``. A
+    Parameter must be a real scalar, and may stand inside an expression that has no variables.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> rho = cp.Parameter(pos=True, value=1.0)
+    >>> penalty = dc.mcp(np.array([1.0, -5.0]), rho=rho)
+    >>> penalty.value
+    array([0.75, 1.  ])
+    >>> rho.value = 4.0
+    >>> penalty.value
+    array([0.25, 0.25])
+    """
     return _penalty(e, "mcp", a, rho)
 
 
 def capped_l1(e: Any, rho: float | cp.Expression = 1.0) -> cp.Expression:
-    """min(|e|, 1/ρ) of each entry."""
+    r"""Apply the capped absolute value to each entry.
+
+    .. math:: \operatorname{capped\_l1}(e) = \min(|e|, 1/\rho)
+
+    Parameters
+    ----------
+    e : Expression
+        A real expression.
+    rho : float or Parameter, default 1
+        A positive number, the reciprocal of the cap. A Parameter must be a real scalar.
+
+    Returns
+    -------
+    Expression
+        The penalty of each entry.
+
+    See Also
+    --------
+    scad, mcp
+
+    Examples
+    --------
+    >>> import numpy as np, dcmodel as dc
+    >>> dc.capped_l1(np.array([0.2, -3.0]), rho=2).value
+    array([0.2, 0.5])
+    """
     return _penalty(e, "capped_l1", 1.0, rho)
 
 

@@ -39,10 +39,34 @@ class OrderStatistic(DcAtom):
 
 
 def quantile(e: Any, q: float, axis: int | None = None) -> cp.Expression:
-    """The least entry of e that is at or above the share q of the entries, with no interpolation.
+    """Pick the least entry that is at or above a given share of the entries.
 
-    That is NumPy's `quantile(e, q, axis, method="inverted_cdf")`. The value at risk of equally likely losses
-    at the level 95% is `dc.quantile(losses, 0.95)`.
+    There is no interpolation, so this is NumPy's ``quantile(e, q, axis, method="inverted_cdf")``. The value
+    at risk of equally likely losses, at the level 95%, is ``dc.quantile(losses, 0.95)``.
+
+    Parameters
+    ----------
+    e : Expression
+        A real expression.
+    q : float
+        The share, from 0 to 1. It cannot be a Parameter.
+    axis : int, optional
+        The axis along which the entries are compared. By default all entries are.
+
+    Returns
+    -------
+    Expression
+        A scalar, or an expression with one axis fewer than `e`.
+
+    Notes
+    -----
+    A model with a quantile has many local minima, so give it a good starting point or several ``starts``.
+
+    Examples
+    --------
+    >>> import numpy as np, dcmodel as dc
+    >>> float(dc.quantile(np.array([7.0, 1.0, 100.0, 3.0, 5.0]), 0.5).value)
+    5.0
     """
     e = as_expression(e)
     if not isinstance(q, Real) or not 0 <= q <= 1:

@@ -32,8 +32,29 @@ class Rank(DcAtom):
 
 
 def rank(X: Any) -> cp.Expression:
-    """The rank of a real or complex matrix expression, for a constraint `dc.rank(X) <= k`.
+    """Take the rank of a matrix, for a constraint ``dc.rank(X) <= k``.
 
-    The model is solved in the factors of X = U Vᵀ, or of X = U Uᵀ if X is a semidefinite variable.
+    dcmodel meets the constraint by solving for the factors of :math:`X = UV^T`, which have k columns. If
+    ``X`` is a semidefinite variable, it uses :math:`X = UU^T`.
+
+    Parameters
+    ----------
+    X : Expression
+        A real or complex matrix.
+
+    Returns
+    -------
+    Expression
+        A scalar. Its value counts the singular values above 10⁻⁷ times the largest.
+
+    Examples
+    --------
+    The nearest matrix of rank 1 drops the smaller singular value.
+
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> X = cp.Variable((2, 2))
+    >>> distance = cp.sum_squares(X - np.diag([3.0, 2.0]))
+    >>> round(dc.solve(cp.Problem(cp.Minimize(distance), [dc.rank(X) <= 1])).value, 6)
+    4.0
     """
     return Rank(X)

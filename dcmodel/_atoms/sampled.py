@@ -39,7 +39,32 @@ class SampledEntries(DcAtom):
 
 
 def sampled_product(U: Any, V: Any, rows: Any, cols: Any) -> cp.Expression:
-    """The vector `(U @ V.T)[rows, cols]`, in time and memory that go with the number of pairs."""
+    """Compute some entries of the product of two factors, without forming the product.
+
+    The result equals ``(U @ V.T)[rows, cols]``, but its time and memory grow only with the number of entries
+    that are asked for.
+
+    Parameters
+    ----------
+    U, V : Expression
+        Two matrices with equally many columns.
+    rows, cols : array_like of int
+        Two vectors of equal length, with the row and the column of each entry. The pairs may come in any
+        order, and may repeat.
+
+    Returns
+    -------
+    Expression
+        A vector with one entry for each pair.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, numpy as np, dcmodel as dc
+    >>> U = cp.Variable((2, 1), value=np.array([[1.0], [2.0]]))
+    >>> V = cp.Variable((3, 1), value=np.array([[10.0], [20.0], [30.0]]))
+    >>> dc.sampled_product(U, V, rows=[0, 1], cols=[2, 0]).value
+    array([30., 20.])
+    """
     U, V = as_expression(U), as_expression(V)
     if U.ndim != 2 or V.ndim != 2 or U.shape[1] != V.shape[1]:
         raise ModelError(

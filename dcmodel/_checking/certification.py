@@ -27,14 +27,42 @@ _STEPS = 50
 
 
 def certify(problem: cp.Problem, *, tol: float = 1e-5, backend: str | Backend = "auto") -> Certificate:
-    """Judge the point that the variables hold, whichever solver put it there. No value is changed.
+    """Test whether the point that the variables hold is feasible and stationary.
 
-    The result is true if the point is feasible and no descent leads away from it: not down a slope, not with
-    another subgradient, and not off a saddle. That is a local statement: it says nothing about other minima.
+    Any solver may have put the point there, and no value is changed. The test looks for descent down a slope,
+    with another subgradient at a kink, and away from a saddle. It is local, and says nothing of other minima.
 
-    Args:
-        tol: the relative gain in the objective that counts as none; for a violation, five times as much.
-        backend: what solves the subproblems, as in `dc.solve`.
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        The model. Each of its variables must have a value.
+    tol : float, default 1e-5
+        The relative decrease of the objective that counts as none. A constraint may be violated by five times
+        this share of its scale.
+    backend : str or Backend, default "auto"
+        What solves the subproblems, as in :func:`solve`.
+
+    Returns
+    -------
+    Certificate
+        An object that is true if the point passes. Its ``status`` is "stationary", "not_stationary",
+        "critical", "saddle", "infeasible", "out_of_domain" or "undecided". If a better feasible point was
+        found, it is in ``better_point``, and its objective in ``better_value``. :doc:`/checking` lists the
+        other attributes.
+
+    Examples
+    --------
+    The derivative of this function is zero at the origin, which is a local maximum.
+
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(value=0.0)
+    >>> problem = cp.Problem(cp.Minimize(x**4 - 2 * x**2))
+    >>> verdict = dc.certify(problem)
+    >>> print(verdict.status, f"{verdict.better_value:.3f}")
+    saddle -1.000
+    >>> x.value = 1.0
+    >>> bool(dc.certify(problem))
+    True
     """
     check_positive("tol", tol)
     if is_discrete(problem):

@@ -18,10 +18,34 @@ _LATE = 2.0
 
 
 def check_backend(backend: str | Backend, *, gap: float = 1e-6) -> list[str]:
-    """Hold a backend to the contract, on every built-in case whose functions it accepts.
+    """Test that a backend keeps the contract, on every built-in subproblem whose functions it accepts.
 
-    Returns the names of the cases that were run, or raises AssertionError with all that went wrong.
-    `gap` is the accuracy that the backend must reach, relative to the size of q's terms.
+    Each subproblem is solved four times: from a cold start, from a warm start of other sizes, to a loose
+    accuracy, and after its deadline. The points, values and bounds are compared with the conic backend's.
+
+    Parameters
+    ----------
+    backend : str or Backend
+        The backend, or its name.
+    gap : float, default 1e-6
+        The gap between value and bound that the backend must reach, relative to the size of the subproblem's
+        terms.
+
+    Returns
+    -------
+    list of str
+        The names of the subproblems that were tried.
+
+    Raises
+    ------
+    AssertionError
+        If the backend breaks the contract. The message lists all that went wrong.
+
+    Examples
+    --------
+    >>> import dcmodel as dc
+    >>> "linear constraints" in dc.testing.check_backend("dppasn")
+    True
     """
     check_positive("gap", gap)
     backend = _backends.load(backend)

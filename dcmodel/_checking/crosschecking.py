@@ -33,13 +33,41 @@ def crosscheck(
 ) -> Crosscheck:
     """Give the subproblems of one run to several backends, and check their answers against each other.
 
-    The run starts from the values that the variables hold, and no value is changed.
+    No backend's lower bound may exceed the value at any backend's point, and the points must be as close as
+    the gaps imply. The run starts from the values that the variables hold, and no value is changed.
 
-    Args:
-        backends: two or more names or instances.
-        verbose: print each subproblem's answers, and the verdict.
-        separate_runs: also let each backend solve the problem alone, to see where it ends.
-        tol, max_iter, time_limit, seed, options: as in `dc.solve`, for each run.
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        A model without discrete variables.
+    backends : iterable of str or Backend, default ("dppasn", "conic")
+        Two or more backends.
+    verbose : bool, default True
+        Whether to print the answers to each subproblem, and the verdict.
+    separate_runs : bool, default True
+        Whether each backend also solves the problem alone, to show where it ends.
+    tol, max_iter, time_limit, seed, options : optional
+        As in :func:`solve`, for each run.
+
+    Returns
+    -------
+    Crosscheck
+        An object that is true if the backends agree. Its ``status`` is "agree", "disagree" or "inconclusive",
+        and ``faults`` describes each check that failed. :doc:`/checking` lists the other attributes.
+
+    Raises
+    ------
+    ModelError
+        If one of the backends cannot take the model.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(2, value=[2.0, 0.5])
+    >>> problem = cp.Problem(cp.Minimize(cp.norm1(x**2 - 1) - 0.5 * cp.norm(x)))
+    >>> report = dc.crosscheck(problem, verbose=False)
+    >>> report.status, report.faults
+    ('agree', [])
     """
     seed = int(np.random.default_rng().integers(2**32)) if seed is None else seed  # one start for all runs
     request = Request(

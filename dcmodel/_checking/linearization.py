@@ -37,14 +37,41 @@ def linearize(
     alpha: float | None = None,
     penalty: float | None = None,
 ) -> Linearization:
-    """The convex subproblem at the point that the variables hold, with q(xᵏ) = Φ(xᵏ).
+    """Build the convex subproblem at the point that the variables hold.
 
-    Like Φ, it is in the sign of the minimisation. What is left as None is chosen from the model's scales.
+    The subproblem's function q equals the objective Φ at that point. For a maximisation, both have the
+    opposite sign to the objective as it was written. A weight that is left as None is chosen from the model.
 
-    Args:
-        gamma: γ, the weight of ‖x − xᵏ‖²/2.
-        alpha: α, the weight of ‖A (x − xᵏ)‖²/2.
-        penalty: β, the weight of the nonconvex constraints' violations.
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        A model without discrete variables. Each of its variables must have a value.
+    gamma : float, optional
+        The weight γ of the proximal term ‖x − xᵏ‖²/2.
+    alpha : float, optional
+        The weight α of the term ‖A (x − xᵏ)‖²/2, in which A is the Jacobian of F.
+    penalty : float, optional
+        The penalty parameter β of the nonconvex constraints.
+
+    Returns
+    -------
+    Subproblem
+        It works on one flat vector of all the unknowns. Its extra method ``unpack(x)`` turns such a vector
+        into a dictionary with each variable's value.
+
+    Examples
+    --------
+    At x = 2 the tangent of x² − 1 is zero at x = 1.25, so that is where the subproblem has its minimum.
+
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> subproblem = dc.linearize(cp.Problem(cp.Minimize(cp.abs(x**2 - 1))), gamma=1.0)
+    >>> print(subproblem.value(subproblem.center))
+    3.0
+    >>> plain = subproblem.to_cvxpy()
+    >>> least = plain.solve()
+    >>> print(f"{subproblem.unpack(subproblem.center + plain.var_dict['d'].value)[x]:.3f}")
+    1.250
     """
     for name, value in (("gamma", gamma), ("alpha", alpha), ("penalty", penalty)):
         if value is not None:

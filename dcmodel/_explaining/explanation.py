@@ -34,9 +34,36 @@ class Explanation:
 
 
 def explain(problem: cp.Problem, *, backend: str | Backend = "auto") -> Explanation:
-    """How the problem is read: ϑ1, F, ϑ2, G and h, each constraint's treatment, and the backend.
+    """Show how a problem is read as a DC composite problem.
 
-    The variables need no values, and none is changed.
+    The answer lists the terms of each part of Φ = ϑ1(F) − ϑ2(G) + h, how each constraint is treated, and the
+    backend. The variables need no values, and none is changed.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        The model.
+    backend : str or Backend, default "auto"
+        As in :func:`solve`.
+
+    Returns
+    -------
+    Explanation
+        An object that prints as text, and that a notebook typesets. Its attributes ``backend`` and
+        ``backend_reason`` say which backend would run, and why.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(name="x")
+    >>> print(dc.explain(cp.Problem(cp.Minimize(cp.abs(x**2 - 1) - cp.abs(x - 3)))))
+    Minimise Φ = ϑ1(F) − ϑ2(G) + h
+        over x
+    ϑ1(F) is kept convex, with F linearised:
+        + |F1|,  F1 = x**2 - 1
+    ϑ2(G) is linearised, by a subgradient:
+        + |G1|,  G1 = x - 3
+    ...
     """
     space = Space(problem, warn=False) if is_discrete(problem) else None
     reading = read(problem, reuse=False, presolved=True) if space is None else space.reading

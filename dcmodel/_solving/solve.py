@@ -52,22 +52,75 @@ def solve(
     warm_start: bool = True,
     **unknown: Never,
 ) -> Result:
-    """Solve a CVXPY problem by iLPA, from the values that its variables hold, and leave the answer in them.
+    """Find a stationary point of a CVXPY problem, which need be neither convex nor smooth.
 
-    Args:
-        backend: "auto" (the default), "dppasn", "conic", "conic:SCS" and the like, or a `dc.Backend`.
-        tol: the relative gain that counts as none; 1e-9, and up to 1e-6 for large models.
-        max_iter: the most steps of each start.
-        time_limit: seconds for the whole solve.
-        starts: how many starts to run, the first being the variables' values.
-        seed: for drawn starts and for `escape`. None gives other ones each time.
-        n_jobs: the processes that run the starts, as in joblib.
-        escape: whether to probe for a better point at the end; by default, where ϑ2 has kinks.
-        callback: called with each step's `Record` while the variables hold its point. Returning True stops.
-        verbose: print a table of the steps.
-        options: the method's parameters, a `dc.Options`.
-        warm_start: if False, the variables' values are ignored and the start is drawn.
-        unknown: any other keyword is an error, which suggests the nearest.
+    The run starts from the values that the variables hold, draws any that are missing, and leaves its answer
+    in the variables. ``problem.solve(method="ilpa")`` takes the same keywords, and returns the value alone.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+        The model. :doc:`/modelling` says what it may hold.
+    backend : str or Backend, default "auto"
+        What solves the convex subproblems: "dppasn" for the native backend, "conic" for Clarabel, a CVXPY
+        solver's name such as "SCS", or an instance. "auto" chooses, and may put cheaper updates between
+        the steps.
+    tol : float, optional
+        The relative decrease of the objective that counts as none. By default it is 1e-9, or up to 1e-6 for
+        a large model.
+    max_iter : int, default 1000
+        The most steps from each start.
+    time_limit : float, optional
+        The most seconds for the whole solve.
+    starts : int, default 1
+        How many starting points to try. The first is the variables' values, and the others are random.
+    seed : int or None, default 0
+        The seed of all random choices. With None, they differ from call to call.
+    n_jobs : int, optional
+        How many processes run the starts, as in joblib. By default they run in this process.
+    escape : bool, optional
+        Whether to look for a better local minimum at the end, by short runs from perturbed points. By default
+        that is done where poor minima are likely, chiefly if a nonsmooth convex term is subtracted.
+    callback : callable, optional
+        Called with each step's :class:`Record`, while the variables hold that step's point. If it returns
+        True, the run stops.
+    verbose : bool, default False
+        Whether to print a table of the steps.
+    options : Options, optional
+        The parameters of the method.
+    warm_start : bool, default True
+        If False, the variables' values are ignored, and the start is random.
+    **unknown
+        Any other keyword is an error, whose message suggests the nearest known one.
+
+    Returns
+    -------
+    Result
+        The status, the value and the history. A run that fails says so by its status, and raises nothing.
+
+    Raises
+    ------
+    ModelError
+        If the model cannot be read, or the backend cannot take it.
+
+    See Also
+    --------
+    certify : Test the answer of any solver.
+    explain : Show how the model is read.
+
+    Notes
+    -----
+    A stationary point need not be a global minimum. :doc:`/solving` explains the statuses, and how to look
+    for better points.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(value=2.0)
+    >>> problem = cp.Problem(cp.Minimize(cp.abs(x**2 - 2) - 0.5 * cp.abs(x)))
+    >>> result = dc.solve(problem)
+    >>> print(result.status, f"{x.value:.6f}")
+    stationary 1.414214
     """
     began = time.perf_counter()
     refuse_unknown(unknown)

@@ -1,0 +1,34 @@
+"""Every public function and class, under the name by which the API reference lists it."""
+
+from importlib import import_module
+from types import ModuleType
+
+import pytest
+
+MODULES = (
+    "dcmodel",
+    "dcmodel.plots",
+    "dcmodel.subproblem",
+    "dcmodel.testing",
+    "dcmodel_conic",
+    "dcmodel_dppasn",
+)
+
+
+def public_names():
+    """An object that two modules export keeps the name that it has in the first."""
+    found = {}
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if not isinstance(thing, ModuleType) and thing not in found.values():
+                found[f"{module.__name__}.{name}"] = thing
+    return found
+
+
+def with_examples():
+    """The names as test cases. The estimators have their examples in docs/completion.md only."""
+    lacking = pytest.mark.xfail(strict=True, reason="The docstring has no example.")
+    return [
+        pytest.param(name, marks=[lacking] * name.startswith("dcmodel.Robust")) for name in public_names()
+    ]
