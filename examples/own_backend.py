@@ -1,6 +1,22 @@
-"""A backend from outside the package: ADMM on the subproblem, stopped by the dual bound."""
+r"""
+Extending dcmodel: a backend of your own
+========================================
+
+A backend solves the convex subproblem of each step. With the step :math:`d = x - x^k`, that is
+
+.. math::
+
+    \min_d \; \vartheta_1(c + Ad) + \langle u, d \rangle + h(x^k + d)
+    + \frac\gamma2 \|d\|^2 + \frac\alpha2 \|Ad\|^2.
+
+This backend uses the alternating direction method of multipliers (ADMM). It introduces the copies
+:math:`y = Ad` and :math:`z = d`, so that each iteration is one linear solve and the proximal maps of
+:math:`\vartheta_1` and :math:`h`. The multiplier of :math:`y = Ad` gives a lower bound on the minimum, and
+the backend stops as soon as its value is near enough to that bound.
+"""
 
 import cvxpy as cp
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.sparse as sp
 
@@ -8,8 +24,6 @@ import dcmodel as dc
 
 
 class Admm(dc.Backend):
-    """Splits y = A d and z = d, so that each iteration is one linear solve and two proxes."""
-
     name = "admm"
 
     def accepts(self, function):
@@ -44,18 +58,28 @@ class Admm(dc.Backend):
         return dc.Solution(x, q, q_lb, multiplier)
 
 
-def main():
-    print("Conforms on:", ", ".join(dc.testing.check_backend(Admm())))
+# %%
+# ``check_backend`` tries a backend on built-in subproblems, and raises an error if it breaks the contract.
 
-    rng = np.random.default_rng(0)
-    A = rng.standard_normal((30, 8))
-    b = A[:, :3] @ [2.0, -1.0, 1.5] + 0.1 * rng.standard_normal(30)
-    x = cp.Variable(8, name="x")
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 3 * cp.sum(dc.scad(x))))
+print("It conforms on:", ", ".join(dc.testing.check_backend(Admm())))
 
-    assert dc.crosscheck(problem, backends=("dppasn", Admm())).agree
-    print(dc.solve(problem, backend=Admm()))
+# %%
+# ``dc.crosscheck`` compares it with the native backend on the subproblems of a model of your own.
 
+rng = np.random.default_rng(0)
+A = rng.standard_normal((30, 8))
+b = A[:, :3] @ [2.0, -1.0, 1.5] + 0.1 * rng.standard_normal(30)
+x = cp.Variable(8, name="x")
+problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) + 3 * cp.sum(dc.scad(x))))
 
-if __name__ == "__main__":
-    main()
+report = dc.crosscheck(problem, backends=("dppasn", Admm()))
+
+# %%
+# Finally it solves the problem alone. The panel of differences shows the gap that it left at each step.
+
+result = dc.solve(problem, backend=Admm())
+print(result)
+dc.plots.convergence(result)
+plt.show()
+
+assert report.agree and (result.status, result.backend) == ("stationary", "admm")

@@ -1,5 +1,6 @@
 """Each script in examples/ runs, and finds what it says that it finds."""
 
+import ast
 import runpy
 from pathlib import Path
 
@@ -7,33 +8,26 @@ import numpy as np
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-ELSEWHERE = {"movielens", "own_backend", "own_function", "pictures"}  # tested below, or in tests/tools
-ROOTS = np.sqrt(2 + np.sqrt(3)), np.sqrt(2 - np.sqrt(3))  # of x² + y² = 4 with x y = 1
-CLAIMS = {
-    "beamforming": lambda g: g["reached"].dual_value.sum() == pytest.approx(g["result"].value, rel=1e-4),
-    "circle_packing": lambda g: g["radius"].value == pytest.approx((2**0.5 - 1) / 2, abs=1e-7),
-    "few_holdings": lambda g: np.count_nonzero(g["w"].value) == 5,
-    "image_restoration": lambda g: g["error"] < 0.02,
-    "max_cut": lambda g: ((g["weights"] @ (2 * g["side"].value - 1)) * (2 * g["side"].value - 1)).max() <= 0,
-    "nonconvex_constraints": lambda g: g["x"].value == pytest.approx(ROOTS),
-    "output_feedback": lambda g: np.linalg.eigvals(g["closed"].value).real.max() < 0,
-    "phase_retrieval": lambda g: g["error"] < 1e-8,
-    "ramp_svm": lambda g: g["accuracy"] > 0.95 > g["hinge_accuracy"],
-    "robust_completion": lambda g: g["found_rank"] == 4 and g["error"] < 1e-4,
-    "scad_regression": lambda g: g["selected"].tolist() == [0, 1, 2, 3],
-    "sparse_recovery": lambda g: g["error"] < 1e-6 < 0.1 < g["l1_error"],
-}
+GALLERY = sorted(path for path in EXAMPLES.glob("*.py") if path.stem != "movielens")
 
 
-def test_every_script_is_covered():
-    assert {path.stem for path in EXAMPLES.glob("*.py")} == CLAIMS.keys() | ELSEWHERE
+@pytest.mark.parametrize("path", GALLERY, ids=lambda path: path.stem)
+def test_example_states_a_formula_and_ends_by_asserting_its_claims(path):
+    script = ast.parse(path.read_text(encoding="utf-8"))
+    assert ".. math::" in ast.get_docstring(script)
+    assert isinstance(script.body[-1], ast.Assert)
 
 
-@pytest.mark.parametrize("name", CLAIMS)
-def test_example(name):
-    names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
-    assert (names["result"].status, names["result"].backend) == ("stationary", "dppasn")
-    assert CLAIMS[name](names)
+@pytest.mark.gallery
+@pytest.mark.parametrize("path", GALLERY, ids=lambda path: path.stem)
+def test_example_passes_its_assertions_and_shows_a_plot(path, monkeypatch):
+    pyplot, shown = pytest.importorskip("matplotlib.pyplot"), []
+    pyplot.switch_backend("agg")
+    pyplot.close("all")
+    monkeypatch.setattr(pyplot, "show", lambda: shown.extend(pyplot.get_fignums()))
+    runpy.run_path(str(path), run_name="__main__")
+    pyplot.close("all")
+    assert shown
 
 
 def test_the_ratings_example_beats_a_constant(tmp_path, monkeypatch):
