@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 RUN = {"python", "bash"}
-SHOWN = {"text", "toml", "sh"}  # output, settings, and commands that install, test or benchmark the project
+SHOWN = {"text", "math", "toml", "bibtex", "sh"}  # "sh" is for commands that install, test or benchmark
 
 
 def blocks(page):
