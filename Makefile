@@ -4,17 +4,28 @@ LOWEST ?= $(VENV)-lowest
 BIN = $(VENV)/bin
 PYTEST = -m pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test test-lowest lint bench fuzz
+.PHONY: demo test test-lowest test-site docs pictures lint bench fuzz
 
 demo: $(VENV)/.package
 	$(BIN)/python examples/robust_completion.py
 
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(ARGS)
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/.ready
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python $(PYTEST)
+
+# The build runs every example of the gallery. It starts afresh, since a cached page would repeat no warning.
+docs: $(VENV)/.dev
+	rm -rf docs/_build docs/_generated docs/api docs/gallery
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m sphinx -q -W --keep-going docs docs/_build
+
+test-site: docs
+	$(BIN)/python -m pytest -q -m site tests/test_site.py
+
+pictures: $(VENV)/.dev
+	MPLBACKEND=Agg $(BIN)/python docs/pictures.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -30,7 +41,7 @@ fuzz: $(VENV)/.package
 
 $(VENV)/.package: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m pip install -q -e ".[plot]"
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.package
