@@ -59,7 +59,7 @@ class Record:
     escaped: bool = False
     """Whether `escape`, the search for a better local minimum, found this point."""
     method: str = ""
-    """What made the step: a backend's method, such as "dppasn" or "CLARABEL", or a cheaper update."""
+    """The method that made the step, such as "dppasn", "CLARABEL" or "alternating sweeps"."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,10 @@ class Result:
     """
 
     status: Status
-    """How the run ended. "stationary" is success, and :doc:`/solving` explains the others: "iteration_limit",
-    "time_limit", "interrupted", "infeasible", "locally_infeasible", "unbounded" and "numerical_error".
+    """How the run ended. Success is "stationary".
+
+    The others are "iteration_limit", "time_limit", "interrupted", "infeasible", "locally_infeasible",
+    "unbounded" and "numerical_error". :doc:`/solving` explains them.
     """
     message: str
     """Why the run ended, and what to try."""
@@ -115,7 +117,7 @@ class Result:
     tol: float = nan
     """The tolerance at which the status was decided. It can be looser than the one that was asked for."""
     conflict: tuple[cp.Constraint, ...] = field(default=(), repr=False)
-    """After an infeasible end, a small set of the problem's constraints that cannot hold together."""
+    """If no feasible point was found, a small set of the problem's constraints that cannot hold together."""
 
     def __str__(self) -> str:
         summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"

@@ -123,7 +123,7 @@ class Subproblem:
     slope: Array
     """The vector u, which is the gradient of all the terms that are linearised, −ϑ2(G(x)) included."""
     gamma: Weights
-    """The positive weight γ: a float, or an array that is constant over entries that a function couples."""
+    """The positive weight γ. It is a float, or an array that is equal on entries that a function couples."""
     alpha: Weights
     """The positive weight α, which has the same form, but an entry for each row of A."""
     constant: float
@@ -131,7 +131,7 @@ class Subproblem:
     sizes: Weights = field(default=1.0, kw_only=True)
     """A typical size of each entry of x, for backends that want to scale."""
     curvature: Curvature | None = field(default=None, kw_only=True)
-    """Always None for a backend that does not set `takes_curvature`."""
+    """The second derivatives. They are always None for a backend that does not set `takes_curvature`."""
 
     guess: Array | None = field(default=None, kw_only=True)
     """A multiplier to start from. It is given if x has moved by other means since the last subproblem."""
@@ -350,7 +350,7 @@ class Solution:
     q_lb: float
     """The bound ``subproblem.dual(multiplier)``, or −∞. A run recomputes it for a backend of your own."""
     multiplier: Array | None = None
-    """The multiplier ζ: at the minimum, a subgradient of ϑ1 plus α A d, without the curvature's weights."""
+    """The multiplier ζ, which at the minimum is a subgradient of ϑ1 plus α A d, whatever the curvature."""
     warm: Any = None
     """Any state of the backend's. It comes back with the run's next subproblem, whose sizes may differ."""
     iterations: int = 0

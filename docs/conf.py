@@ -31,6 +31,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_digits = False  # "$5 or $6" is no formula.
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
+smartquotes_action = "D"  # Quotes stay straight, as they often enclose a Python string.
 
 default_role = "literal"
 autodoc_member_order = "bysource"
@@ -58,4 +59,5 @@ html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # A browser cannot fetch summaries when the site is opened from files.
 copybutton_exclude = ".linenos, .gp, .go"  # Prompts and output are not copied.

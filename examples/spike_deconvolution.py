@@ -1,6 +1,6 @@
 r"""
-Seismology: deconvolution without a matrix
-==========================================
+Seismology: deconvolution by an operator
+========================================
 
 A seismic trace :math:`b` is the convolution of a known pulse :math:`k` with the ground's reflectivity
 :math:`x`, which is zero except at the boundaries between layers. We recover :math:`x` with the minimax
@@ -9,7 +9,7 @@ concave penalty (MCP) :math:`m`, which favours zeros but does not shrink large e
 .. math:: \min_x \frac12 \|k * x - b\|^2 + \lambda \sum_i m(x_i).
 
 The convolution is a SciPy ``LinearOperator`` that calls the fast Fourier transform. ``dc.linear_map`` puts it
-into the model, and dcmodel works with its products alone.
+into the model, so we never write down its matrix.
 """
 
 import cvxpy as cp

@@ -55,7 +55,9 @@ def test_pages_load_only_local_files_and_their_local_links_resolve():
 def test_every_public_name_has_a_page_and_can_be_searched_for():
     index = (SITE / "searchindex.js").read_text(encoding="utf-8")
     for name in public_names():
-        assert f'id="{name}"' in Page(SITE / "api" / f"{name}.html").text
+        text = Page(SITE / "api" / f"{name}.html").text
+        assert f'id="{name}"' in text
+        assert ">Type<" not in text, f"In {name}, the words before a colon were read as an attribute's type."
         assert f'"{name}"' in index
 
 

@@ -60,7 +60,8 @@ class LinearMapAtom(DcAtom):
 def linear_map(operator: Any, x: Any) -> cp.Expression:
     """Apply a linear operator, such as a Fourier transform, that is known only by its products.
 
-    The operator's matrix is formed only if it has at most 50 rows or columns, or for the conic backend.
+    A large operator is used through its products alone. The matrix of one that has at most 50 rows or
+    columns, or at most four million entries, may be formed. The conic backend always forms it.
 
     Parameters
     ----------
