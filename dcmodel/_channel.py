@@ -1,4 +1,4 @@
-"""A run's line to its backend: the warm start, the clock, the count of iterations, and the fallback."""
+"""A run's connection to its backend, with the warm start, the deadline and the count of iterations."""
 
 import time
 from collections.abc import Iterator
@@ -27,6 +27,8 @@ class Channel:
     iterations: int = 0
     work: int = 0
     """The iterations, and the overhead of each subproblem."""
+    work_at_kinks: int | None = None
+    """The part of `work` that went into trying other subgradients. It is None if that has no budget."""
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, keep_warm: bool = True) -> Solution:
         solution = self._ask(self.backend, subproblem, accuracy, self.warm)

@@ -3,6 +3,11 @@
 A point that is stationary for one subgradient of ϑ2 is only *critical*. It is directionally stationary if it
 is so for all of them (Pang, Razaviyayn and Alvarado, 2017). Each choice costs one subproblem, so all are
 tried only if they are few. Otherwise a power method picks the likeliest, and random ones follow.
+
+Among thousands of kinks, as in the flat parts of an image, some choice nearly always gives a tiny decrease,
+and finding them all is a combinatorial problem. So in a model that is too large for a Hessian, the searches of
+one run may together take as much work as its descent. If that cuts a search short, the verdict says so.
+`certify` has no such budget.
 """
 
 from collections.abc import Iterator
@@ -23,12 +28,25 @@ _POWER_STEPS = 8
 _USUAL_WORK = 20
 """The budget of choices assumes that a subproblem takes up to so many iterations of the backend."""
 
+_AFFORDABLE = 5e7
+"""However short the descent was, a run's searches may take iterations that pass over so many coefficients."""
+
 
 def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Verdict:
     """Return the verdict, with the finding "critical" and a better point if some choice gives descent."""
     if not kinks.all:
         return replace(verdict, exhaustive=True)
-    rows = examination.point.model.extent + 20 * len(kinks.all)
+    channel, before = examination.channel, examination.channel.work
+    try:
+        return _search(examination, kinks, verdict)
+    finally:
+        if channel.work_at_kinks is not None:
+            channel.work_at_kinks += channel.work - before
+
+
+def _search(examination: Examination, kinks: Kinks, verdict: Verdict) -> Verdict:
+    model, channel = examination.point.model, examination.channel
+    rows = model.extent + 20 * len(kinks.all)
     budget = int(np.clip(t.CHOICE_WORK // rows, t.FEWEST_CHOICES, t.CHOICES))
     complete, rng = kinks.are_few(budget), np.random.default_rng(0)
     choices = (
@@ -36,11 +54,16 @@ def across_kinks(examination: Examination, kinks: Kinks, verdict: Verdict) -> Ve
         if complete
         else chain(_steered(examination, kinks, rng), kinks.some_choices(rng))
     )
-    channel = examination.channel
     most_work = channel.work + max(channel.work, _USUAL_WORK * budget)  # as much again as the descent took
+    limit_of_run = np.inf
+    if channel.work_at_kinks is not None and not (complete or model.forms_hessian):
+        allowed = max(channel.work - channel.work_at_kinks, _AFFORDABLE / model.tape.coefficients)
+        limit_of_run = channel.work + allowed - channel.work_at_kinks
     for tried, choice in enumerate(islice(choices, budget), 1):
         if not complete and tried > t.FEWEST_CHOICES and channel.work > most_work:
             break
+        if channel.work > limit_of_run:
+            return replace(verdict, is_cut_short=True)
         verdict = replace(verdict, tried=tried)
         better = examination.kept(_prediction(examination, kinks, choice))
         if better is not None:

@@ -14,9 +14,7 @@ Finding = Literal["stationary", "critical", "saddle", "degenerate", "not_station
 
 
 class Prediction(NamedTuple):
-    """A solved subproblem, and its upper bound `decrease` = Φ − q_lb on the decrease that the model
-    predicts.
-    """
+    """A solved subproblem, and its upper bound `decrease` = Φ − q_lb on the predicted decrease."""
 
     decrease: float
     gamma: float
@@ -38,6 +36,8 @@ class Verdict:
     tried: int = 0
     """How many other choices of subgradients at those kinks were tried."""
     exhaustive: bool = False
+    is_cut_short: bool = False
+    """Whether the run's budget for trying other subgradients ran out before the usual number were tried."""
     tol: float = np.nan
     certificate: Stationarity | None = None
     """The certificate that the checker accepted, or the last that it refused."""

@@ -62,7 +62,13 @@ def stationary(verdict: Verdict, rough_tol: float | None = None, is_convex: bool
     bound = f"The local model can gain at most {decrease:.2g} at γ = {gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
     degenerate = f" {DEGENERATE}" if verdict.is_degenerate else ""
-    return Ended("stationary", f"{bound}{rounding}.{degenerate} {_GLOBAL if is_convex else _LOCAL}")
+    kinks = (
+        f" The point lies on {verdict.kinks:,} subtracted kinks, and the search among their subgradients has "
+        "used up its budget, so another choice may still give descent. Solving again searches further."
+        if verdict.is_cut_short
+        else ""
+    )
+    return Ended("stationary", f"{bound}{rounding}.{degenerate}{kinks} {_GLOBAL if is_convex else _LOCAL}")
 
 
 def out_of_steps(steps: int) -> Ended:

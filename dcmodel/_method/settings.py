@@ -41,7 +41,7 @@ class Settings:
         return self.options.accelerate and not self.is_named
 
     def channel(self) -> Channel:
-        return Channel(self.backend, self.fallback, self.deadline)
+        return Channel(self.backend, self.fallback, self.deadline, work_at_kinks=0)
 
     def alpha(self, steps: int) -> float | None:
         """The paper's rule: divided by 1.2 every three steps, down to 0.001."""

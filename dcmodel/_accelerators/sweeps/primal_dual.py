@@ -46,7 +46,7 @@ class PrimalDual:
         ends = np.cumsum([0, *(each.matrix.shape[0] for each in rows)]).tolist()
         self._spans = [slice(*pair) for pair in pairwise(ends)]
         self._transpose = sp.csr_array(sp.vstack([each.matrix for each in rows]).T)
-        self._matrices = [_arrays(matrix) for matrix in (self._transpose, *(each.matrix for each in rows))]
+        self._matrices = [csr_arrays(matrix) for matrix in (self._transpose, *(each.matrix for each in rows))]
         self._parts = _CHUNKS if self._transpose.nnz >= _SHARED_FROM else 1
         self._zeta, self._latest = np.zeros(ends[-1]), np.zeros(ends[-1])  # relaxed, and within the domain
 
@@ -129,7 +129,7 @@ class PrimalDual:
         return list(pairwise(np.linspace(0, size, self._parts + 1).astype(int).tolist()))
 
 
-def _arrays(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
+def csr_arrays(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
     """Unsigned, so that the kernels need not test for negative indices."""
     matrix.sum_duplicates()  # or SciPy may do so later, in place, under the arrays that are taken here
     starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)

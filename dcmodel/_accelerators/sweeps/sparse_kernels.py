@@ -80,3 +80,11 @@ def ascend(
             )
     for i in range(begin, stop):
         zeta[i] += relaxation * (out[i] - zeta[i])
+
+
+@compiled
+def extrapolate(latest: Array, momentum: float, current: Array, out: Array) -> None:
+    """out = latest + momentum (latest − current), and `current` becomes `latest`."""
+    for i in range(len(latest)):
+        out[i] = latest[i] + momentum * (latest[i] - current[i])
+        current[i] = latest[i]
