@@ -5,8 +5,8 @@ is so for all of them (Pang, Razaviyayn and Alvarado, 2017). Each choice costs o
 tried only if they are few. Otherwise a power method picks the likeliest, and random ones follow.
 
 Among thousands of kinks, as in the flat parts of an image, some choice nearly always gives a tiny decrease,
-and finding them all is a combinatorial problem. So in a model that is too large for a Hessian, the searches of
-one run may together take as much work as its descent. If that cuts a search short, the verdict says so.
+and finding them all is a combinatorial problem. So in a model that is too large for a Hessian, the searches
+of one run may together take as much work as its descent. If that cuts a search short, the verdict says so.
 `certify` has no such budget.
 """
 

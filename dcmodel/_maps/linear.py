@@ -113,6 +113,7 @@ class Matrix(LinearMap):
     """A stored matrix, dense or sparse."""
 
     _last_row_squares: tuple[Array, Array] | None = None
+    _last_adjoint: tuple[Array, Array] | None = None
 
     def __init__(self, data: AnyMatrix) -> None:
         if not isinstance(data, np.ndarray):
@@ -137,7 +138,12 @@ class Matrix(LinearMap):
         return self.data @ v
 
     def adjoint(self, w: Array) -> Array:
-        return w.dot(self.data) if self.is_narrow else self._transpose @ w
+        if not self._is_big:
+            return w.dot(self.data) if self.is_narrow else self._transpose @ w
+        # The descent's last gradient is needed again for the dual bound, by the checker and at saddles.
+        if (last := self._last_adjoint) is None or not np.array_equal(w, last[0]):
+            self._last_adjoint = last = w.copy(), self._transpose @ w
+        return last[1].copy()
 
     def matrix(self) -> AnyMatrix:
         return self.data
@@ -272,7 +278,11 @@ class Window(LinearMap):
         return self._move(w, self.target, self.source, self.shape[1])
 
     def matrix(self) -> AnyMatrix:
-        rows, columns = np.r_[self.target], np.r_[self.source]
+        rows, columns = (np.arange(span.start, span.stop) for span in (self.target, self.source))
+        if self.shape[0] * self.shape[1] <= SMALL:
+            array = np.zeros(self.shape)
+            array[rows, columns] = self.scale
+            return array
         return sp.csr_array((np.broadcast_to(self.scale, rows.shape), (rows, columns)), self.shape)
 
     @cached_property
@@ -291,6 +301,18 @@ class Window(LinearMap):
         if not self.is_unscaled:
             result[self.source] *= self.scale
         return result
+
+    def row_squares(self, weights: Weights) -> Array:
+        result = np.zeros(self.shape[0])
+        result[self.target] = self.scale**2 * spread(weights, self.shape[1])[self.source]
+        return result
+
+    def joined_to(self, other: "Window") -> "Window | None":
+        """Return the sum of the two as one window, if the other continues this one."""
+        ends = self.target.stop, self.source.stop
+        if not (self.is_unscaled and other.is_unscaled and ends == (other.target.start, other.source.start)):
+            return None
+        return Window(self.shape, self.target.start, self.source.start, other.source.stop - self.source.start)
 
     def _move(self, v: Array, source: slice, target: slice, size: int) -> Array:
         moved = v[source] if self.is_unscaled else self.scale * v[source]
@@ -557,6 +579,9 @@ def transposed(stored: LinearMap) -> LinearMap:
 def add(parts: Sequence[LinearMap]) -> LinearMap:
     if len(parts) == 1:
         return parts[0]
+    first, last = parts[0], parts[-1]
+    if len(parts) == 2 and type(first) is Window is type(last) and (window := first.joined_to(last)):
+        return window
     if not all(part.stored for part in parts):
         return Sum(parts)
     has_padding = any(isinstance(part, Padded) for part in parts)

@@ -67,6 +67,8 @@ def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> N
     entries = value if isinstance(value, np.ndarray) else value.data
     if entries.size == 1 and cmath.isfinite(entries.item()):
         return
+    if entries.flags.forc and cmath.isfinite((flat := entries.ravel("K")) @ flat):  # BLAS is the quickest.
+        return
     if not np.isfinite(entries).all() and (not infinite or np.isnan(entries).any()):
         bad = np.flatnonzero(~np.isfinite(entries))
         place = f", first at flat position {bad[0]}" if entries is value and value.size > 1 else ""

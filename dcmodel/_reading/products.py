@@ -46,16 +46,21 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
     return left * factor
 
 
+def _has_more_nonzeros(matrix: Array, count: float) -> bool:
+    """An eighth of a dense matrix is enough to show that, and spares a pass over the rest."""
+    stored = matrix.T if matrix.flags.f_contiguous else matrix
+    return np.count_nonzero(stored[: len(stored) // 8]) > count or np.count_nonzero(matrix) > count
+
+
 def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
     """matrix @ X, where `right` holds X row by row."""
     columns = right.size // matrix.shape[1]
     size = matrix.shape[0] * columns
     check_size(size)
     if isinstance(matrix, np.ndarray):
-        count = np.count_nonzero(matrix)
         # Each matrix that is left whole is a step of its own, so a loop's many small ones are listed.
         least = SMALL // 10 if reader.whole_matrices < 32 else 5 * SMALL
-        if min(matrix.shape) > 1 and count * columns > least and count > 0.1 * matrix.size:
+        if min(matrix.shape) > 1 and _has_more_nonzeros(matrix, max(least / columns, 0.1 * matrix.size)):
             reader.whole_matrices += 1
             return reader.graph.apply(ConstantProduct(matrix, columns), right, size)
         rows, inner = matrix.nonzero()
