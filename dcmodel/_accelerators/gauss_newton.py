@@ -12,8 +12,8 @@ from scipy.linalg import lapack
 from .._form import Model, Point, Scales
 from .._form.scales import ROUNDING
 from .._functions import Square
+from .._maps.forward import ForwardPass
 from .._maps.inspection import function_of
-from .._maps.linear import dense
 from .._maps.rows import end_to_end
 from .._types import Array
 
@@ -57,7 +57,7 @@ class _Linear(NamedTuple):
 
 class GaussNewton:
     def __init__(self, model: Model, scales: Scales) -> None:
-        self._model, self._scales = model, scales
+        self._model, self._scales, self._forward = model, scales, ForwardPass(model.tape, model.weights)
         self._roots = np.sqrt(
             np.concatenate([2 * w + np.zeros(model.tape.sizes[slot]) for slot, w in model.weights.items()])
         )
@@ -122,7 +122,8 @@ class GaussNewton:
         return self._roots * end_to_end([point.evaluation.arguments[slot] for slot in self._model.weights])
 
     def _linearised(self, point: Point) -> _Linear:
-        parts = [dense(point.evaluation.total_derivative(slot).matrix()) for slot in self._model.weights]
+        jacobians = self._forward.jacobians(point.evaluation)
+        parts = [jacobians[slot] for slot in self._model.weights]
         residuals, jacobian = self._residuals(point), self._roots[:, None] * end_to_end(parts)
         sizes = np.abs(residuals)
         noise = ROUNDING * sizes.dot(np.abs(jacobian).dot(np.abs(point.x)) + sizes)

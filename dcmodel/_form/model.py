@@ -243,7 +243,7 @@ class Point:
             if slot not in model.linear_slots
         )
         self.cost = float(sum(parts))
-        self.violations = model.violations(slots)
+        self.violations = model.violations(slots) if model.violations.parts else model.violations.offset
         if self.cost != -np.inf and not self.evaluation.finite:
             self.cost = np.nan
 

@@ -269,6 +269,9 @@ class Quadratic:
 
     @cached_property
     def _has_active_set(self) -> bool:
+        functions = self.local.outer, self.local.regularizer
+        if all(each.box is None and all(term.function.smooth for term in each.terms) for each in functions):
+            return False
         return self._ties is not None or any(term.matrix.diagonal.any() for term in self._active_terms)
 
     @cached_property

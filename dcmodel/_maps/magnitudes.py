@@ -19,6 +19,8 @@ def absolute_adjoint(linear: LinearMap, w: Array) -> Array:
 
 def absolute_adjoints(rows: Rows, w: Array) -> list[tuple[int, Array]]:
     """Each slot that the rows read, with |A|ᵀw for its part A."""
+    if rows.joined is not None:
+        return rows.cut(w.dot(np.abs(rows.joined)))
     return [(slot, absolute_adjoint(part, w)) for slot, part in rows.parts.items()]
 
 

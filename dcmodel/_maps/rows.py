@@ -35,12 +35,12 @@ class Rows:
         """Each slot, with its part's adjoint applied to w."""
         if self.joined is None:
             return [(slot, part.adjoint(w)) for slot, part in self.parts.items()]
-        return self._cut(w.dot(self.joined))
+        return self.cut(w.dot(self.joined))
 
     def column_squares(self, weights: Weights) -> Iterable[tuple[int, Array]]:
         if self.joined is None:
             return [(slot, part.column_squares(weights)) for slot, part in self.parts.items()]
-        return self._cut(spread(weights, len(self.offset)).dot(self._joined_squares))
+        return self.cut(spread(weights, len(self.offset)).dot(self._joined_squares))
 
     def row_squares(self, weights: Sequence[Array]) -> Array:
         """The sum of the parts' `row_squares`, with these weights by slot."""
@@ -62,7 +62,8 @@ class Rows:
             for slot, end in zip(self.parts, ends, strict=True)
         ]
 
-    def _cut(self, joined: Array) -> list[tuple[int, Array]]:
+    def cut(self, joined: Array) -> list[tuple[int, Array]]:
+        """Each slot, with its stretch of a vector that has an entry for each column of `self.joined`."""
         return [(slot, joined[columns]) for slot, columns in self._columns]
 
     def __call__(self, slots: Sequence[Array]) -> Array:

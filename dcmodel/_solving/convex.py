@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 
 from .._clarabel import run_clarabel_for_cvxpy
+from .._maps.inspection import function_of
+from .._maps.smooth import Product
 from .._method.endings import interrupted
 from .._method.run import Observer
 from .._reading import Reading
@@ -14,6 +17,8 @@ from .._reading.curvature import is_dcp
 from .._silence import silenced_warnings
 from .._starts.plan import Plan
 from .._starts.single import Outcome
+
+_PRODUCTS = (cp.multiply, MulExpression, DivExpression)
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
@@ -24,7 +29,13 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
     if plan.choice.backend.name != "conic" and plan.roles.is_exact and reading.model.extent > 1000:
         return False
     is_nonconvex = plan.roles.has_concave_kinks or not all(reading.constraints.convex_penalties)
-    return request.starts == 1 and not is_nonconvex and is_dcp(problem)
+    return request.starts == 1 and not (is_nonconvex or _multiplies_variables(reading)) and is_dcp(problem)
+
+
+def _multiplies_variables(reading: Reading) -> bool:
+    """Whether the user has multiplied or divided two unknowns. Seeing that is quicker than asking CVXPY."""
+    nodes = (step.nodes[0] for step in reading.model.tape.steps.values())
+    return any(type(function_of(node)) is Product and type(node.source) in _PRODUCTS for node in nodes)
 
 
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:

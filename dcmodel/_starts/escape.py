@@ -268,17 +268,18 @@ def _has_idle_products(run: Run) -> bool:
     """
     point, model = run.point, run.point.model
     slots = [slot for slot, step in model.tape.steps.items() if _is_product(step.nodes[0])]
+    kinds = ({_is_product(node) for node in rows.sources} for rows in model.restrictions.excesses)
     if not (slots and model.forms_hessian):
+        return False
+    if not (any(map(_is_product, model.objective.sources)) or {True, False} in kinds):
         return False
     for slot in slots:
         least = _IDLE * run.tracker.scaling.argument_changes(slot)
         is_zero = np.abs(point.evaluation.arguments[slot]) <= least
         if not is_zero.reshape(model.tape.sizes[slot], -1).any(axis=1).all():
             return False
-    kinds = ({_is_product(node) for node in rows.sources} for rows in model.restrictions.excesses)
-    is_coupled = any(map(_is_product, model.objective.sources)) or {True, False} in kinds
     curved = [slot for slot, step in model.tape.steps.items() if _is_curved(step) and slot not in slots]
-    return is_coupled and bool((_read_by(point, slots) & ~_read_by(point, curved)).any())
+    return bool((_read_by(point, slots) & ~_read_by(point, curved)).any())
 
 
 def _is_curved(step: Step) -> bool:

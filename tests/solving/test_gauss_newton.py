@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 import dcmodel as dc
 from dcmodel._accelerators.gauss_newton import GaussNewton
+from dcmodel._maps.forward import ForwardPass
 from dcmodel._reading import read
 
 TIMES = np.linspace(0, 4, 40)
@@ -48,3 +49,16 @@ def test_it_leaves_other_models_alone():
         (fit, [x[0] * x[1] == 1]),
     ]:
         assert not GaussNewton.suits(read(cp.Problem(cp.Minimize(cost), rows)).model)
+
+
+@pytest.mark.parametrize("count", [12, 300])
+def test_the_forward_pass_agrees_with_differences(count):
+    t, b = np.linspace(0, 2, count), cp.Variable(4)
+    curve = b[0] * cp.exp(-b[1] * t) + cp.cumsum(dc.power(b[2] + t, 3)) / (1 + b[3] ** 2)
+    model, x = read(cp.Problem(cp.Minimize(cp.sum_squares(curve - 1)))).model, np.array([1.0, 0.5, -0.3, 2.0])
+    found = ForwardPass(model.tape, model.weights).jacobians(model.at(x).evaluation)
+    for slot in model.weights:
+        ahead, behind = (
+            [model.at(x + h * e).evaluation.arguments[slot] for e in np.eye(4)] for h in (1e-6, -1e-6)
+        )
+        assert found[slot] == pytest.approx(np.subtract(ahead, behind).T / 2e-6, rel=1e-6, abs=1e-6)
