@@ -1,4 +1,8 @@
-"""Whether an infeasible run should start with a light penalty, so that the objective picks the basin."""
+"""Whether an infeasible run should begin with penalty continuation.
+
+Continuation starts with a small penalty and raises it slowly, so that the objective chooses the basin. A
+large penalty would lead to the nearest feasible point, however poor. `penalty.py` carries it out.
+"""
 
 import numpy as np
 from cvxpy.constraints import Equality, Zero
@@ -8,14 +12,15 @@ from .._functions import Absolute, Maximum
 from .._maps.inspection import function_of
 
 _NEARBY = 1e-3
-"""A Jacobian's pattern is read this many natural moves from the start, where it may have zeros by chance."""
+"""A Jacobian's pattern is read this many scales away from the start, where it may have zeros by chance."""
 
 
 def suits_continuation(scaling: Scaling, point: Point, has_no_start: bool) -> bool:
-    """Yes for inequalities at a start that nobody chose, and for equalities that allow only a few values.
+    """Return True in two cases.
 
-    The latter are rows in one or two variables of their own, as x² = 1 and |z| = 1 are. A Newton step would
-    take each variable to the nearest allowed value, before the objective had a say.
+    One is that all the penalised constraints are inequalities, and the user gave no start. The other is that
+    most of them are equations in one variable, or in two of their own, as x² = 1 and |z| = 1 are. A Newton
+    step would take each such variable to the nearest allowed value, whatever the objective.
     """
     slots = _equalities(point.model)
     if not slots:
@@ -28,7 +33,7 @@ def suits_continuation(scaling: Scaling, point: Point, has_no_start: bool) -> bo
 
 
 def _equalities(model: Model) -> list[int]:
-    """The slots of the penalties that are |g|, or max(g, −g) where g has kinks."""
+    """Return the slots of the penalties that are |g|, or max(g, −g) where g has kinks."""
     steps = model.tape.steps
     return [
         slot
@@ -39,6 +44,7 @@ def _equalities(model: Model) -> list[int]:
 
 
 def _separate_rows(point: Point, slot: int) -> int:
+    """Count the slot's rows that have one variable, or two that are in none of its other rows."""
     jacobian = point.evaluation.total_derivative(slot)
     groups = point.model.tape.sizes[slot]
     pattern = (jacobian.matrix()[:: jacobian.shape[0] // groups] != 0) * 1.0

@@ -1,4 +1,4 @@
-"""Algorithm 1. The numbers are those of its steps; each ingredient has a file beside this one."""
+"""Algorithm 1 of the paper. The comments number its steps, and each ingredient has a file beside this one."""
 
 from .._form import Point
 from .._judge import Relaxer
@@ -17,6 +17,8 @@ from .trials import Move, Trial
 
 
 class Ilpa(Run):
+    """One descent by iLPA, from a point that meets the convex constraints."""
+
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         super().__init__(point, settings, observe)  # 1. The input.
         self.penalty = Penalty(point, self.tracker, settings)
@@ -34,20 +36,21 @@ class Ilpa(Run):
         self.proposer.linearize(self.point, self.steps, multipliers)  # 3. Choose ξ,
         for gamma in self.proximal.gammas():  # and γ. 4. For j = 0, 1, 2, …
             proposal = self.proposer.propose(gamma)  # 5. Choose Q; solve for x and the bound q_lb.
-            trial = self.acceptance.test(proposal)  # 6. If Φ falls as the model promised,
+            trial = self.acceptance.test(proposal)  # 6. If the actual decrease is large enough,
             if trial.passed or trial.is_futile:  # go to step 8;
                 break
             self.proximal.reject(trial)  # otherwise raise γ. 7.
-        if trial.passed and (jump := self.paths.follow(trial)):  # Where steps are dear, a path may do better.
+        if trial.passed and (jump := self.paths.follow(trial)):  # A barrier path may beat costly steps.
             return self._go_on_from(trial, jump)
-        if trial.passed:  # 8. Take the point, and what its subproblem taught.
+        if trial.passed:  # 8. Take the point, and update β, the multipliers and γ.
             self.accept(trial, self.mover.follow(trial, gamma) if self.mover else None)
             for ingredient in (self.penalty, self.proposer, self.proximal):
                 ingredient.accept(trial)
         self.termination.check(trial)  # 9. Go on, unless the judge has a verdict.
 
     def _go_on_from(self, trial: Trial, jump: Move) -> None:
-        """The point is far from the step's, and likely a solution. A short step will find its multipliers."""
+        """Move to the end of a barrier path. That is likely a solution, but far from the step's own point,
+        so the old multipliers are dropped. A short step will find the new ones."""
         self.accept(trial, jump)
         self.tracker.update(self.point, self.weights)
         self.penalty.restart()
@@ -56,5 +59,5 @@ class Ilpa(Run):
 
 
 def relaxer(settings: Settings) -> Relaxer:
-    """What the judge needs at a degenerate point: further runs of this method."""
+    """Return what the judge needs at a degenerate point, which is further runs of this method."""
     return Relaxation(Ilpa, settings)

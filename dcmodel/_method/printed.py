@@ -18,17 +18,20 @@ from .thresholds import ROUGH_TOL
 from .trials import Proposal, Trial
 
 _GAMMA, _LARGEST_GAMMA, _ALPHA, _STALL_STEPS = 0.01, 1e6, 1e-4, 9
-"""The paper's parameters."""
+"""The paper's first and largest γ, its α, and the number of steps over which it measures Φ's change."""
 
 _NOISE = 1e3
-"""A gap of this many rounding errors is none."""
+"""A duality gap of this many rounding errors counts as none."""
 
 _PULL, _RAISE, _MOST_RAISES = 3.0, 10.0, 8
-"""The paper has one β and no rule for it. Each row first pulls this much harder than the objective, and its
-weight rises by this factor, up to so often, where the run would stop at a point that violates it."""
+"""The paper has one β and no rule for it. Here each row's penalty first changes this many times as fast as
+the objective. Where the run would stop at a point that violates the row, its β rises by this factor, up to
+so many times."""
 
 
 class PrintedIlpa(Run):
+    """One descent by the paper's rules. The comments in `step` number the steps of Algorithm 1."""
+
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         super().__init__(point, settings, observe)
         self._values: list[float] = []
@@ -48,7 +51,9 @@ class PrintedIlpa(Run):
             solution = self.channel.solve(subproblem, accuracy)  # 5.
             if accuracy.is_met(subproblem, solution.x, solution.q, solution.q_lb):
                 point = local.point_of(solution.x)
-                if point.value(self.weights) <= solution.q - _concave_gain(local, point) + accuracy.gap:  # 6.
+                if (
+                    point.value(self.weights) <= solution.q - _tangent_error(local, point) + accuracy.gap
+                ):  # 6.
                     break
             elif abs(local.objective - solution.q_lb) <= ROUGH_TOL * max(scales.size, local.point.magnitude):
                 return self._stop()
@@ -62,6 +67,7 @@ class PrintedIlpa(Run):
         self._check(local.point)
 
     def _check(self, before: Point) -> None:
+        """Apply the paper's stopping tests, on the length of the step and on the change of Φ."""
         options, point = self.settings.options, self.point
         self._values = [*self._values[-_STALL_STEPS:], point.value(self.weights) + point.model.offset]
         change = np.abs(np.subtract(self._values, self._values[-1])).max() / max(1.0, abs(self._values[-1]))
@@ -76,6 +82,7 @@ class PrintedIlpa(Run):
             raise endings.unbounded(point.x)
 
     def _stop(self) -> None:
+        """End the run with the judge's status, unless a violated row's β can still rise."""
         scaling = self.tracker.at(self.point)
         if not _judge.is_feasible(scaling):
             self._values.clear()
@@ -99,7 +106,8 @@ class PrintedIlpa(Run):
         )
 
     def _raise(self, rows: Array) -> bool:
-        """The other rows are kept within one raise, or the violation would only move on to them."""
+        """Raise β for these rows, and return whether any rose. The other rows stay at most one rise
+        behind, or the violation would only move on to them."""
         rows = rows & (self._raises < _MOST_RAISES)
         if rows.any():
             raises = np.maximum(self._raises + rows, self._raises[rows].max())
@@ -109,6 +117,7 @@ class PrintedIlpa(Run):
 
 
 def first_weights(point: Point, given: float | None) -> Array:
+    """Return the first β of each row: the given one, or else one that suits the row's scale."""
     weights = np.ones(len(point.violations))
     if given is not None or not len(weights):
         return weights * (given or 1.0)
@@ -131,10 +140,11 @@ def _scales(point: Point, weights: Array) -> SlopeScales:
     return scales
 
 
-def _concave_gain(local: LocalModel, point: Point) -> float:
-    """How far ϑ2(G(xᵏ) + G′d) lies above its tangent, which is what q holds in its place."""
+def _tangent_error(local: LocalModel, point: Point) -> float:
+    """Return how far ϑ2(G(xᵏ) + G′d) lies above its tangent. The paper's step 6 has the former, and q the
+    latter."""
     model, evaluation = point.model, local.point.evaluation
-    tangents, gain = evaluation.tangents(point.x - local.point.x), 0.0
+    tangents, error = evaluation.tangents(point.x - local.point.x), 0.0
     for slot, weights in model.weights.items():
         step = model.tape.steps.get(slot)
         if (
@@ -144,8 +154,8 @@ def _concave_gain(local: LocalModel, point: Point) -> float:
             and np.min(weights) < 0
         ):
             tangent = evaluation.slots[slot] + evaluation.jacobian(slot) @ tangents[slot]
-            gain += np.sum(
+            error += np.sum(
                 np.maximum(-weights, 0.0)
                 * (step.operation.value(evaluation.arguments[slot] + tangents[slot]) - tangent)
             )
-    return float(gain)
+    return float(error)

@@ -21,10 +21,10 @@ from . import endings
 from .settings import Settings
 
 _ROUNDS = 6
-"""A far start is projected roughly at first, for the tolerances are those of where it is."""
+"""The most projections. The first from a far start is rough, as its tolerances are those of that start."""
 
 _GAP = 1e-9
-"""Of a projection, against the square of a natural move."""
+"""The duality gap of a projection, as a fraction of the square of a variable's scale."""
 
 
 class Proof(NamedTuple):
@@ -37,7 +37,7 @@ class Proof(NamedTuple):
 
 
 def project(point: Point, settings: Settings, channel: Channel) -> Point:
-    """The nearest point in the sets that every iterate lies in, or one near to that."""
+    """Return the projection on the sets that every iterate lies in, or a point of them near it."""
     point = balanced(point)
     model, x = point.model, point.x
     if point.is_inside_sets():
@@ -69,7 +69,7 @@ def project(point: Point, settings: Settings, channel: Channel) -> Point:
 
 
 def restore(point: Point, settings: Settings) -> Point | None:
-    """A feasible point, if one comes of meeting the convex constraints that are penalised as well."""
+    """Return a feasible point, if meeting the penalised convex constraints as well gives one."""
     model = point.model
     if not model.convex_rows @ point.violations:
         return None
@@ -78,7 +78,8 @@ def restore(point: Point, settings: Settings) -> Point | None:
 
 
 def infeasible_here(point: Point, weights: Array) -> endings.Ended:
-    """The ending where the violation is stationary. For convex constraints, only a certificate would do."""
+    """Return the ending at a stationary violation. Convex constraints are called infeasible only on a
+    certificate."""
     if point.model.convex_rows.all():
         return endings.nearly_feasible(point.model.violation(point.x))
     return endings.locally_infeasible(point.violations.max(), weights)
@@ -93,7 +94,7 @@ def evident_ending(model: Model) -> endings.Ended:
 
 
 def _search(model: Model, x: Array, penalised: bool, deadline: float, nearest: bool) -> Array:
-    """The point with the least violation, unless a certificate ends the run.
+    """Return the point with the least violation, unless an infeasibility certificate ends the run.
 
     Constraints that miss each other by less than the feasibility tolerance count as met, here as elsewhere.
     """

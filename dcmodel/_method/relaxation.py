@@ -34,16 +34,18 @@ Method = Callable[[Point, Settings, Observer], Run]
 Box = tuple[Array, Array]
 
 _RADII = (1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0)
-"""The half-width of each box in turn, in natural moves."""
+"""The half-width of each box in turn, as a multiple of the variables' scales."""
 
 _FURTHEST_START = 0.1
-"""Boxes larger than this are only for a run that has gained already."""
+"""Boxes larger than this are only for a run that has lowered the objective already."""
 
 _OFF_BOUNDS, _ASIDE, _AWAY = 0.1, 0.01, 0.5
-"""As shares of that: the move off the bounds, the random move, and a move that has not come back."""
+"""As fractions of the half-width: the move off the bounds, the random move, and the distance from which a
+run has not come back."""
 
 _LEVEL = 1e-6
-"""A run has also come back if it ends on a floor with this share of the objective's natural slope."""
+"""A run also counts as having come back if the objective has changed by at most this fraction of its
+scale, for each scale of the half-width. It then lies on the same level floor."""
 
 _STEPS, _RESTORATION_STEPS = 40, 10
 """The most steps of each descent, and of the one that first removes what violation it can."""
@@ -71,6 +73,8 @@ class Relaxation:
 
 
 class _Excursion:
+    """The runs from one side of the point, in boxes that grow."""
+
     def __init__(self, method: Method, settings: Settings, scaling: Scaling, side: float) -> None:
         """`side` is the sign of the random moves."""
         self._method, self._point, self._sizes = method, scaling.point, scaling.sizes
@@ -83,17 +87,17 @@ class _Excursion:
         self._rng, self._side = np.random.default_rng(0), side
 
     def ends(self) -> Iterator[Point]:
-        """The feasible ends, up to one that has come back."""
+        """Yield the feasible ends of the runs, up to one that has come back."""
         point, last = self._point, None
         for share in _RADII:
-            # Once a run has gained, it only has to go on. The main run could not, as its steps would creep.
-            gaining = last if last is not None and last.cost < point.cost else None
-            if share > _FURTHEST_START and not gaining:
+            # A run that has lowered the objective only has to go on. The main run's steps would creep there.
+            improved = last if last is not None and last.cost < point.cost else None
+            if share > _FURTHEST_START and not improved:
                 break
-            end = self._onward(gaining.x, share) if gaining else self._out_and_back(share)
-            if end is None or not is_feasible(Scaling(end)) or (gaining and end.cost > gaining.cost):
-                if gaining:
-                    yield gaining
+            end = self._onward(improved.x, share) if improved else self._out_and_back(share)
+            if end is None or not is_feasible(Scaling(end)) or (improved and end.cost > improved.cost):
+                if improved:
+                    yield improved
                     last = None
                 continue
             is_level = abs(end.cost - point.cost) <= _LEVEL * share * self._objective

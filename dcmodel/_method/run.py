@@ -1,4 +1,4 @@
-"""The state of a descent that both sets of rules share: the point, its history, the line to the backend."""
+"""The state of one descent: its point, its records, and its connection to the backend."""
 
 import time
 from abc import ABC, abstractmethod
@@ -24,18 +24,20 @@ Observer = Callable[[Record, Array], None]
 
 
 class Run(ABC):
+    """What our rules (`ilpa.py`) and the printed ones (`printed.py`) share. Each defines its own `step`."""
+
     def __init__(self, point: Point, settings: Settings, observe: Observer) -> None:
         self.point, self.settings, self.observe = point, settings, observe
         self.channel, self.tracker = settings.channel(), ScaleTracker(point)
         self.steps = 0
         self.weights = np.zeros(len(point.violations))
-        """Those of the violations in Φ, at the last step."""
+        """The merit function's penalty parameters at the last step."""
         self.last: Proposal | None = None
         """The subproblem of the last step."""
         self.verdict: Verdict | None = None
-        """The judge's, if the run ended on it."""
+        """The judge's verdict, if the run ended on one."""
         self.best_feasible: Point | None = point if self.is_feasible else None
-        self._counted = 0  # the iterations that records have taken already
+        self._counted = 0  # The backend's iterations that earlier records have counted.
 
     @property
     def is_feasible(self) -> bool:
@@ -46,6 +48,7 @@ class Run(ABC):
         return self.verdict.prediction.multipliers if self.verdict and self.verdict.prediction else None
 
     def descend(self) -> Ended:
+        """Take steps until the run ends, and return the reason."""
         try:
             while self.steps < self.settings.max_iter:
                 self.step()
@@ -67,6 +70,7 @@ class Run(ABC):
         self.move(trial.point if move is None else move.point, solution, trial.proposal.gamma)
 
     def move(self, point: Point, solution: Solution, gamma: float) -> None:
+        """Go to the point, count that as a step, and report its record to the observer."""
         step, self.point = float(np.linalg.norm(point.x - self.point.x)), point
         self.steps += 1
         if (self.best_feasible is None or point.cost < self.best_feasible.cost) and self.is_feasible:

@@ -1,4 +1,4 @@
-"""What every descent of a solve shares."""
+"""The settings that every descent of one solve shares."""
 
 import time
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from . import thresholds as t
 
 
 def default_tolerance(model: Model) -> float:
+    """Return the `tol` for a user who gives none. It is looser where the steps are of first order."""
     if model.forms_hessian or model.roles.is_exact:
         return t.TOL
     return t.FACTORED_TOL if model.factors else t.FIRST_ORDER_TOL
@@ -24,16 +25,16 @@ class Settings:
     options: Options
     tol: float
     max_iter: int = 1000
-    fallback: Backend | None = None  # for a subproblem that `backend` cannot finish
+    fallback: Backend | None = None  # It takes a subproblem that `backend` cannot finish.
     began: float = field(default_factory=time.perf_counter)
     deadline: float = np.inf
-    referee: Backend | None = None  # for a start that `backend` cannot find
-    has_no_start: bool = False  # the user gave no start, so the basin that it lies in is chance
-    judged: bool = True  # if not, the run only serves to find a point, and ends where it would ask the judge
-    is_rough: bool = True  # a run that is not judged gives up early on a violation that hardly falls
-    is_named: bool = False  # the user chose the backend, so it takes every step and no move or sweep does
+    referee: Backend | None = None  # It looks for a feasible start if `backend` finds none.
+    has_no_start: bool = False  # The user gave no start, so the first basin is a matter of chance.
+    judged: bool = True  # If False, the run only finds a point, and ends where it would ask the judge.
+    is_rough: bool = True  # A run that is not judged gives up early on a violation that hardly falls.
+    is_named: bool = False  # The user chose the backend, so it takes every step, with no moves or sweeps.
     is_convex: bool = False
-    may_escape: bool = True  # the user has not said `escape=False`
+    may_escape: bool = True  # The user has not said `escape=False`.
 
     @property
     def allows_moves(self) -> bool:
@@ -44,6 +45,6 @@ class Settings:
         return Channel(self.backend, self.fallback, self.deadline)
 
     def alpha(self, steps: int) -> float | None:
-        """The paper's rule: divided by 1.2 every three steps, down to 0.001."""
+        """Return the weight α at this step. The paper divides it by 1.2 every three steps, down to 0.001."""
         alpha = self.options.alpha
         return max(alpha / 1.2 ** min(steps // 3, 999), 1e-3) if alpha and self.options.alpha_decay else alpha

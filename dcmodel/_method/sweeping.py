@@ -1,4 +1,13 @@
-"""When sweeps run, how they are recorded, and when the judge hears of them."""
+"""When sweeps run, how they are recorded, and when the judge is asked about their points.
+
+Sweeps are passes of a cheap method that suits a large model (`_accelerators`). Each of their points comes
+with multipliers, and so with a *certificate* Φ − q_lb for the subproblem at that point.
+
+1. Sweeps run before a step. Each of their points that lowers the objective is recorded as a step.
+2. The judge is asked once the certificate is under what it allows and the objective hardly falls any more.
+3. Sweeps give way to a step if the objective hardly falls while the certificate does not shrink either.
+4. If they lowered the objective by less than the steps before them did, their next pause is twice as long.
+"""
 
 import time
 
@@ -14,26 +23,28 @@ from . import endings
 from .run import Run
 from .termination import Termination
 
-_LEFT = 0.8
-"""Sweeps go on until their certificate is this share of what the judge allows."""
+_ENOUGH = 0.8
+"""Sweeps go on until their certificate is this fraction of the decrease that the judge counts as none."""
 _SLOW = 10.0
-"""And until the last of them gained no more than this many times that."""
+"""The objective hardly falls if its decrease is at most this many times what the judge counts as none."""
 _AGAIN = 0.01
-"""After a refusal, they go on until the certificate is this share of what it was."""
+"""After a refusal, sweeps go on until the certificate is this fraction of what it was."""
 
 _LONG = 20
-"""After so many points, measuring the natural γ adds little to their cost."""
+"""After so many points, measuring the reference γ adds little to the cost of the sweeps."""
 _CREEPING = 4
-"""After so many slow points that fail to halve the certificate, a step is due; after twice as many, the next.
+"""Rule 3 applies after so many slow points that fail to halve the certificate. The number doubles each time.
 
-The sweeps' multipliers take no account of curvature, so a solved subproblem may leave far less to gain.
+The sweeps' multipliers take no account of curvature, so a solved subproblem may give a far smaller
+certificate.
 """
 _GROWN = 1e3
-"""Once Φ's terms have grown by this factor a step is due, as only steps look for unboundedness."""
+"""A step is also due once the objective's terms have grown by this factor, as only steps look for
+unboundedness."""
 
 
 class Sweeping:
-    """Sweeps that gain less than the step before them are left out for twice as many steps each time."""
+    """Runs the accelerator that suits the model, if there is one, by the four rules."""
 
     def __init__(self, run: Run, termination: Termination) -> None:
         self._run, self._termination = run, termination
@@ -42,9 +53,9 @@ class Sweeping:
         self._sweeps, self._next_at = choice.accelerator, choice.first_step
         self._pause, self._cost = 1, run.point.cost
         self._gamma, self._most_creeping = 1.0, _CREEPING
-        self._bar = np.inf  # the certificate at which the judge is asked again, after a refusal
-        self._gammas: Weights = 1.0  # for each entry of x
-        self._least: float | None = None  # the objective's size where its terms vanish, once that is measured
+        self._ask_below = np.inf  # After a refusal, the judge is asked again at this certificate.
+        self._gammas: Weights = 1.0  # The proximal weight of each entry of x.
+        self._least: float | None = None  # The objective's scale where its terms vanish, once measured.
 
     def advance(self) -> dict[int, Array]:
         """Move the run on, or end it. Return the multipliers, by slot, that are known for its point."""
@@ -52,15 +63,15 @@ class Sweeping:
         if self._sweeps is None or run.steps < self._next_at:
             return {}
         while (last := self._sweep(self._sweeps)) and last.point is not run.point:
-            pass  # the judge found a better point
+            pass  # The judge found a better point, so sweep again from there.
         self._pause = 1 if self._cost - run.point.cost > actual_decrease else 2 * self._pause
         self._next_at, self._cost = run.steps + self._pause, run.point.cost
         return last.multipliers if last else {}
 
     def _sweep(self, sweeps: Accelerator) -> Bound | None:
-        """The last of the run's points that the sweeps found."""
-        run, last, ceiling = self._run, None, _GROWN * self._run.point.magnitude
-        level, creeping = np.inf, 0  # a certificate, and the slow points since it
+        """Sweep until rule 2 or 3 applies. Return the last point that the run took from the sweeps."""
+        run, last, largest = self._run, None, _GROWN * self._run.point.magnitude
+        level, creeping = np.inf, 0  # A certificate, and the number of slow points since it.
         for count, bound in enumerate(sweeps.improve(run.point, self._certificate), 1):
             run.channel.work += sweeps.work
             if time.perf_counter() >= run.settings.deadline:
@@ -72,7 +83,7 @@ class Sweeping:
                 self._measure()
             if bound.point is run.point:
                 last = bound
-                if run.point.magnitude > ceiling or self._is_offered(bound, abs(actual_decrease)):
+                if run.point.magnitude > largest or self._is_offered(bound, abs(actual_decrease)):
                     return last
                 if actual_decrease > _SLOW * self._allowed:
                     level, creeping = np.inf, 0
@@ -86,18 +97,18 @@ class Sweeping:
         return last
 
     def _is_offered(self, bound: Bound, actual_decrease: float) -> bool:
-        """Put the run's point before the judge if its certificate will do. The judge may end the run."""
+        """Rule 2. Return whether the judge moved the run to a better point. It may also end the run."""
         run, tol, allowed = self._run, self._run.settings.tol, self._allowed
         if actual_decrease > _SLOW * allowed or (
-            self._least is not None and self._certificate(bound) > _LEFT * allowed
+            self._least is not None and self._certificate(bound) > _ENOUGH * allowed
         ):
             return False
         scaling = self._measure()
-        if not (left := self._certificate(bound)) <= min(_LEFT * tol * scaling.objective, self._bar):
+        if not (left := self._certificate(bound)) <= min(_ENOUGH * tol * scaling.objective, self._ask_below):
             return False
         self._termination.offer(scaling, bound.multipliers)
         self._check_steps()
-        self._bar = np.inf if run.point is not bound.point else _AGAIN * left
+        self._ask_below = np.inf if run.point is not bound.point else _AGAIN * left
         return run.point is not bound.point
 
     @property
@@ -110,7 +121,7 @@ class Sweeping:
             raise endings.out_of_steps(self._run.steps)
 
     def _record(self, bound: Bound, method: str) -> None:
-        """The record has the subproblem at its own point, which the sweeps' multipliers bound."""
+        """Record the point as a step. Its q is Φ there, and its q_lb comes from the sweeps' multipliers."""
         run, point = self._run, bound.point
         q_lb = point.cost - self._certificate(bound)
         run.tracker.follow(point)
@@ -118,7 +129,7 @@ class Sweeping:
         self._check_steps()
 
     def _certificate(self, bound: Bound) -> float:
-        """Measuring the natural γ costs many sweeps, so a rough one serves until the end seems near."""
+        """Return Φ − q_lb. Measuring the reference γ costs many sweeps, so a rough γ serves at first."""
         if self._least is None:
             x = bound.point.x
             self._gamma = self._gammas = float(bound.point.magnitude / (x @ x or 1.0) or 1.0)

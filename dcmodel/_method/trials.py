@@ -1,4 +1,4 @@
-"""What the ingredients of a step hand to each other."""
+"""The records that the ingredients of a step hand to each other."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,42 +20,45 @@ class Proposal:
     subproblem: Subproblem
     solution: Solution
     predicted_decrease: float
-    """How far the model falls on the way to the solution."""
+    """Φ − q with the subproblem's penalty parameters, and without the active-set regularisation."""
     solved: bool
+    """Whether the backend reached the accuracy that was asked of it."""
     multipliers: Multipliers | None
-    left: Array
+    predicted_violations: Array
     """The violations that the linearised constraints have at the solution."""
 
     @property
     def decrease_bound(self) -> float:
-        """The most that the model can gain."""
-        promise = abs(self.predicted_decrease) + abs(self.solution.q - self.solution.q_lb)
-        return np.inf if np.isnan(promise) else promise
+        """The most that the model can decrease: the predicted decrease plus the duality gap."""
+        bound = abs(self.predicted_decrease) + abs(self.solution.q - self.solution.q_lb)
+        return np.inf if np.isnan(bound) else bound
 
     @property
     def proximal_term(self) -> float:
+        """γ/2 ‖d‖² in the scaled norm. It is kept above zero, so that it can be a divisor."""
         step = self.solution.x - self.local.center
         return max(self.gamma * float((step / self.local.unit_squares) @ step) / 2, 1e-300)
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The point that a proposal leads to, and how Φ fared there."""
+    """The point that a proposal leads to, and the decrease of the merit function there."""
 
     proposal: Proposal
     point: Point
     weights: Array
-    """Those of the violations in Φ, for this step."""
+    """The merit function's penalty parameters β, for this step."""
     predicted_decrease: float = 0.0
-    """The descent that the model promised, with those weights."""
+    """The decrease of the model along the whole step, with those parameters."""
     actual_decrease: float = np.nan
-    share: float = 1.0
-    """Of the proposed step."""
-    needed: float = np.inf
-    """The γ at which the model would just have reached Φ at the whole step."""
+    step_length: float = 1.0
+    """The fraction of the proposed step that the line search took."""
+    needed_gamma: float = np.inf
+    """The γ with which the model would equal Φ at the end of the whole step. It measures the curvature
+    that the model lacks, and is negative if the model lies above Φ even without its proximal term."""
     passed: bool = False
     is_futile: bool = False
-    """Whether it failed in a way that no larger γ can mend."""
+    """Whether the trial failed in a way that no larger γ can correct."""
 
     @property
     def solution(self) -> Solution:
@@ -63,11 +66,13 @@ class Trial:
 
     @property
     def ratio(self) -> float:
-        return self.actual_decrease / (self.share * self.predicted_decrease)
+        """The actual decrease over the predicted one, which is taken as linear in the step length."""
+        return self.actual_decrease / (self.step_length * self.predicted_decrease)
 
     @property
     def proximal_share(self) -> float:
-        """Of the model's gain."""
+        """The proximal term over the predicted decrease. It is near 1 where γ alone limits the step, and
+        near 0 where the model's own curvature or kinks do."""
         return self.proposal.proximal_term / self.predicted_decrease
 
 
