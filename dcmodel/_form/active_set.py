@@ -22,27 +22,19 @@ from .._functions.blocks import BlockMatrix, BlockSum
 from .._types import Array, Weights
 
 _TEST_STEP = 1e-2
-"""In the prox that finds the active set, a typical multiplier moves an argument by this fraction of its
-scale.
-"""
+"""In the prox that finds the active set, a typical multiplier moves an argument by this many scales."""
 
 _NUDGE = 1e-7
-"""An entry that a move of this fraction of its scale would free has no multiplier, and does not count as
-active.
-"""
+"""An entry is not active, and has no multiplier, if a move of this fraction of its scale would free it."""
 
 _LARGEST_MATRIX = 400
-"""The active eigenvalues of a matrix with more entries than this are left out, since P would be dense in all
-of them.
-"""
+"""A matrix with more entries than this gets no term for its active eigenvalues, as P would be dense."""
 
 _BALL_SHARE = 0.99
 """This fraction of a ball's multiplier goes into the quadratic term. The rest keeps the ball active."""
 
 _INSIDE = 0.5
-"""A solution inside the ball shows that the multiplier was too large, so it is then multiplied by this
-factor.
-"""
+"""A solution inside the ball shows that the multiplier was too large. It then shrinks by this factor."""
 
 _LONG_TIE = 32
 """If more entries than this are tied, as in a maximum, P ties each to one of them and so stays sparse."""

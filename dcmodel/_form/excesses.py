@@ -16,17 +16,14 @@ from .placement import Restrictions
 from .spreads import changes, pulled_back, roundings
 
 _WITH_ROWS = (Inequality, NonNeg, NonPos, SOC, str)
-"""The sets that come from these constraints are among the rows already. A string names a function's domain.
-"""
+"""The sets of these constraints are among the rows already. A string names a function's domain."""
 
 _MOST_CHANGE = 10.0
 """In the scale of a row, an atom counts for at most this many times its value."""
 
 
 class Excesses:
-    """The excess of each row and cone, with its scale. Row 0 is the constant zero, so that there is always a
-    row.
-    """
+    """The excess of each row and cone, with its scale. Row 0 is zero, so that there is always a row."""
 
     def __init__(self, variables: Sequence[Node], restrictions: Restrictions) -> None:
         rows = concatenate([Affine(np.zeros(1)), *restrictions.excesses])
@@ -52,11 +49,10 @@ class Excesses:
         return self._sizes(changes(evaluation, moves), 0.0)
 
     def scales(self, evaluation: Evaluation, moves: Array) -> Array:
-        """Return the same changes with curvature, but with no atom changing by far more than its value, or
-        than 1.
+        """Return the same changes with curvature, but with a limit on each atom's change.
 
-        The limit matters in x y = 3 at x = 1e-8 and y = 3e8, where a move of x by 1 would make any violation
-        look small.
+        No atom changes by far more than its value, or than 1. The limit matters in x y = 3 at x = 1e-8 and y
+        = 3e8, where a move of x by 1 would make any violation look small.
         """
         squares = changes(evaluation, moves, curved=True)
         for slot, step in self._tape.steps.items():

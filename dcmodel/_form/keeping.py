@@ -1,10 +1,8 @@
 """The one rule for which functions a subproblem keeps, and which it linearises.
 
-1. A kink or a square is kept wherever its weight in Φ is positive, also where that weight comes by the chain
-   rule.
+1. A kink or a square is kept wherever its weight in Φ is positive, even if only by the chain rule.
 2. Another smooth convex function is kept only if it is itself a term of Φ.
-3. A smooth function of kinks, such as log(1 + |x|), is linearised, so that the kinks get its slope as their
-   weight.
+3. A smooth function of kinks, such as log(1 + |x|), is linearised, and its slope is the kinks' weight.
 """
 
 import numpy as np

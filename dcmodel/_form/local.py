@@ -37,8 +37,7 @@ _CONIC_SETS = 10.0
 """Sets without a projection get this many times the tolerance: only a conic solver can meet them."""
 
 _LOOSE = 10.0
-"""The unit of an epigraph variable t is this many times its scale, so that γ does not restrain x by way of t.
-"""
+"""An epigraph variable t has this many times its scale as its unit, so that γ does not restrain x by t."""
 
 _ALPHA_SHARE = 1e-3
 """The term α/2 ‖A d‖² only has to make the dual smooth, so it is this fraction of the term γ/2 ‖d‖²."""

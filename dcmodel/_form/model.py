@@ -70,9 +70,7 @@ class Model:
         self.tape = tape = Tape(variables, [objective, violations, *placement.sets], roles)
         self.size = tape.sizes[0]
         self.extent = self.size + max((len(step.argument.offset) for step in tape.steps.values()), default=0)
-        """The number of entries in x and in the longest intermediate vector, which measures the cost of a
-        step.
-        """
+        """The number of entries in x and in the longest intermediate vector: a measure of a step's cost."""
         self.weights = tape.weights(objective)
         self.violations = tape.compile(violations)
         self.penalty_slots = set(self.violations.parts)
@@ -85,8 +83,7 @@ class Model:
         }
         pairs = (self._free_columns(*pair) for pair in factors)
         self.factors = [pair for pair in pairs if pair[0].shape[1]]
-        """For each product U Vᵀ, the positions in x of the columns that are plain variables in both factors.
-        """
+        """For each product U Vᵀ, where in x the columns lie that are plain variables in both factors."""
 
     @cached_property
     def roles(self) -> Roles:

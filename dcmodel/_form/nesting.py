@@ -23,15 +23,11 @@ from .._types import AnyMatrix, Array, Weights
 from .scales import ROW_ROUNDING
 
 _NUDGE = 1e-4
-"""A function is smooth at a point if this relative move turns its gradient by less than the square root of
-it.
-"""
+"""A function is smooth at a point if a relative move ε of this size turns its gradient by less than √ε."""
 
 
 class Block(NamedTuple):
-    """Some rows of F. Each group of `width` rows adds weight · function(value + derivative · d) to
-    the model.
-    """
+    """Some rows of F. Each group of `width` rows adds weight · function(value + derivative · d) to q."""
 
     function: ConvexFunction
     width: int
@@ -42,9 +38,7 @@ class Block(NamedTuple):
 
 
 class _Frame(NamedTuple):
-    """The part of an epigraph that no point changes: `spread` · argument + `lift` · t must lie in
-    `region`.
-    """
+    """The fixed part of an epigraph: `spread` · argument + `lift` · t must lie in `region`."""
 
     region: ConvexFunction
     width: int
@@ -143,9 +137,7 @@ def _frame(step: Step) -> _Frame:
 
 
 def widen(block: Block, starts: dict[int, int], size: int) -> LinearMap:
-    """Return the block's Jacobian with respect to x and all t. `starts` says where the t of each
-    slot begin.
-    """
+    """Return the block's Jacobian in x and all t. `starts` says where the t of each slot begin."""
     parts = [
         compose(part, Window((part.shape[1], size), 0, starts[leaf], part.shape[1]))
         for leaf, part in block.derivative.items()

@@ -32,8 +32,7 @@ from .expansion import expand
 from .multipliers import Multipliers, lagrangian_weights
 
 _LARGEST_SIGMA = 1e8
-"""The largest σ, relative to H. Beyond it, rounding error in σ P would decide whether C is positive definite.
-"""
+"""The largest σ, relative to H. Beyond it, rounding in σ P would decide whether C is positive definite."""
 
 _LEAST_LARGEST_SIGMA = 1e4
 """If H is ill-conditioned, that rounding error can itself cause a shift. So the limit on σ falls, down to
@@ -41,8 +40,7 @@ this value, while shifts are needed and a far smaller σ is enough with them. It
 """
 
 _SIGMA_FACTOR = 30.0
-"""The factor between the values of σ that are tried. Too large a σ would resist a change of the active set.
-"""
+"""The factor between the values of σ that are tried. Too large a σ would resist a new active set."""
 
 _LEAST_SHIFT, _MORE_SHIFT = 1e-4, 4.0
 """The first shift that is tried, relative to H, and the factor between tries."""
@@ -53,9 +51,7 @@ bracket times the second number, since a larger shift allows a smaller σ.
 """
 
 _PLAIN = 0.1
-"""This fraction of γ stays in the proximal term. The rest is added to C, where it helps to make C positive
-definite.
-"""
+"""This fraction of γ stays in the proximal term. The rest joins C, to help make it positive definite."""
 
 
 @dataclass
@@ -131,18 +127,14 @@ class Quadratic:
         return replace(subproblem, inner=inner, slope=subproblem.slope + self.local.jacobian.adjoint(slopes))
 
     def regularisation(self, x: Array) -> float:
-        """Return the part of q(x) that comes from the active-set regularisation, and is not part of Φ's
-        model.
-        """
+        """Return the active-set regularisation's part of q(x), which is no part of Φ's model."""
         if not self.sigma:
             return 0.0
         image = self.local.inner + self.local.jacobian @ (x - self.local.center)
         return self._active_terms[0].value(self.sigma, image) + self._active_terms[1].value(self.sigma, x)
 
     def multipliers_of(self, subproblem: Subproblem, solution: Solution) -> Multipliers | None:
-        """Return the multipliers of the model without its regularisation, or None if the backend
-        gave none.
-        """
+        """Return the model's multipliers without the regularisation, or None if the backend gave none."""
         if solution.multiplier is None or subproblem.curvature is None or not np.isfinite(solution.x).all():
             return None
         local, curvature, step = self.local, subproblem.curvature, solution.x - self.local.center
@@ -273,9 +265,7 @@ class Quadratic:
 
     @cached_property
     def _ties(self) -> AnyMatrix:
-        """The part of P beyond its diagonal, as tied entries of a maximum have. It is None if there
-        is none.
-        """
+        """The part of P off its diagonal, as from tied entries of a maximum, or None if there is none."""
         total, apart, is_dense = None, [], isinstance(self.hessian, np.ndarray)
         for term, through in zip(self._active_terms, (self._rows, None), strict=True):
             if term.matrix.vectors is not None:

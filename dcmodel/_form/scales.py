@@ -12,8 +12,7 @@ ROUNDING = 4e-16
 """The relative error of a few floating-point operations."""
 
 ROW_ROUNDING = 3e-14
-"""The fraction of a constraint's terms that rounding error, ours and a backend's, may leave as a violation.
-"""
+"""Rounding error, ours and a backend's, may leave a violation of this fraction of a constraint's terms."""
 
 
 class Scales:

@@ -11,7 +11,7 @@
    not zero where they vanish, the change of the gentlest term over a short move is added.
 
 The arguments of the atoms stay the same when the user shifts the origin, changes a variable's unit, or
-multiplies the objective or a constraint by a number. So do the steps and tolerances that rest on these scales.
+multiplies the objective or a constraint by a number. So do the steps and tolerances that rest on the scales.
 No penalty parameter has a part in them, and x itself has one only in a case of rule 3.
 """
 

@@ -23,21 +23,17 @@ _DEAR = 100_000
 """From this `Model.extent` on, the slopes are measured only when they may have changed."""
 
 _FORGETTING = 0.1
-"""This fraction of a variable's size is remembered a step later, so that its scale survives a pass through
-zero.
-"""
+"""This fraction of a variable's size is remembered a step later, so its scale survives a pass through 0."""
 
 _LEAST_SIZE = 1e-6
 """No variable is remembered as smaller than this share of its first size."""
 
 _CREDIBLE = 100.0
-"""A remembered slope times its variable's size may be at most this many times the largest such product now.
-"""
+"""A remembered slope times its variable's size is at most this many times the largest such product now."""
 
 _TIED = 1e-3
-"""Constraints tie a variable with a tiny slope to the others, so its slope counts as at least this fraction
-of theirs.
-"""
+"""Constraints tie a variable with a tiny slope to the other variables. Its slope therefore counts as at
+least this fraction of theirs."""
 
 
 class SlopeScales(Scales):
@@ -71,9 +67,7 @@ class SlopeScales(Scales):
         self._set_sizes(point.x)
 
     def _set_sizes(self, x: Array) -> None:
-        """A variable's scale is |x|, but at least its part of `length` if any variable has been
-        that large.
-        """
+        """A variable's scale is |x|, but at least its part of `length` if any variable was that large."""
         share = self.unit * (self.length / np.sqrt(len(x)))
         self.sizes = np.maximum(np.abs(x), np.minimum(share, self._recent.max()))
 

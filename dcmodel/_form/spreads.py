@@ -18,19 +18,15 @@ from .._short_rows import row_maxima
 from .._types import Array, Weights
 
 _IDLE_SHARE = 1e-4
-"""A piece of a kink that is inactive now may be active after one step, so its squared slope counts by this
-fraction.
-"""
+"""A kink's inactive piece may be active after one step, so its squared slope counts by this fraction."""
 
 _STRIDE = 0.3
-"""A curved function is also evaluated at this fraction of its argument's change, since it may have no slope
-here.
-"""
+"""A curved function may have no slope at the point itself. So it is also evaluated further on, at this
+fraction of its argument's change."""
 
 _BENT = 200.0
-"""Curvature limits a move only where the slopes alone would allow one that is ten times too long. This is 2 ·
-10².
-"""
+"""Curvature limits a move only where the slopes alone would allow one that is ten times too long. The
+number that stands for this is 2 · 10²."""
 
 
 def changes(evaluation: Evaluation, moves: Array, curved: bool = False) -> list[Array]:

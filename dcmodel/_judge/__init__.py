@@ -1,5 +1,4 @@
-"""The judge decides whether a point is feasible or stationary, and whether a model is infeasible or
-unbounded.
+"""The judge decides whether a point is feasible or stationary, and a model infeasible or unbounded.
 
 It has two parts. The modules of this folder *search* for a certificate, or for a better point that refutes
 the claim. The `checker` then accepts or refuses the certificate. Both see only a model and a point. A run may

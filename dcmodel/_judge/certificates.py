@@ -65,9 +65,7 @@ def _of_epigraph(rows: Array, pieces: Array | None) -> Multiplier:
 
 
 def _of_penalty(rows: Array, function: object, is_moving: Array) -> Multiplier:
-    """Use the least penalty parameter that has this subgradient. A larger one would loosen the checker's
-    test.
-    """
+    """Use the least penalty parameter with this subgradient, as a larger one loosens the checker's test."""
     if isinstance(function, Absolute):
         return Multiplier(np.abs(rows[:, 0]), rows)
     assert isinstance(function, Maximum | PositivePart)

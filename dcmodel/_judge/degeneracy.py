@@ -18,9 +18,8 @@ from .checker.stationarity import beats, constraint_weights, is_degenerate, near
 from .examination import Examination
 
 Relaxer = Callable[[Scaling], Iterator[Point]]
-"""A function that leaves a point with the constraints relaxed, and yields where each run ends with them
-restored.
-"""
+"""A function that leaves a point by runs with relaxed constraints. It restores the constraints, and yields
+the point at which each run then ends."""
 
 
 class Degeneracy:

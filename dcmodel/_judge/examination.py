@@ -2,8 +2,8 @@
 
 For a subproblem with the dual bound q_lb, the *predicted decrease* is at most Φ − q_lb. If that is under the
 `threshold`, the subproblem's solution goes into a certificate. Otherwise the objective is evaluated along the
-subproblem's step, and a trial that does decrease is brought back to the constraints and returned as a better
-point.
+subproblem's step. A trial point at which it does decrease is brought back to the constraints, and is then
+returned as a better point.
 """
 
 from collections.abc import Iterable
@@ -70,8 +70,7 @@ class Examination:
     def first_order(self, local: LocalModel) -> Prediction:
         """Return the prediction at the reference γ, without the Hessian of the Lagrangian.
 
-        Any penalty parameter gives a valid bound. It is raised while the step prefers to violate a
-        constraint.
+        Any penalty parameter gives a valid bound. It rises while the step prefers to violate a constraint.
         """
         prediction = self.predict(local, self.scaling.gamma)
         while self._needs_higher_penalty(local, prediction):
@@ -129,8 +128,7 @@ class Examination:
     def lagrangian_decrease(self, multipliers: Multipliers, trial: Point) -> float:
         """Return the decrease of the Lagrangian at a trial point.
 
-        To second order, that is the decrease that will be left once the trial is back on its constraints and
-        kinks.
+        To second order, that decrease will be left once the trial is back on its constraints and kinks.
         """
         local, decrease = multipliers.local, self._actual_decrease(trial)
         here, there = self.point.evaluation, trial.evaluation
@@ -198,9 +196,7 @@ class Examination:
         return solution if other is None or other.q_lb < solution.q_lb else other
 
     def _needs_higher_penalty(self, local: LocalModel, prediction: Prediction) -> bool:
-        """The first penalty parameter is raised even for a negligible decrease, since it may hide a huge
-        multiplier.
-        """
+        """The first penalty parameter may hide a huge multiplier, so it rises even for a tiny decrease."""
         may_hide = (
             self.hardness < t.DEGENERATE and local.objective - prediction.solution.q > t.GAP * self.threshold
         )
@@ -214,8 +210,9 @@ class Examination:
         )
 
     def _decrease_bound(self, local: LocalModel, solution: Solution) -> float:
-        """Return Φ − q_lb. The point is feasible for the subproblem, so a q_lb far above Φ is wrong and is
-        not used.
+        """Return Φ − q_lb.
+
+        The point is feasible for the subproblem, so a q_lb far above Φ is wrong and is not used.
         """
         decrease = float(local.objective - solution.q_lb)
         return max(decrease, 0.0) if decrease >= -t.CLEARLY * self.threshold else np.inf

@@ -1,5 +1,4 @@
-"""Ways to go on from a point where the Lagrangian's gradient is not zero, although the predicted decrease is
-tiny.
+"""Ways to go on where the predicted decrease is tiny, but the Lagrangian's gradient is not zero.
 
 That happens where a scale was far too short, and near a solution, where the decrease is under the objective's
 rounding error. A variable is *unbalanced* if the checker refuses its entry of the gradient.

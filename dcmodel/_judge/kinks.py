@@ -1,8 +1,7 @@
 """The subtracted kinks on which a point lies, and the subgradients that can be chosen at each.
 
 A point lies on a kink if a tiny change of one entry of the argument makes the subgradient jump. The
-subgradients that appear in this way are limits of gradients, which are the extreme points of the
-subdifferential.
+subgradients found in this way are limits of gradients, and so extreme points of the subdifferential.
 """
 
 from collections.abc import Iterator

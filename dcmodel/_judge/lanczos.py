@@ -47,9 +47,7 @@ def off_large_saddle(
 def _reduced_hessian(
     examination: Examination, certificate: Stationarity, multipliers: Multipliers
 ) -> Product | None:
-    """Return the product with the Hessian, in units of the variables' scales, or None if no direction is
-    free.
-    """
+    """Return the product with the Hessian in scaled variables, or None if no direction is free."""
     local, slopes, sizes = multipliers.local, certificate.slopes, examination.scaling.sizes
     objective_scale, count = examination.scaling.size / len(sizes), len(sizes)
     tilt = -(local.slope + local.jacobian.adjoint(multipliers.outer))
@@ -76,9 +74,7 @@ def _reduced_hessian(
 
 
 def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> Product:
-    """Return a product that is right in the `free` entries. If those are few, it uses a tape of
-    them alone.
-    """
+    """Return a product that is right in the `free` entries. If they are few, it has a tape of them alone."""
     if free.mean() > t.FEW_FREE:
         return evaluation.hessian_product(weights)
     tape, live = restricted(evaluation, np.flatnonzero(free))
@@ -97,9 +93,7 @@ def _hessian(evaluation: Evaluation, weights: dict[int, Array], free: Array) -> 
 def _free_directions(
     function: BlockSum, v: Array, slope: Array, sizes: Array, objective_scale: float
 ) -> BlockMatrix:
-    """Return the Jacobian of a short prox step. It is near 0 across the active kinks, and near 1
-    along them.
-    """
+    """Return the Jacobian of a short prox step: near 0 across the active kinks, and near 1 along them."""
     kinks = [term for term in function.terms if not term.function.smooth and term.function.has_prox]
     function = BlockSum(function.size, kinks, function.box)
     step = function.level(t.SADDLE_SHARES[0] * sizes**2 / objective_scale)

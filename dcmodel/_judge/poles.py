@@ -1,9 +1,8 @@
-"""Search for descent away from a pole at which the objective is finite, as a harmonic mean has at a zero
-entry.
+"""Search for descent away from a pole at which the objective is finite.
 
-A variable's scale shrinks with its distance from a pole, so no local model there shows the decrease that an
-ordinary move would give. The entries that are very near a pole are therefore tried at a hundredth of the
-mean.
+A harmonic mean has such a pole at a zero entry. A variable's scale shrinks with its distance from a pole, so
+no local model there shows the decrease that an ordinary move would give. The entries that are very near a
+pole are therefore tried at a hundredth of the mean.
 """
 
 import numpy as np

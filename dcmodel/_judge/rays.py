@@ -1,5 +1,6 @@
-"""Search for a certificate of unboundedness: points along a ray x + t d for t → ∞, or points that approach a
-pole.
+"""Search for a certificate of unboundedness.
+
+It consists of points along a ray x + t d for t → ∞, or of points that approach a pole.
 """
 
 from collections.abc import Sequence
@@ -24,9 +25,7 @@ def is_unbounded(model: Model, points: Sequence[Array], sizes: Array, pole: Arra
 
 
 def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
-    """Return a far point, if the objective decreases without end from a feasible one in about this
-    direction.
-    """
+    """Return a far point, if the objective falls without end from a feasible one in about this direction."""
     moves = np.abs(direction / sizes)
     if not moves.any():
         return None
@@ -39,9 +38,7 @@ def far_on_ray(point: Point, direction: Array, sizes: Array) -> Point | None:
 
 
 def near_pole(point: Point, direction: Array, sizes: Array) -> Point | None:
-    """Return a point beside a pole, if the objective decreases without end towards it, as log x does towards
-    0.
-    """
+    """Return a point beside a pole, if the objective falls without end towards it, as log x does at 0."""
     model, low, high, best = point.model, 0.0, t.RAY_FACTOR, point.cost
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -55,9 +52,7 @@ def near_pole(point: Point, direction: Array, sizes: Array) -> Point | None:
 
 
 def _lengths(point: Point, direction: Array) -> list[float]:
-    """Return the step lengths for the certificate, or none if the ray stops descending or leaves the
-    constraints.
-    """
+    """Return the certificate's step lengths, or none if the ray stops descending or becomes infeasible."""
     model, lengths, cost = point.model, [0.0], point.cost
     for length in t.RAY_FACTOR ** np.arange(t.RAY_STEPS + 1):
         following = model.at(point.x + length * direction)

@@ -55,9 +55,7 @@ def ways_along(direction: Array, inward: Array) -> list[Array]:
 
 
 def _lowest(factor: Factor, unit_squares: Array) -> Array:
-    """Return the lowest eigenvector by inverse iteration. Where many directions are flat, it is a
-    random one.
-    """
+    """Return the lowest eigenvector by inverse iteration. Among many flat directions it is a random one."""
     direction = np.random.default_rng(0).standard_normal(len(unit_squares)) * np.sqrt(unit_squares)
     for _ in range(t.INVERSE_ITERATIONS):
         direction = factor.solve(direction / unit_squares)
@@ -66,9 +64,7 @@ def _lowest(factor: Factor, unit_squares: Array) -> Array:
 
 
 def _open(examination: Examination, quadratic: Quadratic, direction: Array) -> Array:
-    """Return a direction of low curvature that the linearised constraints allow, by inverse iteration within
-    them.
-    """
+    """Return a direction of low curvature, by inverse iteration within the linearised constraints."""
     local, sizes = quadratic.local, examination.scaling.sizes
     gamma = quadratic.convex_gamma(t.FLAT * examination.scaling.gamma)
     subproblem, step = quadratic.subproblem(gamma), np.zeros(len(local.center))

@@ -44,8 +44,7 @@ def judge(
 ) -> Verdict:
     """Judge the point of `scaling`, which must be feasible.
 
-    `hint` holds multipliers that the run has found already. Without a `relaxer`, a degenerate point is
-    undecided.
+    `hint` holds multipliers that the run has found. Without a `relaxer`, a degenerate point is undecided.
     """
     if scaling.is_too_short:
         return Verdict("undecided")
@@ -124,9 +123,7 @@ def _certified(
     feasibility: float | None,
     degeneracy: Degeneracy,
 ) -> Verdict:
-    """Return the verdict of the checker on the prediction's multipliers or, if those fail, on each of
-    `others`.
-    """
+    """Return the checker's verdict on the prediction's multipliers or, if those fail, on the `others`."""
     bound = source = verdict.prediction
     while bound is not None and source is not None:
         if (better := degeneracy.better(source.multipliers)) is not None:
@@ -146,8 +143,8 @@ def _other_solutions(
 ) -> Iterator[Prediction]:
     """Yield other multipliers, for when the first leave a gradient that the checker refuses.
 
-    A subproblem's multipliers leave the gradient γ d, and their own error. A smaller γ or a smaller gap
-    leaves less.
+    A subproblem's multipliers leave the gradient γ d, and their own error. A smaller γ reduces the former,
+    and a smaller gap the latter.
     """
     multipliers = first.multipliers
     assert multipliers is not None
@@ -176,9 +173,7 @@ def _unbalanced(examination: Examination, verdict: Verdict, distant: Prediction 
 
 
 def _from_hint(local: LocalModel, hint: Multipliers | None, threshold: float) -> Prediction | None:
-    """Return the prediction from the hint's multipliers, if their bound is good enough to spare a
-    subproblem.
-    """
+    """Return the prediction from the hint's multipliers, if their bound makes a subproblem needless."""
     if hint is None:
         return None
     multipliers, gamma = hint.carried_to(local), local.scales.gamma

@@ -21,11 +21,9 @@ _EARLY = 2
 _PAUSE = 3
 """The number of steps until a move that was of no use is tried again."""
 _UNRESTRAINED = 0.3
-"""If the proximal term is under this fraction of the predicted decrease, the model limited the step, not
-γ."""
+"""γ did not limit a step whose proximal term is under this fraction of the predicted decrease."""
 _STRAIGHT, _FAR = 0.01, 100.0
-"""A run seems unbounded if the needed γ is under this fraction of γ, and the scales have grown by this
-factor."""
+"""A run seems unbounded if the needed γ is under this fraction of γ, and the scales grew by this factor."""
 _CREEPING = 0.3
 """Steps creep if each actual decrease is over this fraction of the last."""
 _TANGENT = 0.25

@@ -141,8 +141,7 @@ def _scales(point: Point, weights: Array) -> SlopeScales:
 
 
 def _tangent_error(local: LocalModel, point: Point) -> float:
-    """Return how far ϑ2(G(xᵏ) + G′d) lies above its tangent. The paper's step 6 has the former, and q the
-    latter."""
+    """Return how far ϑ2(G(xᵏ) + G′d), which the paper's step 6 uses, lies above the tangent in q."""
     model, evaluation = point.model, local.point.evaluation
     tangents, error = evaluation.tangents(point.x - local.point.x), 0.0
     for slot, weights in model.weights.items():

@@ -78,8 +78,7 @@ def restore(point: Point, settings: Settings) -> Point | None:
 
 
 def infeasible_here(point: Point, weights: Array) -> endings.Ended:
-    """Return the ending at a stationary violation. Convex constraints are called infeasible only on a
-    certificate."""
+    """Return the ending at a stationary violation. For convex constraints only a certificate would do."""
     if point.model.convex_rows.all():
         return endings.nearly_feasible(point.model.violation(point.x))
     return endings.locally_infeasible(point.violations.max(), weights)

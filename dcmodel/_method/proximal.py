@@ -153,8 +153,7 @@ class ByRatio(Proximal):
         return max(t.FACTOR * trial.proposal.gamma, self._halving_gamma(trial))
 
     def _halving_gamma(self, trial: Trial) -> float:
-        """Return the γ whose proximal term would be the whole predicted decrease. It about halves the
-        step."""
+        """Return the γ that about halves the step: its proximal term is the whole predicted decrease."""
         return trial.proposal.gamma / trial.proximal_share if trial.predicted_decrease > 0 else 0.0
 
 

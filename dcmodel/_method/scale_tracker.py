@@ -9,8 +9,7 @@ from . import thresholds as t
 _REMEASURE = 0.2
 """The scales are measured again once the point is this many scales from where they were last measured."""
 _SHRUNK = 1e-3
-"""They are also measured again once the objective's terms have shrunk to this fraction, as their slopes then
-shrink too."""
+"""They are also measured again once the objective's terms, and so its slopes, shrink to this fraction."""
 
 
 class ScaleTracker:

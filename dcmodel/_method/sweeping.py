@@ -39,8 +39,7 @@ The sweeps' multipliers take no account of curvature, so a solved subproblem may
 certificate.
 """
 _GROWN = 1e3
-"""A step is also due once the objective's terms have grown by this factor, as only steps look for
-unboundedness."""
+"""Only steps look for unboundedness, so one is due once the objective's terms have grown by this factor."""
 
 
 class Sweeping:

@@ -144,8 +144,7 @@ class Termination:
         return True
 
     def _turn_back(self, feasible: Point) -> None:
-        """Go back to a feasible point. Since there is one, the trap does not show that the model is
-        infeasible."""
+        """Go back to a feasible point. Since one exists, the trap says nothing about infeasibility."""
         run = self.run
         run.point, self._stalled_at = feasible, None
         run.channel.note("The run was trapped outside the constraints, and went back to a feasible point.")

@@ -12,9 +12,7 @@ from ..thresholds import CLEARLY, FEASIBLE
 
 
 def is_feasible(scaling: Scaling, tol: float = FEASIBLE, x: Array | None = None) -> bool:
-    """Check the point of `scaling`. If that was clipped to its bounds, `x` is the original, and is checked
-    too.
-    """
+    """Check the point of `scaling`. If it was clipped to its bounds, the original `x` is checked too."""
     model = scaling.point.model
     if not model.has_constraints:
         return True

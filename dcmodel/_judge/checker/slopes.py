@@ -32,8 +32,9 @@ from .. import thresholds as t
 
 
 def slope_share(tol: float) -> float:
-    """Return θ. A decrease is about the square of a slope, and this test only has to catch a scale that is
-    far off.
+    """Return θ, the fraction of their sizes to which the slopes must cancel.
+
+    A decrease is about the square of a slope, and this test only has to catch a scale that is far off.
     """
     return max(tol**0.5, min(t.SLACK * tol**0.5, t.WIDEST_SHARE))
 
@@ -48,8 +49,9 @@ class Multiplier(NamedTuple):
 
 
 class Slopes:
-    """`residual` is the Lagrangian's `gradient`, with zero where a bound is active. `allowance` is its
-    tolerance.
+    """The test of the Lagrangian's `gradient`.
+
+    `residual` is that gradient with zero where a bound is active, and `allowance` is its tolerance.
     """
 
     def __init__(self, scaling: Scaling, multipliers: Mapping[int, Multiplier], tol: float) -> None:

@@ -106,8 +106,9 @@ def check_locally_infeasible(point: Point, weights: Array, certificate: Stationa
 
 
 def negligible_decrease(scaling: Scaling, tol: float, weights: Array) -> float:
-    """Return the largest decrease that counts as none. The multipliers `weights` magnify the constraints'
-    rounding error.
+    """Return the largest decrease that counts as none.
+
+    It allows for the constraints' rounding error, which the multipliers `weights` magnify.
     """
     return max(tol * scaling.objective + t.NOISE * scaling.noise, t.NOISE * scaling.penalty_noise(weights))
 
