@@ -7,6 +7,7 @@ from typing import Literal
 
 import cvxpy as cp
 
+from ._plurals import noun_for
 from ._types import Array
 
 Status = Literal[
@@ -120,7 +121,8 @@ class Result:
     """If no feasible point was found, a small set of the problem's constraints that cannot hold together."""
 
     def __str__(self) -> str:
-        summary = f"{self.status}: value {self.value:.9g} after {len(self.history)} steps on {self.backend}"
+        steps = f"{len(self.history)} {noun_for(len(self.history), 'step')}"
+        summary = f"{self.status}: value {self.value:.9g} after {steps} on {self.backend}"
         summary += "" if isnan(self.tol) else f", at tol={self.tol:g}"
         return "\n".join([summary, self.message, *self.notes])
 

@@ -11,6 +11,7 @@ from .._functions import Huber
 from .._maps.affine import ENTRY, SHIFT, Affine, Node, concatenate
 from .._maps.inspection import function_of, one_each, width_of
 from .._maps.smooth import IntegerPower, Product
+from .._plurals import noun_for
 from .._reading import Reading
 from .._reading.complex_rules import parts_of
 from .._reading.naming import describe
@@ -158,7 +159,7 @@ def function_name(function: Any) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun_for(count, noun)}"
 
 
 def abridged(items: list[Any], most: int, write: Callable[[Any], str] = str) -> str:

@@ -1,5 +1,6 @@
 """The iteration table of `verbose=True`."""
 
+from .._plurals import noun_for
 from .._result import Record, Result
 
 _WIDTH = 99
@@ -13,7 +14,8 @@ def heading(title: str) -> None:
 
 def opening(size: int, constraints: int, backend: str, reason: str, starts: int) -> None:
     print("=" * _WIDTH, "dcmodel: iLPA".center(_WIDTH).rstrip(), "=" * _WIDTH, sep="\n")
-    print(f"The problem has {size} unknowns and {constraints} constraints.")
+    unknowns = f"{size} {noun_for(size, 'unknown')}"
+    print(f"The problem has {unknowns} and {constraints} {noun_for(constraints, 'constraint')}.")
     print(f"Backend: {backend}, because {reason}.")
     heading("Steps" if starts == 1 else f"{starts} starts")
     if starts == 1:

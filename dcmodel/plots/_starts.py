@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._plurals import noun_for
 from .._result import Result
 from ._style import BLUE, GREY, INK, ORANGE, check_result, new_figure
 
@@ -53,10 +54,11 @@ def starts(result: Result) -> "Figure":
         if chosen.any():
             places, label = np.flatnonzero(chosen) + 1, f"{label} ({chosen.sum()})"
             axes.plot(places, values[chosen], marker, color=color, markersize=5, label=label)
-    title = f"No feasible point from {len(result.runs)} starts"
+    starts = f"{len(result.runs)} {noun_for(len(result.runs), 'start')}"
+    title = f"No feasible point from {starts}"
     if best.any():
         axes.axhline(result.value, color=BLUE, linewidth=0.8, zorder=0)
-        title = f"{best.sum()} of {len(result.runs)} starts reach the best value, {result.value:.6g}"
+        title = f"{best.sum()} of {starts} reach the best value, {result.value:.6g}"
     if len(runs) < len(result.runs):
         title += f"; {len(result.runs) - len(runs)} have no finite value"
     axes.set(title=title, xlabel="starts, sorted by value", ylabel="objective")
