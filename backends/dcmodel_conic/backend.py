@@ -11,7 +11,7 @@ from dcmodel import Accuracy, Backend, ModelError, Solution, Subproblem
 from dcmodel._clarabel import run_clarabel_for_cvxpy
 from dcmodel._silence import silenced_warnings
 
-from .best import Best, Run
+from .best import Best, SolverAnswer
 from .equilibration import Array, Equilibrated, distance_to_sets, variable_scales
 from .template import Template, template_of
 
@@ -91,7 +91,7 @@ class ConicBackend(Backend):
         best, known = Best(subproblem, accuracy), _Compiled() if warm is None else warm
         try:
             plain = subproblem.without_curvature()
-        except ValueError:  # rounding or an overflow has spoiled the curvature, and a larger γ will mend it
+        except ValueError:  # rounding or an overflow has spoiled the curvature, and a larger γ corrects that
             return replace(best.solution(), warm=known, method=self.solver)
         with np.errstate(all="ignore"):
             for form in _forms(plain, best) if accuracy.seconds_left > 0 else ():
@@ -113,7 +113,7 @@ class ConicBackend(Backend):
         if not has_step:  # tight tolerances can defeat a solver
             best.consider(form, self._run(template, best.accuracy, dict(self.options)))
 
-    def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> Run:
+    def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> SolverAnswer:
         problem = template.problem
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
@@ -132,15 +132,15 @@ class ConicBackend(Backend):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
             except cp.SolverError:
-                return Run()
+                return SolverAnswer()
         step = _finite(template.step.value)
         tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None
         iterations = problem.solver_stats.num_iters or 0
-        return Run(step, tie, iterations)
+        return SolverAnswer(step, tie, iterations)
 
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
-    """The subproblem in its natural units, and then in others, which the answers so far suggest."""
+    """The subproblem in units of its scales, and then in others that the answers so far suggest."""
     usual = variable_scales(plain)
     form = Equilibrated(plain, usual * max(distance_to_sets(plain), 1.0))
     yield form

@@ -25,7 +25,7 @@ _ATTAINABLE = 1e-12
 """A gap of this share of q is under every solver's tolerance, so another attempt would only cost time."""
 
 
-class Run(NamedTuple):
+class SolverAnswer(NamedTuple):
     """What one call of the solver gave, in the equilibrated units."""
 
     step: Array | None = None
@@ -52,7 +52,7 @@ class Best:
     def possible_decrease(self) -> float:
         return self.subproblem.value(self.subproblem.center) - self._found.q_lb
 
-    def consider(self, form: Equilibrated, run: Run) -> None:
+    def consider(self, form: Equilibrated, run: SolverAnswer) -> None:
         """The run's own point and multipliers, and then their repairs until the gap is closed."""
         subproblem, plain, before = self.subproblem, form.subproblem, self._found
         self._iterations += run.iterations

@@ -112,7 +112,7 @@ def variable_scales(subproblem: Subproblem) -> Array:
 
 
 def distance_to_sets(subproblem: Subproblem) -> float:
-    """In natural units, about the least step that the worst violation at the center calls for."""
+    """Estimate the least step, in scales, that removes the worst violation at the center."""
     units, farthest = variable_scales(subproblem), 0.0
     lengths = _positive(subproblem.outer.level(np.sqrt(subproblem.jacobian.row_squares(units**2))))
     sides = (subproblem.regularizer, subproblem.center, units), (subproblem.outer, subproblem.inner, lengths)
@@ -144,7 +144,7 @@ def _positive(sizes: Array) -> Array:
 
 
 def _objective_scale(subproblem: Subproblem, units: Array) -> float:
-    """The most that a natural move of one variable changes a term of q by."""
+    """Return the largest change of a term of q when one variable moves by its scale."""
     slopes = (
         subproblem.slope,
         subproblem.jacobian.adjoint(subproblem.outer.subgradient(subproblem.inner)),

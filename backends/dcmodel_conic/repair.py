@@ -16,7 +16,7 @@ from dcmodel.subproblem import BlockSum
 from .equilibration import Array, Equilibrated
 
 _SOFTNESSES = (1.0, 1e4)
-"""Prox steps, in natural units. The short one trusts the solver's point, and the long one its multipliers."""
+"""Prox steps, in scaled units. The short one trusts the solver's point, and the long one its multipliers."""
 
 _RIDGE = 1e-14
 """The share of its diagonal that keeps rounding from costing the quadratic part its definiteness."""

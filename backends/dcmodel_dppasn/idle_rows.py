@@ -16,7 +16,7 @@ from dcmodel.subproblem import Accuracy, Curvature, Solution, Subproblem
 
 Array = NDArray[Any]
 
-_WORTH_IT_FROM = 5_000
+_FEWEST_ROWS = 5_000
 """With fewer rows, taking some out costs more than it saves."""
 
 _MOST_KEPT = 0.5
@@ -33,7 +33,7 @@ def without_idle_rows(
     whole: Subproblem, accuracy: Accuracy, solve: Callable[[Subproblem, Array], Solution]
 ) -> Solution | None:
     """`solve` gets a smaller subproblem and the mask of its rows. None if that gives no accurate answer."""
-    if len(whole.inner) < _WORTH_IT_FROM or not whole.jacobian.stored or whole.outer.box is not None:
+    if len(whole.inner) < _FEWEST_ROWS or not whole.jacobian.stored or whole.outer.box is not None:
         return None
     kept, iterations = _needed_at(whole, whole.inner), 0
     if whole.curvature is not None:

@@ -16,8 +16,8 @@ Array = NDArray[Any]
 _SKETCH = 64
 """The highest rank that is looked for. Looking costs as much as this many products with A."""
 
-_WORTH_IT = 5
-"""The order of A must be this many times that, or a factorisation is hardly dearer."""
+_LEAST_ORDER_RATIO = 5
+"""The order of A must be this many times that, or a factorisation costs hardly more."""
 
 _ROUNDING = 1e-14
 """A singular value under this share of the largest is rounding error."""
@@ -42,7 +42,7 @@ class LowRank(NamedTuple):
 
 def low_rank_form(matrix: Any) -> LowRank | None:
     """None unless the matrix is dense and large, and of a low rank to within rounding."""
-    if not isinstance(matrix, np.ndarray) or min(matrix.shape) < _WORTH_IT * _SKETCH:
+    if not isinstance(matrix, np.ndarray) or min(matrix.shape) < _LEAST_ORDER_RATIO * _SKETCH:
         return None
     sketch = np.random.default_rng(0).standard_normal((_SKETCH, len(matrix))) @ matrix
     if not np.isfinite(sketch).all():

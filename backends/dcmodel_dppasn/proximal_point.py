@@ -28,18 +28,18 @@ _NEARLY = 4.0
 class Warm(NamedTuple):
     outer: NDArray[Any]  # ζ
     regularizer: NDArray[Any]  # η
-    gain: float = np.inf  # Φ − q_lb of the last subproblem
-    softness: float = 1.0  # how much of that gain smoothing may cost
+    decrease: float = np.inf  # Φ − q_lb of the last subproblem
+    softness: float = 1.0  # how much of that decrease smoothing may cost
     laboured: bool = False  # Newton has once needed several steps for one proximal step
     direct: bool = False  # conjugate gradients have proved slower than a factorisation
     adjoint: NDArray[Any] | None = None  # Aᵀζ, which ranks the columns of the next working set
 
-    def after(self, newton: Newton, gain: float, sharpened: bool) -> "Warm":
+    def after(self, newton: Newton, decrease: float, sharpened: bool) -> "Warm":
         """Smooth more if Newton laboured; less if it needed a smaller θ, or has only had an easy time."""
         laboured = self.laboured or newton.longest > _LABOURED
         change = _SOFTER if newton.longest > _LABOURED else _SHARPER if sharpened or not laboured else 1.0
         softness = min(max(change * self.softness, 1.0 if laboured else _SHARPER), _SOFTEST)
-        return Warm(*newton.multipliers(), gain, softness, laboured, newton.system.direct)
+        return Warm(*newton.multipliers(), decrease, softness, laboured, newton.system.direct)
 
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_iter: int) -> Solution:
@@ -53,11 +53,11 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_ite
         warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
     if subproblem.guess is not None:
         adjoint = subproblem.jacobian.adjoint(subproblem.guess)
-        gain = abs(accuracy.objective - subproblem.dual(subproblem.guess, adjoint))
+        decrease = abs(accuracy.objective - subproblem.dual(subproblem.guess, adjoint))
         warm = Warm(
             subproblem.guess,
             _eta(subproblem, adjoint),
-            gain,
+            decrease,
             warm.softness,
             warm.laboured,
             warm.direct,
@@ -108,14 +108,14 @@ def _reduced(reduction: Reduction, accuracy: Accuracy, warm: Warm, max_iter: int
 
 def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: int) -> Solution:
     smoothing = Smoothing(subproblem, accuracy.gap)
-    theta = first = smoothing.first_theta(warm.softness * warm.gain, warm.outer, warm.regularizer)
+    theta = first = smoothing.first_theta(warm.softness * warm.decrease, warm.outer, warm.regularizer)
     newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
     newton.system.deadline = accuracy.deadline
     best = Best(subproblem, accuracy)
     while True:
         factor = newton.iterate(accuracy.gap)
         last = newton.steps >= max_iter or accuracy.seconds_left <= 0
-        # A dear step is worth a check of its own, unless the gradient alone would spoil the bound.
+        # A costly step gets a check of its own, unless the gradient alone would spoil the bound.
         if (
             factor is not None
             or last
@@ -129,6 +129,6 @@ def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: i
                 break
             theta, converged = min(factor * theta, 1.0), factor <= SMOOTHER or theta == 1.0
             newton.advance(theta, converged)
-    gain = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
-    state = warm.after(newton, gain, sharpened=theta < first)
+    decrease = abs(accuracy.objective - best.q_lb) if accuracy.objective < np.inf else np.inf
+    state = warm.after(newton, decrease, sharpened=theta < first)
     return Solution(best.x, best.q, best.q_lb, best.multiplier, state, newton.steps)

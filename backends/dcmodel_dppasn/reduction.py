@@ -10,7 +10,7 @@ from dcmodel import Subproblem
 
 Array = NDArray[Any]
 
-_WORTH_IT_FROM = 500
+_FEWEST_VARIABLES = 500
 """With fewer variables, taking some out costs more than it saves."""
 _MOST_LIVE = 0.9
 """Zero columns are dropped unless more than this share is left."""
@@ -46,7 +46,7 @@ class Reduction:
     @classmethod
     def of_zero_columns(cls, whole: Subproblem) -> "Reduction":
         """Their answer is one prox, so a bound on the reduced subproblem is one on the whole."""
-        if len(whole.center) >= _WORTH_IT_FROM:
+        if len(whole.center) >= _FEWEST_VARIABLES:
             live = whole.regularizer.level(whole.jacobian.live_columns())
             if 0 < live.sum() < _MOST_LIVE * len(live):
                 return cls(whole, live, nearest(whole, whole.slope))
@@ -71,7 +71,7 @@ def nearest(subproblem: Subproblem, pull: Array) -> Array:
 def first_working_set(whole: Subproblem) -> Array | None:
     """The entries that do not rest on a kink of h or on a bound; None unless they are few."""
     h, center = whole.regularizer, whole.center
-    if len(center) < _WORTH_IT_FROM or not whole.jacobian.stored or whole.outer.has_sets:
+    if len(center) < _FEWEST_VARIABLES or not whole.jacobian.stored or whole.outer.has_sets:
         return None
     if any(term.width > _MOST_WORKING * len(center) for term in h.terms):
         return None

@@ -20,8 +20,8 @@ _EMPTY_ROW = 1e-3
 """A zero row of A has no curvature in the dual but 1/α, and gets this share of it."""
 _MARGIN = 30.0
 """τ is large enough for rounding to cost the bound only the gap over this."""
-_LEAST_GAIN = 1e-8
-"""The gain expected is at least this share of what a move as long as x would give: half the digits."""
+_LEAST_DECREASE = 1e-8
+"""The expected decrease is at least this fraction of what a move as long as x gives: half the digits."""
 _ALL_BUT = 1e-6
 """The relative change that smoothing may make to the curvature of a smooth term."""
 _HIGHEST_FLOOR = 1e-3
@@ -49,13 +49,13 @@ class Smoothing:
         self._most_rho = _smooth_enough(subproblem.regularizer, subproblem.center, self._rho)
         self._share = _ROUNDING * np.sqrt(_MARGIN * (rows + columns) / max(gap, 1e-300))
 
-    def first_theta(self, gain: float, zeta: Array, eta: Array) -> float:
-        """Smoothing shifts the objective by up to Σ τζ² + Σ ρη²: match that to the gain expected."""
+    def first_theta(self, decrease: float, zeta: Array, eta: Array) -> float:
+        """Smoothing shifts the objective by up to Σ τζ² + Σ ρη²: match that to the expected decrease."""
         shift = weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
         if not shift > 0:
             return _SOFTEST
         reach = np.mean(self.subproblem.gamma * self.subproblem.sizes**2) * len(eta)
-        return float(min(max(gain, _LEAST_GAIN * np.sqrt(shift * reach)) / shift, _SOFTEST))
+        return float(min(max(decrease, _LEAST_DECREASE * np.sqrt(shift * reach)) / shift, _SOFTEST))
 
     def steps(self, theta: float, inner: Array, x: Array) -> tuple[Any, Any]:
         """τ and ρ, for these arguments of ϑ1 and h."""

@@ -53,8 +53,8 @@ _ONE_DENSE_CALL, _ONE_SPARSE_CALL = 1e10, 3e8
 Larger systems go to `Normal`, which works in pieces.
 """
 
-_DEAREST = 1e11
-"""A sparse factorisation of more multiply-adds, about ten seconds, is never worth its gain over CG."""
+_HIGHEST_COST = 1e11
+"""A sparse factorisation of more multiply-adds, about ten seconds, is never preferred to CG."""
 
 
 class NewtonSystem:
@@ -128,7 +128,7 @@ class NewtonSystem:
 
     @property
     def _is_affordable(self) -> bool:
-        return self.is_tiny or self._sparse_cost <= _DEAREST
+        return self.is_tiny or self._sparse_cost <= _HIGHEST_COST
 
     def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
         """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""

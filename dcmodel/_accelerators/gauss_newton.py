@@ -18,7 +18,7 @@ from .._maps.rows import end_to_end
 from .._types import Array
 
 _MOST_TRIALS = 40
-"""Of one move, after which the loop measures the natural sizes again and looks at the clock."""
+"""The most steps of one move. After them the run measures the scales again and looks at the clock."""
 
 _MOST_WORK = 2e6
 """The multiply-adds of a dense JᵀJ up to which it costs less than a subproblem's overhead."""
@@ -42,7 +42,7 @@ _LONGEST_CORRECTION = 0.7
 class Descent(NamedTuple):
     point: Point
     has_settled: bool
-    """Whether the model there promises no more than rounding."""
+    """Whether the model there predicts a decrease of no more than rounding error."""
 
 
 class _Linear(NamedTuple):
@@ -89,7 +89,7 @@ class GaussNewton:
                 gamma /= _GAMMA_FACTOR**2  # The damping may be hiding the rest of the decrease.
                 continue
             trial = self._at(point.x + step)
-            if predicted <= linear.noise:  # Φ cannot show this step's gain, but x has digits to gain from it
+            if predicted <= linear.noise:  # Φ cannot show this decrease, but the step still improves x.
                 is_level = trial.cost <= min(point.cost + linear.noise, start.cost)
                 return Descent(trial if is_level else point, not failures)
             if _VERY_SUCCESSFUL * predicted > point.cost - trial.cost > -np.inf:

@@ -30,7 +30,7 @@ class Bound:
         return self._last[1]
 
     def _slide(self, gamma: Weights) -> float:
-        """What a proximal gradient step gains."""
+        """Return the predicted decrease of a proximal gradient step."""
         h, x = self.regularizer, self.point.x
         gamma = h.level(gamma, np.min)
         nearest = h.prox(x - self.gradient / gamma, 1 / gamma)
@@ -40,7 +40,7 @@ class Bound:
 
 
 Certificate = Callable[[Bound], float]
-"""A bound's certificate at the natural γ, as far as that is known."""
+"""A bound's certificate at the reference γ, as far as that is known."""
 
 
 class Accelerator(Protocol):

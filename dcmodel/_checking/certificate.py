@@ -24,11 +24,11 @@ class Certificate:
     violation: float
     """The largest violation of any constraint, in the constraint's own units."""
     certificate: float = np.nan
-    """Φ − q_lb: the most that the convex model at the point can gain."""
+    """Φ − q_lb: the most that the convex model at the point can decrease."""
     gamma: float = np.nan
     """The γ of that model."""
     threshold: float = np.nan
-    """The largest gain that counts as none."""
+    """The largest decrease that counts as none."""
     kinks: int = 0
     """How many subtracted kinks the point lies on."""
     exhaustive: bool = False

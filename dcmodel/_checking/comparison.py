@@ -81,7 +81,9 @@ class Judge:
         self.best = min((a for a in self.usable if np.isfinite(a.q)), key=lambda a: a.q, default=None)
         self.size = size_of(subproblem, None if self.best is None else self.usable[self.best].x)
         self.floor = floor
-        self._undercut = {answer: self._gain_outside_sets(found.x) for answer, found in self.usable.items()}
+        self._undercut = {
+            answer: self._decrease_outside_sets(found.x) for answer, found in self.usable.items()
+        }
 
     def comparison(self) -> Comparison:
         faults = [f"{answer.backend} {answer.error}" for answer in self.answers if answer.error]
@@ -92,7 +94,7 @@ class Judge:
         ]
         loose = [a.backend for a in self.usable if not a.gap <= SHARP * (self.size + self.floor)]
         if self.best is None and self.subproblem.value(self.subproblem.center) == np.inf:
-            loose = []  # none finds a point in the sets; the subproblems that prove a clash come next
+            loose = []  # none finds a point in the sets; the subproblems that prove them infeasible come next
         return Comparison(self.answers, faults + [fault for fault in checks if fault], loose)
 
     def false_bound(self, answer: Answer) -> str | None:
@@ -137,7 +139,7 @@ class Judge:
             return _ROUNDING * self.size + 1e-15 * self.floor
         return _SOLVER * (self.size + 0.01 * self.floor)
 
-    def _gain_outside_sets(self, x: Array) -> float:
+    def _decrease_outside_sets(self, x: Array) -> float:
         """How far q may be below its minimum at a point that uses the sets' tolerance."""
         subproblem = self.subproblem
         image = subproblem.inner + subproblem.jacobian @ (x - subproblem.center)
@@ -145,13 +147,13 @@ class Judge:
         if not used:
             return 0.0
         outer, own = _violations(subproblem.outer, image), _violations(subproblem.regularizer, x)
-        gains = [0.0]
+        decreases = [0.0]
         for found in self.usable.values():
             if found.multiplier is not None:
                 # The multipliers of h's sets balance the rest of the gradient.
                 pull = subproblem.slope + subproblem.jacobian.adjoint(found.multiplier)
-                gains.append(np.abs(found.multiplier) @ outer + np.abs(pull) @ own)
-        return used * _SOLVER * self.size + 2 * float(np.nan_to_num(gains, posinf=0.0).max())
+                decreases.append(np.abs(found.multiplier) @ outer + np.abs(pull) @ own)
+        return used * _SOLVER * self.size + 2 * float(np.nan_to_num(decreases, posinf=0.0).max())
 
 
 def _violations(function: BlockSum, v: Array) -> Array:

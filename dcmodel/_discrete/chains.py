@@ -1,6 +1,6 @@
 """Flips, swaps and longer exchanges, found by a beam search through steps of ±1 in one entry.
 
-A chain that breaks a row is extended by the steps that mend it best. That gives a swap under a limit on a
+A chain that breaks a row is extended by the steps that repair it best. That gives a swap under a limit on a
 count, two items for one in a knapsack, and the four steps that exchange two assignments.
 """
 
@@ -119,7 +119,7 @@ def chains(
             met = met or breaches[kept[0]] == 0
         if met and (len(found) >= lengths or length >= _USUAL_LENGTH):
             break
-        # Half of the next beam is the nearest to meeting the rows, and half the cheapest at a price on them.
+        # Half of the next beam has the least violation, and half the least objective plus a penalty on it.
         nearest = _lowest(allowed & (breaches > 0), breaches, totals, width * length)
         cheapest = _lowest(allowed, totals + rate * breaches, totals, width * length)
         halves = [_distinct(half, names)[: width // 2] for half in (nearest, cheapest)]

@@ -29,7 +29,7 @@ _COARSE = 1e-6
 """A relaxation whose error is above this share of the objective's scale is solved once more."""
 
 _FAR_UNIT = 500.0
-"""A variable is given a unit of its own if that is further than this from 1. Clarabel mends the rest."""
+"""A variable is given a unit of its own if that is further than this from 1. Clarabel scales the rest."""
 
 _LEAST_SCALE = 1e-2
 """As a share of the objective's value, for a model whose discrete entries do not change it directly."""

@@ -77,7 +77,7 @@ def positions(reading: Reading, expression: cp.Expression) -> Array:
 
 
 def check_only_added(reading: Reading, counts: list[Count], objective: Affine, cones: list[Node]) -> None:
-    """A switch may be on while its entry is zero, so a count must never gain by being too high."""
+    """A switch may be on while its entry is zero, so too high a count must never be of advantage."""
     if not counts:
         return
     roots = concatenate([objective, *reading.model.restrictions.excesses])

@@ -21,7 +21,7 @@ class Gates:
 
     @classmethod
     def joined(cls, parts: list["Gates"], lower: Array, upper: Array, continuous: Array) -> "Gates":
-        """Within these bounds, one gate for each pair of entries: those that can pin a continuous one."""
+        """Within these bounds, one gate for each pair of entries: those that can fix a continuous one."""
         keys = np.concatenate([part.keepers * len(lower) + part.entries for part in parts])
         keys, places = np.unique(keys, return_inverse=True)
         keepers, entries = np.divmod(keys, len(lower))

@@ -38,9 +38,9 @@ def convex_relaxation(space: Space, deadline: float) -> Lowered:
         low, high = rounded_bounds(low, high, space.is_discrete[entries])
         bound(source, entries, low, high)
         if len(counted.entries):  # An entry that the bound keeps from zero is counted.
-            floors, ceilings = np.full(model.size, -np.inf), np.full(model.size, np.inf)
-            floors[entries], ceilings[entries] = low, high
-            outside = (counted.zeros < floors[counted.entries]) | (counted.zeros > ceilings[counted.entries])
+            lowest, highest = np.full(model.size, -np.inf), np.full(model.size, np.inf)
+            lowest[entries], highest[entries] = low, high
+            outside = (counted.zeros < lowest[counted.entries]) | (counted.zeros > highest[counted.entries])
             bound(source, counted.switches[outside], 1.0, np.inf)
     bound(SWITCHES, counted.switches, 0.0, 1.0)
     for integral in space.relaxation.integrals:

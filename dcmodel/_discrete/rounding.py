@@ -1,8 +1,8 @@
-"""From the relaxation's solution to a first choice, by an exact penalty whose weight starts light.
+"""From the relaxation's solution to a first choice, by an exact penalty whose parameter starts small.
 
-The penalty is Σ (z − ⌊z⌋)(⌈z⌉ − z) over the integers, and Σ (1 − switch)·|entry| over what is counted.
-With the best switches, the latter is ‖e‖₁ less the k largest |eᵢ| under a limit, and a capped ℓ1 norm under a
-price. Each round minimises the objective plus a convex model of the penalty at the last point.
+The penalty is Σ (z − ⌊z⌋)(⌈z⌉ − z) over the integers, and Σ (1 − switch)·|entry| over what is counted. With
+the best switches, the latter is ‖e‖₁ less the k largest |eᵢ| under a limit, and a capped ℓ1 norm under a cost
+for each nonzero. Each round minimises the objective plus a convex model of the penalty at the last point.
 """
 
 import numpy as np

@@ -208,7 +208,7 @@ class Search:
             here = self._doubled(here, better)
 
     def _doubled(self, start: Candidate, here: Candidate) -> Candidate:
-        """Integers may have far to go, so a move that gains is doubled for as long as it does."""
+        """Integers may have far to go, so a move is doubled for as long as that lowers the objective."""
         space = self.space
         while True:
             choice = here.x[space.entries]

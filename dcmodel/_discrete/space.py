@@ -116,7 +116,7 @@ class Space:
         return x
 
     def box(self, x: Array, fixed: Array | None = None) -> tuple[Array, Array]:
-        """The bounds with the choice fixed, or the part of it in the mask, and with what its gates pin."""
+        """The bounds with the choice fixed, or the part of it in the mask, and with what its gates fix."""
         fixed, counted = self.is_discrete if fixed is None else fixed, self.counted
         lower, upper = np.where(fixed, x, self.lower), np.where(fixed, x, self.upper)
         shut = self.gates.shut(x) & fixed[self.gates.keepers]

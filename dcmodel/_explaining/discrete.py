@@ -20,7 +20,7 @@ _LIMITED = Formula(
     "β (‖e‖₁ − the sum of the k largest |eᵢ|)",
     r"\beta\, (\|e\|_1 - \text{the sum of the $k$ largest } |e_i|)",
 )
-_PRICED = Formula("β ‖e‖₁ − Σ (β|eᵢ| − λ)₊", r"\beta \|e\|_1 - \textstyle\sum (\beta |e_i| - \lambda)_+")
+_CAPPED = Formula("β ‖e‖₁ − Σ (β|eᵢ| − λ)₊", r"\beta \|e\|_1 - \textstyle\sum (\beta |e_i| - \lambda)_+")
 
 
 def sections(space: Space) -> list[Section]:
@@ -39,7 +39,7 @@ def sections(space: Space) -> list[Section]:
     return [
         Section(
             prose(
-                "That is the relaxation. The discrete parts add exact penalties, whose weight starts light:"
+                "That is the relaxation. The discrete parts add exact penalties, whose weight starts small:"
             ),
             lines,
         ),
@@ -68,7 +68,7 @@ def _penalties(space: Space) -> Iterator[Formula]:
         if _is_in(space.relaxation.problem.constraints, count):
             yield prose("  with the best b under a limit k, that is ") + _LIMITED
         if _is_in([space.relaxation.problem.objective], count):
-            yield prose("  with the best b at a price of λ each, that and the price are ") + _PRICED
+            yield prose("  with the best b at a cost of λ each, that and the cost are ") + _CAPPED
 
 
 def _is_in(parts: list[Any], count: Count) -> bool:

@@ -32,15 +32,15 @@ _SMALL_SIZE, _SMALL_EXTENT = 300, 10_000
 """Up to this many unknowns and rows, a dense factorisation costs less than the overhead of iterating."""
 
 _FORMED_WITH_PENALTIES, _FORMED_IF_SMOOTH, _FORMED_WITH_KINKS = 5e9, 5e8, 2e7
-"""The multiply-adds that a formed Hessian is worth. Without it, nonlinear constraints take hundreds of steps;
-with it, kinks take a dozen factorisations a step."""
+"""The most multiply-adds that forming a Hessian may cost. Without it, nonlinear constraints take hundreds
+of steps; with it, kinks take a dozen factorisations a step."""
 
 _FACTORISED_WITH_PENALTIES, _FACTORISED_IF_SMOOTH, _FACTORISED_WITH_KINKS = 1e11, 3e10, 1e10
-"""The multiply-adds that one factorisation is worth, fill included. They run at the speed of BLAS, so these
-are about 10, 3 and 1 seconds."""
+"""The most multiply-adds that one factorisation may cost, fill included. They run at the speed of BLAS, so
+these are about 10, 3 and 1 seconds."""
 
 _CHEAP_FACTORISATION, _MOST_FILL = 1e9, 1e4
-"""Without nonlinear constraints, a dearer factorisation than this may cost only so many times the forming.
+"""Without nonlinear constraints, a costlier factorisation than this may cost only so many times the forming.
 Meshes stay below that. Random graphs do not, and first-order steps are quick on them."""
 
 _UNEQUAL = 1e-3
@@ -140,10 +140,10 @@ class Model:
         if self.factors or (self.roles.is_majorised and not self.roles.needs_iterative_prox):
             return False
         smooth = all(s.operation.smooth or slot in self.set_slots for slot, s in self.tape.steps.items())
-        worth = max(_CHEAP_FACTORISATION, _MOST_FILL * self.tape.hessian_cost)
+        most = max(_CHEAP_FACTORISATION, _MOST_FILL * self.tape.hessian_cost)
         if smooth:
-            return self.tape.is_hessian_affordable(_FORMED_IF_SMOOTH, min(worth, _FACTORISED_IF_SMOOTH))
-        return self.tape.is_hessian_affordable(_FORMED_WITH_KINKS, min(worth, _FACTORISED_WITH_KINKS))
+            return self.tape.is_hessian_affordable(_FORMED_IF_SMOOTH, min(most, _FACTORISED_IF_SMOOTH))
+        return self.tape.is_hessian_affordable(_FORMED_WITH_KINKS, min(most, _FACTORISED_WITH_KINKS))
 
     def at(self, x: Array) -> "Point":
         return Point(self, x)

@@ -2,7 +2,7 @@
 
 The prox of h must be cheap, so h is a sum of functions of disjoint entries of x, with a box. A term goes to h
 if it has a prox, if its argument is a scaled and shifted selection of entries of x, and if no other term of h
-uses those entries. Kinks are offered a place first, since they gain most from it.
+uses those entries. Kinks are offered a place first, since they benefit most from it.
 """
 
 from collections.abc import Callable, Sequence
@@ -69,7 +69,7 @@ Statement = Affine | Callable[[], tuple[ConvexSet, Affine] | None]
 """A convex constraint: rows ≤ 0 that only add convex functions, or a way to a set and its argument."""
 
 
-class Choice(NamedTuple):
+class Selection(NamedTuple):
     """An argument of the form scale ∘ x[entries] + shift."""
 
     entries: Array
@@ -89,7 +89,7 @@ class Placement:
             np.maximum.at(self.lower, self.positions(keys), lower)
             np.minimum.at(self.upper, self.positions(keys), upper)
         self.given_lower, self.given_upper = self.lower.copy(), self.upper.copy()
-        self.chosen: dict[int, Choice] = {}  # by node number
+        self.chosen: dict[int, Selection] = {}  # by node number
         self._taken = np.zeros(layout.size, dtype=bool)
         self.sets: list[Node] = []
         self.homes: dict[int, tuple[Node, int]] = {}  # for each of the `rows`: its set, and where in it
@@ -152,7 +152,7 @@ class Placement:
         if not beside_box and (np.isfinite(self.lower[index]) | np.isfinite(self.upper[index])).any():
             return False
         self._taken[index] = True
-        self.chosen[node.number] = Choice(index, found[1], node.argument.offset)
+        self.chosen[node.number] = Selection(index, found[1], node.argument.offset)
         return True
 
     def _simplex(self, equalities: Affine) -> bool:

@@ -100,7 +100,7 @@ class Quadratic:
         slope, constant = local.slope + self.own.slope, local.constant + self.outer.value + self.own.value
         slopes, weights = self.outer.slope, self.outer.bend
         diagonal = self.own.bend + (0.0 if self.hessian is None else plain.gamma * (1 / _PLAIN - 1))
-        worth = self._scale_with(diagonal + plain.gamma) if sigma else 0.0
+        typical_change = self._scale_with(diagonal + plain.gamma) if sigma else 0.0
         if sigma:
             rows, entries = self._active_terms
             slopes = slopes + rows.slope(sigma, local.inner)
@@ -115,7 +115,7 @@ class Quadratic:
             regularizer=self.own.rest,
             slope=slope + local.jacobian.adjoint(slopes),
             constant=constant,
-            curvature=Curvature(matrix, weights, normal, worth=worth),
+            curvature=Curvature(matrix, weights, normal, worth=typical_change),
         )
 
     def shifted(self, subproblem: Subproblem, inner: Array) -> Subproblem:

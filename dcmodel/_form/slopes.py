@@ -19,7 +19,7 @@ _DEAD_BAND = 10.0
 _SETTLED = 0.03
 """While Φ, its terms and ‖x‖ change by less than this share, the slopes change little."""
 
-_DEAR = 100_000
+_LARGE = 100_000
 """From this `Model.extent` on, the slopes are measured only when they may have changed."""
 
 _FORGETTING = 0.1
@@ -50,7 +50,7 @@ class SlopeScales(Scales):
     def update(self, point: Point, penalty: Array) -> None:
         now = np.array([point.value(penalty), point.magnitude, np.linalg.norm(point.x)])
         settled = (np.abs(now - self._measured) <= _SETTLED * self._measured[[1, 1, 2]]).all()
-        if not settled or point.model.extent < _DEAR:
+        if not settled or point.model.extent < _LARGE:
             slopes, self._measured = _slopes(point, penalty), now
             if slopes.any():
                 self._set_unit(slopes, point)

@@ -62,8 +62,8 @@ class SumLargest(ConvexFunction):
         order = np.argsort(-knots, axis=1, kind="stable")
         knots = np.take_along_axis(knots, order, axis=1)
         slopes = np.where(order < y.shape[1], 1.0, -1.0).cumsum(axis=1)[:, :-1]
-        gains = slopes * -np.diff(knots, axis=1)
-        missing = self.count * step - (gains.cumsum(axis=1) - gains)
+        increments = slopes * -np.diff(knots, axis=1)
+        missing = self.count * step - (increments.cumsum(axis=1) - increments)
         piece = np.maximum((missing > 0).sum(axis=1, keepdims=True) - 1, 0)
         knot, rest, slope = (np.take_along_axis(a, piece, axis=1) for a in (knots, missing, slopes))
         return knot - rest / np.maximum(slope, 1.0)

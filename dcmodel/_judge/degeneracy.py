@@ -2,7 +2,7 @@
 
 A huge multiplier may come of a degenerate constraint, or only of a stiff one, such as a short line in a power
 grid. One subproblem tells them apart: a stiff constraint has the same multiplier at a point nearby. Only if
-the multipliers change there are the far dearer runs made that leave the point with the constraints relaxed.
+the multipliers change there are the costlier runs made that leave the point with the constraints relaxed.
 """
 
 from collections.abc import Callable, Iterator

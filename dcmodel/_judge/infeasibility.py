@@ -64,12 +64,12 @@ def evident_infeasibility(constraints: ConicConstraints) -> Array | None:
         y[wrong[0]] = -np.sign(b[wrong[0]])
     else:  # The multiplier is on the lower bound, and the checker charges its residual at the upper one.
         rows, columns, lower, upper = constraints.bound_rows()
-        ceilings = np.full(A.shape[1], np.inf)
-        np.minimum.at(ceilings, columns, upper)
-        crossed = np.flatnonzero(lower > ceilings[columns])
+        least_upper = np.full(A.shape[1], np.inf)
+        np.minimum.at(least_upper, columns, upper)
+        crossed = np.flatnonzero(lower > least_upper[columns])
         if not len(crossed):
             return None
-        low, high = lower[crossed], ceilings[columns[crossed]]
+        low, high = lower[crossed], least_upper[columns[crossed]]
         row = rows[crossed[np.argmax((low - high) / (np.abs(low) + np.abs(high)))]]
         y[row] = 1 / A.data[A.indptr[row]]
     return _support(constraints, y) if check_infeasible(constraints, y) is None else None

@@ -63,7 +63,7 @@ def judge(
         quadratic = Quadratic(prediction.multipliers, examination.memory)
         if (
             prediction.decrease > threshold and quadratic.hessian is not None
-        ):  # curvature may leave less to gain
+        ):  # With curvature, the predicted decrease may be smaller.
             prediction = min(
                 prediction, examination.predict(local, scaling.gamma, quadratic), key=lambda p: p.decrease
             )

@@ -27,7 +27,7 @@ _HUB = 8.0
 _LOW_DEGREES = (32, 3)
 """The most neighbours of the nodes that a round tries to eliminate. With three, edges can only get fewer."""
 
-_WORTH_A_ROUND = 0.03
+_LEAST_ELIMINATED = 0.03
 """A round passes over the whole matrix, so it must eliminate at least this share of the nodes."""
 
 _BALANCE = 1.2
@@ -123,7 +123,7 @@ def _round(graph: sp.csr_array) -> tuple[Array, sp.csr_array] | None:
     for most in _LOW_DEGREES:
         check_deadline()
         chosen = is_lowest & (degrees <= most)
-        if _WORTH_A_ROUND <= chosen.mean() < 1:
+        if _LEAST_ELIMINATED <= chosen.mean() < 1:
             kept = graph[~chosen]
             links = kept[:, chosen]
             after = sp.csr_array(kept[:, ~chosen] + product(links, links.T))

@@ -92,7 +92,9 @@ class Normal:
     ) -> None:
         rows, columns = jacobian_matrix.shape
         self._is_sparse = False
-        self._lent: _Layout | None = vars(previous).get("_layout", previous._lent) if previous else None
+        self._previous_layout: _Layout | None = (
+            vars(previous).get("_layout", previous._previous_layout) if previous else None
+        )
         self._rows: AnyMatrix
         self._matrix: AnyMatrix
         if (rows + columns) * columns**2 <= _TINY or _count(jacobian_matrix) > _CROWDED * columns * max(
@@ -110,7 +112,7 @@ class Normal:
     @cached_property
     def _layout(self) -> "_Layout | None":
         """It waits for the first factorisation, as a backend may have no use for this matrix."""
-        layout, self._lent = self._lent, None
+        layout, self._previous_layout = self._previous_layout, None
         if not self._is_sparse:
             return None
         if layout is None or not layout.is_of(self._matrix, self._rows):

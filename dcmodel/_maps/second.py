@@ -16,7 +16,7 @@ from .matrix_log import TraceOfLog
 from .smooth import Elementary, IntegerPower, LogSumExp, OddPower, Product
 
 TIE = 1e-5
-"""Eigenvalues this close, relatively, count as equal: a divided difference would lose more than it gains."""
+"""Eigenvalues this close, relatively, count as equal: a divided difference would be mostly rounding error."""
 
 _BALANCED = 1e-4  # a product's Hessian keeps 12 digits in the rank-one form if no factor is a smaller share
 

@@ -13,7 +13,7 @@ from .parts import Parts
 from .reader import Reader
 
 MARGIN = 1e-12
-"""A clash must exceed this share of the terms that make it: data come from sums of thousands of numbers."""
+"""A contradiction must exceed this fraction of its terms, as data come from sums of thousands of numbers."""
 
 _LEVELS = 8
 """How far down the terms are added up. Over a long recurrence their sizes would grow without reason."""

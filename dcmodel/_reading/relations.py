@@ -85,24 +85,24 @@ class Relations(Restrictions):
         crossed = placement.lower > placement.upper
         if not crossed.any():
             return False
-        floor, ceiling = np.full(len(crossed), -np.inf), np.full(len(crossed), np.inf)
+        greatest_lower, least_upper = np.full(len(crossed), -np.inf), np.full(len(crossed), np.inf)
         involved = []
         for number, (keys, lower, upper) in enumerate(self.bounds):
             index = placement.positions(keys)
             if crossed[index].any():
                 ends = np.where(np.isfinite(lower), lower, upper)
                 margin = MARGIN * np.maximum(self._bound_terms[number](), np.abs(ends))
-                np.maximum.at(floor, index, lower - margin)
-                np.minimum.at(ceiling, index, upper + margin)
+                np.maximum.at(greatest_lower, index, lower - margin)
+                np.minimum.at(least_upper, index, upper + margin)
                 involved.append((number, index, lower - margin, upper + margin))
-        if (floor > ceiling).any():
-            entry = np.argmax(floor > ceiling)
-            above = next(n for n, index, ends, _ in involved if floor[entry] in ends[index == entry])
-            below = next(n for n, index, _, ends in involved if ceiling[entry] in ends[index == entry])
+        if (greatest_lower > least_upper).any():
+            entry = np.argmax(greatest_lower > least_upper)
+            above = next(n for n, index, ends, _ in involved if greatest_lower[entry] in ends[index == entry])
+            below = next(n for n, index, _, ends in involved if least_upper[entry] in ends[index == entry])
             names = dict.fromkeys(describe(self.bound_sources[number]) for number in (above, below))
             self.contradiction = " together with ".join(names)
-            crossed &= floor <= ceiling
-        meeting = placement.upper.clip(floor, ceiling)
+            crossed &= greatest_lower <= least_upper
+        meeting = placement.upper.clip(greatest_lower, least_upper)
         for number, index, _, _ in involved:
             keys, lower, upper = self.bounds[number]
             lower = np.where(crossed[index], np.minimum(lower, meeting[index]), lower)

@@ -165,7 +165,7 @@ def _local_conflict(reading: Reading, x: Array, multipliers: Multipliers | None)
 def _forces(
     reading: Reading, scaling: Scaling, found: StationaryMultipliers
 ) -> Iterator[tuple[Any, float, list[Node]]]:
-    """Each source, how much its term of the Lagrangian changes over a natural move, and what it bounds."""
+    """Each source, how much its term of the Lagrangian changes over one scale, and what it bounds."""
     model, given = reading.model, reading.constraints
     variables = {node.number: node for node in model.variables}
 

@@ -1,6 +1,7 @@
 """The dual values of the user's constraints, from the judge's multipliers at a stationary point.
 
-ζ prices the rows of ϑ1, and η the entries of x in h. The reading knows which each constraint became.
+ζ is the multiplier of the rows of ϑ1, and η that of the entries of x in h. The reading knows which rows or
+entries each constraint became.
 """
 
 from contextlib import suppress

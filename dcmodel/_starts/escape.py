@@ -26,7 +26,7 @@ from .first_point import Starter
 from .rugged import may_be_rugged, threshold_accepting
 
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
-"""In natural moves. Each is tried in a direction and in its opposite."""
+"""The lengths of the perturbations, in scales. Each is tried in a direction and in its opposite."""
 
 _CURVED = (1.0, 3.0)
 """A subtracted norm has no other piece that could win, only other basins as a smooth term has."""
@@ -41,7 +41,7 @@ _IF_INFEASIBLE = 3
 """A run that ended infeasible has no answer at all, so it gets this many times the starts and the work."""
 
 _IDLE = 1e-8
-"""A factor is zero if it is under this share of its natural change."""
+"""A factor is zero if it is under this share of its scale."""
 
 _ROUNDS = 3
 """Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
@@ -56,7 +56,7 @@ _TRAVELLED = 0.1
 """A variable is moved by at least this share of the way that the run has come."""
 
 _ROOMY = 1e3
-"""Bounds up to this many natural moves apart say where to look; wider ones only stand for none."""
+"""Bounds up to this many scales apart say where to look; wider ones only stand for none."""
 
 _WORK = 3_000
 """The most backend iterations of all probes together, in a model so small that only overhead counts."""
@@ -68,13 +68,14 @@ _CONSTRAINED_WORK = 15_000
 """Under nonconvex constraints, so many iterations over the number of unknowns cost next to nothing."""
 
 _STEPS, _TOL = 25, 1e-5
-"""A probe only has to show where it is going. One with constraints to mend gets twice the steps."""
+"""A probe only has to show where it is going. One that violates constraints gets twice the steps."""
 
 _BACK, _HOPELESS = 1e-2, 30.0
-"""A probe ends within this share of its first distance, or this many of its last gains above the point."""
+"""A probe is given up once it is back within this fraction of its first distance from the point, or lies
+above the point by this many times its last decrease."""
 
 _MARGIN = 10.0
-"""A probe must beat the point by this many times the gain that counts as none."""
+"""A probe must beat the point by this many times the decrease that counts as none."""
 
 
 class Escape:
@@ -213,7 +214,7 @@ class Escape:
 def escape_from(
     run: Run, starter: Starter, start: Array, rng: np.random.Generator, wanted: bool | None, has_run_off: bool
 ) -> Escape | None:
-    """The search that follows a descent. With `wanted` None, there is one only where it is likely to pay."""
+    """The search that follows a descent. With `wanted` None, there is one only where it is likely to help."""
     radii = _default_radii(run) if wanted is None else _RADII if wanted else ()
     is_dead_end = wanted is not False and (run.verdict is None or has_run_off or _has_idle_products(run))
     if not (radii or is_dead_end):

@@ -86,7 +86,7 @@ def _(function: _Expanded, y: Array, weights: Array) -> Bend | None:
 
 
 def interior_start(point: Point, settings: Settings) -> Point | None:
-    """The path's end; None without such an inequality, a way inside, or a gain over a feasible start.
+    """The path's end; None without such an inequality, a way inside, or an improvement on a feasible start.
 
     If time runs out on the path, its last point is returned. That point meets the inequalities, so the run
     has something to report when it ends at its own first look at the deadline.

@@ -1,7 +1,7 @@
 """Telling when the variables have run off along a valley, on which the objective only tends to its infimum.
 
-Such a point can pass for stationary, as the gain that is left is tiny. But its values mean little: in the
-fit a tᵇ + c they may be a = −3e8 and c = 3e8.
+Such a point can pass for stationary, as the decrease that is left is tiny. But its values mean little: in
+the fit a tᵇ + c they may be a = −3e8 and c = 3e8.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ from .._form import Point
 from .._method.run import Run
 from .._types import Array
 
-_LEVEL, _LEVEL_GAINS = 1e-2, 1e4
-"""The objective is level while it changes by under this share, or by so many negligible gains."""
+_LEVEL, _LEVEL_DECREASES = 1e-2, 1e4
+"""The objective is level while it changes by under this share, or by so many negligible decreases."""
 
 _GROWTH = 100.0
 """An entry has run off if it grew by this factor on level ground, and by this factor since the start."""
@@ -34,7 +34,7 @@ class Trail:
             return None
         point = run.point
         objective = point.cost + point.model.offset
-        level = max(_LEVEL * abs(objective), _LEVEL_GAINS * run.verdict.threshold)
+        level = max(_LEVEL * abs(objective), _LEVEL_DECREASES * run.verdict.threshold)
         earlier = next((x for value, x in self._marks[1:] if abs(value - objective) <= level), point.x)
         lower, upper = point.model.bounds
         is_open = np.where(point.x > 0, upper, -lower) == np.inf

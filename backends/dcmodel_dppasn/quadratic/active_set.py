@@ -17,7 +17,7 @@ from .refinement import refined
 from .systems import System
 
 _ROUNDING = 1e-13
-"""In natural units, an error in y or z that is no reason to change sides."""
+"""In scaled units, an error in y or z that is no reason to change sides."""
 
 _ON_KNOT = 1e-6
 """A row within this share of its length from its knot starts on it. A barrier method leaves rows so near."""
@@ -38,7 +38,7 @@ _ROUND = 1e-3
 """The share of its error that a round of refinement aims at."""
 
 _MOST_REFINEMENTS = 12
-"""Enough to gain all digits at a twentieth a round."""
+"""So many rounds reach full precision if each divides the error by twenty."""
 
 
 class Guess(NamedTuple):
@@ -132,9 +132,11 @@ class _Gauge:
 
     def __init__(self, program: Program, point: Point) -> None:
         multiplier_sizes, reach = program.multiplier_sizes(point.z), max(1.0, program.reach(point.d))
-        worth = float(multiplier_sizes @ program.lengths) + program.scale * program.size
-        forces = float(np.abs(program.tilt[: program.size]) @ program.units) + worth + program.bent * reach
-        self.weights = program.units / forces, multiplier_sizes / (worth * reach)
+        value_scale = float(multiplier_sizes @ program.lengths) + program.scale * program.size
+        forces = (
+            float(np.abs(program.tilt[: program.size]) @ program.units) + value_scale + program.bent * reach
+        )
+        self.weights = program.units / forces, multiplier_sizes / (value_scale * reach)
 
     def error(self, gradient: Array, residual: Array) -> float:
         return float(np.abs(gradient) @ self.weights[0] + np.abs(residual) @ self.weights[1])
@@ -150,7 +152,7 @@ def _moved_sides(program: Program, point: Point, sides: Array) -> Array | None:
 
 
 def _refine(system: System, point: Point, free: Array) -> tuple[Point, float]:
-    """Solve again for what is left, while that pays."""
+    """Solve again for the residual, for as long as that shrinks it fast enough."""
     program, error, gauge = system.program, np.inf, _Gauge(system.program, point)
     for count in range(_MOST_REFINEMENTS):
         gradient, residual = program.gradient(point), program.values(point) * free

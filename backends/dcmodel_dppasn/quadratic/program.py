@@ -189,7 +189,7 @@ class Program:
         return np.concatenate([lengths, np.sqrt(squares)])
 
     def _measure(self, lengths: Array) -> None:
-        """Set `lengths`, how far each y may move, and `scale`, what one variable's move is worth."""
+        """Set `lengths`, how far each y may move, and `scale`, the change of q as one variable moves."""
         self.lengths = lengths[self.row]
         for entries, cones in self.cones:
             self.lengths[entries] = cones.level(self.lengths[entries])

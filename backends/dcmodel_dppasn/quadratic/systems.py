@@ -27,7 +27,7 @@ _PIVOTED_UP_TO = 90
 """Up to this many unknowns Δd and Δz, one dense LU costs less than refining a condensed solve."""
 
 _PIVOTED_FLOOR = 1e-13
-"""In natural units: the least softness that keeps rounding from moving the multipliers of dependent rows."""
+"""In scaled units, the least softness that keeps rounding from moving the multipliers of dependent rows."""
 
 _CONDENSED_FLOOR = 1e-7
 """Eliminating Δz adds Gᵀ E⁻¹ G to Q, whose rounding must leave Q some digits."""
@@ -109,11 +109,11 @@ class System:
             (entries, frame) for (entries, _), frame in zip(self.program.cones, frames, strict=True)
         ]
         self._softness, self._floored = softness, softness + self.floor
-        self._gain = self._floored / (softness + self._least_floor) if self._is_heavy else None
+        self._z_factor = self._floored / (softness + self._least_floor) if self._is_heavy else None
         for entries, frame in self._frames:
             self._floored[entries] = frame.softness
-            if self._gain is not None:
-                self._gain[entries] = 1.0
+            if self._z_factor is not None:
+                self._z_factor[entries] = 1.0
         solver = self._dense() if self._by_lapack else self._sparse() if self.pivoted else self._condensed()
         if solver is not None:
             self._solver = solver
@@ -123,7 +123,7 @@ class System:
         d, z = self._solver(gradient, residual)
         v = self.program.push(d)
         z = self._stiffen(v[self.program.row] + residual) if z is None else z
-        return Point(d, v, z if self._gain is None else self._gain * z)
+        return Point(d, v, z if self._z_factor is None else self._z_factor * z)
 
     def misfit(self, direction: Point, gradient: Any, residual: Any) -> tuple[Array, Array]:
         """What a direction leaves of the two right-hand sides. The cones' rows are met by construction."""
@@ -220,7 +220,7 @@ class System:
         return solver
 
     def _equilibrated(self, dense: bool) -> tuple[Any, Any, Array, Array]:
-        """Q and G in natural units, which pivoting needs; the factors that took them there; and E."""
+        """Q and G in scaled units, which pivoting needs; the factors that took them there; and E."""
         program = self.program
         columns, rows = program.units / program.scale**0.5, self._usual_softness**-0.5
         if self._blocks is None:

@@ -1,4 +1,4 @@
-"""A primal-dual barrier method on the model itself, for smooth models whose subproblems are dear.
+"""A primal-dual barrier method on the model itself, for smooth models whose subproblems are costly.
 
 An interior-point method needs some tens of factorisations for one quadratic subproblem, and about as many
 for a whole smooth model. So where steps keep changing their active set, one barrier path replaces many steps.

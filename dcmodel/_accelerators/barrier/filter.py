@@ -2,7 +2,7 @@
 
 A point is a pair: its violation θ, and its barrier objective φ, both scaled. It must improve on the current
 point in one of them, and on each earlier point in the filter. Where the current point is nearly feasible and
-the step promises much, it must lower φ by Armijo's rule instead (Wächter and Biegler, 2006).
+the predicted decrease is large, the step must lower φ by Armijo's rule instead (Wächter and Biegler, 2006).
 """
 
 from math import isfinite
@@ -15,7 +15,7 @@ _VIOLATION_MARGIN, _OBJECTIVE_MARGIN = 1e-5, 1e-8
 """The least improvements, as shares of θ. The second is also the share in Armijo's rule."""
 
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1
-"""A step of length α promises much if α |slope|²·³ > θ¹·¹. These powers keep Newton's rate of convergence."""
+"""A step of length α predicts a large decrease if α |slope|²·³ > θ¹·¹. These powers keep Newton's rate."""
 
 _ROUNDING = 1e-14
 """The relative error of φ."""

@@ -55,10 +55,10 @@ _CORRECTIONS, _CONTRACTION = 4, 0.99
 _SHORT, _LONG, _FAILURES = 1e-4, 1e-2, 2
 """The method gives up after more than two steps under the first length, with none over the second between."""
 
-_WINDOW, _LEAST_GAIN = 20, 1e-4
+_WINDOW, _LEAST_DECREASE = 20, 1e-4
 """It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
 
-_MENDED = 0.01
+_OF_FIRST_VIOLATION = 0.01
 """An end with more than this share of the first violation is stuck, unless a projected step explains it."""
 
 _MOST_WINDOWS = 150
@@ -110,7 +110,7 @@ def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
                 break
             if path.rescalings - rescalings == _WINDOW and path.is_at_last_mu:
                 break  # It is feasible, and has far to go. The steps of iLPA lengthen, and these would not.
-    is_stuck = path.violation(path.iterate) > max(_MENDED * first, _PROJECTED_VIOLATION)
+    is_stuck = path.violation(path.iterate) > max(_OF_FIRST_VIOLATION * first, _PROJECTED_VIOLATION)
     return End(path.iterate.x[:size], path.has_converged, path.iterations, is_stuck)
 
 
@@ -168,8 +168,8 @@ class _Path:
     def has_advanced(self, before: _Iterate, mu: float) -> bool:
         """Since the path was at this iterate, with this μ."""
         old, new = self._pair(before, mu), self._pair(self.iterate, mu)
-        is_mending = mu / self._scales.objective < new.violation < old.violation / 2
-        return self.mu < mu / 2 or is_mending or new.objective < old.objective - _LEAST_GAIN
+        nears_feasibility = mu / self._scales.objective < new.violation < old.violation / 2
+        return self.mu < mu / 2 or nears_feasibility or new.objective < old.objective - _LEAST_DECREASE
 
     def _set_scaling(self, scales: PathScales) -> None:
         self._scales = scales

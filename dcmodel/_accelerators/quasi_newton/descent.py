@@ -26,7 +26,7 @@ _MEMORY = 8
 """The pairs that L-BFGS keeps."""
 
 _ARMIJO, _BACKTRACK, _SHORTEST = 1e-4, 0.3, 1e-12
-"""A step must gain the first share of the predicted decrease. It shrinks by the second, down to the third."""
+"""A step must achieve this fraction of the predicted decrease. It shrinks by this factor, to this length."""
 
 _ROUNDING = 1e-15
 """A decrease under this share of the value cannot be seen, so the line search gives up there."""
@@ -68,7 +68,7 @@ class Descent:
 
     @property
     def error(self) -> float:
-        """The squared size of the residual, in the metric: about what a Jacobi step would gain."""
+        """The squared size of the residual, in the metric: about the decrease of a Jacobi step."""
         return float((self.inverse * self.residual.values) @ self.residual.values)
 
     def step(self) -> float:

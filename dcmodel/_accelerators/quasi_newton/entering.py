@@ -1,8 +1,8 @@
 """Variables that a folded concave penalty holds at zero, although the objective is lower beyond its knee.
 
 Such a variable has |gradient| ≤ λ, so no descent method moves it. Where the loss is flatter than the penalty
-is concave, as a logistic loss is, a jump can still gain more than the penalty's plateau costs. As in forward
-selection, the variables with the steepest gradients are tried in turn, at the sizes of the free ones.
+is concave, as a logistic loss is, a jump can still lower the loss by more than it raises the penalty. As in
+forward selection, the variables with the steepest gradients are tried in turn, at the sizes of the free ones.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ _SIZES = (0.5, 1.0)
 """The jumps that are tried, as shares of the median size of the penalised variables that are not zero."""
 
 _FAILURES = 2
-"""The search ends at the variable that is the second to gain nothing."""
+"""The search ends at the second variable that fails to lower the objective."""
 
 
 def with_entries(problem: Composite, evaluation: Evaluation, slopes: Slopes) -> Evaluation:

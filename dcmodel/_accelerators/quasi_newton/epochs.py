@@ -31,7 +31,7 @@ _SHORT_STEP, _MOST_SHRUNK = 1e-2, 1e-3
 """A shorter step shows that the L-BFGS model is wrong. It starts afresh, with its scale shrunk to match."""
 
 _FAILURES = 2
-"""So many epochs in a row without a gain end the method. The last of them starts with no pairs."""
+"""So many epochs in a row without a decrease end the method. The last of them starts with no pairs."""
 
 
 class QuasiNewton:

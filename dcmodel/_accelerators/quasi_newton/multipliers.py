@@ -41,7 +41,7 @@ def _set_penalty_parameters(descent: Descent) -> None:
 
 
 def violation(constraints: list[Constraint], evaluation: Evaluation) -> float:
-    """Σ ρ · miss², which is about what the next change of the multipliers lets the objective gain."""
+    """Σ ρ · miss², which is about the decrease that the next change of the multipliers allows."""
     misses = ((each, each.rows(evaluation) - each.target(evaluation)) for each in constraints)
     return sum(float(np.vdot(miss, each.rho * miss)) for each, miss in misses)
 

@@ -19,7 +19,7 @@ from ..checker.duality import BACKWARD_ERROR, Cones, ConicConstraints, Objective
 from . import forms
 
 _MOST_FAILURES = 4
-"""Most passes gain many digits, but on a face only a factor of four. So many must halve the residual."""
+"""So many passes must halve the residual. Most shrink it by many digits, but on a face only fourfold."""
 
 _RIDGE = 1e-14
 """The equations are often dependent. This regularisation lets them be factorised without pivoting."""

@@ -24,7 +24,7 @@ def rotation(size: int, first: Array) -> sp.csr_array:
     """The symmetric matrix that replaces the rows `first` and `first + 1` by their sum and difference.
 
     The inequality x² ≤ t reaches us as ‖(t − 1, 2x)‖ ≤ t + 1. A change of 1e-13 in those coefficients
-    can put a ceiling of 1e13 on t, so a backward error in them would say nothing of the user's inequality.
+    can bound t by 1e13, so a backward error in them would say nothing of the user's inequality.
     The rotated rows are 2t, 2 and 2x, which are the user's own.
     """
     diagonal = np.ones(size)
