@@ -24,7 +24,7 @@ def cuts(start: int, stop: int) -> list[slice]:
 
 
 def in_pieces(job: Callable[..., tuple[Any, ...]], *vectors: Any) -> tuple[Any, ...]:
-    """`job(*vectors)`, where the first is a vector and the others vectors or floats.
+    """Compute `job(*vectors)` a piece at a time. Any argument but the first may be a float.
 
     The job returns a tuple of vectors, which are joined, and of floats, which are added.
     """

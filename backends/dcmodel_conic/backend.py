@@ -87,7 +87,7 @@ class ConicBackend(Backend):
         self.options = options
 
     def solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Solution:
-        """No status is trusted. While the gap is too wide, the solver tries again in another way."""
+        """Solve the subproblem, and try other ways while the gap is too wide. No status is trusted."""
         best, known = Best(subproblem, accuracy), _Compiled() if warm is None else warm
         try:
             plain = subproblem.without_curvature()

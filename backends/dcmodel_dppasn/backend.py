@@ -1,4 +1,4 @@
-"""The backend's face: which functions it takes, and which method gets a subproblem."""
+"""The backend's class: which functions it takes, and which of its methods gets a subproblem."""
 
 from dataclasses import replace
 from functools import partial

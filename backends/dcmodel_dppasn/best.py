@@ -9,7 +9,8 @@ from .newton import Array, Candidate
 _PROGRESS = 0.8
 """A proximal step makes progress if it leaves this share of the least gap so far."""
 _IDLE_ROUNDS, _ROUNDS_TO_FEASIBILITY = 10, 60
-"""So many in a row may make none; more while the gap is infinite, which hides progress towards the sets."""
+"""The method stalls after so many proximal steps in a row without progress. It gets the second number
+while the gap is infinite, since that hides any progress towards the sets."""
 _EXCESS = 0.01
 """The share of the sets' tolerance that an answer may use, so that many steps do not add up to all of it."""
 
@@ -40,7 +41,7 @@ class Best:
         return self._excess <= _EXCESS and self.accuracy.is_met(self.subproblem, self.x, self.q, self.q_lb)
 
     def has_stalled(self) -> bool:
-        """To be asked once after each proximal step."""
+        """Return whether the gap has stopped shrinking. Call it once after each proximal step."""
         gap = abs(self.q - self.q_lb)
         self._idle, self._least_gap = (
             (0, gap) if gap < _PROGRESS * self._least_gap else (self._idle + 1, self._least_gap)

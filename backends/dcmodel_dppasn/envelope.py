@@ -1,4 +1,10 @@
-"""The Moreau envelope of a function, shifted by a multiplier: one term of the augmented Lagrangian."""
+"""The Moreau envelope of a function f, which is one term of the augmented Lagrangian:
+
+    e(v) = min over p of  f(p) + ‖v − p‖² / (2 step).
+
+The minimiser is the prox of v. The envelope is smooth, with the gradient (v − prox(v)) / step. Its argument v
+includes the shift by the multiplier.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -12,7 +18,7 @@ Array = NDArray[Any]
 
 
 class Envelope:
-    """min over p of f(p) + Σ (v − p)²/(2 step), at v = origin + length · direction."""
+    """The envelope and its derivatives at v = origin + length · direction."""
 
     def __init__(self, function: BlockSum, step: Any, origin: Array, length: Any, direction: Array) -> None:
         self.function, self.step = function, step

@@ -1,10 +1,14 @@
-"""A line search for convex functions that are nearly piecewise linear."""
+"""A line search for a convex function φ(t) that is nearly piecewise linear.
+
+It looks for a step length with |φ′(t)| ≤ flatness · |φ′(0)|, which is the strong Wolfe curvature condition
+(Nocedal and Wright, section 3.1). It narrows a bracket around the zero of the slope.
+"""
 
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 _LEVEL = 0.01
-"""At a slope of this share of the first, the function has surely fallen, and its value is not needed."""
+"""Up to this fraction of the first slope's size, the function has surely fallen, so no value is needed."""
 _STRAIGHT = 0.1
 """A stretch over which the slope changes by less than this share is straight."""
 _TRIALS, _NARROWEST = 40, 1e-14
@@ -26,7 +30,7 @@ Spot = TypeVar("Spot", bound=OnLine)
 
 
 def search(origin: Spot, at: Callable[[float], Spot], flatness: float) -> Spot:
-    """The unit step if the function still falls there; else a length where the slope is nearly flat."""
+    """Return the unit step if the function still falls there, or else a length at which it is nearly flat."""
     low, high = origin, at(1.0)
     if high.slope <= -flatness * origin.slope and (
         high.slope <= -_LEVEL * origin.slope or high.value <= origin.value

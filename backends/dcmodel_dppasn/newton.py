@@ -79,7 +79,7 @@ class Newton:
         self._smooth(*(self.multipliers() if converged else (self._zeta, self._eta)), theta)
 
     def iterate(self, gap: float) -> float | None:
-        """One Newton step. Once φ's own error is small beside the multipliers' change, the factor for θ."""
+        """Take one Newton step. Return θ's factor once φ's error is small beside the multipliers' change."""
         hessians = (
             self.outer.hessian(self.subproblem.alpha, self.caution),
             self.regularizer.hessian(self.subproblem.gamma, self.caution),

@@ -35,7 +35,11 @@ class Warm(NamedTuple):
     adjoint: NDArray[Any] | None = None  # Aᵀζ, which ranks the columns of the next working set
 
     def after(self, newton: Newton, decrease: float, sharpened: bool) -> "Warm":
-        """Smooth more if Newton laboured; less if it needed a smaller θ, or has only had an easy time."""
+        """Return the next warm start.
+
+        It smooths more if Newton's method needed many steps. It smooths less if θ had to fall, or if Newton's
+        method has never yet needed many.
+        """
         laboured = self.laboured or newton.longest > _LABOURED
         change = _SOFTER if newton.longest > _LABOURED else _SHARPER if sharpened or not laboured else 1.0
         softness = min(max(change * self.softness, 1.0 if laboured else _SHARPER), _SOFTEST)
@@ -71,7 +75,7 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_ite
 def _by_working_sets(
     whole: Subproblem, working: NDArray[Any], accuracy: Accuracy, warm: Warm, max_iter: int
 ) -> Solution:
-    """Most entries stay where they are. The bound is always the whole subproblem's, over all columns."""
+    """Solve on growing sets of columns, with the other entries fixed. The bound is over all the columns."""
     steps, adjoint = 0, warm.adjoint
     if adjoint is None:
         adjoint = whole.jacobian.adjoint(whole.outer.subgradient(whole.inner))

@@ -45,7 +45,10 @@ class Reduction:
 
     @classmethod
     def of_zero_columns(cls, whole: Subproblem) -> "Reduction":
-        """Their answer is one prox, so a bound on the reduced subproblem is one on the whole."""
+        """Leave out the variables whose columns of A are zero.
+
+        One prox gives their values exactly, so a bound on the reduced subproblem is a bound on the whole.
+        """
         if len(whole.center) >= _FEWEST_VARIABLES:
             live = whole.regularizer.level(whole.jacobian.live_columns())
             if 0 < live.sum() < _MOST_LIVE * len(live):

@@ -179,7 +179,7 @@ def conjugate_gradients(
     most: int,
     deadline: float = np.inf,
 ) -> tuple[Array, bool]:
-    """Rough: Newton steps need no more."""
+    """Solve the system roughly by conjugate gradients, which is all that a Newton step needs."""
     solution, residual = np.zeros_like(right), right.copy()
     direction = precondition(residual)
     size = first = float(residual @ direction)
@@ -214,7 +214,7 @@ def _primal(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
 
 
 def _dual(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
-    """By Woodbury's identity: this is the paper's system, with one unknown for each row."""
+    """Solve by Woodbury's identity. That gives the paper's system, with one unknown for each row."""
     rows, weights = rows[weights != 0], weights[weights != 0]
     scaled = rows / np.sqrt(diagonal)
     matrix = scaled @ scaled.T + np.diag(1.0 / weights)
@@ -242,7 +242,7 @@ def _dense_in_pieces(diagonal: Array, rows: Array, weights: Array, right: Array)
 
 
 def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
-    """In both spaces at once, so that neither a dense row nor a dense column fills the matrix."""
+    """Solve for the step and the multipliers at once, so that no dense row or column fills the matrix."""
     kept = np.flatnonzero(weights)
     roots = 1 / np.sqrt(diagonal + rows.multiply(rows).T @ np.abs(weights))
     scaled = sp.diags_array(np.sqrt(np.abs(weights[kept]))) @ rows[kept] @ sp.diags_array(roots)

@@ -1,7 +1,9 @@
-"""Each product U Vᵀ, rewritten with the factors of its SVD.
+"""Rewrite each product U Vᵀ with the factors of its singular value decomposition:
 
-That changes no entry of the product, and minimises the usual penalties on the factors. Steps alone would
-creep there along a curved valley.
+    U Vᵀ = P S Qᵀ    gives    U = P √S,  V = Q √S.
+
+That changes no entry of the product, and minimises the usual penalties on the factors, such as ‖U‖² + ‖V‖².
+Steps alone would creep there along a curved valley.
 """
 
 from collections.abc import Sequence
@@ -15,7 +17,7 @@ _DEPENDENT = 1e-13
 
 
 def balanced(x: Array, products: Sequence[tuple[Array, Array]]) -> Array:
-    """`products` holds the places in x of each U and V."""
+    """Return x with each product rewritten. `products` holds the places in x of each U and V."""
     x = x.copy()
     for left, right in products:
         used = x != 0

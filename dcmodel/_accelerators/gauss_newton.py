@@ -1,7 +1,10 @@
-"""A move for small least-squares fits: damped Gauss-Newton steps on the tape itself.
+"""A move for small least-squares fits Φ = ½ ‖r(x)‖², by the Levenberg-Marquardt method:
 
-They are the steps that the loop would take, less the subproblem and its bound, which cost ten times as much.
-Each is kept only if Φ falls, and the point that they reach is judged like any other.
+    (JᵀJ + γ D) d = −Jᵀ r,
+
+where J is the Jacobian of r, and the diagonal D scales the variables (Nocedal and Wright, section 10.3).
+These are the steps that iLPA would take, but without the subproblem and its bound, which cost ten times as
+much. Each is kept only if Φ falls, and the point that they reach is judged like any other.
 """
 
 from typing import NamedTuple
@@ -24,7 +27,7 @@ _MOST_WORK = 2e6
 """The multiply-adds of a dense JᵀJ up to which it costs less than a subproblem's overhead."""
 
 _MOST_FAILURES = 4
-"""After this many failures in a row, the loop takes over."""
+"""After this many failures in a row, iLPA's own steps take over."""
 
 _ACCEPTED, _VERY_SUCCESSFUL = 0.02, 0.7
 """A step is taken from the first ratio of actual to predicted decrease on, and corrected below the second."""
@@ -76,7 +79,7 @@ class GaussNewton:
         )
 
     def descend(self, start: Point, gamma: float) -> Descent:
-        """From the γ of the step that led to `start`."""
+        """Take steps from `start`. `gamma` is the γ of the step that led there."""
         point, failures, linear = start, 0, self._linearised(start)
         metric = np.diag(np.ones(len(point.x)) / self._scales.unit**2)
         gamma /= _GAMMA_FACTOR
@@ -105,7 +108,7 @@ class GaussNewton:
         return Descent(point, False)
 
     def _corrected(self, origin: Point, plain: Point, linear: _Linear, factor: Array) -> Point:
-        """The step again, with the residuals' error at its end added to them, if that does better."""
+        """Solve again with the residuals' linearisation error added, and keep that if it is better."""
         step = plain.x - origin.x
         error = self._residuals(plain) - linear.residuals - linear.jacobian.dot(step)
         correction = lapack.dpotrs(factor, -error.dot(linear.jacobian))[0]
@@ -118,7 +121,7 @@ class GaussNewton:
         return self._model.at(self._model.clip(x))
 
     def _residuals(self, point: Point) -> Array:
-        """Φ is half the sum of their squares."""
+        """Return r, of which Φ is half the sum of squares."""
         return self._roots * end_to_end([point.evaluation.arguments[slot] for slot in self._model.weights])
 
     def _linearised(self, point: Point) -> _Linear:

@@ -1,4 +1,11 @@
-"""What an accelerator offers to a run: points, each with the multipliers that bound its subproblem."""
+"""What an accelerator offers to a run: points, each with multipliers ζ that bound its subproblem.
+
+For the subproblem at the point x, with α = 0, let g be the gradient that ζ gives the terms outside h. Then
+
+    Φ(x) − D(ζ) = gap + max over d of [h(x) − h(x + d) − ⟨g, d⟩ − γ/2 ‖d‖²],
+
+where `gap` is how far ϑ1 lies above its affine minorant with the slope ζ. So the bound costs one prox of h.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,7 +20,7 @@ from .._types import Array, Weights
 
 @dataclass
 class Bound:
-    """What D(ζ) needs, for the subproblem at `point` with α = 0."""
+    """A point, and what the formula above needs there."""
 
     point: Point
     multipliers: dict[int, Array]
@@ -24,7 +31,7 @@ class Bound:
     _last: tuple[Weights, float] | None = None
 
     def certificate(self, gamma: Weights) -> float:
-        """Φ − D(ζ)."""
+        """Return Φ − D(ζ) for this γ."""
         if self._last is None or not np.array_equal(self._last[0], gamma):
             self._last = gamma, self.gap + self._slide(gamma)
         return self._last[1]
@@ -50,4 +57,4 @@ class Accelerator(Protocol):
     """About how many Newton steps the last point cost."""
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
-        """Points with their multipliers, not each better than the last, until no more is to be expected."""
+        """Yield points with their multipliers while progress is expected. Φ need not fall at each."""

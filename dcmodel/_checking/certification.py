@@ -1,4 +1,4 @@
-"""`dc.certify`."""
+"""`dc.certify`, which puts the point that the variables hold to the judge, whichever solver found it."""
 
 from dataclasses import replace
 

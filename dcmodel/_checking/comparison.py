@@ -1,4 +1,9 @@
-"""Several backends' answers to one subproblem, and whether they can all be true."""
+"""Several backends' answers to one subproblem, and whether they can all be true.
+
+1. The q that a backend reports must be the subproblem's value at its point.
+2. No backend's bound q_lb may be above the value at any backend's point.
+3. By strong convexity, two points may be no further apart than their gaps q − q_lb allow.
+"""
 
 import time
 from collections.abc import Sequence
@@ -49,7 +54,7 @@ class Comparison:
 
 
 def ask(name: str, backend: Backend, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Answer:
-    """A backend's answer, whatever the backend does."""
+    """Return the backend's answer. An exception or a malformed solution becomes the answer's `error`."""
     began = time.perf_counter()
     try:
         solution = _asking.ask_unchecked(backend, subproblem, accuracy, warm)
@@ -73,7 +78,10 @@ def size_of(subproblem: Subproblem, x: Array | None = None) -> float:
 
 
 class Judge:
-    """`floor` is added to the size of q's terms wherever a backend's absolute tolerances are allowed for."""
+    """Applies the three tests to the answers.
+
+    `floor` is added to the size of q's terms wherever a backend's absolute tolerances are allowed for.
+    """
 
     def __init__(self, subproblem: Subproblem, answers: Sequence[Answer], floor: float) -> None:
         self.subproblem, self.answers = subproblem, answers
@@ -134,7 +142,7 @@ class Judge:
         )
 
     def _doubt(self, answer: Answer) -> float:
-        """How far an honest bound may be too high."""
+        """Return how far the bound of a correct backend may be too high, through its tolerances."""
         if self.usable[answer].exact_bound:
             return _ROUNDING * self.size + 1e-15 * self.floor
         return _SOLVER * (self.size + 0.01 * self.floor)

@@ -1,4 +1,4 @@
-"""`dc.testing.check_backend`."""
+"""`dc.testing.check_backend`, which tests whether a backend keeps the contract of `dcmodel.subproblem`."""
 
 import time
 from collections.abc import Iterator
@@ -72,7 +72,7 @@ class _Examiner:
         self.warm = None  # from the case before, whose sizes differ
 
     def breaches(self, subproblem: Subproblem) -> Iterator[str]:
-        """Those of the first call that has any."""
+        """Return the breaches of the contract in the first call that has any."""
         size, before = size_of(subproblem), _data(subproblem)
         reference = ask("the reference", _backends.load("conic"), subproblem, Accuracy(1e-10 * size))
         tight = Accuracy(self.gap * size)

@@ -1,4 +1,4 @@
-"""`dc.crosscheck`."""
+"""`dc.crosscheck`, which gives the same subproblems to several backends and compares their answers."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -56,7 +56,7 @@ def certify_discrete(
 
 
 def _with_choice_fixed(space: Space, x: Array) -> cp.Problem:
-    """The relaxation with the choice of x as constraints, and as the values of its stand-ins."""
+    """Return the relaxation with x's choice as constraints, and as the values of its stand-ins."""
     relaxed, (lower, upper) = space.relaxation.problem, space.box(x)
     fixed = np.flatnonzero((lower == upper) & (space.is_discrete | (space.lower != space.upper)))
     values = space.reading.values(x)

@@ -1,4 +1,4 @@
-"""`dc.linearize`."""
+"""`dc.linearize`, which builds the convex subproblem at the point that the variables hold."""
 
 from dataclasses import dataclass, field, fields, replace
 

@@ -10,7 +10,7 @@ from ..subproblem import Accuracy, Backend, Solution, Subproblem
 from .comparison import Comparison, Judge, ask, size_of
 
 _GAP = 1e-10
-"""The relative gap that is asked for. The run would do with less, but a wide gap can hide a false bound."""
+"""The relative gap that is asked for. The run needs less accuracy, but a wide gap can hide a false bound."""
 
 
 class Panel(Backend):

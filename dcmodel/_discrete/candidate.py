@@ -7,11 +7,17 @@ from typing import NamedTuple, Protocol
 from .._types import Array
 
 _CLEARLY_LESS = 1 - 1e-6
-"""A violation must fall to this share to have fallen."""
+"""A violation counts as smaller only if it is under this fraction of the other."""
 
 
 @dataclass
 class Candidate:
+    """A choice with its best continuous part.
+
+    `breach` is the violation of the linear rows that hold only discrete entries, and `violation` that of all
+    other constraints. Candidates are compared by those two in turn, and then by `cost`.
+    """
+
     x: Array
     cost: float  # up to a constant; −inf if it is unbounded
     noise: float  # the error of `cost`

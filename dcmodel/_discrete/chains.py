@@ -21,7 +21,8 @@ _GREATEST_LENGTH = 12
 """A chain grows past the usual length only while none has been found that meets the rows."""
 
 DIGITS = 9
-"""Breaches that agree to so many decimals are equal: the rows have coefficients near 1."""
+"""A *breach* is the sum of the rows' violations. Two that agree to so many decimals count as equal, as the
+rows have coefficients near 1."""
 
 
 @dataclass

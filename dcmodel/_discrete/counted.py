@@ -1,4 +1,4 @@
-"""The entries of x that are counted, and their switches."""
+"""The entries of x that are counted. Each has a Boolean *switch*, and is zero while that is off."""
 
 import cvxpy as cp
 import numpy as np

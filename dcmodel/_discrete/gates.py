@@ -1,4 +1,7 @@
-"""The bounds that Booleans put on other entries, as in w <= M * held, or through a count's switches."""
+"""The bounds that Booleans put on other entries, as in w ≤ M b, or through the switches of a count.
+
+We call such a pair of bounds a *gate*, and the Boolean that controls it its *keeper*.
+"""
 
 from dataclasses import dataclass
 

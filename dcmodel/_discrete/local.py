@@ -22,7 +22,7 @@ from .space import Space
 from .table import Table
 
 _ACCURACY = 1e-6
-"""Of the solves that only compare choices."""
+"""The `tol` of the solves that only serve to compare choices."""
 
 _STEPS = 100
 """The most steps of such a solve."""
@@ -65,7 +65,8 @@ class LocalSolver:
         return outcome
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
-        """The judge costs more than the descent, and is spared unless that is stuck or comes to no rest."""
+        """Minimise within the bounds. The judge costs more than the descent, so it is asked only if that
+        is stuck or does not come to rest."""
         x = x.clip(lower, upper)
         plan = self.plan(x, lower, upper, pull, brief=True)
         plan.settings = replace(plan.settings, deadline=min(plan.settings.deadline, current_deadline()))

@@ -1,4 +1,7 @@
-"""A better choice near a given one. What is tried depends on nothing but the point that `focus` was given."""
+"""The search for a better choice near a given one, among the exchanges that `chains.py` proposes.
+
+What is tried depends on nothing but the point that `focus` was given.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -42,7 +45,7 @@ class Neighbours(ABC):
 
     @abstractmethod
     def near(self, here: Candidate) -> Iterator[Candidate]:
-        """The likeliest first."""
+        """Yield the neighbouring choices, with those first that are estimated to be best."""
 
     def refutation(self, x: Array) -> Candidate | None:
         """A neighbour that shows the feasible point x not to be stationary."""
@@ -56,7 +59,7 @@ class Neighbours(ABC):
 
 
 class ByValue(Neighbours):
-    """With no continuous part, function values judge a choice, and they are had for many at once."""
+    """For a model with no continuous part, where a choice needs only a value. Many are found at once."""
 
     work_limit = 400
 

@@ -12,7 +12,7 @@ from .candidate import Pull, Solver
 from .space import Space
 
 _FIRST_WEIGHT = 0.1
-"""As a share of what plain rounding would cost, for each unit of the penalty."""
+"""The first penalty parameter, as a fraction of what plain rounding would cost for each unit of penalty."""
 
 _GROWTH = 4.0
 _ROUNDS = 8

@@ -1,4 +1,13 @@
-"""One start: relax, round, descend by flips and swaps, kick and descend again, polish."""
+"""The local search from one start. A *choice* is a value for each discrete entry.
+
+1. Solve the relaxation, in which the discrete entries are continuous.
+2. Branch, if the model is linear (`branching.py`) or small and nonconvex (`tree.py`). If that finishes, go
+   to step 6.
+3. Round the relaxation's solution to a first choice (`rounding.py`).
+4. Descend: move to a better neighbouring choice for as long as there is one (`neighbours.py`).
+5. *Kick* the choice by some random exchanges, and descend again. Repeat that while the budget lasts.
+6. *Polish* the best choice: solve for its continuous part accurately, and have the point judged.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -23,10 +32,10 @@ from .tools import Tools
 from .tree import Tree
 
 _FAILED_KICKS = 20
-"""The search ends after so many in a row."""
+"""The search ends after so many kicks in a row that lead to no better choice."""
 
 _FEW, _MANY = 8, 64
-"""The most chains in a kick, and in the one that sets every other start apart from the relaxation."""
+"""The most chains of exchanges in a kick, and in the large kick with which every second start begins."""
 
 _KICK_BEAM = 8
 
@@ -40,7 +49,7 @@ _SAME_VALUE = 1e-6
 """The share by which a value may differ from the bound of HiGHS, whose own tolerances are of this size."""
 
 _LONG_MOVE = 1000
-"""Once a doubled move is this long, the judge is asked whether the objective falls along it without end."""
+"""Once a doubled move is this long, the judge is asked whether the objective is unbounded along it."""
 
 
 @dataclass
@@ -104,7 +113,7 @@ class Search:
         return np.where(space.out_of_digits(outcome.x), given, outcome.x).clip(space.lower, space.upper)
 
     def _from_other_starts(self, outcome: Outcome) -> Outcome:
-        """A nonconvex relaxation that ended outside its constraints would lead every choice there too."""
+        """Solve an infeasible nonconvex relaxation from other starts, as it would mislead every choice."""
         local, space = self.tools.local, self.space
         for attempt in range(1, _RELAXATION_STARTS):
             if outcome.feasible or outcome.status == "unbounded":
@@ -121,7 +130,7 @@ class Search:
             raise wording.infeasible(proof)
 
     def _branch(self) -> bool:
-        """Whether HiGHS has found the optimum. Any other point of its is a start for the search."""
+        """Return whether HiGHS has found the optimum. Any other point that it finds is a start for step 4."""
         if (found := self.tools.branching) is None:
             return False
         if found.x is not None:
@@ -133,7 +142,10 @@ class Search:
         return is_optimal
 
     def _meets_branching(self) -> bool:
-        """Whether the best point meets the bound of HiGHS, whose own point may leak through a big M."""
+        """Return whether the best point meets the bound of HiGHS.
+
+        Its own point may owe its value to the tolerance on a Boolean in a big-M row.
+        """
         found, best = self.tools.branching, self.best
         if found is None or found.ending != "optimal" or best is None or not best.is_feasible:
             return False
@@ -223,7 +235,7 @@ class Search:
             here = further
 
     def _try_ray(self, here: Candidate, direction: Array) -> None:
-        """The direction joins two choices, so its whole multiples lead to choices too."""
+        """Test a direction for unboundedness. It joins two choices, so its whole multiples give choices."""
         space = self.space
         ends = np.where(direction > 0, space.upper, space.lower)
         if np.isinf(ends[space.is_discrete & (direction != 0)]).all():
@@ -233,7 +245,7 @@ class Search:
                 raise endings.unbounded(here.x)
 
     def _kicked(self, x: Array, most: int) -> Array:
-        """Some random chains away. No entry moves twice, so that they cannot undo each other."""
+        """Return x after some random chains of exchanges. No entry moves twice, so none undoes another."""
         space = self.space
         frozen = np.zeros(len(space.entries), dtype=bool)
         for _ in range(self.rng.integers(2, max(min(most, len(frozen) // 2), 2) + 1)):
@@ -246,7 +258,7 @@ class Search:
         return x
 
     def _keep(self, here: Candidate, method: str = "") -> None:
-        """A better point than the best so far is a step of the solve."""
+        """Keep the candidate if it is the best so far, and record that as a step of the solve."""
         before = self.best
         if before is not None and not here.beats(before):
             return
@@ -265,7 +277,7 @@ class Search:
                     self.observe(self.history[-1], here.x)
 
     def _settle(self) -> Outcome:
-        """Polish, and end only at a point that passes the very test of `dc.certify`."""
+        """Step 6. The search ends only at a point that passes the same test as `dc.certify` makes."""
         seen: set[bytes] = set()
         while True:
             assert self.best is not None

@@ -107,7 +107,7 @@ class Space:
         return cp.hstack(parts)[np.argsort(np.concatenate(numbers))]
 
     def key(self, x: Array) -> bytes:
-        """The same for all points with one choice."""
+        """Return a key that is the same for all points with one choice."""
         return (x[self.entries] + 0.0).tobytes()
 
     def moved(self, x: Array, change: Array) -> Array:

@@ -65,7 +65,7 @@ class Table:
         return sp.csr_array(self._applied(self._rows, moved, len(x)))
 
     def hessian(self, x: Array) -> AnyMatrix | None:
-        """That of the first row, unless it is zero or cannot be had."""
+        """Return the Hessian of the first row, unless that is zero or cannot be formed."""
         if not self._tape.steps or not np.isfinite(self._tape.hessian_cost):
             return None
         here, weights = Evaluation(self._tape, x), self._tape.weights(self._affine.take(np.arange(1)))

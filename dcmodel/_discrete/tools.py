@@ -1,4 +1,4 @@
-"""What all the starts of a solve share, and `dc.certify` with them."""
+"""The solvers and their results that all the starts of a discrete solve share, and `dc.certify` too."""
 
 from functools import cached_property
 
@@ -24,7 +24,7 @@ class Tools:
 
     @cached_property
     def conic(self) -> ConicSolver | None:
-        """If the model is convex apart from its discrete parts."""
+        """The conic solver, if the model is convex apart from its discrete parts."""
         if not is_dcp(self.space.relaxation.problem):
             return None
         try:
@@ -58,11 +58,11 @@ class Tools:
 
     @cached_property
     def backend(self) -> backends.Choice:
-        """That of iLPA's solves."""
+        """The backend of iLPA's solves."""
         return backends.choose(self.request.backend, self.space.model.roles)
 
     def backend_used(self) -> tuple[str, str]:
-        """The name and the reason for the result."""
+        """The backend's name and the reason for it, as the result reports them."""
         name, reason = self.backend.backend.name, self.backend.reason
         if self.request.backend != "auto" or self.conic is None:
             return name, reason
@@ -76,7 +76,7 @@ class Tools:
             self._notes.append(text)
 
     def take_notes(self) -> list[str]:
-        """What has gone wrong since they were last taken."""
+        """Return the notes on what has gone wrong since the last call, and clear them."""
         conic, notes = vars(self).get("conic"), list(self._notes)
         if conic is not None and conic.failures:
             notes.append(

@@ -24,7 +24,7 @@ _CAPPED = Formula("β ‖e‖₁ − Σ (β|eᵢ| − λ)₊", r"\beta \|e\|_1 -
 
 
 def sections(space: Space) -> list[Section]:
-    """They follow those of the relaxation."""
+    """Return the sections on the discrete parts, which follow those on the relaxation."""
     lines = list(_penalties(space))
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [prose(f"and {len(lines) - _MOST_LINES:,} more lines of these kinds")]

@@ -1,4 +1,4 @@
-"""`dc.explain`."""
+"""`dc.explain`, which shows how a model was read as ϑ1(F(x)) − ϑ2(G(x)) + h(x)."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""Weighted, shifted functions summed over disjoint blocks of a vector: the form of ϑ1 and of h."""
+"""Sums of weighted, shifted functions on disjoint blocks of a vector v, which is the form of ϑ1 and of h:
+
+    Σ over the terms and their groups of  weight · φ(scale ∘ v[index] + shift).
+
+Since the blocks are disjoint, the prox of the sum is that of each term.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

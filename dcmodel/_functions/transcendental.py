@@ -1,4 +1,7 @@
-"""The convex functions made of exp and log: each is a value and two derivatives."""
+"""The convex functions made of exp and log: eʸ, log(1 + eʸ), −log y, y log y and y eʸ.
+
+Each gives its value and two derivatives, and is a `ScalarFunction`, whose prox `scalar.py` describes.
+"""
 
 from dataclasses import dataclass
 

@@ -235,7 +235,7 @@ class Affine:
 
     @property
     def _has_one_in_each_row(self) -> bool:
-        """And lists them in the order of the rows."""
+        """Whether each row has exactly one coefficient, and these are listed in the order of the rows."""
         if self.runs or len(self.rows) != self.size:
             return False
         return self.size == 1 or self._is_in_order

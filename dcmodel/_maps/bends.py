@@ -136,7 +136,7 @@ class Blocks(Bend):
 
 
 class Crossed(Blocks):
-    """The bend of products of two: each pair's entries change places."""
+    """The bend of products of two entries, which is [[0, w], [w, 0]] on each pair."""
 
     def __init__(self, weights: Array) -> None:
         super().__init__(lambda v: v[..., ::-1], weights, 2)
@@ -172,7 +172,7 @@ def differenced(gradient: Callable[[Array], Array], y: Array, weights: Array) ->
 
 
 def difference_steps(y: Array) -> Array:
-    """Away from zero, where domains usually end."""
+    """Return the steps for finite differences. They lead away from zero, where domains usually end."""
     return (y + np.copysign(_DIFFERENCE * np.maximum(np.abs(y), 1.0), y)) - y
 
 

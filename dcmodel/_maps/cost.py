@@ -43,7 +43,7 @@ class HessianCost(NamedTuple):
 
 
 def hessian_cost(size: int, steps: Mapping[int, Any]) -> HessianCost:
-    """Of a tape with `size` variables."""
+    """Estimate the cost of the Hessian of a tape with `size` variables."""
     if not all(_can_be_formed(step.operation, len(step.argument.offset)) for step in steps.values()):
         return HessianCost(inf, inf, inf)
     blocks = float(

@@ -22,7 +22,8 @@ _LEAF = 160
 """A piece with so few nodes is eliminated as a dense block: cutting it saves less than Python's overhead."""
 
 _HUB = 8.0
-"""A node with this many times the mean degree is a hub. It brings all nodes close, so no level is small."""
+"""A node with this many times the mean degree is a *hub*. It brings all nodes close together, so that no
+breadth-first level is a small separator."""
 
 _LOW_DEGREES = (32, 3)
 """The most neighbours of the nodes that a round tries to eliminate. With three, edges can only get fewer."""

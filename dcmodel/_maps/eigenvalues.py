@@ -13,7 +13,7 @@ from .second import spectral_bend
 
 @dataclass(frozen=True)
 class Eigenvalues(Operation):
-    """Those of the symmetric part. A symmetric function of them is smooth even where two are equal."""
+    """The symmetric part's eigenvalues. A symmetric function of them is smooth even where two are equal."""
 
     order: int
 

@@ -1,4 +1,8 @@
-"""The sum of the terms Jᵀ B J of a Hessian, with the long rows of the J kept apart if that is asked for."""
+"""A Hessian as the sum Σ Jᵀ B J over the steps of a tape.
+
+B is a step's weighted second derivative, and J the Jacobian of its argument. If that is asked for, the long
+rows of the J are kept apart as a low-rank term (`low_rank.py`).
+"""
 
 import scipy.sparse as sp
 
@@ -11,7 +15,7 @@ from .low_rank import long_rows, may_have_long_rows, row_lengths, split_congruen
 
 
 def assembled(pairs: list[tuple[Bend, LinearMap]], size: int, keep_low_rank: bool) -> AnyMatrix:
-    """From the pairs (B, J), for `size` variables."""
+    """Return the Hessian in `size` variables, from the pairs (B, J)."""
     parts: list[LinearMap] = []
     apart: list[tuple[sp.csr_array, Array]] = []
     keep_low_rank = keep_low_rank and may_have_long_rows(size)

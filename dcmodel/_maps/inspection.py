@@ -1,4 +1,4 @@
-"""Questions about nodes and affine combinations."""
+"""Questions about the structure of nodes and affine combinations, such as which variables their rows read."""
 
 from collections.abc import Sequence
 from typing import Any

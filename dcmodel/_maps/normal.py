@@ -111,7 +111,7 @@ class Normal:
 
     @cached_property
     def _layout(self) -> "_Layout | None":
-        """It waits for the first factorisation, as a backend may have no use for this matrix."""
+        """The sparse layout. It is built at the first factorisation, as a backend may never ask for one."""
         layout, self._previous_layout = self._previous_layout, None
         if not self._is_sparse:
             return None
@@ -310,7 +310,7 @@ class _Sparse(Factor):
 
 
 def _dense_cost(rows: int, columns: int) -> float:
-    """Of multiplying out so many dense rows, and of the Cholesky factorisation."""
+    """Return the multiply-adds for multiplying out so many dense rows, and for the Cholesky factorisation."""
     fill = dense_fill(columns)
     fits = fill.work <= DENSE_BLOCK or 8 * _DENSE_COPIES * fill.entries <= memory_budget()
     return fill.work + rows * columns**2 / 2 if fits else inf
@@ -322,7 +322,7 @@ def _gram(rows: AnyMatrix, weights: Weights) -> Array:
 
 
 def _cholesky(matrix: Array) -> Factor | None:
-    """Of the lower triangle, in place."""
+    """Factorise the matrix in place, from its lower triangle."""
     upper = matrix.T
     if dense_fill(len(matrix)).work > DENSE_BLOCK:
         return None if eliminate(upper, len(matrix)) is None else _Dense(upper)
@@ -343,7 +343,7 @@ def _count(matrix: AnyMatrix) -> int:
 
 
 def _canonical(matrix: AnyMatrix) -> sp.csr_array:
-    """In CSR form, with sorted indices and no repeats."""
+    """Return the matrix in CSR form, with sorted indices and no repeated entries."""
     matrix = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()

@@ -40,7 +40,7 @@ class Pattern:
 
     @cached_property
     def counts(self) -> tuple[Array, Array]:
-        """Of the entries in each row, and in each column."""
+        """The number of sampled entries in each row, and in each column."""
         return np.diff(self.starts), np.bincount(self.cols, minlength=self.shape[1])
 
     def pairs(self) -> Array:

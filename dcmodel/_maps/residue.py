@@ -1,4 +1,7 @@
-"""Telling what rounding leaves of terms that cancel from a number that is merely small."""
+"""Tell what rounding leaves of terms that cancel from a number that is merely small.
+
+A sum is called *residue* if it is within the rounding error of its own terms. It is then set to zero.
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A compiled affine function of a tape's slots."""
+"""An affine function of a tape's slots v, compiled: offset + Σ parts[s] v[s], summed over the slots s."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

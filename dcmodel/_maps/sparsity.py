@@ -95,7 +95,7 @@ def entries_of(matrix: AnyMatrix) -> Entries:
 
 
 def multiplied(left: Entries, right: Entries) -> Entries | None:
-    """None if a plan would not pay."""
+    """Return the planned product, or None if a plan would cost more than it saves."""
     plan = _planned(_product, [left.sparsity, right.sparsity])
     return plan and plan.collect(left.values[plan.lefts] * right.values[plan.rights])
 

@@ -13,7 +13,7 @@ _DENSE_DIAGONAL = 100
 
 
 def padded(matrix: AnyMatrix, size: int) -> AnyMatrix:
-    """With zero rows and columns for the epigraph variables."""
+    """Return the matrix with zero rows and columns added for the epigraph variables."""
     extra = size - matrix.shape[0]
     if not extra:
         return matrix

@@ -35,8 +35,7 @@ _LONG = 20
 _CREEPING = 4
 """Rule 3 applies after so many slow points that fail to halve the certificate. The number doubles each time.
 
-The sweeps' multipliers take no account of curvature, so a solved subproblem may give a far smaller
-certificate.
+The sweeps' multipliers ignore curvature, so a solved subproblem may give a far smaller certificate.
 """
 _GROWN = 1e3
 """Only steps look for unboundedness, so one is due once the objective's terms have grown by this factor."""

@@ -49,7 +49,7 @@ def _terms_in_each_entry(atom: Any) -> int:
 
 
 def as_data(value: Any, expression: Any) -> AnyMatrix:
-    """Complex only if an imaginary part is not zero."""
+    """Return the value as data, which are complex only if some imaginary part is not zero."""
     if type(value) is np.ndarray and value.dtype == np.float64 and value.shape == expression.shape:
         return value
     kind: type = float

@@ -1,4 +1,4 @@
-"""Asking CVXPY for signs and curvature, where its own analysis may fail. No answer is a safe answer."""
+"""Ask CVXPY for signs and curvature. If its analysis fails, the answer is "unknown", which is safe."""
 
 from contextlib import suppress
 from typing import Any

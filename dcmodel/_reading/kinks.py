@@ -79,7 +79,7 @@ def norm(reader: Reader, function: ConvexFunction, argument: Affine, width: int)
 
 
 def flatten(parts: list[Affine], most: int = _MOST_PIECES) -> list[Affine]:
-    """Pieces with the same maximum and no added piecewise-linear node; `parts` if they are too many."""
+    """Return pieces with the same maximum and no added piecewise-linear node, or `parts` if too many."""
     done: list[Affine] = []
     waiting = parts[::-1]
     while waiting:

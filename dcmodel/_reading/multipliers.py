@@ -1,4 +1,4 @@
-"""The way back from the multipliers of the composite form to those of the user's constraints."""
+"""How the multipliers of the user's constraints are recovered from those of the composite form."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol

@@ -34,7 +34,7 @@ class StandIn:
 
 
 def is_complex(value: Any) -> bool:
-    """By the value that was read. CVXPY's own flag takes data under 1e-5 for zero."""
+    """Whether the value that was read is complex. CVXPY's own flag takes data under 1e-5 for zero."""
     return not isinstance(value, Affine) and (isinstance(value, Parts) or value.dtype.kind == "c")
 
 

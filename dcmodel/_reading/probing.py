@@ -1,6 +1,6 @@
-"""What linear rows do along a few fixed directions.
+"""The values of linear rows along a few fixed directions.
 
-That tells which rows are constant even behind a dense matrix, whose coefficients are never listed.
+These tell which rows are constant even behind a dense matrix, whose coefficients are never listed.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Atoms that multiply or divide."""
+"""The rules for atoms that multiply or divide. `products.py` builds the products themselves."""
 
 from typing import Any
 

@@ -1,6 +1,7 @@
-"""Rows that must be at most zero, or zero.
+"""How the rows g(x) ≤ 0 and g(x) = 0 of a constraint enter the composite form.
 
-Linear, piecewise linear and convex quadratic ones are held exactly. Most others become exact penalties.
+Linear, piecewise linear and convex quadratic rows are held exactly: they become bounds or sets that every
+iterate lies in. Most others become the exact penalty β max(g, 0) or β |g|.
 """
 
 from collections.abc import Callable
@@ -159,7 +160,8 @@ class Relations(Restrictions):
         return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
 
     def _checked(self, constants: Array, terms: Terms) -> Array:
-        """Constants that must not be above zero, less their rounding. Any that still is is a conflict."""
+        """Take the rounding error off constants that must not be positive. Any that still is is a
+        conflict."""
         if (constants <= 0).all():
             return constants
         sizes = terms()

@@ -68,7 +68,7 @@ class Conflict(NamedTuple):
 
 
 def conflict_of(outcome: Outcome, reading: Reading, settings: Settings) -> Conflict:
-    """The status stands even if there is no time to name the conflict."""
+    """Return the conflict of an infeasible outcome. Its status stands even if there is no time for that."""
     found = _in_the_model(outcome, reading, settings)
     premises = [each.constraint for each in reading.replacements if each.is_substituted]
     return Conflict([*found.sources, *premises], found.is_local) if found.sources and premises else found

@@ -17,7 +17,10 @@ from .._starts.single import Outcome
 
 
 def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
-    """Only "auto" may ask Clarabel. A large model that dPPASN holds exactly is solved sooner without it."""
+    """Return whether to start from Clarabel's answer, which only `backend="auto"` may do.
+
+    A large model whose subproblem is the model itself is solved sooner by dPPASN alone.
+    """
     request = plan.request
     if request.backend != "auto" or request.options is not None or request.max_iter == 0:
         return False
@@ -28,7 +31,7 @@ def suits(problem: cp.Problem, reading: Reading, plan: Plan) -> bool:
 
 
 def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Observer | None) -> Outcome:
-    """CVXPY's status is only a hint: the judge has the last word here too."""
+    """Run iLPA from CVXPY's answer. CVXPY's status is only a hint, so the judge decides here too."""
     try:
         status, x = _ask_cvxpy(problem, reading, plan.settings.deadline)
     except KeyboardInterrupt:
@@ -45,7 +48,7 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
 
 
 def _ask_cvxpy(problem: cp.Problem, reading: Reading, deadline: float) -> tuple[str, np.ndarray | None]:
-    """The user's values are put back; the constraints keep their dual values."""
+    """Return CVXPY's status and point. The variables get their values back, and the duals stay set."""
     restore, copy = reading.snapshot(), cp.Problem(problem.objective, problem.constraints)
     try:
         for unknown in reading.all_unknowns:  # CVXPY's form of sum_largest fails on variables with values

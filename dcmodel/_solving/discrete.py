@@ -23,7 +23,7 @@ from .observing import observer
 
 
 def solve_discrete(problem: cp.Problem, request: Request, began: float, read_by: float) -> Result:
-    """The variables keep their values, unless there is a callback."""
+    """Solve a discrete model. The variables keep their values, unless there is a callback."""
     space = Space(problem, deadline=read_by)
     tools, given = Tools(space, request, began), space.load()
     backend, reason = tools.backend_used()

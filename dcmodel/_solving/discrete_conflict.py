@@ -78,7 +78,7 @@ def _violated_group(problem: cp.Problem, space: Space, x: Array) -> tuple[list[A
 
 
 def _status_of(constraints: list[Any], tools: Tools) -> str:
-    """How a search for a choice that meets these constraints ends. It stops at the first that it finds."""
+    """Return how a search ends that looks for any choice which meets these constraints."""
 
     def stop(record: Record, x: Array) -> None:
         raise interrupted("a feasible choice")

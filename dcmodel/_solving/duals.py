@@ -36,7 +36,10 @@ _ON_KINK = 1e-7
 
 
 def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualValues:
-    """Empty unless the outcome is stationary. If there are no multipliers even so, its notes say that."""
+    """Return the dual values, which are empty unless the outcome is stationary.
+
+    If a stationary outcome has no multipliers, a note says so.
+    """
     if outcome.status != "stationary" or outcome.x is None or not reading.constraints.duals:
         return {}
     multipliers = outcome.multipliers
@@ -61,7 +64,10 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
 def duals_of_definitions(
     problem: cp.Problem, reading: Reading, outcome: Outcome, settings: Settings
 ) -> DualValues:
-    """Those of the equations that were read into atoms, from a subproblem of the model as written."""
+    """Return the dual values of the equations that presolve substituted into atoms.
+
+    They come from a subproblem of the model as it was written.
+    """
     equations = [each.constraint for each in reading.replacements if isinstance(each, Definition)]
     if outcome.status != "stationary" or outcome.x is None or not equations:
         return {}

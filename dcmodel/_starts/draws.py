@@ -30,7 +30,7 @@ class _Kind(NamedTuple):
 
 
 _FIRST = _Kind(10.0, 1.0)
-"""The start of a single run is near the centre, where no variable is at a bound and no product is zero."""
+"""A single run starts near the centre, where no variable is at a bound and no product is zero."""
 
 _LATER = (_Kind(None, 1.0), _Kind(1.0, 3.0), _Kind(1.0, 10.0), _FIRST)
 """Further starts take these in turn. Wide bounds often only stand for none, so one kind stays near zero."""
@@ -78,7 +78,7 @@ class _Region:
 
     @cached_property
     def shares(self) -> Array:
-        """Where the centre is between the bounds, from 0 to 1: the feasible point nearest to their middle."""
+        """The centre's place between the bounds, from 0 to 1: the feasible point nearest their middle."""
         lower, upper = self.box
         is_boxed, width = np.isfinite(upper - lower) & (upper > lower), upper - lower
         if not (self._model.placement.sets and is_boxed.any()):

@@ -1,7 +1,15 @@
-"""Leaving a local minimum that is not a good one.
+"""The search for a better local minimum, after a run has ended.
 
-Short descents start from perturbed copies of the point, where ϑ2 has other subgradients. The first that
-gets below the point takes over. The budget counts iterations, not seconds, so the outcome is reproducible.
+A *probe* is a short descent from another point, where ϑ2 has other subgradients. Probes set out, in this
+order, from:
+
+1. the end of threshold accepting, if the objective has very many shallow minima (`rugged.py`);
+2. new random starts, if the run ended infeasible, ran off, or left all its products at zero;
+3. the reflection of the point in the run's start, since a product has a minimum on each side;
+4. random perturbations of the point, of several lengths.
+
+The first probe that gets below the point takes over. The budget counts the backend's iterations and not
+seconds, so the outcome is reproducible.
 """
 
 from collections.abc import Iterator
@@ -26,59 +34,66 @@ from .first_point import Starter
 from .rugged import may_be_rugged, threshold_accepting
 
 _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0.3, 1.0)
-"""The lengths of the perturbations, in scales. Each is tried in a direction and in its opposite."""
+"""The lengths of the perturbations, in scales: the usual ones, and those after a run that took no step.
+Each is tried in a direction and in its opposite."""
 
 _CURVED = (1.0, 3.0)
-"""A subtracted norm has no other piece that could win, only other basins as a smooth term has."""
+"""The lengths where only a Euclidean norm is subtracted. It has no other linear piece that could be
+better, but only other basins, as a smooth term has."""
 
 _BRIEFLY, _FEW = (1.0,), 50
-"""Kinks under nonconvex constraints make poor minima too; with so few unknowns a brief look costs little."""
+"""The lengths for added kinks under nonconvex constraints, which make poor minima too. They are tried only
+up to so many unknowns, where a brief search costs little."""
 
 _DRAWS = 4
-"""The new starts after a run that ran off or left its products idle: one of each kind that is drawn."""
+"""The number of new starts in step 2, which is one of each kind that `draws.py` has."""
 
 _IF_INFEASIBLE = 3
 """A run that ended infeasible has no answer at all, so it gets this many times the starts and the work."""
 
 _IDLE = 1e-8
-"""A factor is zero if it is under this share of its scale."""
+"""A factor of a product counts as zero if it is under this fraction of its scale."""
 
 _ROUNDS = 3
-"""Where perturbations that lead to tried pieces are skipped, this many times more are drawn."""
+"""If ϑ2 is piecewise linear, perturbations that land on a piece that was tried are skipped. This many
+times as many are then drawn."""
 
 _PARTIAL, _KICK = 10, 3.0
-"""There, so many more directions move only a run of the variables, by this radius.
-
-Moving them all would spoil the pieces that are right, when only a few are wrong.
-"""
+"""If ϑ2 is piecewise linear, so many further perturbations move only some consecutive variables, by this
+many scales. Moving them all would spoil the pieces that are right, when only a few are wrong."""
 
 _TRAVELLED = 0.1
-"""A variable is moved by at least this share of the way that the run has come."""
+"""In a perturbation, a variable's scale is at least this fraction of its distance from the run's start."""
 
 _ROOMY = 1e3
-"""Bounds up to this many scales apart say where to look; wider ones only stand for none."""
+"""If a variable's bounds are under this many scales apart, perturbations range over them. Wider bounds
+probably stand for none."""
 
 _WORK = 3_000
 """The most backend iterations of all probes together, in a model so small that only overhead counts."""
 
 _OVERHEAD, _DENSE_SIZE = 2_000, 500
-"""An iteration's overhead equals a pass over so many entries. Its Hessian counts up to this order."""
+"""A backend iteration's overhead costs as much as a pass over so many entries. The cost of its Hessian is
+counted as that of a dense one, up to this order."""
 
 _CONSTRAINED_WORK = 15_000
 """Under nonconvex constraints, so many iterations over the number of unknowns cost next to nothing."""
 
 _STEPS, _TOL = 25, 1e-5
-"""A probe only has to show where it is going. One that violates constraints gets twice the steps."""
+"""The steps and the `tol` of a probe, which only has to show where it is going. A model with penalised
+constraints gets twice the steps."""
 
 _BACK, _HOPELESS = 1e-2, 30.0
 """A probe is given up once it is back within this fraction of its first distance from the point, or lies
-above the point by this many times its last decrease."""
+above the point by this many times the decrease of its last two steps."""
 
 _MARGIN = 10.0
 """A probe must beat the point by this many times the decrease that counts as none."""
 
 
 class Escape:
+    """The probes of one start, with their remaining budget."""
+
     def __init__(
         self,
         starter: Starter,
@@ -88,7 +103,8 @@ class Escape:
         draws: int,
         work: int,
     ) -> None:
-        """So many probes set out from new starts, and the others from these radii around the point."""
+        """`draws` probes set out from new starts, and the others from the `radii` around the point. `work`
+        is the budget."""
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         self._draws = iter(range(draws))
         model = starter.model
@@ -106,7 +122,7 @@ class Escape:
         """The pieces of ϑ2 on which a descent has run: another from there would end alike."""
 
     def search(self, run: Run) -> tuple[Point, Record] | None:
-        """A point below that of `run`, and the step with which a probe got there."""
+        """Return a point below that of `run`, with the record of the step that reached it, or None."""
         if not len(run.tracker.scales.sizes):  # sweeps needed no step
             run.tracker.update(run.point, run.weights)
         x, sizes, (lower, upper) = run.point.x, run.tracker.scales.sizes, run.point.model.bounds
@@ -123,7 +139,8 @@ class Escape:
         return None
 
     def _scanned(self, run: Run, sizes: Array) -> Point | None:
-        """Where the objective is rugged, a point below that of `run`. Probes then get their full budget."""
+        """Step 1: return a point below that of `run`, or None. If the objective proves rugged, the probes
+        get their full budget."""
         home = run.point
         if self._has_scanned or not (
             self.pieces and may_be_rugged(home.model) and self.radii and run.verdict
@@ -136,7 +153,7 @@ class Escape:
         return best if best.cost < home.cost - _MARGIN * run.verdict.threshold else None
 
     def _perturbed(self, x: Array, sizes: Array) -> Iterator[Array]:
-        """After the new starts, the other way than the run took: a product has a minimum on each side."""
+        """Yield the points of steps 2 to 4."""
         for number in self._draws:
             yield self.starter.draw(self.rng, self.start, number)
         if self.radii and (x != self.start).any():
@@ -152,6 +169,7 @@ class Escape:
             yield from (x + direction, x - direction)
 
     def _is_new(self, point: Point) -> bool:
+        """Return whether the point lies on a piece of ϑ2 that has not been tried, and note that piece."""
         if self.pieces is None:
             return True
         count = len(self.tried)
@@ -159,7 +177,7 @@ class Escape:
         return len(self.tried) > count
 
     def _start_at(self, x: Array) -> Point | None:
-        """None if no descent from there is worth making."""
+        """Return the projection of x, or None if it has no value or lies on a piece that was tried."""
         try:
             point = self.starter.project(x)
         except Ended:
@@ -167,6 +185,7 @@ class Escape:
         return point if np.isfinite(point.cost) and self._is_new(point) else None
 
     def _probe(self, run: Run, point: Point) -> tuple[Point, Record] | None:
+        """Descend briefly from the point. Return the end and its record, if that is better than the run's."""
         home, settings, scales = run.point, run.settings, run.tracker.scales
         target = home.cost - _MARGIN * run.verdict.threshold if run.verdict else np.inf
         if run.verdict is None:  # the objective would only pull it back into the trap
@@ -214,7 +233,10 @@ class Escape:
 def escape_from(
     run: Run, starter: Starter, start: Array, rng: np.random.Generator, wanted: bool | None, has_run_off: bool
 ) -> Escape | None:
-    """The search that follows a descent. With `wanted` None, there is one only where it is likely to help."""
+    """Return the search that follows this run, or None for no search.
+
+    `wanted` is the user's `escape`. If that is None, there is a search only where a poor minimum is likely.
+    """
     radii = _default_radii(run) if wanted is None else _RADII if wanted else ()
     is_dead_end = wanted is not False and (run.verdict is None or has_run_off or _has_idle_products(run))
     if not (radii or is_dead_end):
@@ -239,7 +261,7 @@ def _budget(run: Run, is_optional: bool) -> int:
 
 
 def _iteration_cost(model: Model) -> float:
-    """Of one iteration of a backend, in units of its overhead, without the products with the data."""
+    """Return the cost of a backend iteration over its overhead, without the products with the data."""
     return 1 + (model.extent + min(model.size, _DENSE_SIZE) ** 2 / 10) / _OVERHEAD
 
 

@@ -1,4 +1,10 @@
-"""A start inside the convex constraints and the functions' domains, from any point or from none."""
+"""A start that meets the convex constraints and has a finite objective, from any point or from none.
+
+1. Project the point on the convex constraints.
+2. If the objective is not finite there, minimise Σ max(margin − aᵢ(x), 0)² over the arguments aᵢ that
+   must be positive, such as those of a logarithm. If that does not help, perturb the point at random.
+3. If all that fails, draw new points, and take the best one that has a value.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,14 +27,17 @@ from .draws import Draws
 from .matrix_inequalities import interior_start
 
 _DRAWS = 8
-"""The new starts that are tried if no point near the first has a value, as where a likelihood underflows."""
+"""The number of draws in step 3, which is needed where a likelihood underflows, for example."""
 
 
 class Starter:
+    """Makes the first point of a run, for one model."""
+
     def __init__(
         self, model: Model, positive: Sequence[Affine], settings: Settings, mirrored: Callable[[Array], Array]
     ) -> None:
-        """`positive` holds the open domains, and `mirrored` takes out of a draw what the model cannot see."""
+        """`positive` holds the arguments that must be positive. `mirrored` removes from a random draw what
+        the model ignores, such as the skew part of a matrix that it treats as symmetric."""
         self.model, self.positive, self.settings, self._mirrored = model, positive, settings, mirrored
         self.notes: list[str] = []
         self._draws = Draws(model, self._centre_of)
@@ -38,6 +47,7 @@ class Starter:
         return self._mirrored(self._draws.draw(rng, given, number))
 
     def admit(self, x: Array, rng: np.random.Generator) -> Point:
+        """Return the start that steps 1 to 3 make of x."""
         point = self.project(x)
         if (point.x != x).any():
             self.notes.append("The start was moved to the nearest point that meets the convex constraints.")
@@ -60,7 +70,7 @@ class Starter:
         return min(finite, key=lambda point: point.cost)
 
     def along_interior_path(self, point: Point) -> Point:
-        """The point itself, unless the model has nonlinear matrix inequalities."""
+        """Return a point inside any nonlinear matrix inequalities, or else the point itself."""
         if (found := interior_start(point, self.settings)) is None:
             return point
         self.notes.append("The start was moved along a path inside the matrix inequalities.")
@@ -73,7 +83,7 @@ class Starter:
         )
 
     def _centre_of(self, x: Array, sizes: Array) -> Array:
-        """A failure is left for the projection of the start itself to report."""
+        """Return the projection of x, or x if that fails. The projection of the start reports a failure."""
         here = self.model.sets_only.at(x)
         if here.is_inside_sets():
             return x

@@ -34,7 +34,7 @@ from .._options import Options
 from .._types import Array
 
 _DEPTHS = (10.0, 1.0)
-"""The least eigenvalues that the semidefinite matrices are asked for in turn, against their sizes."""
+"""The least eigenvalues that the semidefinite matrices are asked for in turn, as multiples of their sizes."""
 
 _CENTRES, _CENTRE_STEPS = 100, 15
 """The most centres on the way inside, and the steps for each, which need not be exact."""
@@ -46,7 +46,7 @@ _MARGIN = 0.1
 """M's eigenvalues are pushed this share of its size below zero, so that they cross it in a few steps."""
 
 _FIRST, _FALL, _LAST = 0.1, 0.03, 1e-6
-"""The barrier's first weight against the objective's size, its factor from stage to stage, and its last."""
+"""The barrier's first weight over the objective's scale, its factor from stage to stage, and its last."""
 
 _ROOM = 1e3
 """The barrier stops rewarding an eigenvalue at this many times M's size, or the path could run off."""
@@ -55,7 +55,7 @@ _NEARLY = 1e-8
 """A start with no eigenvalue above this share of M's size is feasible, and may be the answer."""
 
 _STEPS, _TOL = 1000, 1e-5
-"""For each stage, which only has to come near its end."""
+"""The most steps and the `tol` of each stage, which only has to come near its end."""
 
 
 class _CutShort(OutOfTime):
@@ -210,7 +210,7 @@ class _Path:
         return self._tape.compile(rows)(Evaluation(self._tape, x).slots)
 
     def _size(self, rows: Affine, x: Array) -> float:
-        """At least 1, for a matrix that is zero but for rounding tells of no size."""
+        """Return the matrix's size, but at least 1, as one that is zero but for rounding shows none."""
         return max(float(np.abs(self._value(rows, x)).max()), 1.0)
 
     def _with(self, objective: Affine) -> Model:

@@ -20,7 +20,7 @@ _FALLBACK_UP_TO = 50_000
 
 
 class Plan:
-    """A request applied to a reading. It can run any of the starts."""
+    """The keywords of a solve, applied to the model that was read. It can run any of the starts."""
 
     def __init__(self, reading: Reading, request: Request, given: Array, elapsed: float) -> None:
         """`given` is the user's start, NaN where there is none; the solve began `elapsed` seconds ago."""
@@ -47,7 +47,7 @@ class Plan:
 
     @property
     def escape(self) -> bool | None:
-        """None leaves it to the run, which then probes only where it has reason to."""
+        """Whether to look for a better minimum. With None, a run does so only if a poor one is likely."""
         if self.request.escape is not None:
             return self.request.escape
         return False if self.settings.options.printed or self.roles.is_exact else None

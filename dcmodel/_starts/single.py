@@ -1,4 +1,9 @@
-"""Everything that happens to one start: admission, descent, escape."""
+"""All that happens to one start.
+
+1. The start is moved to a point that meets the convex constraints and has a finite objective.
+2. A run of iLPA descends from there.
+3. `escape` may look for a better point. If it finds one, a new run descends from that, and it looks again.
+"""
 
 from dataclasses import dataclass, field
 
@@ -54,7 +59,10 @@ def run_start(
     escape: bool | None,
     observe: Observer | None = None,
 ) -> Outcome:
-    """Start 0 is `given`, with draws where that is NaN. The others are drawn whole."""
+    """Carry out the start with this number, and return how it ended.
+
+    Start 0 is `given`, with random draws where that is NaN. The others are drawn whole.
+    """
     start = _Start(starter, given, rng, observe)
     try:
         ending = start.follow(number, escape)
@@ -85,6 +93,7 @@ class _Start:
         self.run: Run | None = None
 
     def follow(self, number: int, escape: bool | None) -> Ended:
+        """Carry out steps 1 to 3, and return the ending of the last run."""
         starter, x = self._starter, self._given
         starter.notes = self.notes
         if number or np.isnan(x).any():
@@ -115,7 +124,7 @@ class _Start:
         return run
 
     def _descend(self, run: Run) -> tuple[Run, Ended]:
-        """A run that fails far from where its quadratic constraints were scaled goes on with new scales."""
+        """Descend. A run that fails far from where its quadratic constraints were scaled is rescaled."""
         steps, ending = run.steps, run.descend()
         while ending.status == "numerical_error" and run.steps > steps:
             if (point := balanced(run.point)) is run.point:
@@ -148,7 +157,7 @@ def _is_at_rest(run: Run, ending: Ended) -> bool:
 
 
 def _searched(search: Escape, run: Run) -> tuple[Point, Record] | None:
-    """The verdict on the run's point stands, whether or not there is time to look for a better."""
+    """Return the search's better point, if any. If time runs out, the verdict on the run's point stands."""
     try:
         return search.search(run) if run.steps < run.settings.max_iter else None
     except OutOfTime:

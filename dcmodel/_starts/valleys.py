@@ -11,10 +11,11 @@ from .._method.run import Run
 from .._types import Array
 
 _LEVEL, _LEVEL_DECREASES = 1e-2, 1e4
-"""The objective is level while it changes by under this share, or by so many negligible decreases."""
+"""The objective counts as level while it changes by under this fraction of its value, or by under so many
+times the decrease that the judge counts as none."""
 
 _GROWTH = 100.0
-"""An entry has run off if it grew by this factor on level ground, and by this factor since the start."""
+"""An entry has run off if it grew by this factor while the objective was level, and also since the start."""
 
 
 class Trail:
@@ -29,7 +30,7 @@ class Trail:
             self._marks.append((objective, x))
 
     def warning(self, run: Run) -> str | None:
-        """For a run that ended stationary with entries that ran off."""
+        """Return a warning if the run ended stationary with entries that have run off, and otherwise None."""
         if run.verdict is None or not self._is_kept:
             return None
         point = run.point

@@ -73,7 +73,7 @@ class Program:
         self._measure(lengths)
 
     def push(self, d: Array) -> Array:
-        """v."""
+        """Return v = (d, B d)."""
         return np.concatenate([d, self.matrix @ d])
 
     def pull(self, forces: Array) -> Array:

@@ -1,4 +1,9 @@
-"""Try the last active set; if that fails, follow the central path until it shows the new one."""
+"""The quadratic solver's strategy.
+
+1. Try active-set steps from the last subproblem's active set (`active_set.py`).
+2. If they fail, follow the central path until it shows the new active set (`interior.py`).
+3. *Polish* that guess by active-set steps, which put the solution exactly on its bounds and kinks.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +24,7 @@ _FIRST_FAILURES, _FIRST_STEPS = 3, 16
 """The active-set method may spend about half of what the interior-point method would."""
 
 _POLISH_STEPS = 6
-"""From near the solution it must improve at every step."""
+"""The most steps of a polish. It starts near the solution, so it must improve at every step."""
 
 _POLISH_FROM = 1e-3
 """The share of the first error under which the path may show the active set, if its guess has settled."""
@@ -133,7 +138,8 @@ class _Search:
 
 
 def _polished(system: System, guess: Guess) -> Settled | None:
-    """Where multipliers are not unique the path ends at half a penalty's weight. This takes the least."""
+    """Polish the path's point. Multipliers that are not unique end the path at half a penalty's weight,
+    and this takes the least ones instead."""
     program, outcome = system.program, settle(system, guess, 0, _POLISH_STEPS)
     if outcome is None or not outcome.exact:
         return outcome

@@ -47,7 +47,7 @@ class NewtonSystem:
         """Whether the last matrix needed a shift."""
 
     def factorise(self, derivatives: Derivatives, softness: Array, bounds: Array, scales: PathScales) -> bool:
-        """`bounds` is the diagonal of Σ. False if no shift makes K positive definite."""
+        """Factorise K, and return False if no shift makes it positive definite. `bounds` is Σ's diagonal."""
         self._jacobian = derivatives.jacobian
         self._normal = normal_of(derivatives.hessian, self._jacobian.matrix(), self._normal)
         self._weights = 1 / (softness + scales.rows**2 / (_RHO * scales.objective))
@@ -68,7 +68,7 @@ class NewtonSystem:
         self._damping = max(_DAMPING_FALL * self._damping, _LEAST_DAMPING)
 
     def solve(self, gradient: Array, residual: Array) -> tuple[Array, Array, Array]:
-        """d, J d and Δy, for this g and r."""
+        """Return d, J d and Δy, for this g and r."""
         assert self._factor is not None
         step = -self._factor.solve(gradient + self._jacobian.adjoint(self._weights * residual))
         image = self._jacobian @ step

@@ -28,7 +28,7 @@ from .program import Derivatives, SmoothProgram, Values
 from .scaling import PathScales, scales_at
 
 _FIRST_MU, _LAST_MU = 1e-2, 1e-8
-"""In scaled units. The last leaves about as much as the Newton system can resolve."""
+"""The first and the last μ, in scaled units. The last is about as small as the Newton system can resolve."""
 
 _SOLVED, _MU_FALL, _MU_POWER = 10.0, 0.2, 1.5
 """Once the optimality error is under the first multiple of μ, the next μ is min(0.2 μ, μ¹·⁵)."""
@@ -166,7 +166,7 @@ class _Path:
         return True
 
     def has_advanced(self, before: _Iterate, mu: float) -> bool:
-        """Since the path was at this iterate, with this μ."""
+        """Return whether the path has made progress since it was at this iterate, with this μ."""
         old, new = self._pair(before, mu), self._pair(self.iterate, mu)
         nears_feasibility = mu / self._scales.objective < new.violation < old.violation / 2
         return self.mu < mu / 2 or nears_feasibility or new.objective < old.objective - _LEAST_DECREASE
@@ -186,7 +186,7 @@ class _Path:
             self._filter.clear()
 
     def _lower_mu(self, gradient: Array) -> bool:
-        """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
+        """Lower μ while the barrier problem is solved. Return False after the last μ, or on a NaN."""
         scales, unit, z = self._scales, self._scales.objective, self._z
         sizes = np.abs(self._y) @ scales.rows[: self._equations] + z @ self._slack_scales
         dual_unit = max(unit, sizes / (_LARGE_MULTIPLIER * (len(self._y) + len(z))))
@@ -249,7 +249,10 @@ class _Path:
     def _corrected(
         self, gradient: Array, trial: _Iterate, length: float, is_accepted: Callable[[_Iterate], bool]
     ) -> tuple[_Iterate, _Direction, float] | None:
-        """A step that raised the violation is solved again, with the residual at its end added."""
+        """Apply second-order corrections to a step that raised the violation.
+
+        Each solves for the step again, with the constraints' residual at its end added.
+        """
         residual, violation = self.iterate.residual, self.violation(trial)
         if not self.violation(self.iterate) <= violation < np.inf or not violation:
             return None

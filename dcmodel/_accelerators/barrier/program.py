@@ -22,7 +22,7 @@ from ..._maps.tape import Evaluation, Tape
 from ..._types import AnyMatrix, Array
 
 _IMMOVABLE = 1e200
-"""A curvature that no force overcomes, and whose products with tiny steps are still finite."""
+"""A fixed variable's curvature. No gradient overcomes it, yet its products with tiny steps are finite."""
 
 
 class Values(NamedTuple):

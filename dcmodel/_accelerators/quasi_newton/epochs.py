@@ -19,13 +19,14 @@ from .entering import with_entries
 from .working_set import working_set
 
 _FIRST_LENGTH, _LONGEST = 5, 40
-"""The steps of an epoch. They double, as the working set and the metric change most at first."""
+"""The steps of the first and of the longest epoch. The number doubles, since the working set and the
+metric change most at first."""
 
 _REDUCTION = 1e-4
-"""An epoch has done its work when the squared residual is this share of what it was."""
+"""An epoch ends when the squared residual has fallen to this fraction of its first value."""
 
 _BELOW_VIOLATION = 1e-2
-"""Or this share of the constraints' violation, as the next multipliers move the minimum by that much."""
+"""It also ends at this fraction of the violation, as the next multipliers move the minimum by that much."""
 
 _SHORT_STEP, _MOST_SHRUNK = 1e-2, 1e-3
 """A shorter step shows that the L-BFGS model is wrong. It starts afresh, with its scale shrunk to match."""

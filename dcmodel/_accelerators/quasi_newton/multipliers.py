@@ -1,4 +1,12 @@
-"""The outer iteration of the augmented Lagrangian method, and the way back to the constraints."""
+"""The outer iteration of the augmented Lagrangian method (Nocedal and Wright, section 17.3).
+
+For a constraint v(x) ∈ C with the multiplier y and the penalty parameter ρ, an iteration sets
+
+    y ← y + ρ (v − p),    where p is the projection of v + y/ρ on C,
+
+and raises ρ if the violation has not shrunk enough. We call v − p the *miss*. Gauss-Newton steps on the
+misses bring a point back to the constraints before it is offered to the run.
+"""
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -25,12 +33,13 @@ _ROUGHLY, _LSQR_ITERATIONS = 1e-6, 50
 
 
 def begin(descent: Descent) -> None:
+    """Set the first penalty parameters and multipliers."""
     _set_penalty_parameters(descent)
     _estimate(descent)
 
 
 def _set_penalty_parameters(descent: Descent) -> None:
-    """From the metric of the objective alone, over the entries that are free to move."""
+    """Choose each ρ from the diagonal metric of the objective alone."""
     evaluation = descent.evaluation
     metric = diagonal_metric(evaluation, descent.problem.slopes(evaluation, {}).weights, {})
     squares = changes(evaluation, 1 / np.sqrt(metric))
@@ -47,7 +56,7 @@ def violation(constraints: list[Constraint], evaluation: Evaluation) -> float:
 
 
 def update(constraints: list[Constraint], evaluation: Evaluation, before: float | None) -> float:
-    """`before` is what the last call returned: the violation at its point, with the ρ that followed."""
+    """Update y and ρ, and return the violation under the new ρ. `before` is what the last call returned."""
     now = violation(constraints, evaluation)
     rise = _RISE if before is not None and now > _CONTRACTION**2 * before else 1.0
     for each in constraints:
@@ -73,7 +82,7 @@ def restored(descent: Descent) -> Array | None:
 
 
 def _estimate(descent: Descent) -> None:
-    """The first multipliers, by least squares: the rows that bind take up all they can of the residual."""
+    """Set the first multipliers by least squares, so that the active rows best cancel the gradient."""
     constraints, evaluation = descent.problem.constraints, descent.evaluation
     descent.renew()
     rows = _BindingRows(descent, evaluation)

@@ -1,4 +1,8 @@
-"""The working set: the variables that are free, and those that pull hardest at their kink or bound."""
+"""The working set: the variables on which the quasi-Newton method works while the others stay fixed.
+
+It holds those that are off their kinks and bounds, and those that a tiny proximal gradient step would move
+furthest from a kink or a bound.
+"""
 
 import numpy as np
 
@@ -16,7 +20,7 @@ _OVERSIZED = 3
 
 
 def working_set(x: Array, slopes: Slopes, last: Array | None) -> Array:
-    """A mask of x that holds whole groups of h. It is `last` itself if that still serves."""
+    """Return a mask of x that holds whole groups of h. It is `last` itself if that still serves."""
     h, gradient = slopes.h, slopes.gradient
     if not h.terms and h.box is None:
         return np.ones(len(x), dtype=bool) if last is None else last

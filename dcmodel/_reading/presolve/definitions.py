@@ -33,7 +33,7 @@ class Definition(Replacement):
 
 
 def definitions(problem: cp.Problem) -> list[Definition]:
-    """In an order in which each uses only those before it."""
+    """Return the definitions, in an order in which each uses only those before it."""
     equations = [each for each in problem.constraints if type(each) is Equality]
     waiting = [each for each in equations if any(map(_is_plain, each.args))]
     if not waiting or (len(waiting) == 1 and problem.objective.expr.is_affine()):

@@ -1,4 +1,4 @@
-"""What the rules share that act on CVXPY's expressions, before any row is read."""
+"""A variable that presolve replaces by an expression. `definitions.py` and `factoring.py` both do that."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable

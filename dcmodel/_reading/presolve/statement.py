@@ -1,4 +1,4 @@
-"""The rows of a constraint, between being read and being held."""
+"""A *statement*: the rows of a constraint after they are read, and before it is chosen how they are held."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
