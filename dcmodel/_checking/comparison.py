@@ -77,7 +77,7 @@ def size_of(subproblem: Subproblem, x: Array | None = None) -> float:
     return float(np.abs(values).sum() + np.nan_to_num(slopes, posinf=0.0) @ (np.abs(center) + step))
 
 
-class Judge:
+class AnswerTests:
     """Applies the three tests to the answers.
 
     `floor` is added to the size of q's terms wherever a backend's absolute tolerances are allowed for.

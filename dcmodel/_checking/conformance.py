@@ -9,7 +9,7 @@ from .. import _backends
 from .._options import check_positive
 from .._reading import read
 from ..subproblem import Accuracy, Backend, Subproblem
-from .comparison import Answer, Judge, ask, size_of
+from .comparison import Answer, AnswerTests, ask, size_of
 from .linearization import linearize
 from .specimens import specimens
 
@@ -85,7 +85,7 @@ class _Examiner:
         for call, (accuracy, warm) in calls.items():
             answer = ask(self.backend.name, self.backend, subproblem, accuracy, warm)
             faults = [
-                *Judge(subproblem, [answer, reference], 1.0).comparison().faults,
+                *AnswerTests(subproblem, [answer, reference], 1.0).comparison().faults,
                 *_shortfalls(answer, subproblem, accuracy),
             ]
             if _data(subproblem) != before:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..subproblem import Accuracy, Backend, Solution, Subproblem
-from .comparison import Comparison, Judge, ask, size_of
+from .comparison import AnswerTests, Comparison, ask, size_of
 
 _GAP = 1e-10
 """The relative gap that is asked for. The run needs less accuracy, but a wide gap can hide a false bound."""
@@ -33,15 +33,15 @@ class Panel(Backend):
             ask(name, backend, subproblem, tight, warm.get(name)) for name, backend in self.members.items()
         ]
         self._floor = max(self._floor, min(size, 1.0))
-        judge = Judge(subproblem, answers, self._floor or 1.0)
+        tests = AnswerTests(subproblem, answers, self._floor or 1.0)
         if accuracy.seconds_left > 0:  # answers that the clock cut short say nothing
             shown = [replace(a, q=a.q + self.offset, q_lb=a.q_lb + self.offset) for a in answers]
-            self.report(replace(judge.comparison(), answers=shown))
-        if judge.best is None:
+            self.report(replace(tests.comparison(), answers=shown))
+        if tests.best is None:
             return Solution(subproblem.center, np.inf, -np.inf)
         return replace(
-            judge.usable[judge.best],
-            q=judge.best.q,
-            q_lb=max((a.q_lb for a in judge.usable if not judge.false_bound(a)), default=-np.inf),
-            warm={a.backend: found.warm for a, found in judge.usable.items() if np.isfinite(a.gap)},
+            tests.usable[tests.best],
+            q=tests.best.q,
+            q_lb=max((a.q_lb for a in tests.usable if not tests.false_bound(a)), default=-np.inf),
+            warm={a.backend: found.warm for a, found in tests.usable.items() if np.isfinite(a.gap)},
         )
