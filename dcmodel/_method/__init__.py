@@ -15,6 +15,6 @@ Begin with `ilpa.py`, which is the paper's Algorithm 1. Its ingredients are:
 `trials.py` defines what these hand to each other, and `printed.py` is Algorithm 1 with the paper's own rules.
 
 Where constraints are penalised, Φ includes their penalty, and is called the merit function. In the code, a
-point's `cost` is the objective without that penalty, and its `value(weights)` is the merit function. The
+point's `cost` is the objective without that penalty or a constant, and `value(weights)` adds the penalty. The
 objective's *terms*, or `magnitude`, are the sum of the absolute values of the summands that make it up.
 """

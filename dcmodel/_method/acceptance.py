@@ -5,6 +5,7 @@
 2. A straight step leaves a curved valley or constraint, and so can raise the merit function although it is
    good (the Maratos effect). So a step with a ratio under 0.7 first gets *second-order corrections*: the
    subproblem is solved again with F(x + d) − A d in place of c (Nocedal and Wright, sections 15.5 and 15.6).
+   A model that lies above Φ gets none, and nor does a first-order step without penalised constraints.
 3. If the step still fails and there are penalised constraints, a backtracking line search shortens it.
 
 A step that fails all this is rejected, and `proximal.py` raises γ.

@@ -8,8 +8,9 @@ variable moves by its scale. The subproblem and the merit function have differen
    starts at 4.
 2. While the step neglects the constraints, ν rises tenfold and the subproblem is solved again. This is
    *steering* (Nocedal and Wright, section 18.5).
-3. The merit function has the small parameters βᵢ = 2 λᵢ, but at least βᵢ / f of the last step, and at most
-   β̄ᵢ. The step solves the subproblem with these too, and they reject fewer good steps.
+3. The merit function has the small parameters βᵢ = 2 λᵢ. Each is at most β̄ᵢ, and at least the last step's
+   βᵢ / f and a floor for inactive rows. The step solves the subproblem with these too, and they reject fewer
+   good steps.
 4. After a step that met the linearised constraints, ν moves up or down towards 30 max λᵢ sᵢ.
 5. Parameters that fall can make a run cycle. So f shrinks towards 1 whenever the run reaches a point that is
    no better than a recent one in both the objective and the violation.

@@ -160,8 +160,10 @@ class Relations(Restrictions):
         return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
 
     def _checked(self, constants: Array, terms: Terms) -> Array:
-        """Take the rounding error off constants that must not be positive. Any that still is is a
-        conflict."""
+        """Return constants that must not be positive, less their rounding error.
+
+        One that is still positive after that is a conflict.
+        """
         if (constants <= 0).all():
             return constants
         sizes = terms()
