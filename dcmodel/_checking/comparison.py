@@ -1,4 +1,9 @@
-"""Several backends' answers to one subproblem, and whether they can all be true."""
+"""Several backends' answers to one subproblem, and whether they can all be true.
+
+1. The q that a backend reports must be the subproblem's value at its point.
+2. No backend's bound q_lb may be above the value at any backend's point.
+3. By strong convexity, two points may be no further apart than their gaps q − q_lb allow.
+"""
 
 import time
 from collections.abc import Sequence
@@ -49,7 +54,7 @@ class Comparison:
 
 
 def ask(name: str, backend: Backend, subproblem: Subproblem, accuracy: Accuracy, warm: Any = None) -> Answer:
-    """A backend's answer, whatever the backend does."""
+    """Return the backend's answer. An exception or a malformed solution becomes the answer's `error`."""
     began = time.perf_counter()
     try:
         solution = _asking.ask_unchecked(backend, subproblem, accuracy, warm)
@@ -72,8 +77,11 @@ def size_of(subproblem: Subproblem, x: Array | None = None) -> float:
     return float(np.abs(values).sum() + np.nan_to_num(slopes, posinf=0.0) @ (np.abs(center) + step))
 
 
-class Judge:
-    """`floor` is added to the size of q's terms wherever a backend's absolute tolerances are allowed for."""
+class AnswerTests:
+    """Applies the three tests to the answers.
+
+    `floor` is added to the size of q's terms wherever a backend's absolute tolerances are allowed for.
+    """
 
     def __init__(self, subproblem: Subproblem, answers: Sequence[Answer], floor: float) -> None:
         self.subproblem, self.answers = subproblem, answers
@@ -81,7 +89,9 @@ class Judge:
         self.best = min((a for a in self.usable if np.isfinite(a.q)), key=lambda a: a.q, default=None)
         self.size = size_of(subproblem, None if self.best is None else self.usable[self.best].x)
         self.floor = floor
-        self._undercut = {answer: self._gain_outside_sets(found.x) for answer, found in self.usable.items()}
+        self._undercut = {
+            answer: self._decrease_outside_sets(found.x) for answer, found in self.usable.items()
+        }
 
     def comparison(self) -> Comparison:
         faults = [f"{answer.backend} {answer.error}" for answer in self.answers if answer.error]
@@ -92,7 +102,7 @@ class Judge:
         ]
         loose = [a.backend for a in self.usable if not a.gap <= SHARP * (self.size + self.floor)]
         if self.best is None and self.subproblem.value(self.subproblem.center) == np.inf:
-            loose = []  # none finds a point in the sets; the subproblems that prove a clash come next
+            loose = []  # none finds a point in the sets; the subproblems that prove them infeasible come next
         return Comparison(self.answers, faults + [fault for fault in checks if fault], loose)
 
     def false_bound(self, answer: Answer) -> str | None:
@@ -132,12 +142,12 @@ class Judge:
         )
 
     def _doubt(self, answer: Answer) -> float:
-        """How far an honest bound may be too high."""
+        """Return how far the bound of a correct backend may be too high, through its tolerances."""
         if self.usable[answer].exact_bound:
             return _ROUNDING * self.size + 1e-15 * self.floor
         return _SOLVER * (self.size + 0.01 * self.floor)
 
-    def _gain_outside_sets(self, x: Array) -> float:
+    def _decrease_outside_sets(self, x: Array) -> float:
         """How far q may be below its minimum at a point that uses the sets' tolerance."""
         subproblem = self.subproblem
         image = subproblem.inner + subproblem.jacobian @ (x - subproblem.center)
@@ -145,13 +155,13 @@ class Judge:
         if not used:
             return 0.0
         outer, own = _violations(subproblem.outer, image), _violations(subproblem.regularizer, x)
-        gains = [0.0]
+        decreases = [0.0]
         for found in self.usable.values():
             if found.multiplier is not None:
                 # The multipliers of h's sets balance the rest of the gradient.
                 pull = subproblem.slope + subproblem.jacobian.adjoint(found.multiplier)
-                gains.append(np.abs(found.multiplier) @ outer + np.abs(pull) @ own)
-        return used * _SOLVER * self.size + 2 * float(np.nan_to_num(gains, posinf=0.0).max())
+                decreases.append(np.abs(found.multiplier) @ outer + np.abs(pull) @ own)
+        return used * _SOLVER * self.size + 2 * float(np.nan_to_num(decreases, posinf=0.0).max())
 
 
 def _violations(function: BlockSum, v: Array) -> Array:

@@ -1,4 +1,4 @@
-"""`dc.testing.check_backend`."""
+"""`dc.testing.check_backend`, which tests whether a backend keeps the contract of `dcmodel.subproblem`."""
 
 import time
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from .. import _backends
 from .._options import check_positive
 from .._reading import read
 from ..subproblem import Accuracy, Backend, Subproblem
-from .comparison import Answer, Judge, ask, size_of
+from .comparison import Answer, AnswerTests, ask, size_of
 from .linearization import linearize
 from .specimens import specimens
 
@@ -72,7 +72,7 @@ class _Examiner:
         self.warm = None  # from the case before, whose sizes differ
 
     def breaches(self, subproblem: Subproblem) -> Iterator[str]:
-        """Those of the first call that has any."""
+        """Return the breaches of the contract in the first call that has any."""
         size, before = size_of(subproblem), _data(subproblem)
         reference = ask("the reference", _backends.load("conic"), subproblem, Accuracy(1e-10 * size))
         tight = Accuracy(self.gap * size)
@@ -85,7 +85,7 @@ class _Examiner:
         for call, (accuracy, warm) in calls.items():
             answer = ask(self.backend.name, self.backend, subproblem, accuracy, warm)
             faults = [
-                *Judge(subproblem, [answer, reference], 1.0).comparison().faults,
+                *AnswerTests(subproblem, [answer, reference], 1.0).comparison().faults,
                 *_shortfalls(answer, subproblem, accuracy),
             ]
             if _data(subproblem) != before:

@@ -1,4 +1,7 @@
-"""The bounds that Booleans put on other entries, as in w <= M * held, or through a count's switches."""
+"""The bounds that Booleans put on other entries, as in w ≤ M b, or through the switches of a count.
+
+We call such a pair of bounds a *gate*, and the Boolean that controls it its *keeper*.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +24,7 @@ class Gates:
 
     @classmethod
     def joined(cls, parts: list["Gates"], lower: Array, upper: Array, continuous: Array) -> "Gates":
-        """Within these bounds, one gate for each pair of entries: those that can pin a continuous one."""
+        """Within these bounds, one gate for each pair of entries: those that can fix a continuous one."""
         keys = np.concatenate([part.keepers * len(lower) + part.entries for part in parts])
         keys, places = np.unique(keys, return_inverse=True)
         keepers, entries = np.divmod(keys, len(lower))

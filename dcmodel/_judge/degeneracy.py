@@ -2,7 +2,7 @@
 
 A huge multiplier may come of a degenerate constraint, or only of a stiff one, such as a short line in a power
 grid. One subproblem tells them apart: a stiff constraint has the same multiplier at a point nearby. Only if
-the multipliers change there are the far dearer runs made that leave the point with the constraints relaxed.
+the multipliers change there are the costlier runs made that leave the point with the constraints relaxed.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,9 +18,8 @@ from .checker.stationarity import beats, constraint_weights, is_degenerate, near
 from .examination import Examination
 
 Relaxer = Callable[[Scaling], Iterator[Point]]
-"""A function that leaves a point with the constraints relaxed, and yields where each run ends with them
-restored.
-"""
+"""A function that leaves a point by runs with relaxed constraints. It restores the constraints, and yields
+the point at which each run then ends."""
 
 
 class Degeneracy:

@@ -28,7 +28,7 @@ from .program import Derivatives, SmoothProgram, Values
 from .scaling import PathScales, scales_at
 
 _FIRST_MU, _LAST_MU = 1e-2, 1e-8
-"""In scaled units. The last leaves about as much as the Newton system can resolve."""
+"""The first and the last μ, in scaled units. The last is about as small as the Newton system can resolve."""
 
 _SOLVED, _MU_FALL, _MU_POWER = 10.0, 0.2, 1.5
 """Once the optimality error is under the first multiple of μ, the next μ is min(0.2 μ, μ¹·⁵)."""
@@ -55,10 +55,10 @@ _CORRECTIONS, _CONTRACTION = 4, 0.99
 _SHORT, _LONG, _FAILURES = 1e-4, 1e-2, 2
 """The method gives up after more than two steps under the first length, with none over the second between."""
 
-_WINDOW, _LEAST_GAIN = 20, 1e-4
+_WINDOW, _LEAST_DECREASE = 20, 1e-4
 """It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
 
-_MENDED = 0.01
+_OF_FIRST_VIOLATION = 0.01
 """An end with more than this share of the first violation is stuck, unless a projected step explains it."""
 
 _MOST_WINDOWS = 150
@@ -110,7 +110,7 @@ def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
                 break
             if path.rescalings - rescalings == _WINDOW and path.is_at_last_mu:
                 break  # It is feasible, and has far to go. The steps of iLPA lengthen, and these would not.
-    is_stuck = path.violation(path.iterate) > max(_MENDED * first, _PROJECTED_VIOLATION)
+    is_stuck = path.violation(path.iterate) > max(_OF_FIRST_VIOLATION * first, _PROJECTED_VIOLATION)
     return End(path.iterate.x[:size], path.has_converged, path.iterations, is_stuck)
 
 
@@ -166,10 +166,10 @@ class _Path:
         return True
 
     def has_advanced(self, before: _Iterate, mu: float) -> bool:
-        """Since the path was at this iterate, with this μ."""
+        """Return whether the path has made progress since it was at this iterate, with this μ."""
         old, new = self._pair(before, mu), self._pair(self.iterate, mu)
-        is_mending = mu / self._scales.objective < new.violation < old.violation / 2
-        return self.mu < mu / 2 or is_mending or new.objective < old.objective - _LEAST_GAIN
+        nears_feasibility = mu / self._scales.objective < new.violation < old.violation / 2
+        return self.mu < mu / 2 or nears_feasibility or new.objective < old.objective - _LEAST_DECREASE
 
     def _set_scaling(self, scales: PathScales) -> None:
         self._scales = scales
@@ -186,7 +186,7 @@ class _Path:
             self._filter.clear()
 
     def _lower_mu(self, gradient: Array) -> bool:
-        """For as long as the barrier problem is solved. False if it is solved for the last μ, or is NaN."""
+        """Lower μ while the barrier problem is solved. Return False after the last μ, or on a NaN."""
         scales, unit, z = self._scales, self._scales.objective, self._z
         sizes = np.abs(self._y) @ scales.rows[: self._equations] + z @ self._slack_scales
         dual_unit = max(unit, sizes / (_LARGE_MULTIPLIER * (len(self._y) + len(z))))
@@ -249,7 +249,10 @@ class _Path:
     def _corrected(
         self, gradient: Array, trial: _Iterate, length: float, is_accepted: Callable[[_Iterate], bool]
     ) -> tuple[_Iterate, _Direction, float] | None:
-        """A step that raised the violation is solved again, with the residual at its end added."""
+        """Apply second-order corrections to a step that raised the violation.
+
+        Each solves for the step again, with the constraints' residual at its end added.
+        """
         residual, violation = self.iterate.residual, self.violation(trial)
         if not self.violation(self.iterate) <= violation < np.inf or not violation:
             return None
