@@ -108,9 +108,7 @@ class AnswerTests:
     def false_bound(self, answer: Answer) -> str | None:
         for other in self.usable:
             if self.usable[answer].infeasible and np.isfinite(other.q) and not self._undercut[other]:
-                return (
-                    f"{answer.backend} says that the sets clash, but the point of {other.backend} is in them"
-                )
+                return f"{answer.backend} finds no point in the sets, but {other.backend} has one"
             excess = answer.q_lb - other.q
             if excess > self._doubt(answer) + self._undercut[other]:
                 return (

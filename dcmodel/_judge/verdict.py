@@ -45,9 +45,7 @@ class Verdict:
     is_degenerate: bool = False
     """Whether the constraints had to be relaxed to decide."""
     refine: Callable[[], Point | None] = lambda: None
-    """If the slopes did not cancel, this searches for a point with smaller ones that is no worse but for
-    rounding.
-    """
+    """If the slopes did not cancel, this searches for a point that has smaller ones and is no worse."""
 
     @property
     def is_stationary(self) -> bool:

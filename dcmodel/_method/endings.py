@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._judge import Verdict
+from .._plurals import noun_for
 from .._result import Status
 from .._types import Array
 
@@ -59,7 +60,7 @@ class AtRest(Ended):
 def stationary(verdict: Verdict, rough_tol: float | None = None, is_convex: bool = False) -> Ended:
     assert verdict.prediction is not None
     decrease, gamma = verdict.prediction.decrease, verdict.prediction.gamma
-    bound = f"The local model can gain at most {decrease:.2g} at γ = {gamma:.2g}"
+    bound = f"The local model predicts a decrease of at most {decrease:.2g} at γ = {gamma:.2g}"
     rounding = f", which meets tol={rough_tol:g}; rounding allows no more descent" if rough_tol else ""
     degenerate = f" {DEGENERATE}" if verdict.is_degenerate else ""
     kinks = (
@@ -72,7 +73,8 @@ def stationary(verdict: Verdict, rough_tol: float | None = None, is_convex: bool
 
 
 def out_of_steps(steps: int) -> Ended:
-    return Stopped("iteration_limit", f"Not stationary after {steps} steps.", " Or raise max_iter or tol.")
+    cause = f"Not stationary after {steps} {noun_for(steps, 'step')}."
+    return Stopped("iteration_limit", cause, " Or raise max_iter or tol.")
 
 
 def out_of_time() -> Ended:

@@ -49,7 +49,7 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
 def _has_more_nonzeros(matrix: Array, count: float) -> bool:
     """An eighth of a dense matrix is enough to show that, and spares a pass over the rest."""
     stored = matrix.T if matrix.flags.f_contiguous else matrix
-    return np.count_nonzero(stored[: len(stored) // 8]) > count or np.count_nonzero(matrix) > count
+    return any(np.count_nonzero(part) > count for part in (stored[: len(stored) // 8], matrix))
 
 
 def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:

@@ -58,7 +58,5 @@ def test_the_forward_pass_agrees_with_differences(count):
     model, x = read(cp.Problem(cp.Minimize(cp.sum_squares(curve - 1)))).model, np.array([1.0, 0.5, -0.3, 2.0])
     found = ForwardPass(model.tape, model.weights).jacobians(model.at(x).evaluation)
     for slot in model.weights:
-        ahead, behind = (
-            [model.at(x + h * e).evaluation.arguments[slot] for e in np.eye(4)] for h in (1e-6, -1e-6)
-        )
-        assert found[slot] == pytest.approx(np.subtract(ahead, behind).T / 2e-6, rel=1e-6, abs=1e-6)
+        ends = [[model.at(x + h * e).evaluation.arguments[slot] for e in np.eye(4)] for h in (1e-6, -1e-6)]
+        assert found[slot] == pytest.approx(np.subtract(*ends).T / 2e-6, rel=1e-6, abs=1e-6)

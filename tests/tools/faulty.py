@@ -35,7 +35,7 @@ LIES = {
     "NaN bound": (lambda p, s: replace(s, q_lb=np.nan), "faulty returned NaN"),
     "wrong shape": (lambda p, s: replace(s, x=s.x[1:]), "shape"),
     "no solution": (lambda p, s: None, "not a dc.Solution"),
-    "false clash": (lambda p, s: replace(s, infeasible=True), "sets clash"),
+    "false clash": (lambda p, s: replace(s, infeasible=True), "no point in the sets"),
     "exception": (_crash, "RuntimeError: out of memory"),
 }
 """Each with words that the report must hold."""
