@@ -18,14 +18,14 @@ _METHODS = ("auto", "dppasn", "printed")
 
 
 class States(NamedTuple):
-    """Each method's own state, as one run may use both."""
+    """The warm start of each method. They are kept apart, since one run may use several methods."""
 
     quadratic: Any = None
     proximal_point: Any = None
     printed: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return States, (None, self.proximal_point, self.printed)  # a factorisation cannot be pickled
+        return States, (None, self.proximal_point, self.printed)  # A factorisation cannot be pickled.
 
 
 class DppasnBackend(Backend):
@@ -57,11 +57,11 @@ class DppasnBackend(Backend):
 
     name = "dppasn"
     takes_curvature = True
-    method = "auto"  # also for a backend that was pickled without one
+    method = "auto"  # This default serves a backend that was pickled without a method.
 
     def __init__(self, max_iter: int | str = 400, method: str = "auto") -> None:
         if isinstance(max_iter, str) and not max_iter.strip().isdecimal() and method == "auto":
-            method = max_iter  # the text after a backend string's colon is the first argument
+            method = max_iter  # The text after the colon of a backend string arrives as the first argument.
             max_iter = 400
         if method not in _METHODS:
             raise ValueError(f"Unknown method {method!r}. Known: {', '.join(_METHODS)}.")
@@ -83,7 +83,10 @@ class DppasnBackend(Backend):
         return self._solve(subproblem, accuracy, warm)
 
     def _on_rows(self, accuracy: Accuracy, warm: States, part: Subproblem, rows: Any) -> Solution:
-        """dPPASN's multipliers carry over row by row. The quadratic solver starts afresh."""
+        """Solve `part`, which has only those rows of the subproblem that the mask `rows` selects.
+
+        dPPASN's multipliers carry over row by row. The quadratic solver starts afresh.
+        """
         state = warm.proximal_point
         is_for_these = state is not None and len(state.outer) == len(rows)
         start = States(None, state._replace(outer=state.outer[rows]) if is_for_these else None)
@@ -95,6 +98,7 @@ class DppasnBackend(Backend):
         return replace(found, warm=States(None, state))
 
     def _solve(self, subproblem: Subproblem, accuracy: Accuracy, warm: States) -> Solution:
+        """Pass the subproblem to the method that suits it, and keep that method's warm start."""
         with np.errstate(all="ignore"):
             if self.method == "auto" and subproblem.curvature is not None and quadratic.can_lower(subproblem):
                 found = quadratic.solve(subproblem, accuracy, warm.quadratic, self.max_iter)

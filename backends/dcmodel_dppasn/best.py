@@ -7,15 +7,20 @@ from dcmodel import Accuracy, Subproblem
 from .newton import Array, Candidate
 
 _PROGRESS = 0.8
-"""A proximal step makes progress if it leaves this share of the least gap so far."""
+"""A proximal step makes progress if it brings the gap under this fraction of the least gap so far."""
 _IDLE_ROUNDS, _ROUNDS_TO_FEASIBILITY = 10, 60
-"""The method stalls after so many proximal steps in a row without progress. It gets the second number
-while the gap is infinite, since that hides any progress towards the sets."""
+"""The method has stalled after this many proximal steps in a row without progress.
+
+The second number applies while the gap is infinite, since such a gap hides any progress towards feasibility.
+"""
 _EXCESS = 0.01
-"""The share of the sets' tolerance that an answer may use, so that many steps do not add up to all of it."""
+"""An answer may violate the constraint sets by this fraction of their tolerance, so that the violations of
+many steps do not add up to all of it."""
 
 
 class Best:
+    """The best x with its value q, the best dual bound q_lb with its multiplier, and the stopping tests."""
+
     def __init__(self, subproblem: Subproblem, accuracy: Accuracy) -> None:
         self.subproblem, self.accuracy = subproblem, accuracy
         self.x, self.q, self.q_lb = subproblem.center, np.inf, -np.inf
@@ -24,14 +29,18 @@ class Best:
 
     @property
     def allowance(self) -> float:
-        """The largest gap that could still turn out to be enough."""
+        """The largest gap that could still pass the accuracy test, given the current bound."""
         if self.accuracy.kappa is None or self.q_lb == -np.inf:
             return np.inf
         share = self.accuracy.kappa / (1 + self.accuracy.kappa)
         return max(self.accuracy.gap, share and share * (self.accuracy.objective - self.q_lb))
 
     def consider(self, candidate: Candidate) -> None:
-        """With sets, the later point is the better: an earlier one may owe its value to their tolerance."""
+        """Keep the candidate's point and its bound, each if it is the better one.
+
+        If ϑ1 has constraint sets, a later point of finite value always counts as better. An earlier one may
+        owe its lower value to a violation within the sets' tolerance.
+        """
         if candidate.q <= self.q or (np.isfinite(candidate.q) and candidate.excess is not None):
             self.x, self.q, self._excess = candidate.x, candidate.q, candidate.excess or 0.0
         if candidate.q_lb > self.q_lb:

@@ -21,6 +21,7 @@ class Envelope:
     """The envelope and its derivatives at v = origin + length · direction."""
 
     def __init__(self, function: BlockSum, step: Any, origin: Array, length: Any, direction: Array) -> None:
+        """Evaluate the prox (`nearest`), the gradient, and the derivative along `direction` (`slope`)."""
         self.function, self.step = function, step
         self.v, self.nearest, self.gradient, self.slope = function.in_pieces(
             _evaluate, step, origin, length, direction
@@ -34,14 +35,18 @@ class Envelope:
         return float(self.function.in_pieces(_value, self.step, self.nearest, self.gradient)[0])
 
     def distance(self, multiplier: Array) -> float:
-        """Σ step · (gradient − multiplier)²: the gradient is the next multiplier."""
+        """Return Σ step · (gradient − multiplier)², the squared change of the multiplier in a proximal step.
+
+        The envelope's gradient is the next multiplier.
+        """
         return float(self.function.in_pieces(_distance, self.step, self.gradient, multiplier)[0])
 
     def hessian(self, shift: Any, caution: float) -> BlockMatrix:
-        """A generalised Hessian, plus the diagonal `shift`.
+        """Return a generalised Hessian (I − J) / step, for the prox's Jacobian J, plus the diagonal `shift`.
 
-        Beyond a kink the Hessian is zero, and Newton steps overshoot. So no eigenvalue is left under
-        `caution` times the secant gradient/v, which at caution 1 makes this reweighted least squares.
+        Away from a kink the Hessian is zero, and Newton steps overshoot. So each eigenvalue is raised to at
+        least `caution` times the secant slope |gradient| / |v|. A caution of 0 gives Newton's method, and a
+        caution of 1 gives iteratively reweighted least squares.
         """
         directions: list[Any] = []
         rotated: list[Any] = []
@@ -49,7 +54,7 @@ class Envelope:
         def diagonal(function: BlockSum, step: Any, v: Array, gradient: Array, shift: Any) -> tuple[Array]:
             least = caution and caution * _secant(function, step, v, gradient)
             matrix = function.prox_jacobian(v, step).map(_curvature, step, least, shift)
-            directions.extend(matrix.directions)  # a function that goes in pieces has none
+            directions.extend(matrix.directions)  # These lists stay empty if `in_pieces` splits the function.
             rotated.extend(matrix.rotated)
             return (matrix.diagonal,)
 
@@ -77,6 +82,7 @@ def _distance(function: BlockSum, step: Any, gradient: Array, multiplier: Array)
 
 
 def _secant(function: BlockSum, step: Any, v: Array, gradient: Array) -> Array:
+    """Return the secant slope |gradient| / |v|, at most 1 / step and equal on entries that are coupled."""
     slopes = function.level(np.abs(gradient))
     return slopes / np.maximum(function.level(np.abs(v)), slopes * step + 1e-300)
 

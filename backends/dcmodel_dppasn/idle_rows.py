@@ -1,8 +1,9 @@
-"""Rows of a large subproblem on which ϑ1 is likely to stay linear, and which are left out of the solve.
+"""Solving a large subproblem without its *idle* rows, on which ϑ1 is likely to stay linear.
 
-They are those of terms without weight, of inequalities with room, and of maxima with a clear winner. Their
-tangent joins the slope u. That only lowers q, so the dual value holds for the whole subproblem too. The point
-is valued in the whole subproblem, so a wrong guess costs time and nothing else.
+A row is idle if its term has zero weight, if it is an inequality that is far from active, or if it belongs to
+a maximum in which one entry clearly leads. On these rows ϑ1 is replaced by its tangent, which joins the slope
+u. That can only lower q, so the dual bound holds for the whole subproblem too. The answer is evaluated in the
+whole subproblem, so a wrong guess costs only time.
 """
 
 from collections.abc import Callable
@@ -20,19 +21,22 @@ _FEWEST_ROWS = 5_000
 """With fewer rows, taking some out costs more than it saves."""
 
 _MOST_KEPT = 0.5
-"""Rows are left out only if no more than this share stays."""
+"""Rows are left out only if at most this fraction of all rows remains."""
 
 _ROOM = 0.01
-"""A row has room if it is away from its kink by this share of its change over a typical move."""
+"""A row is idle if its distance from its kink exceeds this fraction of its change over a typical step."""
 
 _ROUNDS = 3
-"""So often, the rows that lack room at the answer are put back, before all rows are."""
+"""The most solves. After each, the rows that are not idle at the answer are put back."""
 
 
 def without_idle_rows(
     whole: Subproblem, accuracy: Accuracy, solve: Callable[[Subproblem, Array], Solution]
 ) -> Solution | None:
-    """`solve` gets a smaller subproblem and the mask of its rows. None if that gives no accurate answer."""
+    """Solve the subproblem without its idle rows, or return None if that gives no accurate answer.
+
+    The function `solve` is called with the smaller subproblem and the mask of the rows that it keeps.
+    """
     if len(whole.inner) < _FEWEST_ROWS or not whole.jacobian.stored or whole.outer.box is not None:
         return None
     kept, iterations = _needed_at(whole, whole.inner), 0
@@ -60,7 +64,7 @@ def without_idle_rows(
 
 
 def _needed_at(whole: Subproblem, rows: Array) -> Array:
-    """A mask of the rows that are not idle, if c + A d has these values."""
+    """Return a mask of the rows that are not idle when c + A d has the values `rows`."""
     needed = np.ones(len(rows), dtype=bool)
     for term in whole.outer.terms:
         is_needed = np.asarray(term.weight) > 0
@@ -72,7 +76,11 @@ def _needed_at(whole: Subproblem, rows: Array) -> Array:
 
 
 def _room(term: Any, center: Array, rows: Array) -> Array | None:
-    """How far each group is inside its piece at the center. None for a function that is not known here."""
+    """Return how far each group's values lie inside the linear piece that is active at the center.
+
+    That is the distance to the nearer bound of a box, or the lead of the entry of a maximum that is largest
+    at the center. For any other function the result is None.
+    """
     function, values = term.function, term.take(rows)
     if term.scale is not None or not type(function).__module__.startswith("dcmodel."):
         return None
@@ -85,7 +93,7 @@ def _room(term: Any, center: Array, rows: Array) -> Array | None:
 
 
 def _with_rows(whole: Subproblem, kept: Array, slopes: Array) -> Subproblem:
-    """`slopes` is the gradient of ϑ1 on the other rows."""
+    """Return the subproblem on the rows `kept`. On the others, ϑ1 is linear with the gradient `slopes`."""
     curvature, outer, inner = whole.curvature, whole.outer.restrict(kept), whole.inner[kept]
     is_tilted = slopes.any()
     return replace(
@@ -95,7 +103,7 @@ def _with_rows(whole: Subproblem, kept: Array, slopes: Array) -> Subproblem:
         outer=outer,
         slope=whole.slope + whole.jacobian.adjoint(slopes) if is_tilted else whole.slope,
         alpha=whole.alpha[kept] if isinstance(whole.alpha, np.ndarray) else whole.alpha,
-        constant=whole.constant + float(slopes @ whole.inner),  # a maximum is its slope times its argument
+        constant=whole.constant + float(slopes @ whole.inner),  # A maximum equals ⟨subgradient, argument⟩.
         curvature=curvature and Curvature(curvature.matrix, curvature.weights[kept], worth=curvature.worth),
         guess=None if whole.guess is None else whole.guess[kept],
     )

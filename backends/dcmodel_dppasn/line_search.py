@@ -8,16 +8,21 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 _LEVEL = 0.01
-"""Up to this fraction of the first slope's size, the function has surely fallen, so no value is needed."""
+"""If φ′(1) is at most this fraction of |φ′(0)|, φ is taken to have fallen, and its value is not computed."""
 _STRAIGHT = 0.1
-"""A stretch over which the slope changes by less than this share is straight."""
+"""φ counts as linear between two trials if its slope changes by less than this fraction."""
 _TRIALS, _NARROWEST = 40, 1e-14
-"""The search ends after so many trials, or where its bracket is only rounding."""
+"""The search ends after this many trials, or when the bracket's relative width is down to rounding error."""
 _FALLBACK = 0.1
-"""The share of the bracket to try if rounding has spoilt the guess: Newton steps tend to be far too long."""
+"""If rounding has spoilt the interpolation, the next trial is at this fraction of the bracket.
+
+The fraction is small because Newton steps tend to be far too long.
+"""
 
 
 class OnLine(Protocol):
+    """A trial of the search: the step length t, the slope φ′(t) and the value φ(t)."""
+
     @property
     def length(self) -> float: ...
     @property
@@ -50,13 +55,15 @@ def search(origin: Spot, at: Callable[[float], Spot], flatness: float) -> Spot:
 
 
 def _guess(low: OnLine, high: OnLine, straight: bool) -> float:
-    """Take the slope to rise in one ramp, centred where the two tangents meet.
+    """Estimate the zero of φ′ between the two ends of the bracket.
 
-    The ramp is as wide as fits, which is exact for a parabola, or has no width after a `straight` stretch.
+    φ′ is modelled as constant, then rising linearly, then constant again. The rise is centred where the
+    tangents at the two ends meet. It is as wide as the bracket allows, which is exact for a parabola. If
+    `straight` says that φ was linear between the last trials, the rise is a jump instead.
     """
     width, rise = high.length - low.length, high.slope - low.slope
     corner = (high.slope * width - (high.value - low.value)) / rise
-    if not 0 < corner < width:  # rounding has spoilt the values
+    if not 0 < corner < width:  # Rounding has spoilt the values.
         corner = width / 2
     half = 0.0 if straight else min(corner, width - corner)
     offset = corner + half * (-2 * low.slope / rise - 1)

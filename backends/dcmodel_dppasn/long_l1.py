@@ -13,7 +13,8 @@ Array = NDArray[Any]
 
 
 class LongL1(Envelope):
-    """For one term weight · ‖·‖₁ and a float step. It does not keep `nearest`."""
+    """The envelope of a single term weight · ‖·‖₁ with a scalar step. It does not store
+    the prox, `nearest`."""
 
     def __init__(
         self, function: BlockSum, step: float, origin: Array, length: float, direction: Array
@@ -35,6 +36,7 @@ class LongL1(Envelope):
 def _evaluate(
     weight: float, step: float, origin: Array, length: float, direction: Array, v: Array, gradient: Array
 ) -> tuple[float, float]:
+    """Fill `v` and `gradient`, and return the envelope's derivative along `direction` and its value."""
     slope = value = 0.0
     for i in range(len(v)):
         here = origin[i] + length * direction[i]
@@ -49,6 +51,7 @@ def _evaluate(
 def _curvatures(
     weight: float, step: float, v: Array, caution: float, shift: float, out: Array
 ) -> tuple[float]:
+    """Fill `out` with the diagonal of the matrix that `Envelope.hessian` describes."""
     for i in range(len(v)):
         size = abs(v[i])
         out[i] = shift + (1 / step if size < weight * step else caution * weight / max(size, 1e-300))

@@ -20,15 +20,21 @@ _LEAST_ORDER_RATIO = 5
 """The order of A must be this many times that, or a factorisation costs hardly more."""
 
 _ROUNDING = 1e-14
-"""A singular value under this share of the largest is rounding error."""
+"""A singular value under this fraction of the largest is taken to be rounding error."""
 
 
 class LowRank(NamedTuple):
+    """The factors of A = L Qᵀ, where L is `left` and Q is `basis`."""
+
     left: Array
     basis: Array
 
     def solve(self, outer: BlockMatrix, own: Array, right: Array) -> Array:
-        """`outer` is W and `own` the diagonal V. With V^(−1/2) Q = U T, the matrix is I + U S Uᵀ."""
+        """Solve (Aᵀ W A + V) d = right, where `outer` is W and `own` is the diagonal of V.
+
+        Take the QR factorisation V^(−1/2) Q = U T. Scaled by V^(−1/2) on both sides, the system's matrix is
+        I + U S Uᵀ with S = T Lᵀ W L Tᵀ. An eigendecomposition of the small matrix S inverts it.
+        """
         roots = np.sqrt(own)
         span, triangle = np.linalg.qr(self.basis / roots[:, None])
         images = triangle @ self.left.T
@@ -36,12 +42,13 @@ class LowRank(NamedTuple):
         span, scaled = span @ vectors, right / roots
         along = scaled @ span
         across = scaled - span @ along
-        across -= span @ (across @ span)  # Its rounding error would swamp the short part along the span.
+        # Project twice, or the rounding error would swamp the solution's small part along the span.
+        across -= span @ (across @ span)
         return (across + span @ (along / (1 + np.maximum(values, 0.0)))) / roots
 
 
 def low_rank_form(matrix: Any) -> LowRank | None:
-    """None unless the matrix is dense and large, and of a low rank to within rounding."""
+    """Factorise the matrix by a random sketch. Return None unless it is dense, large and of low rank."""
     if not isinstance(matrix, np.ndarray) or min(matrix.shape) < _LEAST_ORDER_RATIO * _SKETCH:
         return None
     sketch = np.random.default_rng(0).standard_normal((_SKETCH, len(matrix))) @ matrix

@@ -1,6 +1,12 @@
-"""Algorithm A.1: semismooth Newton steps on the smoothed subproblem.
+"""Algorithm A.1 of the paper: semismooth Newton steps on the smoothed subproblem.
 
-φ(d) = envelope of ϑ1 at c + A d + τζ  +  envelope of h at xᵏ + d + ρη  +  ⟨u, d⟩ + γ/2 ‖d‖² + α/2 ‖A d‖²
+One proximal step on the dual, from the multipliers ζ and η, minimises
+
+    φ(d) = e₁(c + A d + τζ) + e₂(xᵏ + d + ρη) + ⟨u, d⟩ + γ/2 ‖d‖² + α/2 ‖A d‖².
+
+Here e₁ and e₂ are the Moreau envelopes of ϑ1 and h, with the parameters τ and ρ. Both parameters are
+proportional to the *smoothing level* θ (`smoothing.py`). A smaller θ makes the proximal steps converge
+faster, and φ harder to minimise. The *error* of an iterate is ‖∇φ‖² / γ.
 """
 
 from dataclasses import dataclass
@@ -20,34 +26,38 @@ from .systems import NewtonSystem
 Array = NDArray[Any]
 
 _SHARPER, _A_LITTLE_SHARPER, SMOOTHER, _MUCH_SMOOTHER = 0.1, 0.3, 10.0, 100.0
-"""The factors for θ: after a quick proximal step, a fair one, one that rounding ended, and a failed one."""
+"""The factors by which θ changes after a proximal step that was quick, that was fairly quick, that was ended
+by rounding error, and that failed."""
 _QUICK, _FAIR, _FAILED = 3, 8, 40
-"""The Newton steps by which a proximal step counts as each of those."""
+"""A proximal step is quick, or fairly quick, up to these numbers of Newton steps. It fails at the third."""
 _GAP_SHARE = 0.3
-"""A gradient that costs the bound this share of the gap is small, however little the multipliers moved."""
+"""An error under this fraction of the wanted gap is small enough, however little the multipliers moved."""
 _ROUNDINGS = 100.0
-"""A gradient that has stopped halving within this many times its rounding error will not get smaller."""
+"""If the error no longer halves, and is within this factor of its rounding error, it will not get smaller."""
 _FIRST_CAUTION, _RENEWED_CAUTION = 0.3, 0.1
-"""The share of reweighted least squares in the Hessian at first, and at least after a proximal step."""
+"""The first `caution` of `Envelope.hessian`, and the least to which it is reset after a proximal step."""
 _BOLDER, _WARIER = 0.3, 4.0
-"""The factors for that share after a full step, and after one of under a half."""
+"""The factors by which the caution changes after a full step, and after a step of at most half the length."""
 _TIGHT_SEARCH, _LOOSE_SEARCH = 0.1, 0.4
-"""The share of its first slope at which a search ends: tight only where its trials cost next to nothing."""
+"""The line search ends at this fraction of its first slope. The tight value is for tiny systems, where trials
+cost next to nothing."""
 _COMPILED_FROM = 50_000
-"""The rows from which a kernel for the ℓ1 norm repays loading Numba."""
+"""From this many rows on, the compiled kernel for the ℓ1 norm repays the time to load Numba."""
 
 
 class Candidate(NamedTuple):
+    """A point with its value, and a multiplier with its dual bound."""
+
     x: Array
     q: float
     q_lb: float
     multiplier: Array
-    excess: float | None  # how much of the sets' tolerance x uses; None if ϑ1 has no sets
+    excess: float | None  # The violation of ϑ1's sets over their tolerance, or None if it has no sets.
 
 
 @dataclass
 class Spot:
-    """φ at some length along a Newton direction."""
+    """A trial of the line search: φ and its slope at some step length along a Newton direction."""
 
     length: float
     slope: float
@@ -61,25 +71,32 @@ class Spot:
 
 
 class Newton:
+    """The state of Newton's method on φ. The iterate d is `step`, and A d is `image`."""
+
     def __init__(self, smoothing: Smoothing, zeta: Array, eta: Array, theta: float, direct: bool) -> None:
         self.subproblem, self.smoothing, self.steps = smoothing.subproblem, smoothing, 0
         self.system = NewtonSystem(self.subproblem.jacobian, direct)
         self.step, self.image = np.zeros(len(eta)), np.zeros(len(zeta))
         self.caution = 0.0 if self.system.is_tiny else _FIRST_CAUTION
         self.longest = 0
-        """The most steps that one proximal step has taken."""
+        """The most Newton steps that any one proximal step has taken."""
         self._smooth(zeta, eta, theta)
 
     def multipliers(self) -> tuple[Array, Array]:
+        """Return the next ζ and η, which are the gradients of the two envelopes."""
         return self.outer.gradient, self.regularizer.gradient
 
     def advance(self, theta: float, converged: bool) -> None:
-        """The proximal step on the dual; or, if Newton gave up, a fresh try with more smoothing."""
+        """Begin the next proximal step at the level θ. The multipliers are updated only if `converged`."""
         self.caution = self.caution and max(self.caution, _RENEWED_CAUTION)
         self._smooth(*(self.multipliers() if converged else (self._zeta, self._eta)), theta)
 
     def iterate(self, gap: float) -> float | None:
-        """Take one Newton step. Return θ's factor once φ's error is small beside the multipliers' change."""
+        """Take one Newton step. Return the factor for θ if this ends the proximal step, and otherwise None.
+
+        The proximal step ends once the error is small beside the change of the multipliers, or beside the
+        wanted `gap`. It also ends if Newton's method makes no more progress.
+        """
         hessians = (
             self.outer.hessian(self.subproblem.alpha, self.caution),
             self.regularizer.hessian(self.subproblem.gamma, self.caution),
@@ -101,6 +118,7 @@ class Newton:
         return _MUCH_SMOOTHER if count >= _FAILED else None
 
     def candidate(self) -> Candidate:
+        """Return the point x that the prox of h gives, its value, and the current dual bound."""
         subproblem, x = self.subproblem, self.regularizer.nearest
         excess = None
         if subproblem.outer.has_sets:
@@ -110,6 +128,7 @@ class Newton:
         )
 
     def _smooth(self, zeta: Array, eta: Array, theta: float) -> None:
+        """Set up φ for these multipliers and this smoothing level, at the current d."""
         subproblem = self.subproblem
         inner, x = self._combine(subproblem.inner, 1.0), subproblem.center + self.step
         tau, rho = self.smoothing.steps(theta, inner, x)
@@ -119,11 +138,12 @@ class Newton:
         self._differentiate()
 
     def _combine(self, origin: Array, factor: Any, image: Array | None = None) -> Array:
-        """origin + factor · image, the image being A d unless one is given."""
+        """Return origin + factor · image, where the image is A d unless one is given."""
         image = self.image if image is None else image
         return self.subproblem.outer.in_pieces(lambda _, a, b, c: (a + b * c,), origin, factor, image)[0]
 
     def _differentiate(self) -> None:
+        """Compute ∇φ, the error, and the subproblem's multiplier ∇e₁ + α A d."""
         subproblem = self.subproblem
         self._multiplier = self._combine(self.outer.gradient, subproblem.alpha)
         self._adjoint = subproblem.jacobian.adjoint(self._multiplier)
@@ -131,10 +151,14 @@ class Newton:
             self._adjoint + self.regularizer.gradient + subproblem.slope + subproblem.gamma * self.step
         )
         self.error = weighted_square(self.gradient, 1.0 / subproblem.gamma)
-        """Twice what the gradient costs the bound."""
+        """‖∇φ‖² / γ, which is twice what the nonzero gradient takes off the dual bound."""
 
     def _search(self, direction: Array, slope: float) -> bool:
-        """Take the step. False if the slope jumps over zero: φ is smooth, so only rounding can do that."""
+        """Search along the direction and take the step. Return False if the search fails.
+
+        It fails if it finds no step, or if the slope jumps over zero. Since φ is smooth, only rounding error
+        can cause such a jump.
+        """
         subproblem, image = self.subproblem, self.subproblem.jacobian @ direction
         linear, bend = subproblem.outer.in_pieces(_products, subproblem.alpha, image, self.image)
         linear += float((subproblem.slope + subproblem.gamma * self.step) @ direction)
@@ -162,6 +186,7 @@ class Newton:
 
 
 def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:
+    """Return the class for ϑ1's envelope: `LongL1` for one long, plain ℓ1 norm, and otherwise `Envelope`."""
     outer = subproblem.outer
     if len(outer.terms) != 1:
         return Envelope
@@ -178,5 +203,6 @@ def _kind_of_envelope(subproblem: Subproblem, tau: Any) -> type[Envelope]:
 
 
 def _products(_: BlockSum, alpha: Any, direction: Array, image: Array) -> tuple[float, float]:
+    """Return ⟨α direction, image⟩ and ⟨α direction, direction⟩, which give the α term along a line."""
     weighted = alpha * direction
     return float(weighted @ image), float(weighted @ direction)

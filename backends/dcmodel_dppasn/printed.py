@@ -28,10 +28,10 @@ _ETA, _BETA, _SIGMA, _C1, _C2 = 0.1, 0.5, 0.5, 1e-4, 0.49
 """η, β, ς, c₁ and c₂ of Algorithm A.1, which asks for 0 < c₁ < c₂ < 1/2."""
 
 _ROUNDING = 1e-14
-"""The share of Ψ, or of a residual of CG, that is taken to be rounding."""
+"""The relative size at which a change of Ψ, or a residual of conjugate gradients, is only rounding error."""
 
 _MOST_HALVINGS = 60
-"""After so many, the step is lost in the rounding of ζ."""
+"""After this many halvings, the step is lost in the rounding error of ζ."""
 
 
 class _Dual:
@@ -95,7 +95,10 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Array | None, max_it
 
 
 def _semismooth_newton(at: _Dual, delta: float, most: int, accuracy: Accuracy) -> tuple[_Dual, int]:
-    """Algorithm A.1, until ‖∇Ψ̃(ζ)‖ ≤ δ τ ‖ζ − ζˡ‖ as in the theorem on Algorithm A. It counts its steps."""
+    """Run Algorithm A.1, and return its last iterate and the number of its steps.
+
+    It stops once ‖∇Ψ̃(ζ)‖ ≤ δ τ ‖ζ − ζˡ‖, which is the test in the paper's theorem on Algorithm A.
+    """
 
     def watch_the_clock(_: Array) -> None:
         if accuracy.seconds_left <= 0:

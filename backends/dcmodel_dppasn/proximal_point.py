@@ -1,7 +1,9 @@
-"""Algorithm A: proximal steps on the dual, until the gap is small enough.
+"""Algorithm A of the paper: proximal steps on the dual, until the gap is small enough.
 
-A proximal step on ζ with parameter τ is one minimisation of the primal with ϑ1 replaced by its Moreau
-envelope. h is treated alike, with a multiplier η, so the Newton method runs on a smooth function of x.
+A proximal step on ζ with the parameter τ amounts to one minimisation of the primal, with ϑ1 replaced by
+its Moreau envelope. This is the augmented Lagrangian method. The function h is treated alike, with a
+multiplier η, so Newton's method runs on a smooth function of x (`newton.py`). The level θ sets how much
+the envelopes smooth (`smoothing.py`).
 """
 
 from dataclasses import replace
@@ -18,20 +20,23 @@ from .reduction import Reduction, first_working_set, nearest, widened
 from .smoothing import Smoothing
 
 _LABOURED = 2
-"""More Newton steps than this for one proximal step say that the smoothing was too sharp."""
+"""If a proximal step takes more Newton steps than this, there was too little smoothing."""
 _SOFTER, _SHARPER, _SOFTEST = 3.0, 0.3, 1e4
-"""The factors by which the smoothing changes from one subproblem to the next, and the most in all."""
+"""The factors by which `Warm.softness` rises or falls from one subproblem to the next, and
+its upper limit."""
 _NEARLY = 4.0
-"""A candidate is not worth its cost while the gradient spoils the bound by this many times the allowance."""
+"""A Newton iterate is not worth evaluating while its error exceeds this multiple of the acceptable gap."""
 
 
 class Warm(NamedTuple):
+    """What dPPASN carries from one subproblem to the next."""
+
     outer: NDArray[Any]  # ζ
     regularizer: NDArray[Any]  # η
     decrease: float = np.inf  # Φ − q_lb of the last subproblem
-    softness: float = 1.0  # how much of that decrease smoothing may cost
-    laboured: bool = False  # Newton has once needed several steps for one proximal step
-    direct: bool = False  # conjugate gradients have proved slower than a factorisation
+    softness: float = 1.0  # The first smoothing may shift the objective by this multiple of `decrease`.
+    laboured: bool = False  # Whether a proximal step has ever needed many Newton steps.
+    direct: bool = False  # Whether conjugate gradients have proved slower than a factorisation.
     adjoint: NDArray[Any] | None = None  # Aᵀζ, which ranks the columns of the next working set
 
     def after(self, newton: Newton, decrease: float, sharpened: bool) -> "Warm":
@@ -47,13 +52,14 @@ class Warm(NamedTuple):
 
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_iter: int) -> Solution:
-    if not len(subproblem.inner):  # with no ϑ1 the solution is one prox of h
+    """Solve a subproblem without curvature by dPPASN, on a subset of its variables where that pays."""
+    if not len(subproblem.inner):  # Without ϑ1, the solution is one prox of h.
         x = nearest(subproblem, subproblem.slope)
         return Solution(x, subproblem.value(x), subproblem.dual(np.zeros(0)), np.zeros(0), warm)
     rows, columns = subproblem.jacobian.shape
     if warm is None or len(warm.regularizer) != columns:
         warm = Warm(np.zeros(rows), np.zeros(columns))
-    elif len(warm.outer) != rows:  # rows come and go at the end
+    elif len(warm.outer) != rows:  # Rows are added and removed at the end.
         warm = warm._replace(outer=np.concatenate([warm.outer, np.zeros(rows)])[:rows])
     if subproblem.guess is not None:
         adjoint = subproblem.jacobian.adjoint(subproblem.guess)
@@ -75,7 +81,7 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, max_ite
 def _by_working_sets(
     whole: Subproblem, working: NDArray[Any], accuracy: Accuracy, warm: Warm, max_iter: int
 ) -> Solution:
-    """Solve on growing sets of columns, with the other entries fixed. The bound is over all the columns."""
+    """Solve on growing sets of variables, with the others fixed. The dual bound covers all the variables."""
     steps, adjoint = 0, warm.adjoint
     if adjoint is None:
         adjoint = whole.jacobian.adjoint(whole.outer.subgradient(whole.inner))
@@ -98,12 +104,13 @@ def _by_working_sets(
 
 
 def _eta(subproblem: Subproblem, adjoint: NDArray[Any]) -> NDArray[Any]:
-    """The multiplier of h that goes with a ζ."""
+    """Return the subgradient η of h at the x that minimises the Lagrangian, given Aᵀζ as `adjoint`."""
     pull = adjoint + subproblem.slope
     return subproblem.gamma * (subproblem.center - nearest(subproblem, pull)) - pull
 
 
 def _reduced(reduction: Reduction, accuracy: Accuracy, warm: Warm, max_iter: int) -> Solution:
+    """Solve the reduced subproblem, and expand x and η to all the variables."""
     warm = warm._replace(regularizer=reduction.take(warm.regularizer))
     found = _iterate(reduction.subproblem, accuracy, warm, max_iter)
     warm = found.warm._replace(regularizer=reduction.expand(found.warm.regularizer, 0.0))
@@ -111,6 +118,7 @@ def _reduced(reduction: Reduction, accuracy: Accuracy, warm: Warm, max_iter: int
 
 
 def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: int) -> Solution:
+    """Take Newton steps and proximal steps until the gap is small, progress stops, or a limit is reached."""
     smoothing = Smoothing(subproblem, accuracy.gap)
     theta = first = smoothing.first_theta(warm.softness * warm.decrease, warm.outer, warm.regularizer)
     newton = Newton(smoothing, warm.outer, warm.regularizer, theta, warm.direct)
@@ -119,7 +127,7 @@ def _iterate(subproblem: Subproblem, accuracy: Accuracy, warm: Warm, max_iter: i
     while True:
         factor = newton.iterate(accuracy.gap)
         last = newton.steps >= max_iter or accuracy.seconds_left <= 0
-        # A costly step gets a check of its own, unless the gradient alone would spoil the bound.
+        # Where Newton steps are costly, test each iterate, unless its error alone would spoil the bound.
         if (
             factor is not None
             or last

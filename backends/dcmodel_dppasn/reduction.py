@@ -1,4 +1,8 @@
-"""Variables that leave the subproblem: those whose columns of A are zero, and those that h holds still."""
+"""Taking variables out of a subproblem, to make it smaller.
+
+A variable can be left out if its column of A is zero. It can also be fixed for a while if it rests on a kink
+or a bound of h. The variables that are not fixed form the *working set*.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -13,17 +17,20 @@ Array = NDArray[Any]
 _FEWEST_VARIABLES = 500
 """With fewer variables, taking some out costs more than it saves."""
 _MOST_LIVE = 0.9
-"""Zero columns are dropped unless more than this share is left."""
+"""Zero columns are dropped only if less than this fraction of the columns remains."""
 _MOST_WORKING = 0.25
-"""A working set is copied and may need several solves, so it pays only under this share of the columns."""
+"""A working set is copied and may need several solves, so it pays only up to this fraction of the columns."""
 _FIRST_WORKING = 100
-"""So many columns cost next to nothing, so at least this many join at a time."""
+"""This many columns cost next to nothing, so at least this many may join the working set at a time."""
 _EAGER = 1.25
-"""Columns are ranked by this multiple of their pull, so that those which nearly move come next."""
+"""Columns are ranked with Aᵀζ + u enlarged by this factor, so that variables which nearly move come next."""
 
 
 class Reduction:
-    """The subproblem in the `live` entries, with the others at `settled`. None stands for all entries."""
+    """The subproblem in the variables of the mask `live`, with the others fixed at `settled`.
+
+    If `live` is None, all the variables are kept.
+    """
 
     def __init__(self, whole: Subproblem, live: Array | None = None, settled: Any = 0.0) -> None:
         self.subproblem, self.live, self.settled = whole, live, settled
@@ -67,12 +74,13 @@ class Reduction:
 
 
 def nearest(subproblem: Subproblem, pull: Array) -> Array:
-    """The x that D(ζ) has, where `pull` is Aᵀζ + u."""
+    """Return the x that minimises the Lagrangian, prox_{h/γ}(xᵏ − pull / γ), where `pull` is Aᵀζ + u."""
     return subproblem.regularizer.prox(subproblem.center - pull / subproblem.gamma, 1.0 / subproblem.gamma)
 
 
 def first_working_set(whole: Subproblem) -> Array | None:
-    """The entries that do not rest on a kink of h or on a bound; None unless they are few."""
+    """Return a mask of the variables that do not rest on a kink or a bound of h, or None unless
+    they are few."""
     h, center = whole.regularizer, whole.center
     if len(center) < _FEWEST_VARIABLES or not whole.jacobian.stored or whole.outer.has_sets:
         return None
@@ -85,7 +93,10 @@ def first_working_set(whole: Subproblem) -> Array | None:
 
 
 def widened(whole: Subproblem, working: Array, pull: Array) -> Array | None:
-    """With as many entries again, those that `pull` would move furthest; None once they are not few."""
+    """Return the working set enlarged to about twice its size, or None if it is then too large.
+
+    The variables that join are those which `pull`, that is Aᵀζ + u, would move furthest.
+    """
     urges = np.where(working, 0.0, whole.gamma * (nearest(whole, _EAGER * pull) - whole.center) ** 2)
     count = max(int(working.sum()), _FIRST_WORKING)
     joining, working = np.argpartition(-urges, count)[:count], working.copy()

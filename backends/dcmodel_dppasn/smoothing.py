@@ -15,25 +15,30 @@ Array = NDArray[Any]
 _ROUNDING = 2e-16
 """The relative error of one operation."""
 _SOFTEST = 0.3
-"""The largest first θ: with more, a proximal step would hardly move the multipliers."""
+"""The largest θ to start with. With a larger one, a proximal step would hardly move the multipliers."""
 _EMPTY_ROW = 1e-3
-"""A zero row of A has no curvature in the dual but 1/α, and gets this share of it."""
+"""A zero row of A has only the curvature 1/α in the dual. This fraction of it stands in for its diagonal."""
 _MARGIN = 30.0
-"""τ is large enough for rounding to cost the bound only the gap over this."""
+"""τ stays so large that rounding error lowers the bound by only the wanted gap divided by this number."""
 _LEAST_DECREASE = 1e-8
-"""The expected decrease is at least this fraction of what a move as long as x gives: half the digits."""
+"""The expected decrease is at least this fraction of the change over a step of the variables' own size.
+
+The fraction corresponds to half the digits of a float.
+"""
 _ALL_BUT = 1e-6
 """The relative change that smoothing may make to the curvature of a smooth term."""
 _HIGHEST_FLOOR = 1e-3
-"""The θ that rounding may ask for at most, however small the gap that is wanted."""
+"""The lower limit that rounding error puts on θ is at most this, however small the wanted gap is."""
 _SAMPLE = 10_000
-"""Entries enough for a mean size."""
+"""A sample of this many entries is enough to estimate their mean size."""
 
 
 class Smoothing:
-    """Both are θ times the diagonal of the dual Hessian, A γ⁻¹ Aᵀ and γ⁻¹, so θ has no units.
+    """The rule that turns the smoothing level θ into τ and ρ.
 
-    A multiplier is a difference divided by τ, so τ also stays large enough for rounding to spare the gap.
+    They are θ times the diagonals of the dual Hessian, A γ⁻¹ Aᵀ for τ and γ⁻¹ for ρ, so θ has no units. If A
+    has more rows than columns, ρ is also divided by their ratio. A multiplier is computed as a difference
+    divided by τ or ρ, so both have lower limits that keep its rounding error from spoiling the gap.
     """
 
     def __init__(self, subproblem: Subproblem, gap: float) -> None:
@@ -50,7 +55,8 @@ class Smoothing:
         self._share = _ROUNDING * np.sqrt(_MARGIN * (rows + columns) / max(gap, 1e-300))
 
     def first_theta(self, decrease: float, zeta: Array, eta: Array) -> float:
-        """Smoothing shifts the objective by up to Σ τζ² + Σ ρη²: match that to the expected decrease."""
+        """Return the θ at which Σ τζ² + Σ ρη², a bound on the smoothing error, equals
+        the expected decrease."""
         shift = weighted_square(zeta, self._tau) + weighted_square(eta, self._rho)
         if not shift > 0:
             return _SOFTEST
@@ -58,7 +64,7 @@ class Smoothing:
         return float(min(max(decrease, _LEAST_DECREASE * np.sqrt(shift * reach)) / shift, _SOFTEST))
 
     def steps(self, theta: float, inner: Array, x: Array) -> tuple[Any, Any]:
-        """τ and ρ, for these arguments of ϑ1 and h."""
+        """Return τ and ρ for the level θ, where `inner` and `x` are the arguments of ϑ1 and h."""
         tau, rho = (
             np.minimum(theta * self._tau, self._most_tau),
             np.minimum(theta * self._rho, self._most_rho),
@@ -68,13 +74,13 @@ class Smoothing:
         return np.maximum(tau, least_tau), np.maximum(rho, least_rho)
 
     def rounding(self, outer: Envelope, regularizer: Envelope) -> float:
-        """About how large rounding alone makes Σ (φ's gradient)² / γ."""
+        """Estimate how large rounding error alone makes ‖∇φ‖² / γ, the error of a Newton iterate."""
         parts = (outer, self._rows), (regularizer, self._columns)
         return _ROUNDING**2 * sum(weighted_square(part.v, weights / part.step**2) for part, weights in parts)
 
 
 def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
-    """A term that is smooth already keeps a step so short that its envelope is all but itself."""
+    """Return upper limits for τ or ρ, at which the envelope of a smooth term hardly differs from the term."""
     smooth = [term for term in function.terms if term.function.smooth]
     if not smooth or function.box is not None:
         return np.inf
@@ -87,7 +93,8 @@ def _smooth_enough(function: BlockSum, argument: Array, steps: Any) -> Any:
 
 
 def _floor(share: float, diagonal: Any, function: BlockSum, argument: Array) -> Any:
-    if isinstance(diagonal, float):  # one step for all entries keeps the arithmetic on long vectors short
+    """Return the lower limit that rounding error puts on τ or ρ. It grows with the size of the argument."""
+    if isinstance(diagonal, float):  # One step for all the entries saves arithmetic on long vectors.
         argument = argument[:: len(argument) // _SAMPLE + 1]
         shifts = (np.abs(term.shift / term.scale).mean() for term in function.terms if term.scale is not None)
         size = np.abs(argument).mean() + max(shifts, default=0.0)

@@ -1,7 +1,10 @@
-"""Semismooth Newton steps on the optimality conditions: for hinges, the primal-dual active-set method.
+"""Semismooth Newton steps on the optimality conditions. For hinges, this is the
+primal-dual active-set method.
 
-Each hinge has a side: −1 or 1 where z is held at its lower or upper end, and 0 where y is held at the knot.
-It is exact and takes a step or two from a good guess, and gives up soon from a poor one.
+The active set gives each hinge (see `lowering.py`) a *side*. The side is −1 or 1 if the multiplier z is fixed
+at its lower or upper bound. It is 0 if z is free and the row y is fixed at the knot. Each step solves the
+linear equations for these sides, and then changes the sides that the solution contradicts. From a good guess
+the method finds the exact solution in a step or two. From a poor one it soon gives up.
 """
 
 from collections.abc import Callable
@@ -17,43 +20,48 @@ from .refinement import refined
 from .systems import System
 
 _ROUNDING = 1e-13
-"""In scaled units, an error in y or z that is no reason to change sides."""
+"""A hinge does not change sides for an error in y or z that is under this, in scaled units."""
 
 _ON_KNOT = 1e-6
-"""A row within this share of its length from its knot starts on it. A barrier method leaves rows so near."""
+"""A row starts on its knot if it is within this fraction of its typical change from it. An interior-point
+method leaves active rows about that near."""
 
 _EXACT = 1e-12
-"""An error this share of the program's terms is as little as a linear solve can be asked for."""
+"""A relative error of this size is the least that can be asked of a linear solve."""
 
 _NOISE = 10 * EPSILON
 """An error this small is not worth another factorisation."""
 
 _WILD_SHARE, _WILD_COUNT = 0.15, 3
-"""A guess after which more than this share of the hinges, plus this count, change sides was far off."""
+"""A guess was far off if more than this fraction of the hinges, plus this count, then change sides."""
 
 _CONTRACTION = 0.3
-"""Refinement or a Newton step on cones must shrink the error to this share to be worth another."""
+"""Refinement, or a Newton step on cones, is repeated only if it shrank the error to this fraction."""
 
 _ROUND = 1e-3
-"""The share of its error that a round of refinement aims at."""
+"""A round of refinement aims to shrink the error to this fraction."""
 
 _MOST_REFINEMENTS = 12
-"""So many rounds reach full precision if each divides the error by twenty."""
+"""This many rounds reach full precision if each divides the error by twenty."""
 
 
 class Guess(NamedTuple):
+    """An iterate, and the side of each hinge."""
+
     point: Point
     sides: Array
 
 
 class Settled(NamedTuple):
+    """The outcome of the active-set method: a guess whose sides no longer change."""
+
     guess: Guess
     exact: bool
-    """Whether the conditions hold up to rounding, and not only their signs."""
+    """Whether the optimality equations hold up to rounding error. If not, only the sign conditions hold."""
 
 
 def cold_guess(program: Program) -> Guess:
-    """Rows are taken to end on their knots, unless they start where they cost nothing."""
+    """Return a first guess, in which every row is on its knot unless it starts where its hinge is zero."""
     idle_below = (program.lower == 0) & (program.offset < -_ON_KNOT * program.lengths)
     idle_above = (program.upper == 0) & (program.offset > _ON_KNOT * program.lengths)
     point = Point(np.zeros(program.size), np.zeros(len(program.bend)), np.zeros(len(program.row)))
@@ -61,8 +69,11 @@ def cold_guess(program: Program) -> Guess:
 
 
 def settle(system: System, guess: Guess, failures_left: int, most: int) -> Settled | None:
-    """None after `most` factorisations, or once `failures_left` of them have failed to improve on
-    the best.
+    """Take active-set steps from the guess until the sides no longer change.
+
+    Return None after `most` factorisations, or after more than `failures_left` failures. A step fails if it
+    changes no fewer sides than the best step so far, and again if it changes very many. With cones, it also
+    fails if it keeps the sides but shrinks the error too little.
     """
     program, (point, sides) = system.program, guess
     system.expect(point.z)
@@ -78,7 +89,8 @@ def settle(system: System, guess: Guess, failures_left: int, most: int) -> Settl
         if not system.factor(np.where(free, program.softness, SLACK), frames_now):
             return None
         step = system.solve(program.gradient(point), residual * free)
-        if not system.is_tiny and not frames:  # the floor's error could put hinges on the wrong side
+        # Refine once, or the error from the regularisation of E could put hinges on the wrong side.
+        if not system.is_tiny and not frames:
             point = Point(point.d + step.d, point.v + step.v, point.z + step.z * free)
             step = system.solve(program.gradient(point), program.values(point) * free)
         d = point.d + step.d
@@ -110,13 +122,16 @@ def settle(system: System, guess: Guess, failures_left: int, most: int) -> Settl
 
 
 class _Projection(NamedTuple):
+    """An iterate whose cone multipliers are projected, and what linearises the cones there."""
+
     point: Point
-    residual: Array  # y, less the cones' slacks
+    residual: Array  # y minus the cones' slacks
     frames: list[Callable[[Array], Frame]]
 
 
 def _project(program: Program, point: Point) -> _Projection:
-    """Move the cones' multipliers, in place, to where they are complementary to some slacks."""
+    """Project the cones' multipliers, in place, so that they are complementary to some slacks
+    in the cones."""
     frames, residual = [], program.values(point)
     for entries, cones in program.cones:
         stiffness = program.scale / program.lengths[entries] ** 2
@@ -128,7 +143,7 @@ def _project(program: Program, point: Point) -> _Projection:
 
 
 class _Gauge:
-    """Measures errors as a share of the program's terms near a point."""
+    """A weighted ℓ1 norm of the optimality residuals, relative to the program's terms near a point."""
 
     def __init__(self, program: Program, point: Point) -> None:
         multiplier_sizes, reach = program.multiplier_sizes(point.z), max(1.0, program.reach(point.d))
@@ -143,7 +158,11 @@ class _Gauge:
 
 
 def _moved_sides(program: Program, point: Point, sides: Array) -> Array | None:
-    """The next guess, or None if this one holds. A hinge changes ends by way of its knot."""
+    """Return the next sides, or None if the point agrees with the present ones.
+
+    A free multiplier that has left its interval is fixed at the bound that it crossed. A fixed one is freed
+    if its row is on the wrong side of the knot. So a side never goes from −1 to 1 in one step.
+    """
     z, lengths = point.z, program.lengths
     beyond = z - np.minimum(np.maximum(z, program.lower), program.upper)
     held = np.abs(beyond) * lengths > _ROUNDING * program.scale
@@ -152,7 +171,7 @@ def _moved_sides(program: Program, point: Point, sides: Array) -> Array | None:
 
 
 def _refine(system: System, point: Point, free: Array) -> tuple[Point, float]:
-    """Solve again for the residual, for as long as that shrinks it fast enough."""
+    """Apply iterative refinement while the error shrinks fast enough. Return the point and its error."""
     program, error, gauge = system.program, np.inf, _Gauge(system.program, point)
     for count in range(_MOST_REFINEMENTS):
         gradient, residual = program.gradient(point), program.values(point) * free
@@ -160,7 +179,7 @@ def _refine(system: System, point: Point, free: Array) -> tuple[Point, float]:
         if (count and error < EPSILON) or not error < _CONTRACTION * before:
             break
         step = system.solve(gradient, residual)
-        if count and not system.pivoted:  # the first plain round has not been enough
+        if count and not system.pivoted:  # The first round, of plain refinement, was not enough.
             weights = gauge.weights[0], gauge.weights[1] * free
             step = refined(system, step, (gradient, residual), weights, max(EPSILON, _ROUND * error))[0]
         point = Point(point.d + step.d, point.v + step.v, point.z + step.z * free)

@@ -1,7 +1,8 @@
-"""Self-dual cones K that hold some rows y. Their multipliers are −z, which K holds too.
+"""The constraint that some rows y lie in a self-dual cone K, and the second-order cone in particular.
 
-Both methods linearise a cone to dy − E dz = −residual, for a positive definite E that a `Frame` describes.
-Vectors are flat, with one cone after another.
+The multipliers of these rows are m = −z, and lie in K too. The active-set method and the interior-point
+method both linearise the cone's conditions to Δy − E Δz = −residual, for a positive definite matrix E that a
+`Frame` describes. Vectors are flat, with one cone after another.
 """
 
 from abc import ABC, abstractmethod
@@ -15,16 +16,16 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 SLACK = 1e100
-"""A softness that stands for infinity: the row's multiplier does not move."""
+"""An entry of E that stands for infinity, so that the row's multiplier does not move."""
 
 _HALF, _SIGNS = 0.5**0.5, np.array([1.0, -1.0])
 
 
 class Frame(NamedTuple):
-    """E⁻¹ = diag(1 / softness) + Rᵀ diag(1 / extra) R. `extra` may be negative."""
+    """The matrix E, given by E⁻¹ = diag(1 / softness) + Rᵀ diag(1 / extra) R. `extra` may be negative."""
 
     softness: Array
-    blocks: Array  # of R, one for each cone
+    blocks: Array  # The diagonal blocks of R, one for each cone.
     extra: Array
 
     def rotate(self, y: Any) -> Any:
@@ -42,15 +43,19 @@ class Frame(NamedTuple):
 
 
 class Scaling(ABC):
-    """Nesterov and Todd's W for the slacks s and multipliers m, with W⁻¹s = W m. Then E = WᵀW."""
+    """The Nesterov-Todd scaling W of the slacks s and multipliers m, with W⁻¹s = W m. Then E = WᵀW."""
 
     @abstractmethod
     def frame(self, floor: Array) -> Frame:
-        """E + floor."""
+        """Return E + diag(floor) as a `Frame`."""
 
     @abstractmethod
     def shift(self, target: float, ds: Array, dm: Array) -> Array:
-        """The r for which s + Δs + E Δm = r aims at s ∘ m = target, given the predictor's ds and dm."""
+        """Return the right-hand side r of the corrector's equation s + Δs + E Δm = r.
+
+        The equation aims at s ∘ m = target · e, where ∘ is the cone's Jordan product and e its identity. The
+        predictor's steps `ds` and `dm` give the second-order term.
+        """
 
     @abstractmethod
     def soften(self, dm: Array) -> Array:
@@ -58,6 +63,8 @@ class Scaling(ABC):
 
 
 class Cones(ABC):
+    """A batch of `count` cones of one kind, each with `width` entries."""
+
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.count, self.width = shape
 
@@ -68,21 +75,24 @@ class Cones(ABC):
     @property
     @abstractmethod
     def identity(self) -> Array:
-        """The centre e. ⟨e, e⟩ is the barrier's degree."""
+        """The identity e of the cones' Jordan algebra. ⟨e, e⟩ is the degree of the barrier."""
 
     @abstractmethod
     def scaling(self, s: Array, m: Array) -> Scaling: ...
 
     @abstractmethod
     def speed(self, x: Array, dx: Array) -> float:
-        """The reciprocal of the longest step along dx that stays in the cones; not positive if all do.
+        """Return 1 / t for the longest step x + t dx that stays in the cones, or at most 0 if all do.
 
-        x may hold the cones several times over.
+        The vector x may be several points of the cones, one after another.
         """
 
     @abstractmethod
     def project(self, p: Array, stiffness: Array) -> tuple[Array, Callable[[Array], Frame]]:
-        """The projection of p, and floor ↦ E + floor, where E = (1 − J)/(stiffness J) for its Jacobian J."""
+        """Return the projection of p on the cones, and a function that maps `floor` to E + diag(floor).
+
+        Here E = (I − J) (stiffness · J)⁻¹, where J is the Jacobian of the projection.
+        """
 
 
 class SecondOrder(Cones):
@@ -99,7 +109,8 @@ class SecondOrder(Cones):
         x, dx = x.reshape(-1, self.width), dx.reshape(-1, self.width)
         size = _hyperbolic_norm(x)
         x, dx = x / size, dx / size
-        height = x[:, -1:] * dx[:, -1:] - _dot(x[:, :-1], dx[:, :-1])  # of dx, once x is moved to the centre
+        # This is the last entry of dx after the automorphism of the cone that maps x to e.
+        height = x[:, -1:] * dx[:, -1:] - _dot(x[:, :-1], dx[:, :-1])
         across = dx[:, :-1] - (height + dx[:, -1:]) / (x[:, -1:] + 1) * x[:, :-1]
         return float((np.sqrt(_dot(across, across)) - height).max())
 
@@ -117,7 +128,11 @@ class SecondOrder(Cones):
 
 
 class _Boost(Scaling):
-    """W is `size` across the two axes, and that times `stretches` along them."""
+    """The Nesterov-Todd scaling of second-order cones, which is a multiple of a Lorentz boost.
+
+    W has the eigenvalues size · stretches on the two vectors of `_axes`, and the eigenvalue `size` on
+    their orthogonal complement.
+    """
 
     def __init__(self, s: Array, m: Array) -> None:
         s_norm, m_norm = _hyperbolic_norm(s), _hyperbolic_norm(m)
@@ -136,13 +151,15 @@ class _Boost(Scaling):
         left, right, point = self._power(ds, -1), self._power(dm, 1), self._point
         height = target - _dot(left, right)
         across = -left[:, -1:] * right[:, :-1] - right[:, -1:] * left[:, :-1]
-        height = (point[:, -1:] * height - _dot(point[:, :-1], across)) / self._determinant  # Jordan division
+        # Divide by the scaled point W m in the Jordan algebra.
+        height = (point[:, -1:] * height - _dot(point[:, :-1], across)) / self._determinant
         return self._power(np.hstack([(across - height * point[:, :-1]) / point[:, -1:], height]), 1).ravel()
 
     def soften(self, dm: Array) -> Array:
         return self._power(dm, 2).ravel()
 
     def _power(self, x: Array, power: int) -> Array:
+        """Return Wᵖ x, where p is `power`."""
         x = x.reshape(len(self._axes), 1, -1)
         along = (self._stretches[:, None] ** power - 1) * (x @ self._axes.mT)
         return self._size**power * (x + along @ self._axes)[:, 0]
@@ -153,12 +170,16 @@ def _dot(left: Array, right: Array) -> Array:
 
 
 def _hyperbolic_norm(x: Array) -> Array:
+    """Return √(t² − ‖v‖²) for each row (v, t)."""
     norm = np.sqrt(_dot(x[:, :-1], x[:, :-1]))
     return np.sqrt((x[:, -1:] - norm) * (x[:, -1:] + norm))
 
 
 def _axes(x: Array) -> tuple[Array, Array]:
-    """‖v‖, and the unit vectors along (v/‖v‖, 1) and (−v/‖v‖, 1), shape (cones, 2, width)."""
+    """For each row (v, t), return ‖v‖ and its *axes*, the unit vectors along (v/‖v‖, 1) and (−v/‖v‖, 1).
+
+    The axes have the shape (cones, 2, width).
+    """
     norm = np.sqrt(_dot(x[:, :-1], x[:, :-1]))
     axes = np.where(norm > 0, x / norm, (x.shape[1] - 1) ** -0.5)[:, None] * (_HALF * _SIGNS[:, None])
     axes[:, :, -1] = _HALF
@@ -166,7 +187,7 @@ def _axes(x: Array) -> tuple[Array, Array]:
 
 
 def _frame(axes: Array, across: Array, along: Array, floor: Array) -> Frame:
-    """From E's eigenvalues across the two axes, and along each."""
+    """Build the `Frame` of the E with the eigenvalues `along` on the two axes, and `across` elsewhere."""
     least = floor[:: axes.shape[2], None]
     weights = (1 / (along + least) - 1 / (across + least)).ravel()
     extra = np.where(np.abs(weights) * SLACK > 1, 1 / weights, SLACK)

@@ -1,6 +1,8 @@
-"""Mehrotra's predictor-corrector method, with the multipliers z kept inside their boxes and cones.
+"""Mehrotra's predictor-corrector method, with the multipliers z kept inside their intervals and cones.
 
-Each finite end of a hinge has a `room`, z's distance from it, and a `slack`, y's from the knot on that side.
+Each finite bound on a hinge's multiplier (see `lowering.py`) is called an *end*, and has a complementary pair
+of positive numbers. The *room* is the distance of z from the end. The *slack* is the distance of y from the
+knot, on that end's side. On the central path, room · slack = μ for every end.
 """
 
 from typing import NamedTuple
@@ -14,34 +16,36 @@ from .refinement import refined
 from .systems import System
 
 _FIRST_SLACK = 0.1
-"""The least slack at the start, as a share of how far the row may typically move."""
+"""The least slack at the start, as a fraction of the row's typical change."""
 
 _PENALTY_SHARE = 0.1
-"""The first μ is at least this share of what the hinges could cost: z may have to reach their ends."""
+"""The first μ is at least this fraction of the mean cost of a hinge, since z may have to reach its bounds."""
 
 _CENTRING = 0.3
-"""The share of μ that a plain step aims at, where Mehrotra's would raise it and could start a cycle."""
+"""If Mehrotra's step would raise μ, which could start a cycle, a plain step aims at this fraction of μ."""
 
 _SHORTEST = 1e-3
-"""That step is halved until μ falls, but not below this."""
+"""That plain step is halved until μ falls, but not below this length."""
 
 _TO_BOUNDARY = 0.995
-"""The share of the way to the boundary that a step goes."""
+"""A step goes at most this fraction of the way to the boundary."""
 
 _INEXACTNESS = 0.01
-"""A direction may leave this share of the error that it is to remove."""
+"""The residual of a Newton system may be this fraction of the error that the step is to remove."""
 
 
 class Direction(NamedTuple):
     point: Point
-    pairs: Array  # of the rooms, then the slacks
-    cones: list[Array]  # of the cones' slacks
+    pairs: Array  # The changes of the rooms, followed by those of the slacks.
+    cones: list[Array]  # The changes of the cones' slacks.
 
 
 class Interior:
+    """The iterate of the interior-point method. `pairs` holds the rooms, followed by the slacks."""
+
     point: Point
     pairs: Array
-    slacks: list[Array]  # of the cones
+    slacks: list[Array]  # The slacks of the cones.
     gap: float
     error: float
 
@@ -57,12 +61,12 @@ class Interior:
         self._start(np.concatenate([program.lower[below], program.upper[above]]))
 
     def guess(self) -> Guess:
-        """An end is taken to hold z if the last step shrank its room by more than its slack."""
+        """Guess the active set: z is at an end if the last step shrank the room by more than the slack."""
         holds = self._shrinkage[: self._ends] < self._shrinkage[self._ends :]
         return Guess(self.point, -self._total(self._sign * holds))
 
     def step(self) -> bool:
-        """False if rounding or a singular system has put an end to progress."""
+        """Take one predictor-corrector step. Return False if rounding or a singular system ends progress."""
         program, room = self.program, self.pairs[: self._ends]
         self.system.expect(self.point.z)
         self._ratios = self.pairs[self._ends :] / room
@@ -96,10 +100,12 @@ class Interior:
         return True
 
     def _start(self, ends: Array) -> None:
-        """On the central path but for the residuals, with each z as near to zero as that allows.
+        """Choose a first iterate at d = 0 that is centred but infeasible, with each z as near zero as
+        it can be.
 
-        An infeasible start must dominate the solution (Wright, 1997, chapter 6). If the constraints lie r of
-        the variables' sizes away, the slacks therefore grow by r, and μ by r², as the proximal term does.
+        An infeasible start must dominate the solution (Wright, 1997, chapter 6). If the feasible set is
+        r times the variables' sizes away, the slacks therefore grow by r, and μ grows by r² as the
+        proximal term does.
         """
         program = self.program
         remoteness = max(program.remoteness(), 1.0)
@@ -134,13 +140,15 @@ class Interior:
         self.error = self.gap + self._cost(self._gradient, residual)
 
     def _cost(self, gradient: Array, residual: Array) -> float:
+        """Estimate how much these dual and primal residuals can change the objective."""
         return float(np.abs(gradient) @ self.program.units + np.abs(residual) @ self._multiplier_sizes)
 
     def _total(self, of_ends: Array) -> Array:
+        """Sum values that are given for each end, to give one for each hinge."""
         return np.bincount(self._hinge, of_ends, len(self.program.row))
 
     def _corrected(self, predictor: Direction, target: float, trust: float) -> Direction:
-        """Towards μ = target, allowing for the share `trust` of the predictor's second-order term."""
+        """Return the corrector towards μ = target, with the predictor's second-order term times `trust`."""
         second_order = trust * predictor.pairs[: self._ends] * predictor.pairs[self._ends :]
         cone_shifts = [
             scaling.shift(target, trust * ds, -predictor.point.z[entries])
@@ -152,7 +160,7 @@ class Interior:
         return self._direction(shifts, cone_shifts, refine=not self.system.is_tiny)
 
     def _direction(self, shifts: Array, cone_shifts: list, refine: bool = False) -> Direction:
-        """Each slack's new value is its shift, less its ratio to the room times the room's change."""
+        """Solve the Newton system in which each new slack is shift − (slack / room) · Δroom."""
         residual = self._values + self._total(self._sign * shifts)
         for (entries, _), shift in zip(self.program.cones, cone_shifts, strict=True):
             residual[entries] -= shift
@@ -166,6 +174,7 @@ class Interior:
         return Direction(point, np.concatenate([rooms, slacks]), cones)
 
     def _refined(self, direction: Point, residual: Array) -> Point:
+        """Refine the direction. If its residual stays large, ask for a pivoted factorisation next time."""
         right, weights = (self._gradient, residual), (self.program.units, self._multiplier_sizes)
         direction, error = refined(self.system, direction, right, weights, _INEXACTNESS * self.error)
         if not error < self.error / 2:
@@ -173,6 +182,7 @@ class Interior:
         return direction
 
     def _length(self, direction: Direction, share: float) -> float:
+        """Return the fraction `share` of the step length that reaches the boundary, but at most 1."""
         speed = -float((direction.pairs / self.pairs).min(initial=0.0))
         for (entries, cones), s, ds in zip(self.program.cones, self.slacks, direction.cones, strict=True):
             both = (
@@ -183,6 +193,7 @@ class Interior:
         return share / max(speed, share)
 
     def _gap_after(self, direction: Direction, length: float) -> float:
+        """Return the complementarity gap after a step of this length."""
         pairs = self.pairs + length * direction.pairs
         gap = float(pairs[: self._ends] @ pairs[self._ends :])
         for (entries, _), s, ds in zip(self.program.cones, self.slacks, direction.cones, strict=True):

@@ -1,9 +1,15 @@
-"""The functions of a subproblem, written as squares, hinges and cones on rows.
+"""*Lowering*: writing the functions of a subproblem as squares, hinges and cones, each of which acts on rows.
 
-The rows are the entries of x, then those of c + A d, then lifted ones: combinations of the others and of
-new variables t, which count as rows −1, −2, and so on. A hinge on the row r is the function
+The *rows* are the entries of x, then those of c + A d, and then the *lifted* rows. These are linear
+combinations of the others and of new epigraph variables t, which have the indices −1, −2, and so on.
+
+A *hinge* on the row r is the function
 
     max over lower ≤ z ≤ upper of  z (r − knot) − softness z² / 2.
+
+Its multiplier is z, and its *knot* is where it bends. With zero softness, the interval [−1, 1]
+gives |r − knot|, and [0, ∞) gives the constraint r ≤ knot. A positive *softness* rounds the kink
+off, as in Huber's function.
 """
 
 from collections.abc import Callable
@@ -20,13 +26,15 @@ from .semidefinite import Semidefinite
 Array = NDArray[Any]
 
 _FORMED_UP_TO = 4_000_000
-"""The most entries, rows times columns, of an A that is formed although it was not stored."""
+"""An A that is only an operator is formed as a matrix if its rows times its columns are at most this."""
 
 _LARGEST_MATRIX = 625
-"""The most entries of a matrix in a cone. A step costs their cube, and the proximal method far less."""
+"""The most entries of a matrix in a cone. A step here costs their cube, and a step of dPPASN far less."""
 
 
 class Lowering:
+    """The squares, hinges, cones and lifted rows of one subproblem, collected term by term."""
+
     def __init__(self, subproblem: Subproblem, lengths: Array) -> None:
         """`lengths` holds how far each entry of x and of c + A d may typically move."""
         self.origin, self.lengths = np.concatenate([subproblem.center, subproblem.inner]), lengths
@@ -35,13 +43,15 @@ class Lowering:
         """The squares' second and first derivatives at the center."""
         self.hinges: list[
             tuple[Any, ...]
-        ] = []  # rows, offset (the row at the center, less the knot), lower, upper, softness
+        ] = []  # Each holds the rows, their values at the center minus the knot, lower, upper and softness.
         self.cones: list[tuple[Array, Array, Cones]] = []  # rows, their values at the center, and the cones
-        self._second_order: dict[int, list[tuple[Array, Array]]] = {}  # by width, to be worked on together
-        self.lifts: list[list[Array]] = []  # lifted rows, their sources, the coefficients
-        self.costs: list[Array] = []  # of the variables t
+        # These cones are grouped by width, so that each group is handled as one batch.
+        self._second_order: dict[int, list[tuple[Array, Array]]] = {}
+        self.lifts: list[list[Array]] = []  # Each holds lifted rows, their sources and the coefficients.
+        self.costs: list[Array] = []  # The coefficients of the variables t in the objective.
         self.sizes: list[Array] = []
-        self.knots: list[tuple[Array, Any]] = []  # rows, and values on which they may belong exactly
+        # Each holds rows, and the kinks or bounds that they may lie on.
+        self.knots: list[tuple[Array, Any]] = []
         for function, first in ((subproblem.regularizer, 0), (subproblem.outer, len(subproblem.center))):
             if function.box is not None:
                 self.bound(
@@ -59,7 +69,7 @@ class Lowering:
     def hinge(
         self, term: Any, rows: Array, knot: float, lower: float, upper: float, softness: float = 0.0
     ) -> None:
-        """weight · the hinge of the term's argument."""
+        """Add the term's weight times a hinge of the term's argument, scale · row + shift."""
         weight = term.weight if isinstance(term.weight, float) else term.weight[:, 0]
         rows, ends = rows[:, 0], (lower * weight, upper * weight)
         soft = softness and softness / np.where(weight > 0, weight, 1.0)
@@ -73,6 +83,7 @@ class Lowering:
             self.land(rows, at)
 
     def bound(self, rows: Array, lower: Array, upper: Array) -> None:
+        """Add the constraints lower ≤ row ≤ upper, as hinges whose multipliers are unbounded."""
         fixed = lower == upper
         for ends, chosen, least, most in (
             (lower, fixed, -np.inf, np.inf),
@@ -84,16 +95,21 @@ class Lowering:
                 self.land(some, ends[chosen])
 
     def land(self, rows: Array, values: Any) -> None:
+        """Record kinks or bounds. An entry of x that ends within rounding error of one is put
+        exactly on it."""
         self.knots.append((rows, values))
 
     def argument(self, term: Any, rows: Array) -> tuple[Array, Array]:
-        """The term's argument at the center, and its slope in each row."""
+        """Return the term's argument at the center, and its derivative with respect to each row."""
         if term.scale is None:
             return self.origin[rows], np.ones(rows.shape)
         return term.scale * self.origin[rows] + term.shift, term.scale
 
     def variables(self, costs: Any, rows: Array, slopes: Array) -> Array:
-        """A new t for each group, of the size of that group's rows."""
+        """Add a variable t with the given cost for each group of rows, and return the indices.
+
+        Its typical size is the largest typical change of the group's arguments.
+        """
         first = sum(map(len, self.costs))
         sizes = (self.lengths[rows] * np.abs(slopes)).max(axis=1)
         self.sizes.append(np.where(sizes > 0, sizes, 1.0))
@@ -101,16 +117,18 @@ class Lowering:
         return -1 - np.arange(first, first + len(rows))[:, None]
 
     def lift(self, shape: tuple[int, ...]) -> Array:
-        """New rows, which `add` fills."""
+        """Add lifted rows, and return their indices in this shape. `add` gives them their coefficients."""
         rows = self.count + np.arange(np.prod(shape)).reshape(shape)
         self.count += rows.size
         return rows
 
     def add(self, rows: Array, sources: Array, coefficients: Any) -> None:
+        """Add coefficients · sources to the lifted `rows`."""
         self.lifts.append([part.ravel() for part in np.broadcast_arrays(rows, sources, coefficients)])
 
     def largest(self, term: Any, rows: Array, values: Array, slopes: Array, count: float) -> None:
-        """weight · the sum of the `count` largest values: the least of count · t + Σ (values − t)₊."""
+        """Add weight times the sum of the `count` largest values, as min over t of count
+        · t + Σ (values − t)₊."""
         lifted, weight = self.lift(rows.shape), term.weight + np.zeros(rows.shape)
         self.add(lifted, rows, slopes)
         self.add(lifted, self.variables(count * term.weight, rows, slopes), -1.0)
@@ -119,7 +137,10 @@ class Lowering:
         self.hinges.append((lifted.ravel(), (values - level).ravel(), 0.0, upper.ravel(), 0.0))
 
     def norm_bound(self, rows: Array, values: Array, slopes: Array, radius: Any) -> Array:
-        """‖values‖ ≤ radius. Returns the radius's rows, which are constant until something is added."""
+        """Add the constraint ‖values‖ ≤ radius, and return the lifted rows of the radius.
+
+        The radius is constant unless the caller adds something to those rows.
+        """
         lifted = self.lift((len(rows), rows.shape[1] + 1))
         self.add(lifted[:, :-1], rows, slopes)
         offsets = np.hstack([values, radius + np.zeros((len(rows), 1))])
@@ -129,9 +150,10 @@ class Lowering:
     def matrix_bound(
         self, order: int, at: Array, rows: Array, values: Array, slopes: Array, level: Any
     ) -> Array:
-        """level · I + the symmetric part of a matrix, with `values` at its flat places `at`, is semidefinite.
+        """Add the constraint that level · I + (M + Mᵀ) / 2 is positive semidefinite.
 
-        Returns the diagonal's rows, to which a level that is not constant must be added.
+        The matrix M has `values` at the flat indices `at`, and zeros elsewhere. The lifted rows of the
+        diagonal are returned, so that the caller can add a level that is not constant.
         """
         cones = Semidefinite(len(rows), order)
         lifted, matrices = self.lift((cones.count, cones.width)), np.zeros((cones.count, order**2))
@@ -142,7 +164,11 @@ class Lowering:
         return lifted[:, cones.places.diagonal()]
 
     def spectral_bound(self, function: Any, rows: Array, values: Array, slopes: Array, level: Array) -> Array:
-        """The largest eigenvalue is at most `level`; for singular values, that of [[0, Y], [Yᵀ, 0]]."""
+        """Add the constraint that the largest eigenvalue, or singular value, of a matrix Y is
+        at most `level`.
+
+        The largest singular value of Y is the largest eigenvalue of [[0, Y], [Yᵀ, 0]].
+        """
         height, width = function.shape
         if function.symmetric:
             return self.matrix_bound(height, np.arange(height**2), rows, -values, -slopes, level)
@@ -151,6 +177,7 @@ class Lowering:
 
 
 def can_lower(subproblem: Subproblem) -> bool:
+    """Return whether A can be formed as a matrix, and every function of the subproblem has a rule here."""
     rows, columns = subproblem.jacobian.shape
     terms = (*subproblem.outer.terms, *subproblem.regularizer.terms)
     formed = subproblem.jacobian.stored or rows * columns <= _FORMED_UP_TO
@@ -159,7 +186,8 @@ def can_lower(subproblem: Subproblem) -> bool:
 
 def _is_known(function: Any, width: int) -> bool:
     rule = _RULES.get(function.name)
-    if rule is None or not type(function).__module__.startswith("dcmodel."):  # a user's may bear any name
+    # A function of the user's may have the same name as one of ours.
+    if rule is None or not type(function).__module__.startswith("dcmodel."):
         return False
     if rule in (_spectral, _spectral_epigraph):
         spectral = function if rule is _spectral else function.function
@@ -212,7 +240,7 @@ def _norm2(into: Lowering, term: Any, rows: Array) -> None:
     values, slopes = into.argument(term, rows)
     into.land(rows.ravel(), 0.0 if term.scale is None else (-term.shift / slopes + 0.0).ravel())
     weight = term.weight + np.zeros((len(rows), 1))
-    if (kept := weight[:, 0] > 0).any():  # the cone's dual has no interior without a weight
+    if (kept := weight[:, 0] > 0).any():  # With zero weight, the dual feasible set would have no interior.
         rows, values, slopes = rows[kept], values[kept], slopes[kept]
         radii = into.norm_bound(rows, values, slopes, np.linalg.norm(values, axis=1, keepdims=True))
         into.add(radii, into.variables(weight[kept], rows, slopes), 1.0)

@@ -1,8 +1,13 @@
-"""A subproblem as a quadratic program in the step d, which here includes the lowering's variables t.
+"""A subproblem as a quadratic program in the step d, which here includes the variables t of `lowering.py`.
 
-    minimise  ½ dᵀH d + ⟨tilt, v⟩ + ½ Σ bend v² + Σ hinges(y),  with the rest of y in cones,
+    minimise  ½ dᵀH d + ⟨tilt, v⟩ + ½ Σ bend v² + Σ hinges(y),  with the rest of y in cones.
 
-where v = (d, B d) is how far the rows move, and y = offset + v[row]. The multipliers z go with y.
+The matrix B is A with the lifted rows under it, and v = (d, B d) is the change of all the rows. So `tilt` and
+`bend` are the linear and quadratic coefficients of each row. The arguments of the hinges and cones are
+y = offset + v[row], and z holds their multipliers.
+
+Three attributes set the scaling. `units` holds the typical change of each variable, `lengths` that of each
+entry of y, and `scale` that of q when one variable moves by its unit.
 """
 
 from dataclasses import dataclass
@@ -17,23 +22,30 @@ from .cones import Cones
 from .lowering import Array, Lowering
 
 _DENSE_UP_TO = 20_000
-"""The most entries of a lifting that is stored dense, as sparse formats cost more in overhead."""
+"""The matrix that defines the lifted rows is dense up to this many entries, to save the sparse overhead."""
 
 _LANDING = 1e-13
-"""An entry of x this near to a kink or a bound, relative to the step, is there but for rounding."""
+"""An entry of x that is this near a kink or a bound, relative to the step, is put exactly on it."""
 
 _CONSTANT_ROW = 1e-13
-"""A row that the variables move by this share of its value has only rounding errors for coefficients."""
+"""A row counts as constant if its typical change is at most this fraction of its value. Its coefficients are
+then only rounding errors."""
 
 _PENALTY_SHARE = 1e-3
-"""The lightest hinge sets the scale at this share of its weight, which may be far above its multiplier."""
+"""If `scale` must be estimated, it is based on at least this fraction of the cheapest hinge's typical cost.
+
+The fraction is small because a hinge's weight may be far above its multiplier.
+"""
 
 EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(slots=True)
 class Point:
-    """An iterate, or a direction. `v` is carried along, as heavy weights magnify the rounding of B d."""
+    """An iterate, or a direction.
+
+    `v` is updated along with d and not recomputed, since large weights magnify the rounding error of B d.
+    """
 
     d: Array
     v: Array
@@ -48,6 +60,8 @@ class Point:
 
 
 class Program:
+    """The data of the quadratic program, and the map from its iterates back to the subproblem."""
+
     def __init__(self, subproblem: Subproblem) -> None:
         assert subproblem.curvature is not None
         self.subproblem, self.curvature = subproblem, subproblem.curvature
@@ -77,7 +91,7 @@ class Program:
         return np.concatenate([d, self.matrix @ d])
 
     def pull(self, forces: Array) -> Array:
-        """The adjoint of `push`."""
+        """Return (I, Bᵀ) · forces, which is the adjoint of `push`."""
         return forces[: self.size] + self.transpose @ forces[self.size :]
 
     def scatter(self, z: Array) -> Array:
@@ -85,14 +99,14 @@ class Program:
         return np.bincount(self.row, z, len(self.bend))
 
     def gradient(self, point: Point, tilt: Any = None) -> Array:
-        """The Lagrangian's gradient; with a `tilt` of zero, its change along a direction."""
+        """Return the Lagrangian's gradient in d. With `tilt` zero, return its change along a direction."""
         result = self.pull(
             self.bend * point.v + self.scatter(point.z) + (self.tilt if tilt is None else tilt)
         )
         return result if self.hessian is None else result + self.hessian @ point.d
 
     def values(self, point: Point) -> Array:
-        """y − softness z, which is zero on a hinge whose z is between its ends."""
+        """Return y − softness · z. At a solution, it is zero for each hinge whose z is between its bounds."""
         y = self.offset + point.v[self.row]
         return y - self.softness * point.z if self.is_soft else y
 
@@ -101,18 +115,21 @@ class Program:
         return float(np.abs(d / self.units).max())
 
     def remoteness(self) -> float:
-        """The largest violation of a hard constraint at d = 0, in units of how far its row may move."""
+        """Return the largest violation of a hard constraint at d = 0, over its row's typical change."""
         violations = np.where(np.where(self.offset > 0, self.upper, -self.lower) == np.inf, self.offset, 0.0)
         for entries, cones in self.cones:
             violations[entries] = cones.project(-self.offset[entries], np.ones(len(violations[entries])))[0]
         return float(np.abs(violations / self.lengths).max(initial=0.0))
 
     def multiplier_sizes(self, z: Array) -> Array:
-        """What an error in each y costs the objective."""
+        """Return |z| plus a typical multiplier, which estimates the objective's sensitivity to each y."""
         return np.abs(z) + self.scale / self.lengths
 
     def solution(self, point: Point) -> Solution:
-        """The subproblem's own value and dual bound. The curvature's tangent is at the unrounded step."""
+        """Convert an iterate to a solution of the subproblem, with the subproblem's own value and dual bound.
+
+        The bound linearises the curvature term at the step d itself, before x is rounded to its kinks.
+        """
         subproblem, columns = self.subproblem, len(self.subproblem.center)
         step, image, forces = point.d[:columns], point.v[self._rows], self.scatter(point.z)
         zeta = self.tilt[self._rows] + self._own_bend * image + forces[self._rows]
@@ -127,6 +144,7 @@ class Program:
         return Solution(x, q, q_lb, zeta, tangent=step, tangent_image=image)
 
     def _landed(self, point: Point) -> Array:
+        """Return xᵏ + d within its bounds, with entries that are nearly on a kink or a bound put on it."""
         center = self.subproblem.center
         x = center + point.d[: len(center)]
         knots = [(rows, values) for rows, values in self._knots if rows[0] < len(x)]
@@ -139,7 +157,10 @@ class Program:
         return x if box is None else np.minimum(np.maximum(x, box.lower[:, 0]), box.upper[:, 0])
 
     def _gather(self, lowering: Lowering) -> None:
-        """One table for the hinges, and after them the cones' entries, which no box confines."""
+        """Put all the hinges in one table, followed by the cones' entries, whose z has infinite bounds.
+
+        Hinges of zero weight are dropped, and `has_weight` marks the entries that remain.
+        """
         parts = lowering.hinges + [(rows, offset, -np.inf, np.inf, 0.0) for rows, offset, _ in lowering.cones]
         self.row = np.concatenate([part[0] for part in parts]) if parts else np.zeros(0, int)
         table, end = np.empty((4, len(self.row))), 0
@@ -158,7 +179,7 @@ class Program:
             end += len(rows)
 
     def _lift(self, lowering: Lowering, lengths: Array) -> Array:
-        """Put the variables t after x, and the lifted rows under A. Returns the lengths of all rows."""
+        """Put the variables t after x, and the lifted rows under A. Return every row's typical change."""
         columns, costs = self.size, np.concatenate([np.zeros(0), *lowering.costs])
         added, lifted = len(costs), lowering.count - len(lengths)
         rows, sources, coefficients = map(np.concatenate, zip(*lowering.lifts, strict=True))
@@ -189,7 +210,7 @@ class Program:
         return np.concatenate([lengths, np.sqrt(squares)])
 
     def _measure(self, lengths: Array) -> None:
-        """Set `lengths`, how far each y may move, and `scale`, the change of q as one variable moves."""
+        """Set `lengths` and `scale`, and also `bent`, the size of the quadratic terms over a typical step."""
         self.lengths = lengths[self.row]
         for entries, cones in self.cones:
             self.lengths[entries] = cones.level(self.lengths[entries])
@@ -205,7 +226,7 @@ class Program:
 
 
 def _padded(matrix: Any, rows: int, columns: int) -> Any:
-    """With zero rows under it and zero columns after it."""
+    """Return the matrix with this many zero rows under it, and this many zero columns after it."""
     shape = (matrix.shape[0] + rows, matrix.shape[1] + columns)
     if isinstance(matrix, np.ndarray):
         padded = np.zeros(shape)

@@ -1,7 +1,8 @@
-"""Removing what the floor and rounding leave of a Newton system, by generalised conjugate residuals.
+"""Refining the solution of a Newton system by the generalised conjugate residual method.
 
-The factorised system is the preconditioner (Eisenstat, Elman and Schultz, 1983). Plain iterative refinement
-stalls on each direction that the factorisation gets badly wrong. This method spends one iteration on each.
+The factorisation is inexact, because of rounding and of the regularisation in `systems.py`. Here it serves as
+the preconditioner (Eisenstat, Elman and Schultz, 1983). Plain iterative refinement stalls on each direction
+that the factorisation gets badly wrong. This method spends one iteration on each.
 """
 
 import numpy as np
@@ -11,20 +12,24 @@ from .program import Point
 from .systems import System
 
 _MOST_ITERATIONS = 20
-"""More cost as much as a factorisation with pivoting, which needs none."""
+"""More iterations would cost as much as a factorisation with pivoting, which needs no refinement."""
 
 _SPAN, _CONTRACTION = 5, 0.5
-"""The method gives up once so many iterations have not shrunk the error to this share."""
+"""The method gives up once this many iterations have not shrunk the error to this fraction."""
 
 
 def refined(
     system: System, direction: Point, right: tuple[Array, Array], weights: tuple[Array, Array], enough: float
 ) -> tuple[Point, float]:
-    """A better solution for the right-hand sides (gradient, residual), and its error Σ weight · |misfit|."""
+    """Improve a solution for the right-hand sides (gradient, residual), until its error is at most `enough`.
+
+    Return the best solution and its error, which is the ℓ1 norm of the system's residual with these weights.
+    """
     size, scales = len(right[0]), np.concatenate(weights)
     left = np.concatenate(system.misfit(direction, *right))
     errors, best = [float(np.abs(left) @ scales)], direction
-    basis: list[tuple[Point, Array, Array]] = []  # directions, their images, and those weighted twice
+    # Each entry holds a direction, its image w, and scales² · w / ‖scales · w‖².
+    basis: list[tuple[Point, Array, Array]] = []
     while errors[-1] > enough and len(basis) < _MOST_ITERATIONS:
         if len(errors) > _SPAN and not errors[-1] < _CONTRACTION * errors[-1 - _SPAN]:
             break

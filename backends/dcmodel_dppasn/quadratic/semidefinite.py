@@ -9,6 +9,8 @@ from .cones import SLACK, Array, Cones, Frame, Scaling
 
 
 class Semidefinite(Cones):
+    """A batch of `count` cones of symmetric matrices of this order."""
+
     def __init__(self, count: int, order: int) -> None:
         super().__init__((count, order * (order + 1) // 2))
         self._upper = np.triu_indices(order)
@@ -16,7 +18,8 @@ class Semidefinite(Cones):
         """Where in its cone's vector each entry of a matrix goes."""
         self.places[self._upper] = self.places.T[self._upper] = np.arange(self.width)
         self.shares = np.where(np.eye(order), 1.0, np.sqrt(0.5))
-        """And with what factor."""
+        """The factor that turns an entry of the vector into the matrix's entry: 1 on the
+        diagonal, else 1/√2."""
 
     @property
     def identity(self) -> Array:
@@ -45,7 +48,7 @@ class Semidefinite(Cones):
         )
 
     def frame(self, vectors: Array, factors: Array, floor: Array) -> Frame:
-        """For the E that multiplies a matrix's entries, in the basis `vectors`, by `factors`."""
+        """Return the `Frame` of the E that, in the basis `vectors`, multiplies each entry by its factor."""
         (i, j), shares, size = self._upper, self.shares[self._upper], self.count * self.width
         first, second = vectors.mT[:, i], vectors.mT[:, j]
         blocks = (first[:, :, i] * second[:, :, j] + first[:, :, j] * second[:, :, i]) / (
@@ -55,7 +58,11 @@ class Semidefinite(Cones):
 
 
 class _Congruence(Scaling):
-    """W maps X to RᵀX R, where R⁻¹S R⁻ᵀ and RᵀM R are one diagonal matrix."""
+    """The Nesterov-Todd scaling of semidefinite cones.
+
+    W maps X to RᵀX R, where R is such that R⁻¹S R⁻ᵀ and RᵀM R are the same diagonal matrix. The slacks S and
+    the multipliers M are given by their square roots.
+    """
 
     def __init__(self, cones: Semidefinite, of_slacks: Array, of_multipliers: Array) -> None:
         left, values, right = np.linalg.svd(of_multipliers.mT @ of_slacks)
@@ -79,6 +86,9 @@ class _Congruence(Scaling):
 
 
 def _root(matrices: Array, power: float) -> Array:
-    """L with L Lᵀ equal to each matrix, or to its inverse. Eigenvalues lost to rounding are put back."""
+    """Return L with L Lᵀ equal to each matrix for the power ½, or to its inverse for the power −½.
+
+    Eigenvalues are first raised to at least the machine epsilon times the largest.
+    """
     values, vectors = np.linalg.eigh(matrices)
     return vectors * np.maximum(values, np.finfo(float).eps * values[:, -1:])[:, None] ** power

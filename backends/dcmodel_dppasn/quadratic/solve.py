@@ -21,36 +21,44 @@ from .systems import System
 from .unconstrained import solve_unconstrained
 
 _FIRST_FAILURES, _FIRST_STEPS = 3, 16
-"""The active-set method may spend about half of what the interior-point method would."""
+"""The limits on the failures and the steps in stage 1, which may cost about half as much as stage 2."""
 
 _POLISH_STEPS = 6
 """The most steps of a polish. It starts near the solution, so it must improve at every step."""
 
 _POLISH_FROM = 1e-3
-"""The share of the first error under which the path may show the active set, if its guess has settled."""
+"""A polish is tried once the error is under this fraction of the first, and the guessed
+active set repeats."""
 
 _POLISH_EVERY = 1e-2
-"""After a failed polish, the error must fall to this share before the next."""
+"""After a failed polish, the error must fall to this fraction of its value before the next one."""
 
 _STALL = 15
-"""Steps that may pass without lowering the error by `_PROGRESS`."""
+"""The interior-point method stops after more than this many steps in a row without progress."""
 
 _PROGRESS = 0.9
-"""The share of the least error so far that counts as progress."""
+"""A step makes progress if it brings the error under this fraction of the least so far."""
 
 _FAR_OUT = 1e6
-"""A variable this many sizes from zero may be tied to much smaller ones, as in a chain of growth."""
+"""A variable that exceeds its typical size by this factor may be coupled to much smaller ones, as in a chain
+of growing values. The typical sizes may then be poor units."""
 
 
 class Warm(NamedTuple):
-    sides: Array  # of all hinges, those without weight too
+    """The last subproblem's active set, multipliers and factorisation state."""
+
+    sides: Array  # This covers all the hinges, including those of zero weight.
     z: Array
     normal: Normal | None
     pivoted: bool
 
 
 def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
-    """`most` caps the factorisations. If the variables' sizes fail as units, their magnitudes are tried."""
+    """Solve the subproblem with at most `most` factorisations.
+
+    The variables are first scaled by their typical sizes. If that gives no accurate answer, and some are far
+    larger than their sizes, a second attempt scales them by their current magnitudes.
+    """
     found = _solve_in_sizes(subproblem, accuracy, warm, most)
     if accuracy.is_met(subproblem, found.x, found.q, found.q_lb) or accuracy.seconds_left <= 0:
         return found
@@ -64,6 +72,7 @@ def solve(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: i
 
 
 def _solve_in_sizes(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | None, most: int) -> Solution:
+    """Run the three stages, with the variables scaled by `subproblem.sizes`."""
     plain = solve_unconstrained(subproblem)
     if plain is not None and accuracy.is_met(subproblem, plain.x, plain.q, plain.q_lb):
         return replace(plain, warm=warm)
@@ -84,7 +93,7 @@ def _solve_in_sizes(subproblem: Subproblem, accuracy: Accuracy, warm: Warm | Non
 
 
 class _Search:
-    """Keeps the candidate with the least gap."""
+    """The search for a solution of one program, which keeps the candidate with the least gap."""
 
     best: Solution
     guess: Guess
@@ -94,12 +103,14 @@ class _Search:
         self._method = "active set"
 
     def is_ended_by(self, outcome: Settled | None) -> bool:
+        """Record a candidate. Return True if it is accurate enough, or is exact and has a finite gap."""
         if outcome is None:
             return False
         subproblem, found = self.system.program.subproblem, self.system.program.solution(outcome.guess.point)
         enough = self.accuracy.is_met(subproblem, found.x, found.q, found.q_lb)
         if not enough and (q := subproblem.value(subproblem.center)) < found.q:
-            found = replace(found, x=subproblem.center, q=q)  # weights magnify a tiny step's rounding
+            # The center is better, since large weights magnify the rounding error of a tiny step.
+            found = replace(found, x=subproblem.center, q=q)
             enough = self.accuracy.is_met(subproblem, found.x, found.q, found.q_lb)
         gap = abs(found.q - found.q_lb) if found.q < np.inf else np.inf
         if enough or not gap > self._gap:
@@ -107,9 +118,12 @@ class _Search:
         return enough or (outcome.exact and gap < np.inf)
 
     def follow_path(self, most: int) -> None:
-        """A point that the path leads to is credited to it, although active-set steps polish that point."""
+        """Run the interior-point method, and polish its iterate whenever the active set seems clear.
+
+        The answer is recorded as the interior-point method's, although active-set steps polish it.
+        """
         system, path = self.system, Interior(self.system)
-        if path.degree:  # with equations alone there is no path, and only the polish is left
+        if path.degree:  # With only equations there is no central path, and only the polish is left.
             self._method = "interior point"
         polish_under, least, idle, sides = np.inf, np.inf, 0, np.zeros(0)
         rounding = EPSILON * system.program.scale
@@ -138,8 +152,11 @@ class _Search:
 
 
 def _polished(system: System, guess: Guess) -> Settled | None:
-    """Polish the path's point. Multipliers that are not unique end the path at half a penalty's weight,
-    and this takes the least ones instead."""
+    """Polish an iterate of the interior-point method by active-set steps.
+
+    Where the multipliers are not unique, the central path ends with them at half a penalty's weight. A second
+    polish therefore starts from zero for the free multipliers, to find the smallest ones.
+    """
     program, outcome = system.program, settle(system, guess, 0, _POLISH_STEPS)
     if outcome is None or not outcome.exact:
         return outcome
@@ -154,7 +171,8 @@ def _polished(system: System, guess: Guess) -> Settled | None:
 
 
 def _recalled(program: Program, cold: Guess, warm: Warm) -> Guess:
-    """The last guess, but for ends that are no longer finite."""
+    """Return the last subproblem's active set as a guess. A multiplier whose bound is now
+    infinite is freed."""
     sides, z = warm.sides[program.has_weight], warm.z[program.has_weight]
     sides[np.isinf(np.where(sides < 0, program.lower, program.upper))] = 0.0
     return Guess(replace(cold.point, z=np.minimum(np.maximum(z, program.lower), program.upper)), sides)

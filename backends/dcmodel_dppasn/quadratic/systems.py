@@ -1,8 +1,13 @@
-"""The Newton system of both methods, for the program's Hessian Q and the Jacobian G of y:
+"""The Newton system of the active-set and interior-point methods.
 
     Q Δd + Gᵀ Δz = −gradient,    G Δd − E Δz = −residual.
 
-E is the rows' softness, with a floor so that dependent rows do no harm. Refinement takes the floor out again.
+Q is the program's Hessian, and G is the Jacobian of y. The matrix E is diagonal except on cones, and its
+entries are called the rows' *softness*. A small regularisation, the *floor*, is added to E so that dependent
+rows do no harm. Iterative refinement then removes the floor's effect.
+
+The *condensed* form eliminates Δz, and factorises Q + Gᵀ E⁻¹ G by Cholesky's method. The *pivoted* form
+factorises the whole system by LU with pivoting, which is more accurate.
 """
 
 import time
@@ -21,38 +26,50 @@ from .lowering import Array
 from .program import Point, Program
 
 Solver = Callable[[Array, Array], tuple[Array, Array | None]]
-"""From the gradient and the residual to Δd, and to Δz unless that was eliminated."""
+"""A map from the gradient and the residual to Δd and Δz. It gives None for Δz if that was eliminated."""
 
 _PIVOTED_UP_TO = 90
 """Up to this many unknowns Δd and Δz, one dense LU costs less than refining a condensed solve."""
 
 _PIVOTED_FLOOR = 1e-13
-"""In scaled units, the least softness that keeps rounding from moving the multipliers of dependent rows."""
+"""The floor of the pivoted form, in scaled units. It is the least that keeps rounding error from moving the
+multipliers of dependent rows."""
 
 _CONDENSED_FLOOR = 1e-7
-"""Eliminating Δz adds Gᵀ E⁻¹ G to Q, whose rounding must leave Q some digits."""
+"""The floor of the condensed form. It is larger, or Q would be lost in the rounding error of Gᵀ E⁻¹ G."""
 
 _RIDGES = (1e-15, 1e-13, 1e-11)
-"""Shares of its diagonal that make up for rounding, where the condensed matrix fails to factorise."""
+"""If the condensed matrix fails to factorise, these multiples of its diagonal are added to it in turn."""
 
 _PIVOT_THRESHOLD = 0.1
-"""SuperLU keeps to its sparse ordering while a pivot is this share of the largest in its column."""
+"""SuperLU keeps its sparse ordering while a pivot is at least this fraction of the largest in its column."""
 
 _LONG_ROW, _LAST_RESORT = 3.0, 1e-9
-"""A row with more than this times √size entries would fill the factors as a pivot: it is scaled by this."""
+"""A row with more than `_LONG_ROW` · √size entries would fill the factors if it were a pivot row.
+
+It is multiplied by `_LAST_RESORT`, so that pivoting avoids it.
+"""
 
 _SPARSE_LU_UP_TO = 1e8
-"""SuperLU cannot be interrupted, and takes about a second where the condensed system takes so much work."""
+"""SuperLU is used only if the condensed form costs at most this much work. It then takes about a second, and
+it cannot be interrupted."""
 
 _DENSE_LU_UP_TO = 3000
-"""Nor can LAPACK's LU, which takes about half a second at this order. Larger systems are never pivoted."""
+"""The largest order for LAPACK's LU, which then takes about half a second and cannot be interrupted either.
+
+A system that is too large for both is never pivoted.
+"""
 
 _MULTIPLIED_OUT, _SHORT_ROW = 1_000_000, 32
-"""If Q would get more entries than this from rows longer than that, those rows join G instead."""
+"""Rows with more than `_SHORT_ROW` entries are *long*.
+
+If their outer products would add more than `_MULTIPLIED_OUT` entries to Q, they border the system as
+further rows instead.
+"""
 
 
 class System:
-    """Condensed to Δd and factorised by Cholesky, unless it is tiny, or that has proved too inexact."""
+    """The Newton system of one program. It is condensed unless it is tiny, or that has proved too inexact."""
 
     def __init__(self, program: Program, normal: Normal | None, deadline: float) -> None:
         self.program, self.normal, self.factorisations = program, normal, 0
@@ -63,29 +80,34 @@ class System:
         self._is_heavy = bool(program.curvature.weights.any())
         self._diagonal = program.diagonal.take(program.row, mode="clip")
         self._bend = program.bend
-        if program.lifting is not None:  # nothing else holds a variable t while its hinges are at their ends
+        # Give the variables t a little curvature. They have no other while the multipliers of their hinges
+        # are at their bounds.
+        if program.lifting is not None:
             added, self._bend = slice(len(program.subproblem.center), program.size), program.bend.copy()
             self._bend[added] = _PIVOTED_FLOOR * program.scale / program.units[added] ** 2
         self._blocks: tuple[Any, Any] | None = None
-        self._border: Any = None  # the long rows whose part of Q is not multiplied out
-        self._is_current = False  # whether `normal` is of this program
+        self._border: Any = None  # The long rows, whose outer products are not added to Q.
+        self._is_current = False  # Whether `normal` was built for this program.
 
     def expect(self, z: Array) -> None:
-        """Set the floor, for multipliers of about this size."""
+        """Set the floor to suit multipliers of about the size of z."""
         program = self.program
         self._expected = z
         usual = self._usual_softness / max(
             1.0, float(np.abs(z) @ program.lengths) / (program.size * program.scale)
         )
         self.floor = usual * _PIVOTED_FLOOR
-        if not self.pivoted:  # the rows of x only add to the diagonal, where rounding does no harm
+        # The rows that are entries of x only add to the diagonal, where rounding error does no harm.
+        if not self.pivoted:
             stiffness = 1 / self.floor + self._diagonal / _CONDENSED_FLOOR
             self.floor = np.where(program.row < program.size, 1 / stiffness, usual * _CONDENSED_FLOOR)
-        if self._is_heavy:  # a row's own weight holds it too, and unless Δz counts that, refinement crawls
+        # A row's own quadratic weight resists its change too. Unless Δz allows for that, refinement
+        # converges very slowly.
+        if self._is_heavy:
             self._least_floor = 1 / (1 / self.floor + program.bend[program.row])
 
     def sharpen(self) -> bool:
-        """Pivot from the next factorisation on. False if that is done already, or would take too long."""
+        """Switch to the pivoted form. Return False if it is in use already, or would take too long."""
         if self.pivoted or self.normal is None:
             return False
         if self.normal.cost > _SPARSE_LU_UP_TO:
@@ -98,9 +120,10 @@ class System:
         return True
 
     def factor(self, softness: Array, frames: Sequence[Frame] = ()) -> bool:
-        """`frames` hold the cones' part of E, floor included.
+        """Factorise the system for this diagonal of E. `frames` hold the cones' part, with its floor.
 
-        False if the system is singular, or if the deadline has passed since the first factorisation.
+        Return False if the system is singular. Also return False if the deadline has passed, unless this is
+        the first factorisation.
         """
         if self.factorisations and time.perf_counter() >= self._deadline:
             return False
@@ -126,7 +149,10 @@ class System:
         return Point(d, v, z if self._z_factor is None else self._z_factor * z)
 
     def misfit(self, direction: Point, gradient: Any, residual: Any) -> tuple[Array, Array]:
-        """What a direction leaves of the two right-hand sides. The cones' rows are met by construction."""
+        """Return a direction's residuals in the two equations, without the floor.
+
+        The rows of the cones hold by construction, so their residuals are set to zero.
+        """
         left = residual + direction.v[self.program.row] - self._softness * direction.z
         for entries, _ in self._frames:
             left[entries] = 0.0
@@ -140,6 +166,7 @@ class System:
         return z
 
     def _condensed(self) -> Solver | None:
+        """Factorise Q + Gᵀ E⁻¹ G, and return a solver, or None on failure."""
         program, size, rows = self.program, self.program.size, self.program.matrix
         weights = np.concatenate(
             [self._bend + program.scatter(1 / self._floored), *(1 / f.extra for _, f in self._frames)]
@@ -166,6 +193,7 @@ class System:
         return solver
 
     def _dense(self) -> Solver | None:
+        """Factorise the whole system by LAPACK's LU, and return a solver, or None if it is singular."""
         hessian, jacobian, scales, softness = self._equilibrated(dense=True)
         size = len(hessian)
         matrix = np.zeros((len(scales), len(scales)))
@@ -176,10 +204,14 @@ class System:
         return None if failed else self._whole(lambda right: lapack.dgetrs(factors, pivots, right)[0], scales)
 
     def _sparse(self) -> Solver | None:
+        """Factorise the whole system by SuperLU, and return a solver, or None if it is singular.
+
+        Rows of infinite softness have Δz = 0, and are left out.
+        """
         hessian, jacobian, scales, softness = self._equilibrated(dense=False)
         size, held = hessian.shape[0], np.flatnonzero(np.abs(softness) < np.sqrt(SLACK))
         rows, corner = jacobian[held], softness[held]
-        if self._border is not None:  # eliminating a row r of softness 1 adds r rᵀ to Q
+        if self._border is not None:  # Eliminating a row r of softness 1 adds r rᵀ to Q.
             rows = sp.vstack([rows, self._border], "csr")
             corner = np.concatenate([corner, np.ones(self._border.shape[0])])
         matrix = sp.block_array([[hessian, rows.T], [rows, sp.diags_array(-corner)]])
@@ -202,7 +234,7 @@ class System:
         return self._whole(solve, scales)
 
     def _whole(self, solve: Callable[[Array], Array], scales: Array) -> Solver:
-        """From a solver of the equilibrated system, in which the frames' rotated rows come last."""
+        """Wrap a solver of the equilibrated system, whose last rows are the R G of each `Frame`."""
         size, frames, negated = self.program.size, self._frames, -scales
 
         def solver(gradient: Array, residual: Array) -> tuple[Array, Array]:
@@ -220,7 +252,7 @@ class System:
         return solver
 
     def _equilibrated(self, dense: bool) -> tuple[Any, Any, Array, Array]:
-        """Q and G in scaled units, which pivoting needs; the factors that took them there; and E."""
+        """Return Q and G in scaled units, which pivoting needs, then the scale factors, then the scaled E."""
         program = self.program
         columns, rows = program.units / program.scale**0.5, self._usual_softness**-0.5
         if self._blocks is None:
@@ -238,7 +270,7 @@ class System:
             jacobian = stacked[program.row] * rows[:, None]
             self._blocks = hessian, jacobian if dense else sp.csr_array(jacobian)
         (hessian, jacobian), softness = self._blocks, self._floored
-        if frames := self._frames:  # each cone's rows share one factor
+        if frames := self._frames:  # The rows of one cone share one scale factor.
             jacobian = _stacked(jacobian, *(frame.rotate(jacobian[entries]) for entries, frame in frames))
             shared = (rows[entries][:: f.blocks.shape[2]].repeat(f.blocks.shape[1]) for entries, f in frames)
             rows, softness = (

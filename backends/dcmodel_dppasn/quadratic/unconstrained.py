@@ -4,7 +4,10 @@ from dcmodel import Solution, Subproblem
 
 
 def solve_unconstrained(subproblem: Subproblem) -> Solution | None:
-    """By one factorisation and one refinement; None for any other subproblem, or if rounding prevents it."""
+    """Minimise the quadratic by one factorisation and one round of iterative refinement.
+
+    Return None if the subproblem has any other term, or if the factorisation fails.
+    """
     curvature, jacobian = subproblem.curvature, subproblem.jacobian
     if curvature is None or any(
         f.terms or f.box is not None for f in (subproblem.outer, subproblem.regularizer)
