@@ -1,4 +1,8 @@
-"""The Newton system (Aᵀ W A + V) d = b, by whichever way is cheapest for its size."""
+"""Solving dPPASN's Newton system (Aᵀ W A + V) d = b, by whichever method is cheapest for its size.
+
+W, called `outer` below, is the generalised Hessian of ϑ1's envelope plus α. V, called `own`, is that of h's
+envelope plus γ. The methods are conjugate gradients (CG), and several kinds of factorisation.
+"""
 
 import time
 from collections.abc import Callable
@@ -18,34 +22,44 @@ from .low_rank import LowRank, low_rank_form
 Array = NDArray[Any]
 
 _TINY = 3e6
-"""Multiply-adds below which a dense factorisation beats the overhead of any iteration."""
+"""Up to this many multiply-adds, a dense factorisation costs less than the overhead of any iteration."""
 
 _FORMED_UP_TO = 4_000_000
-"""The most entries, rows times columns, of a matrix that is formed although it was not stored."""
+"""An A that is only an operator may be formed as a matrix if its rows times its columns are at most this."""
 
 _WIDEST_ROTATION = 400
-"""The most entries of a spectral function's matrix whose Jacobian is formed: that costs their cube."""
+"""The Jacobian of a spectral function's prox is formed only for a matrix of at most this many entries.
+
+The cost of using it grows as the cube of that number.
+"""
 
 _FEWEST_PRODUCTS, _ORDER_PER_PRODUCT = 30, 15
-"""A factorisation costs about one product for every so many of its order, and at least that many."""
+"""A factorisation of order n is taken to cost as much as max(30, n / 15) products with the matrix."""
 
 _MOST_PRODUCTS = 100
-"""Where there is no factorisation, a new Hessian helps more than further products."""
+"""The limit on CG's products if the matrix cannot be factorised.
+
+A new Hessian then helps more than more CG.
+"""
 
 _MANY_SOLVES = 20
-"""After so many solves by CG, looking for a low rank in A adds little to their cost."""
+"""After this many solves by CG, testing A for a low rank adds little to their cost."""
 
 _SINGLE_CONDITION = 1e4
-"""Up to this condition of the diagonal, single precision leaves CG the digits that it needs."""
+"""Single precision is enough for CG while the matrix's diagonal is within this factor of V's."""
 
 _FORCING = 0.05
-"""CG ends at this share of its first squared residual: the active set changes before more would pay."""
+"""CG stops at this fraction of its first squared residual. The active set changes before more would pay."""
 
 _DENSE_UP_TO, _SPARSE_FROM, _THIN = 500, 2000, 15
-"""Between these orders, a sparse factorisation wins only with fewer entries than `_THIN` a column."""
+"""The choice for a sparse matrix: a dense factorisation up to the first order, a sparse one
+beyond the second.
+
+In between, the sparse one is used if there are fewer than `_THIN` entries per column.
+"""
 
 _RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)
-"""Shares of the diagonal that give a matrix back the definiteness that rounding has cost it."""
+"""If rounding makes the matrix fail to factorise, these multiples of its diagonal are added to it in turn."""
 
 _ONE_DENSE_CALL, _ONE_SPARSE_CALL = 1e10, 3e8
 """The most multiply-adds for one call of LAPACK or SuperLU, which nothing can interrupt: about half a second.
@@ -54,11 +68,15 @@ Larger systems go to `Normal`, which works in pieces.
 """
 
 _HIGHEST_COST = 1e11
-"""A sparse factorisation of more multiply-adds, about ten seconds, is never preferred to CG."""
+"""A sparse factorisation of more multiply-adds than this, about ten seconds, is never preferred to CG."""
 
 
 class NewtonSystem:
-    """Conjugate gradients go first, until they have once cost more than a factorisation would."""
+    """The solver of one subproblem's Newton systems.
+
+    It uses CG until that has once cost more than a factorisation would. From then on it factorises, and
+    `direct` is True. A tiny system is always factorised.
+    """
 
     def __init__(self, jacobian: LinearMap, direct: bool) -> None:
         self.jacobian = jacobian
@@ -69,9 +87,10 @@ class NewtonSystem:
         self.deadline = np.inf
         """The `time.perf_counter()` at which CG returns the direction that it has."""
         self._normal: Normal | None = None
-        self._solves = 0  # by conjugate gradients
+        self._solves = 0  # The number of solves by CG so far.
 
     def solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
+        """Solve (Aᵀ W A + V) d = right, exactly or roughly, for a direction of descent."""
         if any(block.index.shape[1] > _WIDEST_ROTATION for block in (*outer.rotated, *own.rotated)):
             self.direct = self.can_factor = False
         self.direct = self.direct and self._is_affordable
@@ -100,7 +119,7 @@ class NewtonSystem:
         return self.jacobian.column_squares(outer.diagonal) + own.diagonal
 
     def _product(self, outer: BlockMatrix, own: BlockMatrix, rough: bool) -> Callable[[Array], Array]:
-        """`rough` says that the matrix is so well conditioned that single precision will do."""
+        """Return the map v ↦ (Aᵀ W A + V) v. With `rough`, it may work in single precision."""
         if not outer.is_diagonal:
             return lambda v: self.jacobian.adjoint(outer.apply(self.jacobian @ v)) + own.apply(v)
         normal = self.jacobian.normal(outer.diagonal, rough)
@@ -117,7 +136,7 @@ class NewtonSystem:
 
     @cached_property
     def _sparse_cost(self) -> float:
-        """The multiply-adds of a factorisation for a sparse A, fill included; 0 if that must be little."""
+        """The multiply-adds to factorise with a sparse A, fill included. It is 0 if they are surely few."""
         if not sp.issparse(self._matrix):
             return 0.0
         rows, columns = self._matrix.shape
@@ -131,7 +150,7 @@ class NewtonSystem:
         return self.is_tiny or self._sparse_cost <= _HIGHEST_COST
 
     def _factor_and_solve(self, outer: BlockMatrix, own: BlockMatrix, right: Array) -> Array:
-        """Write the matrix as a diagonal plus Bᵀ diag(weights) B."""
+        """Write the matrix as a diagonal plus Bᵀ diag(weights) B, and solve by the method that suits B."""
         if own.is_diagonal and self._low_rank is not None:
             return self._low_rank.solve(outer, own.diagonal, right)
         if (
@@ -139,7 +158,7 @@ class NewtonSystem:
             and sp.issparse(self._matrix)
             and self.jacobian.shape[1] <= _WIDEST_ROTATION
         ):
-            self._matrix = self._matrix.toarray()  # those blocks are dense
+            self._matrix = self._matrix.toarray()  # The blocks of spectral functions are dense anyway.
         dense = isinstance(self._matrix, np.ndarray)
         blocks, weights = [self._matrix], [outer.diagonal]
         for matrix, through in ((outer, self._matrix), (own, None)):
@@ -163,7 +182,11 @@ class NewtonSystem:
 
 
 def _preconditioner(own: BlockMatrix, diagonal: Array) -> Callable[[Array], Array]:
-    """The inverse of the diagonal; on a spectral block of h, of that block plus the mean of the rest."""
+    """Return Jacobi's preconditioner, which divides by the matrix's diagonal.
+
+    On the block of a spectral function in h, it inverts that block of V plus the mean of the rest
+    of the diagonal.
+    """
     if not own.rotated:
         return lambda v: v / diagonal
     rest = diagonal - own.diagonal
@@ -201,6 +224,10 @@ def conjugate_gradients(
 
 
 def _primal(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
+    """Solve (diag(diagonal) + Bᵀ diag(weights) B) d = right by dense Cholesky, where B is `rows`.
+
+    This function and those below return zero if the factorisation fails.
+    """
     matrix = (rows.T * weights) @ rows
     matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
     on_diagonal = matrix.reshape(-1)[:: len(matrix) + 1]
@@ -223,7 +250,7 @@ def _dual(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
 
 
 def _in_pieces(normal: Normal, diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
-    """`normal` is that of `rows`."""
+    """Solve the system of `_primal` with `normal`, which must have been built for `rows`."""
     for ridge in (0.0, *_RIDGES):
         added = ridge and ridge * (np.abs(weights) @ rows**2 + diagonal)
         if (factor := normal.factor(weights, diagonal + added)) is not None:
@@ -232,7 +259,11 @@ def _in_pieces(normal: Normal, diagonal: Array, rows: Any, weights: Array, right
 
 
 def _dense_in_pieces(diagonal: Array, rows: Array, weights: Array, right: Array) -> Array:
-    """As `_dual` if that system is the smaller and is positive definite, and otherwise as `_primal`."""
+    """Solve a large dense system through `Normal`, whose factorisation can be interrupted.
+
+    The system is that of `_dual` if it is under half the size and positive definite, or else
+    that of `_primal`.
+    """
     if not weights.all():
         rows, weights = rows[weights != 0], weights[weights != 0]
     if not 0 < 2 * len(rows) < len(right) or (weights < 0).any():
@@ -242,7 +273,7 @@ def _dense_in_pieces(diagonal: Array, rows: Array, weights: Array, right: Array)
 
 
 def _sparse(diagonal: Array, rows: Any, weights: Array, right: Array) -> Array:
-    """Solve for the step and the multipliers at once, so that no dense row or column fills the matrix."""
+    """Solve the augmented system for the step and the multipliers, so that dense rows cause no fill."""
     kept = np.flatnonzero(weights)
     roots = 1 / np.sqrt(diagonal + rows.multiply(rows).T @ np.abs(weights))
     scaled = sp.diags_array(np.sqrt(np.abs(weights[kept]))) @ rows[kept] @ sp.diags_array(roots)

@@ -95,8 +95,7 @@ class Lowering:
                 self.land(some, ends[chosen])
 
     def land(self, rows: Array, values: Any) -> None:
-        """Record kinks or bounds. An entry of x that ends within rounding error of one is put
-        exactly on it."""
+        """Record kinks or bounds, on which an entry of x is put if it ends within rounding error of them."""
         self.knots.append((rows, values))
 
     def argument(self, term: Any, rows: Array) -> tuple[Array, Array]:
@@ -127,8 +126,10 @@ class Lowering:
         self.lifts.append([part.ravel() for part in np.broadcast_arrays(rows, sources, coefficients)])
 
     def largest(self, term: Any, rows: Array, values: Array, slopes: Array, count: float) -> None:
-        """Add weight times the sum of the `count` largest values, as min over t of count
-        · t + Σ (values − t)₊."""
+        """Add the term's weight times the sum of the `count` largest values.
+
+        That sum is the minimum over t of count · t + Σ (values − t)₊.
+        """
         lifted, weight = self.lift(rows.shape), term.weight + np.zeros(rows.shape)
         self.add(lifted, rows, slopes)
         self.add(lifted, self.variables(count * term.weight, rows, slopes), -1.0)
@@ -164,8 +165,7 @@ class Lowering:
         return lifted[:, cones.places.diagonal()]
 
     def spectral_bound(self, function: Any, rows: Array, values: Array, slopes: Array, level: Array) -> Array:
-        """Add the constraint that the largest eigenvalue, or singular value, of a matrix Y is
-        at most `level`.
+        """Add the constraint that `level` bounds the eigenvalues, or singular values, of a matrix Y.
 
         The largest singular value of Y is the largest eigenvalue of [[0, Y], [Yᵀ, 0]].
         """
