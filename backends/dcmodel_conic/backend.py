@@ -15,7 +15,7 @@ from .best import Best, SolverAnswer
 from .equilibration import Array, Equilibrated, distance_to_sets, variable_scales
 from .template import Template, template_of
 
-# Solvers' defaults stop short of the digits that a stationarity certificate needs.
+# The solvers' default tolerances are too loose for a certificate of stationarity.
 _TIGHT: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11, "accept_unknown": True},
     "SCS": {"max_iters": 20_000},
@@ -25,13 +25,14 @@ _TIGHT: dict[str, dict[str, Any]] = {
 _ATTEMPTS: dict[str, tuple[dict[str, Any], ...]] = {
     "CLARABEL": (
         {},
-        {"static_regularization_constant": 1e-12},  # the default, 1e-8, swamps a γ that is smaller
-        {"equilibrate_enable": False, "max_step_fraction": 0.9},  # for a path that stalls at a cone's edge
+        {"static_regularization_constant": 1e-12},  # The default, 1e-8, swamps a γ that is smaller.
+        {"equilibrate_enable": False, "max_step_fraction": 0.9},  # For iterates that stall at a cone's edge.
     ),
-    # A first-order method pays for each digit, and most steps need few. Each attempt resumes the last.
+    # SCS is a first-order method, for which each digit is costly, and most steps need few digits. Each
+    # attempt resumes from the last.
     "SCS": tuple({"eps_abs": eps, "eps_rel": eps} for eps in (1e-4, 1e-6, 1e-8, 1e-10)),
 }
-"""Changes to those settings, which are tried in turn while the gap is too wide."""
+"""Changes to the settings in `_TIGHT`, which are tried in turn while the gap is too wide."""
 
 _TIME_LIMIT = {
     "CLARABEL": "time_limit",
@@ -41,7 +42,7 @@ _TIME_LIMIT = {
 }
 
 _MISJUDGED = 100.0
-"""Other units are worth a try if they are this many times larger or smaller than the last."""
+"""Another scaling is tried only if some variable's unit differs from the last by more than this factor."""
 
 
 class _Compiled(dict[Any, Any]):
@@ -91,11 +92,11 @@ class ConicBackend(Backend):
         best, known = Best(subproblem, accuracy), _Compiled() if warm is None else warm
         try:
             plain = subproblem.without_curvature()
-        except ValueError:  # rounding or an overflow has spoiled the curvature, and a larger γ corrects that
+        except ValueError:  # Rounding or overflow has spoilt the curvature. A larger γ corrects that.
             return replace(best.solution(), warm=known, method=self.solver)
         with np.errstate(all="ignore"):
             for form in _forms(plain, best) if accuracy.seconds_left > 0 else ():
-                if accuracy.seconds_left <= 0:  # each stage of a large subproblem takes up to a second
+                if accuracy.seconds_left <= 0:  # Each stage of a large subproblem takes up to a second.
                     break
                 self._try_settings(template_of(form, known, self.solver == "CLARABEL"), form, best)
                 if best.is_final:
@@ -103,6 +104,8 @@ class ConicBackend(Backend):
         return replace(best.solution(), warm=known, method=self.solver)
 
     def _try_settings(self, template: Template, form: Equilibrated, best: Best) -> None:
+        """Run the solver on one scaling of the subproblem, with each of its settings until
+        `best` is final."""
         tight, has_step = _TIGHT.get(self.solver, {}), False
         for settings in _ATTEMPTS.get(self.solver, ({},)):
             run = self._run(template, best.accuracy, tight | settings | self.options)
@@ -110,14 +113,15 @@ class ConicBackend(Backend):
             has_step = has_step or run.step is not None
             if best.is_final:
                 return
-        if not has_step:  # tight tolerances can defeat a solver
+        if not has_step:  # The tight tolerances may have defeated the solver, so try its defaults.
             best.consider(form, self._run(template, best.accuracy, dict(self.options)))
 
     def _run(self, template: Template, accuracy: Accuracy, options: dict[str, Any]) -> SolverAnswer:
+        """Call the solver once. The answer is empty if the solver fails."""
         problem = template.problem
         if self.solver in _TIME_LIMIT and np.isfinite(accuracy.deadline):
             options[_TIME_LIMIT[self.solver]] = max(accuracy.seconds_left, 1e-6)
-        with silenced_warnings():  # of inaccuracy, which the gap reports
+        with silenced_warnings():  # The solver may warn of inaccuracy, but the gap reports that.
             try:
                 data, chain, inverse = problem.get_problem_data(self.solver, solver_opts=options)
             except cp.SolverError as error:
@@ -140,19 +144,22 @@ class ConicBackend(Backend):
 
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
-    """The subproblem in units of its scales, and then in others that the answers so far suggest."""
+    """Yield scalings of the subproblem: first by the variables' scales, then as the answers
+    so far suggest."""
     usual = variable_scales(plain)
     form = Equilibrated(plain, usual * max(distance_to_sets(plain), 1.0))
     yield form
 
     def step_length() -> Array:
+        """Return the units in which the solver's last useful step has a largest entry of 1."""
         return form.units * np.abs(best.likeliest_step / form.units).max()
 
     def possible_decrease() -> Array:
+        """Return the moves that would change q by about the decrease that the bound still allows."""
         return form.units * form.moves_for(best.possible_decrease)
 
     def magnitudes() -> Array:
-        """For constraints that tie variables of very different magnitudes, as in a chain of growth."""
+        """Return the variables' magnitudes, for constraints that couple very large and very small ones."""
         reached = np.abs(plain.center) + np.abs(best.likeliest_step)
         return plain.regularizer.level(np.where(reached > 0, reached, usual))
 
@@ -168,7 +175,10 @@ def _finite(values: Any) -> Array | None:
 
 
 def _was_interrupted(raw: Any) -> bool:
-    """SCS, OSQP and ECOS catch Ctrl-C themselves, and only their status tells of it."""
+    """Return whether the user pressed Ctrl-C.
+
+    SCS, OSQP and ECOS catch it, and show it only in their status.
+    """
     info = raw.get("info", {}) if isinstance(raw, dict) else getattr(raw, "info", None)
     status = (
         info.get("status", info.get("infostring")) if isinstance(info, dict) else getattr(info, "status", "")

@@ -13,27 +13,32 @@ from .equilibration import Array, Equilibrated
 from .repair import candidates
 
 _RESTORATIONS = 3
-"""How often a point outside the sets is moved back: each move may take it out of a set that it was in."""
+"""How often a point outside the constraint sets is moved back.
+
+A move may violate a set that was satisfied.
+"""
 
 _RETREATS = (1 - 1e-6, 1 - 1e-3, 0.5, 0.0)
-"""The shares of a step that are tried in turn, where even that leaves it outside the sets' tolerance."""
+"""If the point is still outside the sets' tolerance, its step is shortened to these fractions in turn."""
 
 _SOLVED = 1e-9
 """In the equilibrated units, how far a solver's point may be from the exact one."""
 
 _ATTAINABLE = 1e-12
-"""A gap of this share of q is under every solver's tolerance, so another attempt would only cost time."""
+"""A gap of this fraction of q is under every solver's tolerance, so another attempt would only cost time."""
 
 
 class SolverAnswer(NamedTuple):
     """What one call of the solver gave, in the equilibrated units."""
 
     step: Array | None = None
-    tie: Array | None = None  # −ζ
+    tie: Array | None = None  # The dual value of the constraint y = A d, which is −ζ.
     iterations: int = 0
 
 
 class Best:
+    """The best point and the best dual bound so far, which may come from different runs of the solver."""
+
     def __init__(self, subproblem: Subproblem, accuracy: Accuracy) -> None:
         self.subproblem, self.accuracy = subproblem, accuracy
         self._found = Solution(subproblem.center, np.inf, -np.inf)
@@ -44,16 +49,19 @@ class Best:
 
     @property
     def is_final(self) -> bool:
+        """Whether to stop: the gap is small enough or cannot be made smaller, or the time is up."""
         found = self._found
         is_met = self.accuracy.is_met(self.subproblem, found.x, found.q, found.q_lb)
         return is_met or self._is_closed(found) or self.accuracy.seconds_left <= 0
 
     @property
     def possible_decrease(self) -> float:
+        """An upper bound on how far q can fall from its value at the center."""
         return self.subproblem.value(self.subproblem.center) - self._found.q_lb
 
     def consider(self, form: Equilibrated, run: SolverAnswer) -> None:
-        """The run's own point and multipliers, and then their repairs until the gap is closed."""
+        """Try a run's own point and multipliers, and then their repairs (`repair.py`) until
+        the gap closes."""
         subproblem, plain, before = self.subproblem, form.subproblem, self._found
         self._iterations += run.iterations
         step = np.zeros(len(form.units)) if run.step is None else form.units * run.step
@@ -69,7 +77,8 @@ class Best:
             if q < np.inf:
                 self._points.append((x, q))
             elif not self._points and tangent is step and step.any():
-                found = replace(found, x=x)  # it may still be nearer to the sets than the center is
+                # It is infeasible, but may be nearer to the sets than the center.
+                found = replace(found, x=x)
             q_lb = subproblem.dual(zeta, x=x, tangent=tangent, tangent_image=image)
             if q_lb > found.q_lb or found.multiplier is None:
                 found = replace(found, q_lb=q_lb, multiplier=zeta, tangent=tangent, tangent_image=image)
@@ -86,7 +95,10 @@ class Best:
         return abs(found.q - found.q_lb) <= max(self.accuracy.gap, attainable)
 
     def _with_best_point(self, found: Solution) -> Solution:
-        """The point whose q is nearest to the bound: one under it owes its value to the sets' tolerance."""
+        """Return `found` with the point whose q is nearest to the bound.
+
+        That need not be the lowest q. A value under the bound is due only to the tolerance of the sets.
+        """
         floor = found.q_lb
         x, q = min(
             self._points, key=lambda point: max(point[1], 2 * floor - point[1]), default=(found.x, np.inf)
@@ -94,12 +106,20 @@ class Best:
         return found if x is found.x else replace(found, x=x, q=q)
 
     def solution(self) -> Solution:
-        """A solver's "infeasible" is not passed on: it says so too of sets that are only far away."""
+        """Return the best solution. It never claims infeasibility.
+
+        A solver's status "infeasible" is not passed on, since solvers also give it for sets that
+        are far away.
+        """
         return replace(self._found, iterations=self._iterations)
 
 
 def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float]:
-    """x and q. A solver may stop just outside the sets, or just short of a bound."""
+    """Tidy a solver's point, and return it with its value q.
+
+    A point just outside the constraint sets is moved into them. Entries just short of a bound are put on it,
+    if that lowers q.
+    """
     q, box = subproblem.value(x), subproblem.regularizer.box
     if q == np.inf and (restored := _restored(subproblem, x, units)) is not None:
         return restored
@@ -115,7 +135,10 @@ def _landed(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, floa
 
 
 def _restored(subproblem: Subproblem, x: Array, units: Array) -> tuple[Array, float] | None:
-    """x and q after least-squares moves of the violated rows to their projections, if that meets the sets."""
+    """Move x into the constraint sets, and return it with its value q, or None on failure.
+
+    Each move is a least-squares step that takes the violated rows to their projections on the sets.
+    """
     held = np.zeros(len(subproblem.inner), dtype=bool)
     for _ in range(_RESTORATIONS):
         image = subproblem.inner + subproblem.jacobian @ (x - subproblem.center)

@@ -1,4 +1,4 @@
-"""A subproblem in units of its own, around its center: solvers' tolerances assume sizes near one."""
+"""A subproblem shifted to its center and rescaled, since solvers' tolerances assume numbers near one."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,29 +17,36 @@ _HOMOGENEOUS = {
     *("lambda_max", "lambda_sum_largest", "sigma_max", "normNuc"),
     *("second-order cone", "semidefinite cone", "exponential cone", "power cone"),
 }
-"""φ(m y) = m φ(y) for m > 0, so these functions, and their epigraphs, take any unit."""
+"""The functions with φ(m y) = m φ(y) for m > 0. Their arguments and epigraphs can be rescaled freely."""
 
 _REACH = 1e5
-"""A kink or a bound that is more units than this away is left out: it would cost the solver as many digits.
+"""A kink or a bound that is more than this many units away is left out, as it would cost the solver digits.
 
-The answer is valued by the whole subproblem, so a step that does go so far shows as a gap.
+The answer is evaluated in the whole subproblem, so a step that does go that far shows as a gap.
 """
 
 
 class Side(NamedTuple):
-    """⟨slope, v⟩ + ⟨bend, v²⟩ + the terms, for lower ≤ v ≤ upper."""
+    """The scaled part of q that depends on one vector v, which is either the step or its image under A.
+
+    It is ⟨slope, v⟩ + ⟨bend, v²⟩ plus the terms, subject to lower ≤ v ≤ upper.
+    """
 
     slope: Array
     bend: Array
     lower: Array
     upper: Array
-    terms: list[Any]  # each with a scale, a shift and a weight for each group
+    terms: list[Any]  # Each term has a scale, a shift and a weight for each of its groups.
 
 
 class Equilibrated:
-    """q = a constant + scale · (own(s) + outer(matrix s)), for the step units · s. It takes no curvature.
+    """A subproblem without curvature, in the scaled step s with d = units · s:
 
-    The solver is at its best for a step of about one unit. The units are constant within each group.
+        q = constant + scale · (own(s) + outer(matrix s)).
+
+    `own` holds h, u and γ, and `outer` holds ϑ1 and α. `matrix` is A with its columns multiplied by `units`
+    and its rows divided by `lengths`. The solver works best if s is of about unit size. The units are equal
+    within each group of entries that a function couples.
     """
 
     def __init__(self, subproblem: Subproblem, units: Array) -> None:
@@ -58,7 +65,8 @@ class Equilibrated:
         )
 
     def moves_for(self, change: float) -> Array:
-        """How far each variable must move, in its unit and up to one, to change q's terms by about this."""
+        """Return how many units each variable must move, at most one, to change q's terms
+        by about `change`."""
         subproblem = self.subproblem
         rows = np.abs(subproblem.outer.subgradient(subproblem.inner)) * self.lengths
         own = np.abs(subproblem.slope) + np.abs(subproblem.regularizer.subgradient(subproblem.center))
@@ -67,7 +75,7 @@ class Equilibrated:
         return subproblem.regularizer.level(np.minimum(change / (slopes + np.sqrt(change * bends)), 1.0))
 
     def _side(self, function: BlockSum, origin: Array, units: Array, weights: Any, slope: Any) -> Side:
-        """function(origin + move) + ⟨slope, move⟩ + ½ Σ weights move², for move = units · v, over `scale`."""
+        """Return (function(origin + m) + ⟨slope, m⟩ + ½ Σ weights m²) / scale in terms of v = m / units."""
         slope, bend, terms = slope * units, weights * units**2 / 2, []
         lower, upper = np.full(len(origin), -np.inf), np.full(len(origin), np.inf)
         if function.box is not None:
@@ -97,12 +105,16 @@ class Equilibrated:
         return Side(slope / self.scale, bend / self.scale, lower, upper, terms)
 
     def _in_own_unit(self, term: Any) -> Any:
-        """The unit is a move of the argument, unless the argument itself is out of reach of that."""
+        """Rescale a homogeneous term so that a unit step changes its argument by about 1.
+
+        A larger divisor is used if the argument itself would then exceed `_REACH`.
+        """
         farthest = np.abs(term.shift).max(axis=1, keepdims=True)
         unit = np.maximum(np.abs(term.scale[:, :1]), farthest / _REACH)
         return self._weighed(replace(term, scale=term.scale / unit, shift=term.shift / unit), unit)
 
     def _weighed(self, term: Any, unit: Any) -> Any:
+        """Return the term with its weight multiplied by `unit` and divided by the objective's scale."""
         return replace(term, weight=term.weight * unit / self.scale + np.zeros((len(term.shift), 1)))
 
 
@@ -123,7 +135,7 @@ def distance_to_sets(subproblem: Subproblem) -> float:
 
 
 def _is_straight(term: Any) -> Array:
-    """For each group, whether it is a function of one entry that is affine as far as a step reaches."""
+    """Return a mask of the groups on which an elementwise term is affine within `_REACH` units."""
     function = term.function
     if not function.elementwise or isinstance(function, ConvexSet) or _own_name(function) is None:
         return np.zeros(len(term.shift), dtype=bool)
@@ -132,7 +144,10 @@ def _is_straight(term: Any) -> Array:
 
 
 def _own_name(function: ConvexFunction) -> str | None:
-    """Of a function of dcmodel's, or of the one whose epigraph it is. A user's function may bear any name."""
+    """Return the name of a built-in function, or of the homogeneous one whose epigraph this is.
+
+    Any other function gives None, since a function of the user's may have the same name as one of ours.
+    """
     if function.name.startswith("epigraph of") or type(function).__name__ == "Epigraph":
         inner = _own_name(function.function)  # type: ignore[attr-defined]
         return inner if inner in _HOMOGENEOUS else None

@@ -1,8 +1,9 @@
-"""A sharp dual value from a solver's rough multipliers.
+"""Repairing a solver's inexact multipliers, so that they give a tight dual bound.
 
-A multiplier that is e outside its function's dual domain costs the bound e²/2α, and α may be tiny. So it is
-first turned into a true subgradient. The step that is best for those subgradients then takes up what is left
-of the gradient, at the cost that the whole quadratic part puts on it, and not γ alone.
+A multiplier at the distance e from the domain of its function's conjugate lowers the bound by e² / 2α, and α
+may be tiny. So the multipliers are first turned into true subgradients. With those fixed, the Lagrangian is a
+quadratic in the step, and is minimised exactly. The remaining gradient g then lowers the bound by ½ gᵀM⁻¹g,
+where M is the whole Hessian of that quadratic, and not by ‖g‖² / 2γ.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,13 @@ from dcmodel.subproblem import BlockSum
 from .equilibration import Array, Equilibrated
 
 _SOFTNESSES = (1.0, 1e4)
-"""Prox steps, in scaled units. The short one trusts the solver's point, and the long one its multipliers."""
+"""Two prox steps, in scaled units.
+
+The short one trusts the solver's point, and the long one its multipliers.
+"""
 
 _RIDGE = 1e-14
-"""The share of its diagonal that keeps rounding from costing the quadratic part its definiteness."""
+"""This multiple of its diagonal is added to the Hessian, so that rounding does not make it indefinite."""
 
 
 class Dual(NamedTuple):
@@ -31,7 +35,10 @@ class Dual(NamedTuple):
 
 
 def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multiplier: Array) -> Iterator[Dual]:
-    """The solver's own, then repairs of it. `multiplier` is for all rows of `form`, the curvature's too."""
+    """Yield the solver's own multiplier and step, and then repairs of them.
+
+    `multiplier` covers all the rows of `form`, including those that stand for the curvature.
+    """
     jacobian, curvature, rows = subproblem.jacobian, subproblem.curvature, len(subproblem.inner)
     yield Dual(multiplier[:rows], step)
     heavy = np.zeros(rows) if curvature is None else curvature.weights
@@ -41,7 +48,7 @@ def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multipli
         return
 
     def bent(d: Array, image: Array) -> Array:
-        """C d."""
+        """Return C d, where `image` is A d."""
         own = 0.0 if curvature is None or curvature.matrix is None else curvature.matrix @ d
         return jacobian.adjoint(heavy * image) + own
 
@@ -60,7 +67,7 @@ def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multipli
     )
     for outer, own in zip(outer_slopes, own_slopes, strict=True):
         d, moved = step, image
-        for _ in range(2):  # the second solve removes the first one's rounding
+        for _ in range(2):  # The second solve removes the rounding error of the first.
             zeta = outer + subproblem.alpha * moved
             gradient = subproblem.slope + subproblem.gamma * d + own + jacobian.adjoint(zeta)
             change = factor.solve(gradient + bent(d, moved))
@@ -69,7 +76,11 @@ def candidates(subproblem: Subproblem, form: Equilibrated, step: Array, multipli
 
 
 def _subgradients(function: BlockSum, at: Array, estimate: Array, usual_steps: Array) -> Iterator[Array]:
-    """True subgradients near `estimate`: by a prox of each softness, or by a minorant where there is none."""
+    """Yield true subgradients near `estimate`, one for each prox step t in `_SOFTNESSES`.
+
+    For v = at + t · estimate, the vector (v − prox(v)) / t is a subgradient at prox(v). A term that has no
+    prox gives the slope of an affine minorant instead.
+    """
     with_prox, others = function._split_by_prox()
     fixed, _ = others._minorant(at, estimate)
     for softness in _SOFTNESSES:

@@ -1,4 +1,7 @@
-"""The CVXPY problem of an equilibrated subproblem. A small one is compiled once for all of its structure."""
+"""The CVXPY problem of an equilibrated subproblem.
+
+A small problem is compiled once, and then reused for every subproblem that has the same structure.
+"""
 
 from collections.abc import Hashable, Iterator
 from itertools import takewhile
@@ -20,7 +23,7 @@ _KEPT = 8
 
 
 class Template:
-    """With `parametric`, the numbers are parameters, which `load` replaces.
+    """A CVXPY problem for a subproblem. With `parametric`, its numbers are parameters that `load` sets.
 
     With `withheld`, CVXPY does not see A, and `completed` puts it into the compiled data. Compiling a large A
     would take seconds, during which no time limit could be heeded.
@@ -52,7 +55,7 @@ class Template:
                 datum.save_value(values)
 
     def completed(self, data: dict[str, Any]) -> dict[str, Any]:
-        """Clarabel's data, in which the rows image = 0 have become image − A step = 0."""
+        """Return Clarabel's data with A put in, so that the rows image = 0 become image − A step = 0."""
         if self._withheld is None:
             return data
         program, block = data[cp.settings.PARAM_PROB], sp.coo_array(self._withheld)
@@ -67,6 +70,7 @@ class Template:
         }
 
     def _side(self, side: Side, v: cp.Variable, data: Iterator[Any]) -> tuple[Any, list[cp.Constraint]]:
+        """Return the objective and the constraints of one `Side`, taking its numbers from `data`."""
         total, constraints = next(data) @ v + next(data) @ cp.square(v), []
         for chosen, relation in zip(_bounded(side), ("__eq__", "__ge__", "__le__"), strict=True):
             ends = next(data)
@@ -78,7 +82,7 @@ class Template:
             if isinstance(term.function, ConvexSet):
                 constraints += term.function.constraints(y)
                 continue
-            if self._parametric:  # CVXPY cannot compile a parameter times a function of parameters
+            if self._parametric:  # CVXPY cannot compile a parameter times a function of parameters.
                 constraints.append((argument := cp.Variable(at.shape)) == y)
                 y = argument
             total += weights @ cp.vec(term.function.to_cvxpy(y), order="C")
@@ -86,7 +90,7 @@ class Template:
 
 
 def template_of(form: Equilibrated, known: dict[Hashable, Template], may_withhold: bool) -> Template:
-    """One that holds these numbers. A small one is looked up in `known`, or added to it."""
+    """Return a template that holds the numbers of `form`. Small templates are cached in `known`."""
     if not isinstance(form.matrix, np.ndarray) or form.matrix.size + len(form.units) > _COMPILED_UP_TO:
         return Template(form, parametric=False, withheld=may_withhold)
     key = (form.matrix.shape, _structure(form.own), _structure(form.outer))
@@ -98,7 +102,7 @@ def template_of(form: Equilibrated, known: dict[Hashable, Template], may_withhol
 
 
 def _numbers(form: Equilibrated) -> Iterator[tuple[Any, bool]]:
-    """In the order in which a template uses them, each with whether it is never negative."""
+    """Yield the form's arrays in the order that a template uses, each with whether it is nonnegative."""
     yield form.matrix, False
     for side in (form.own, form.outer):
         fixed, above, below = _bounded(side)
@@ -109,7 +113,8 @@ def _numbers(form: Equilibrated) -> Iterator[tuple[Any, bool]]:
 
 
 def _bounded(side: Side) -> tuple[Array, ...]:
-    """The entries that are fixed, those with a lower bound, and those with an upper one."""
+    """Return the indices of the fixed entries, of those with a lower bound, and of those with
+    an upper one."""
     fixed = side.lower == side.upper
     return tuple(
         map(np.flatnonzero, (fixed, np.isfinite(side.lower) & ~fixed, np.isfinite(side.upper) & ~fixed))
@@ -117,12 +122,16 @@ def _bounded(side: Side) -> tuple[Array, ...]:
 
 
 def _structure(side: Side) -> Hashable:
+    """Return a key that is equal for sides which differ only in their numbers."""
     terms = ((_identity(term.function), term.width, term.positions().tobytes()) for term in side.terms)
     return (*(chosen.tobytes() for chosen in _bounded(side)), *terms)
 
 
 def _identity(function: Any) -> Hashable:
-    """A template holds on to its functions, so that their ids are not used again."""
+    """Return the function itself as a key, or its id if it is not hashable.
+
+    A template keeps its functions alive, so their ids are not reused.
+    """
     try:
         hash(function)
     except TypeError:
