@@ -13,7 +13,7 @@ import numpy as np
 from .._types import Array
 
 _DEPENDENT = 1e-13
-"""An eigenvalue of a Gram matrix under this share of the largest is rounding."""
+"""An eigenvalue of a Gram matrix under this fraction of the largest is taken to be rounding error."""
 
 
 def balanced(x: Array, products: Sequence[tuple[Array, Array]]) -> Array:
@@ -30,6 +30,8 @@ def balanced(x: Array, products: Sequence[tuple[Array, Array]]) -> Array:
 
 
 def _balance(left: Array, right: Array) -> tuple[Array, Array]:
+    """Return the balanced factors of left · rightᵀ, from their Gram matrices and without
+    forming the product."""
     roots, inverses = [], []
     for factor in (left, right):
         sizes = np.linalg.norm(factor, axis=0)
@@ -39,7 +41,8 @@ def _balance(left: Array, right: Array) -> tuple[Array, Array]:
         inverses.append(vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None])
     turn_left, values, turn_right = np.linalg.svd(roots[0] @ roots[1].T, full_matrices=False)
     signs = np.where(np.einsum("ik,ki->i", inverses[0][: len(values)], turn_left) < 0, -1.0, 1.0)
-    turn_left, turn_right = turn_left * signs, turn_right * signs[:, None]  # stay near the old factors
+    # Choose the signs of the singular vectors so as to stay near the old factors.
+    turn_left, turn_right = turn_left * signs, turn_right * signs[:, None]
     mixes = np.zeros((2, left.shape[1], left.shape[1]))
     mixes[0, :, : len(values)] = inverses[0] @ turn_left * np.sqrt(values)
     mixes[1, :, : len(values)] = inverses[1] @ turn_right.T * np.sqrt(values)

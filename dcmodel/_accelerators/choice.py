@@ -11,13 +11,16 @@ from .quasi_newton.composite import Composite
 from .sweeps import sweeps_for
 
 _DEAR = 20.0
-"""A Hessian is dear if forming it and factorising it take this many times the work of a gradient."""
+"""A Hessian counts as costly if forming and factorising it take this many times the work of a gradient."""
 
 _STRETCH, _SHORTEST, _LONGEST = 30.0, 200, 3000
-"""Between steps, quasi-Newton may do the work of so many Hessians, within these numbers of evaluations."""
+"""Between two steps, the quasi-Newton method may do as much work as `_STRETCH` Hessians would take.
+
+The other two numbers are the least and the most evaluations that this allows.
+"""
 
 _NEWTON_STEPS = 8
-"""Where Hessians are cheap, Newton's method gets so many steps first, which are often all that it needs."""
+"""If Hessians are cheap, this many Newton steps come first. They are often all that the model needs."""
 
 _FEW_ROWS = 0.1
 """An augmented Lagrangian suits constraints that have at most this many rows for each variable."""
@@ -26,11 +29,14 @@ _FEW_ROWS = 0.1
 class Choice(NamedTuple):
     accelerator: Accelerator | None
     first_step: int = 0
-    """The steps that are taken before it is first tried."""
+    """The number of iLPA steps before the accelerator is first tried."""
 
 
 def accelerator_for(point: Point, may_escape: bool = True) -> Choice:
-    """Without `may_escape`, it only descends, and does not look beyond a local minimum."""
+    """Choose sweeps if the model's structure allows them, or else the quasi-Newton method if it suits.
+
+    Without `may_escape`, the accelerator only descends, and does not look beyond a local minimum.
+    """
     model = point.model
     if model.is_small:
         return Choice(None)
@@ -46,20 +52,24 @@ def accelerator_for(point: Point, may_escape: bool = True) -> Choice:
         return Choice(QuasiNewton(problem, _LONGEST, may_jump))
     ratio = model.tape.newton_cost / model.tape.coefficients
     evaluations = int(np.clip(_STRETCH * ratio, _SHORTEST, _LONGEST))
-    has_cones = any(step.nested for step in model.tape.steps.values())  # a step then factorises a dozen times
+    # With cones, a step of iLPA takes about a dozen factorisations.
+    has_cones = any(step.nested for step in model.tape.steps.values())
     is_newton_quick = (ratio < _DEAR and not has_cones) or _is_smooth_regression(model)
     return Choice(QuasiNewton(problem, evaluations, may_jump), _NEWTON_STEPS * is_newton_quick)
 
 
 def _is_smooth_regression(model: Model) -> bool:
-    """Then the Hessian is a Gram matrix, which BLAS forms quickly, and a step takes one factorisation."""
+    """Return whether the model is unconstrained and made of smooth functions of affine maps of x.
+
+    Its Hessian is then a Gram matrix, which BLAS forms quickly, and a step takes one factorisation.
+    """
     return not model.has_constraints and all(
         s.linear and s.operation.smooth for s in model.tape.steps.values()
     )
 
 
 def _adds_kinks(problem: Composite, point: Point) -> bool:
-    """Whether the loss holds a kink with positive weights only. A solution is then likely to lie on it."""
+    """Return whether the loss has a kink with no negative weight. A solution is then likely to lie on it."""
     steps = problem.tape.steps
     if all(step.operation.smooth or slot in problem.kinks for slot, step in steps.items()):
         return False

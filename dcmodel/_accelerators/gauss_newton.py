@@ -24,13 +24,14 @@ _MOST_TRIALS = 40
 """The most steps of one move. After them the run measures the scales again and looks at the clock."""
 
 _MOST_WORK = 2e6
-"""The multiply-adds of a dense JᵀJ up to which it costs less than a subproblem's overhead."""
+"""Up to this many multiply-adds, a dense JᵀJ costs less than the overhead of a subproblem."""
 
 _MOST_FAILURES = 4
 """After this many failures in a row, iLPA's own steps take over."""
 
 _ACCEPTED, _VERY_SUCCESSFUL = 0.02, 0.7
-"""A step is taken from the first ratio of actual to predicted decrease on, and corrected below the second."""
+"""Two ratios of actual to predicted decrease. A step is accepted from the first on, and gets a second-order
+correction below the second."""
 
 _GAMMA_FACTOR = 10.0
 """The damping γ falls by at most this factor after a step."""
@@ -49,16 +50,20 @@ class Descent(NamedTuple):
 
 
 class _Linear(NamedTuple):
+    """The linearisation at a point: r, J, the gradient Jᵀr (`slope`), and JᵀJ (`normal`)."""
+
     residuals: Array
     jacobian: Array
-    """With zeros in the columns of the entries that their bounds hold."""
+    """J, with zero columns for the variables that an active bound holds."""
     slope: Array
     normal: Array
     noise: float
-    """About the rounding error of Φ."""
+    """An estimate of the rounding error of Φ."""
 
 
 class GaussNewton:
+    """The Levenberg-Marquardt method for one model. Trial points are clipped to the bounds."""
+
     def __init__(self, model: Model, scales: Scales) -> None:
         self._model, self._scales, self._forward = model, scales, ForwardPass(model.tape, model.weights)
         self._roots = np.sqrt(

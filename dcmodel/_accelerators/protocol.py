@@ -25,7 +25,7 @@ class Bound:
     point: Point
     multipliers: dict[int, Array]
     gap: float
-    """How far ϑ1 lies above the plane that ζ gives."""
+    """How far ϑ1 lies above its affine minorant with the slope ζ."""
     gradient: Array
     regularizer: BlockSum
     _last: tuple[Weights, float] | None = None
@@ -47,14 +47,16 @@ class Bound:
 
 
 Certificate = Callable[[Bound], float]
-"""A bound's certificate at the reference γ, as far as that is known."""
+"""A function that returns a bound's Φ − D(ζ) at the reference γ, as far as that γ is known."""
 
 
 class Accelerator(Protocol):
+    """A method that proposes points between the steps of iLPA."""
+
     name: str
-    """For the records of its points."""
+    """The name under which its points are recorded."""
     work: int
-    """About how many Newton steps the last point cost."""
+    """The cost of the last point, as a rough number of Newton steps."""
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         """Yield points with their multipliers while progress is expected. Φ need not fall at each."""

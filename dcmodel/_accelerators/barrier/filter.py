@@ -9,10 +9,13 @@ from math import isfinite
 from typing import NamedTuple
 
 _LARGEST, _SMALL = 1e4, 1e-4
-"""Against the first violation, or 1: the most that is ever accepted, and what counts as nearly feasible."""
+"""The largest violation that is accepted, and the largest that counts as nearly feasible.
+
+Both are multiples of the first violation, or of 1 if that is larger.
+"""
 
 _VIOLATION_MARGIN, _OBJECTIVE_MARGIN = 1e-5, 1e-8
-"""The least improvements, as shares of θ. The second is also the share in Armijo's rule."""
+"""The least decreases of θ and of φ, as fractions of θ. The second is also the constant in Armijo's rule."""
 
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1
 """A step of length α predicts a large decrease if α |slope|²·³ > θ¹·¹. These powers keep Newton's rate."""
@@ -27,6 +30,8 @@ class Pair(NamedTuple):
 
 
 class Filter:
+    """The earlier pairs (θ, φ), each with its margins, on which a trial point must improve."""
+
     def __init__(self, first_violation: float) -> None:
         self._unit = max(first_violation, 1.0)
         self._earlier: list[Pair] = []
@@ -35,7 +40,10 @@ class Filter:
         self._earlier.clear()
 
     def accepts(self, current: Pair, trial: Pair, length: float, slope: float) -> bool:
-        """`slope` is that of φ along the whole step. An acceptance may add `current` to the filter."""
+        """Return whether the trial point is accepted, which may add `current` to the filter.
+
+        `slope` is the directional derivative of φ along the full step, and `length` is the fraction taken.
+        """
         objective = trial.objective - _ROUNDING * (abs(current.objective) + 1)
         if not (isfinite(objective) and trial.violation < _LARGEST * self._unit):
             return False

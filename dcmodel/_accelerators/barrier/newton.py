@@ -23,23 +23,29 @@ from .program import Derivatives
 from .scaling import PathScales
 
 _RHO = 1e7
-"""ρ, in scaled units. The rounding of Jᵀ W J then leaves H half of its digits."""
+"""ρ in scaled units. The rounding error of Jᵀ W J then leaves H half of its digits."""
 
 _RIDGE = 1e-15
-"""In scaled units, what is added to the diagonal of K in any case."""
+"""This is always added to the diagonal of K, in scaled units."""
 
 _FIRST_DAMPING, _DAMPING_FALL, _LEAST_DAMPING = 1e-3, 0.8, 1e-7
-"""In scaled units, what is added to the diagonal of D. It keeps the steps short while the constraints are far
-from being met. After that it falls, or the steps would creep where the objective is nearly flat."""
+"""The *damping* is added to the diagonal of D.
+
+These are its first value in scaled units, the factor by which it falls, and its least value. It keeps the
+steps short while the constraints are far from being met. After that it must fall, or the steps would creep
+where the objective is nearly flat.
+"""
 
 _FIRST_SHIFT, _SAFE_SHIFT, _LARGEST_SHIFT = 1e-4, 1.3, 1e12
-"""The first δ that is ever tried, one that is not passed over, and one at which the method gives up."""
+"""The first δ that is ever tried, a safe δ that the search never skips, and the δ at which it gives up."""
 
 _SHIFT_RISE, _SHIFT_FALL = 8.0, 3.0
-"""δ starts from its last value over the second factor, and rises by the first."""
+"""The search starts from the last δ divided by `_SHIFT_FALL`, and multiplies δ by `_SHIFT_RISE` each time."""
 
 
 class NewtonSystem:
+    """The factorisation of K, with the last shift δ as a start for the next inertia correction."""
+
     def __init__(self) -> None:
         self._normal: Normal | LiftedNormal | None = None
         self._last_shift, self._damping = 0.0, _FIRST_DAMPING
@@ -75,6 +81,7 @@ class NewtonSystem:
         return step, image, self._weights * (residual + image)
 
     def _shifts(self) -> Iterator[float]:
+        """Yield the increasing shifts δ to try."""
         shift = (
             max(self._last_shift / _SHIFT_FALL, _RIDGE / self._damping) if self._last_shift else _FIRST_SHIFT
         )
@@ -84,6 +91,6 @@ class NewtonSystem:
 
 
 def _lack_of_dominance(hessian: AnyMatrix, sizes: Array) -> Array:
-    """How far each of Gershgorin's discs reaches below zero, with the variables in units of `sizes`."""
+    """Return how far each Gershgorin disc reaches below zero, with the variables in units of `sizes`."""
     diagonal = hessian.diagonal()
     return np.maximum((abs(hessian) @ sizes) / sizes - np.abs(diagonal) - diagonal, 0.0)

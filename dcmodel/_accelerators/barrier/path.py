@@ -31,16 +31,16 @@ _FIRST_MU, _LAST_MU = 1e-2, 1e-8
 """The first and the last μ, in scaled units. The last is about as small as the Newton system can resolve."""
 
 _SOLVED, _MU_FALL, _MU_POWER = 10.0, 0.2, 1.5
-"""Once the optimality error is under the first multiple of μ, the next μ is min(0.2 μ, μ¹·⁵)."""
+"""Once the optimality error is under `_SOLVED` times μ, the next μ is min(0.2 μ, μ¹·⁵)."""
 
 _LARGE_MULTIPLIER = 100.0
-"""Where the scaled multipliers exceed this on average, the dual errors are measured against them."""
+"""If the scaled multipliers exceed this on average, the dual errors are measured relative to them."""
 
 _OFF_BOUNDS = 0.1
-"""At the start, each slack is at least this share of its scale."""
+"""At the start, each slack is at least this fraction of its scale."""
 
 _TO_BOUNDARY = 0.99
-"""A step takes at most this share of any slack or multiplier, or 1 − μ if that is more."""
+"""The fraction-to-the-boundary rule: a step removes at most max(this, 1 − μ) of any slack or multiplier."""
 
 _PROJECTED_LENGTHS, _PROJECTED_SLACK, _PROJECTED_VIOLATION = (1.0, 0.5, 0.25, 0.1), 0.1, 1.0
 """The lengths of a projected step that are tried, the fraction of each slack that it must leave, and the
@@ -50,22 +50,26 @@ _OFF_CENTRE = 1e10
 """Each product s z is kept within this factor of μ."""
 
 _CORRECTIONS, _CONTRACTION = 4, 0.99
-"""The most second-order corrections of a step. Each must shrink the violation to this share."""
+"""The most second-order corrections of a step. Each must shrink the violation to this fraction."""
 
 _SHORT, _LONG, _FAILURES = 1e-4, 1e-2, 2
-"""The method gives up after more than two steps under the first length, with none over the second between."""
+"""The method gives up after more than `_FAILURES` steps shorter than `_SHORT`, unless a step longer than
+`_LONG` comes between them."""
 
 _WINDOW, _LEAST_DECREASE = 20, 1e-4
-"""It also gives up if so many iterations halve neither μ nor the violation, nor lower φ by this much."""
+"""It also gives up if this many iterations neither halve μ or the violation, nor lower φ by this much."""
 
 _OF_FIRST_VIOLATION = 0.01
-"""An end with more than this share of the first violation is stuck, unless a projected step explains it."""
+"""A path is stuck if it ends with more than this fraction of its first violation, and with more violation
+than a projected step may cause."""
 
 _MOST_WINDOWS = 150
-"""This bounds a path on which the objective falls for ever."""
+"""The most windows of `_WINDOW` iterations. This ends a path on which the objective falls for ever."""
 
 
 class End(NamedTuple):
+    """Where the barrier method stopped, and how."""
+
     x: Array
     """The model's own variables."""
     has_converged: bool
@@ -91,11 +95,11 @@ class _Direction(NamedTuple):
     image: Array
     """J d."""
     longest: float
-    """The length at which a slack comes too near to zero, or 1."""
+    """The longest step length that the fraction-to-the-boundary rule allows, which is at most 1."""
 
 
 def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
-    """Start from the point of `scaling`, once that is moved off its bounds. The deadline ends the path."""
+    """Run the barrier method from the point of `scaling`, moved off its bounds. It stops at the deadline."""
     size, (lower, upper) = len(scaling.sizes), program.bounds
     margins = _OFF_BOUNDS * np.minimum(program.sizes(scaling), upper - lower)
     values = program.at(program.lifted(scaling.point.x).clip(lower + margins, upper - margins))
@@ -109,12 +113,16 @@ def follow_path(program: SmoothProgram, scaling: Scaling) -> End:
             if not all(path.step() for _ in range(_WINDOW)) or not path.has_advanced(before, mu):
                 break
             if path.rescalings - rescalings == _WINDOW and path.is_at_last_mu:
-                break  # It is feasible, and has far to go. The steps of iLPA lengthen, and these would not.
+                # The point is feasible and has far to go. iLPA's steps grow longer in that case, and
+                # these would not.
+                break
     is_stuck = path.violation(path.iterate) > max(_OF_FIRST_VIOLATION * first, _PROJECTED_VIOLATION)
     return End(path.iterate.x[:size], path.has_converged, path.iterations, is_stuck)
 
 
 class _Path:
+    """The state of the barrier method: the iterate, the multipliers y and z, μ and the filter."""
+
     def __init__(self, program: SmoothProgram, values: Values, scaling: Scaling) -> None:
         self._program, self._model, self._system = program, scaling.point.model, NewtonSystem()
         self._equations, self._inequalities = program.equations, len(values.rows) - program.equations
@@ -132,7 +140,7 @@ class _Path:
         return self.mu <= _LAST_MU * self._scales.objective
 
     def step(self) -> bool:
-        """Take one Newton step. False if the path has ended, at a solution or not."""
+        """Take one Newton step. Return False if the path has ended, whether at a solution or not."""
         program, count, slacks, z = self._program, self._inequalities, self.iterate.slacks, self._z
         multipliers = np.concatenate([self._y, z[:count]])
         derivatives = program.derivatives(self.iterate.values, multipliers)
@@ -176,6 +184,7 @@ class _Path:
         self._slack_scales = np.r_[scales.rows[self._equations :], scales.variables[self._program.bounded]]
 
     def _follow_scales(self, derivatives: Derivatives) -> None:
+        """Measure the scales again if x has moved far. That also limits μ anew and clears the filter."""
         x = self.iterate.x
         if not self._scales.holds_at(x):
             scaling = Scaling(self._model.at(x[: self._model.size]))
@@ -204,7 +213,7 @@ class _Path:
         return error < np.inf
 
     def _direction(self, gradient: Array, residual: Array) -> _Direction:
-        """Linearising s z = μ gives Δs = (μ − s z − s Δz) / z, by which the slacks are eliminated."""
+        """Return the Newton direction. The slacks are eliminated by Δs = (μ − s z − s Δz) / z."""
         program, first, count = self._program, self._equations, self._inequalities
         slacks, z = self.iterate.slacks[:count], self._z[:count]
         off_centre = self.mu / z - slacks
@@ -217,13 +226,18 @@ class _Path:
         return _Direction(step, of_slacks, changes[:first], image, longest)
 
     def _longest(self, positive: Array, change: Array) -> float:
+        """Return the longest step length along `change` that the fraction-to-the-boundary rule allows."""
         share = max(_TO_BOUNDARY, 1 - self.mu / self._scales.objective)
         return share / max(share, -float((change / positive).min(initial=0.0)))
 
     def _line_search(
         self, gradient: Array, newton: _Direction, slope: float
     ) -> tuple[_Iterate, _Direction, float]:
-        """The next iterate, with its direction and length. If a tiny step fails too, it is taken anyway."""
+        """Return the next iterate, with its direction and its step length.
+
+        The trials are projected steps, the Newton step, its second-order corrections, and then ever shorter
+        steps. If the filter rejects them all, it is cleared and the shortest step is taken.
+        """
         current, length = self._pair(self.iterate, self.mu), newton.longest
 
         def is_accepted(trial: _Iterate) -> bool:
@@ -272,7 +286,7 @@ class _Path:
         return self._iterate_at(values, self.iterate.slacks + length * direction.slacks)
 
     def _projected(self, direction: _Direction, length: float) -> _Iterate:
-        """Return the end of a step in which each slack stops short of zero by itself."""
+        """Return the end of a projected step, in which each slack is kept positive separately."""
         program, count, before = self._program, self._inequalities, self.iterate.slacks
         straight = before + length * direction.slacks
         slacks = np.maximum(straight, _PROJECTED_SLACK * before)
@@ -281,7 +295,7 @@ class _Path:
         return self._iterate_at(program.at(self.iterate.x + step), slacks)
 
     def _iterate_at(self, values: Values, slacks: Array) -> _Iterate:
-        """A slack that is less than its row's own room is raised to that, which lowers both θ and φ."""
+        """Build an iterate. Each slack under −c_I(x) is raised to that value, which lowers both θ and φ."""
         first, count, residual = self._equations, self._inequalities, values.rows.copy()
         slacks[:count] = np.maximum(slacks[:count], -residual[first:])
         residual[first:] += slacks[:count]

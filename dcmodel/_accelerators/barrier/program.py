@@ -22,11 +22,11 @@ from ..._maps.tape import Evaluation, Tape
 from ..._types import AnyMatrix, Array
 
 _IMMOVABLE = 1e200
-"""A fixed variable's curvature. No gradient overcomes it, yet its products with tiny steps are finite."""
+"""The curvature given to a fixed variable. No gradient overcomes it, yet products with it stay finite."""
 
 
 class Values(NamedTuple):
-    """The functions at one x. The objective is NaN outside their domain."""
+    """The objective and the constraints' rows at one x. The objective is NaN outside their domain."""
 
     evaluation: Evaluation
     objective: float
@@ -34,7 +34,7 @@ class Values(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """The gradient and the Hessian are those of f + yᵀc."""
+    """The gradient and the Hessian of the Lagrangian f + yᵀc, and the Jacobian of c."""
 
     gradient: Array
     jacobian: LinearMap
@@ -42,14 +42,15 @@ class Derivatives(NamedTuple):
 
 
 class SmoothProgram:
-    """The equations come first among the rows."""
+    """The functions f and c with their derivatives, and the bounds. The equations come first in c."""
 
     def __init__(self, model: Model, equations: Affine, inequalities: Affine, kinks: Sequence[Node]) -> None:
         heights = {kink.number: model.graph.variable(kink.size) for kink in kinks}
         epigraphs = [_epigraph(kink, heights[kink.number]) for kink in kinks]
         objective = _with_heights(model.objective, heights)
         rows = concatenate([equations, _with_heights(inequalities, heights), *epigraphs])
-        anywhere = np.full((rows.size, 1), np.inf)  # a set that only serves to put the rows on the tape
+        # This set is the whole space. It only serves to put the rows on the tape.
+        anywhere = np.full((rows.size, 1), np.inf)
         node = model.graph.node(Rowwise(Box(-anywhere, anywhere), 1), rows, rows.size, shared=False)
         self._tape = Tape([*model.variables, *heights.values()], [objective, node], {})
         self._weights, self._slot = self._tape.weights(objective), self._tape.place[node.number][0]
@@ -61,15 +62,15 @@ class SmoothProgram:
         self.bounds = lower, upper = np.r_[model.bounds[0], -unbounded], np.r_[model.bounds[1], unbounded]
         self.is_free = lower < upper
         sides, self.bounded = np.nonzero(self.is_free & np.isfinite(self.bounds))
-        """For each finite bound of a variable that is not fixed, that variable."""
+        """The index of the variable of each finite bound. Fixed variables are left out."""
         self._signs, self._ends = 1.0 - 2.0 * sides, np.array(self.bounds)[sides, self.bounded]
 
     def lifted(self, x: Array) -> Array:
-        """A point of the model, followed by the values of its kinks."""
+        """Extend a point of the model by its variables t, which get the values of their kinks."""
         return np.concatenate([x, self._kinks(Evaluation(self._kink_tape, x).slots)])
 
     def sizes(self, scaling: Scaling) -> Array:
-        """The scale of each variable. That of a t is how much its kink changes over those of the others."""
+        """Return each variable's scale. That of a t is its kink's change when the others move by theirs."""
         evaluation = Evaluation(self._kink_tape, scaling.point.x)
         added = np.sqrt(self._kinks.row_squares(changes(evaluation, scaling.sizes)))
         return np.concatenate([scaling.sizes, np.where(added > 0, added, 1.0)])
@@ -107,7 +108,11 @@ class SmoothProgram:
 
 
 def smooth_program(model: Model) -> SmoothProgram | None:
-    """None if the model has cones or other kinks than added maxima, or no constraint but bounds."""
+    """Return the model as a smooth program, or None if it is not suitable.
+
+    It is not if it has cones, a kink that is not an added maximum, more kinks than variables, or no
+    constraints other than bounds.
+    """
     given = model.restrictions
     stated = [*((rows, equal) for rows, equal in given.rows if rows.linear), *given.nonlinear]
     if model.excesses.cones or not stated:
@@ -120,12 +125,14 @@ def smooth_program(model: Model) -> SmoothProgram | None:
     kinks = list({node.number: node for rows in roots for node in rows.sources if node.kinked}.values())
     if equations.kinked or not all(_is_added_maximum(kink, roots) for kink in kinks):
         return None
-    if sum(kink.size for kink in kinks) > model.size:  # as for an ℓ1 loss, whose rows would fill the factors
+    # The rows of so many kinks, as in an ℓ1 loss, would fill the factors.
+    if sum(kink.size for kink in kinks) > model.size:
         return None
     return SmoothProgram(model, equations, inequalities, kinks)
 
 
 def _is_added_maximum(kink: Node, roots: Sequence[Affine]) -> bool:
+    """Return whether the kink is a maximum of smooth pieces, with no negative coefficient in `roots`."""
     if not isinstance(function_of(kink), Absolute | Maximum | NormInf | PositivePart):
         return False
     assert kink.argument is not None
@@ -136,7 +143,7 @@ def _is_added_maximum(kink: Node, roots: Sequence[Affine]) -> bool:
 
 
 def _epigraph(kink: Node, height: Node) -> Affine:
-    """The rows piece − t."""
+    """Return the rows piece − t, which are at most zero if t (`height`) is at least the kink's value."""
     assert kink.argument is not None
     function = function_of(kink)
     ends = height.output().take(np.arange(kink.size).repeat(width_of(kink)))
@@ -147,7 +154,7 @@ def _epigraph(kink: Node, height: Node) -> Affine:
 
 
 def _with_heights(rows: Affine, heights: dict[int, Node]) -> Affine:
-    """The rows, with the variable t of each kink in its place."""
+    """Return the rows with each kink replaced by its variable t."""
     if not rows.kinked:
         return rows
     rows = rows.listed()

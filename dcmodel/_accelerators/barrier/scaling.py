@@ -10,16 +10,18 @@ from ..._types import Array
 from .program import SmoothProgram
 
 _FAR = 10.0
-"""The scales are measured again once a variable is this many of them from where they were measured."""
+"""The scales are measured again once a variable has moved by this many times its scale."""
 
 
 class PathScales(NamedTuple):
+    """The scales of the variables, the rows and the objective, as measured at the point `origin`."""
+
     origin: Array
     variables: Array
     rows: Array
     """How much each row changes when every variable moves by its scale."""
     objective: float
-    """How much the objective changes when one variable does."""
+    """How much the objective changes when one variable moves by its scale."""
 
     def holds_at(self, x: Array) -> bool:
         return bool((np.abs(x - self.origin) <= _FAR * self.variables).all())

@@ -25,7 +25,10 @@ from ..._types import Array, Weights
 
 @dataclass
 class Constraint:
-    """The argument of a step must lie in a set. y and ρ have a row for each of its groups."""
+    """The constraint that the argument v of a step of the tape lies in the set C, which is `region`.
+
+    The arrays y and ρ have one row for each group of v.
+    """
 
     slot: int
     region: ConvexSet
@@ -36,35 +39,40 @@ class Constraint:
         return evaluation.arguments[self.slot].reshape(self.y.shape)
 
     def target(self, evaluation: Evaluation) -> Array:
-        """The point of the set that the rows are drawn to."""
+        """Return the projection of v + y/ρ on C."""
         return self.region.prox(self.rows(evaluation) + self.y / self.rho, 0.0)
 
     def binding(self, evaluation: Evaluation) -> Array:
-        """A mask of the rows that the set holds back: equations, and those that press on its boundary."""
+        """Return a mask of the active rows: those where v + y/ρ is outside C, or on a bound of a box."""
         pushed = self.rows(evaluation) + self.y / self.rho
         if isinstance(self.region, Box):
             return (pushed <= self.region.lower) | (pushed >= self.region.upper)
         return self.region.prox(pushed, 0.0) != pushed
 
     def estimate(self, evaluation: Evaluation) -> Array:
+        """Return the next multiplier, y + ρ (v − target)."""
         return self.y + self.rho * (self.rows(evaluation) - self.target(evaluation))
 
     def value(self, evaluation: Evaluation) -> float:
-        """The term above, less the constant ‖y‖²/2ρ."""
+        """Return the augmented Lagrangian term, minus the constant ‖y‖² / 2ρ."""
         miss = self.rows(evaluation) - self.target(evaluation)
         return float(np.vdot(miss, self.y + self.rho / 2 * miss))
 
 
 class Slopes(NamedTuple):
+    """The first-order model at a point: the gradient of f, and h with its weights there."""
+
     gradient: Array
-    """Of f."""
+    """The gradient of f."""
     h: BlockSum
     weights: dict[int, Array]
-    """By slot, the weight in f of each function outside h."""
+    """The weight in f of each function outside h, by slot."""
 
 
 @dataclass
 class Composite:
+    """The model split into f and h. `kinks` and `box` make up h, and `constraints` join f."""
+
     tape: Tape
     weights: dict[int, Weights]
     kinks: dict[int, Term]
@@ -73,7 +81,7 @@ class Composite:
 
     @classmethod
     def of(cls, model: Model) -> "Composite | None":
-        """None if a constraint has kinks or no projection."""
+        """Split the model, or return None if a constraint has kinks in its argument or has no projection."""
         steps, constraints = model.tape.steps, []
         for slot in sorted({*model.set_slots, *model.violations.parts} - model.regularizers.keys()):
             step, function = steps[slot], function_of(steps[slot].nodes[0])
@@ -88,12 +96,16 @@ class Composite:
         return cls(model.tape, model.weights, kinks, model.box, constraints)
 
     def value(self, evaluation: Evaluation) -> float:
-        """f + h at a point of h's domain; NaN outside that of f."""
+        """Return f + h at a point of h's domain, or NaN if the point is outside the domain of f."""
         total = evaluation.weighted_sum(self.weights) + sum(c.value(evaluation) for c in self.constraints)
         return total if evaluation.finite else np.nan
 
     def slopes(self, evaluation: Evaluation, multipliers: dict[int, Array] | None = None) -> Slopes:
-        """With `multipliers` on the constraints' rows, f is the plain Lagrangian."""
+        """Compute ∇f and the weights of h in one reverse pass over the tape.
+
+        If `multipliers` are given for the constraints' rows, f is the plain Lagrangian, not
+        the augmented one.
+        """
         if multipliers is None:
             multipliers = {each.slot: each.estimate(evaluation).ravel() for each in self.constraints}
         waiting, found, terms = dict(self.weights), {}, []
@@ -113,7 +125,10 @@ class Composite:
         return Slopes(spread(waiting.get(0, 0.0), size), BlockSum(size, terms, self.box), found)
 
     def restricted(self, evaluation: Evaluation, is_free: Array) -> "Composite":
-        """Up to a constant, the function of the entries in a mask, which must hold whole groups of h."""
+        """Return the problem in the variables of the mask `is_free`, with the others fixed.
+
+        Its value differs by a constant. The mask must not split any group of h.
+        """
         whole = {each.slot for each in self.constraints}
         tape, live = restricted(evaluation, np.flatnonzero(is_free), whole)
         weights = {
@@ -131,7 +146,10 @@ class Composite:
 
 
 def _kept(term: Term, weight: Weights | None) -> tuple[Term, Weights | None]:
-    """The term with the positive part of its weight, and the negative part if there is one."""
+    """Return the term with the positive part of its weight, and the negative part or None.
+
+    The positive part stays in h, and the negative part is linearised as a part of f.
+    """
     if isinstance(term.function, ConvexSet):
         return term, None
     if not isinstance(weight, np.ndarray):

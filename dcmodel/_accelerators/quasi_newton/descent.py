@@ -23,13 +23,13 @@ from .composite import Composite, Slopes
 from .metric import diagonal_metric
 
 _MEMORY = 8
-"""The pairs that L-BFGS keeps."""
+"""The number of pairs (step, change of gradient) that L-BFGS keeps."""
 
 _ARMIJO, _BACKTRACK, _SHORTEST = 1e-4, 0.3, 1e-12
-"""A step must achieve this fraction of the predicted decrease. It shrinks by this factor, to this length."""
+"""Armijo's fraction of the predicted decrease, the factor of backtracking, and the shortest step length."""
 
 _ROUNDING = 1e-15
-"""A decrease under this share of the value cannot be seen, so the line search gives up there."""
+"""A decrease under this fraction of the value is lost in rounding, so the line search gives up there."""
 
 _CURVED = 1e-8
 """A pair is kept if the cosine between its step and its change of gradient is above this."""
@@ -48,14 +48,17 @@ class _Residual(NamedTuple):
 
 
 class Descent:
+    """The state of the method. `inverse` holds the inverse of the diagonal metric (`metric.py`)."""
+
     def __init__(self, problem: Composite, evaluation: Evaluation, scale: float) -> None:
-        """`scale` is the step t, in units of the inverse of the diagonal metric."""
+        """Start at `evaluation`. The step t is `scale` times the inverse of the diagonal metric."""
         self.problem, self.evaluation, self.scale = problem, evaluation, scale
         self._pairs: deque[_Pair] = deque(maxlen=_MEMORY)
         self.evaluations = 0
 
     def renew(self) -> None:
-        """Measure the metric, and take up any change of the constraints' terms. The pairs are kept."""
+        """Recompute the metric, value and gradient, as the multipliers may have changed. The
+        pairs are kept."""
         problem, evaluation = self.problem, self.evaluation
         self.value, self.slopes = problem.value(evaluation), problem.slopes(evaluation)
         rows = {each.slot: each.rho.repeat(each.y.shape[1]) for each in problem.constraints}
@@ -68,7 +71,7 @@ class Descent:
 
     @property
     def error(self) -> float:
-        """The squared size of the residual, in the metric: about the decrease of a Jacobi step."""
+        """The squared norm of r in the inverse metric, which estimates the decrease of a Jacobi step."""
         return float((self.inverse * self.residual.values) @ self.residual.values)
 
     def step(self) -> float:
@@ -92,6 +95,7 @@ class Descent:
         return 0.0
 
     def _accept(self, trial: Evaluation, value: float) -> None:
+        """Move to the trial point, and update L-BFGS on the entries that were free before and after."""
         slopes = self.problem.slopes(trial)
         before, after = self.residual, self._residual_at(trial.x, slopes)
         stays_free = before.free.diagonal * after.free.diagonal
@@ -113,7 +117,7 @@ class Descent:
         return _Residual((x - slopes.h.prox(pushed, steps)) / steps, free)
 
     def _times_inverse_hessian(self, gradient: Array) -> Array:
-        """The two-loop recursion."""
+        """Multiply by the inverse Hessian of L-BFGS, using the two-loop recursion."""
         vector, shares = gradient.copy(), []
         for pair in reversed(self._pairs):
             shares.append(pair.step @ vector / pair.product)

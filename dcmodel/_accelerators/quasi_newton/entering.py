@@ -1,8 +1,9 @@
-"""Variables that a folded concave penalty holds at zero, although the objective is lower beyond its knee.
+"""Moving variables off zero where a folded concave penalty holds them in a poor local minimum.
 
 Such a variable has |gradient| ≤ λ, so no descent method moves it. Where the loss is flatter than the penalty
 is concave, as a logistic loss is, a jump can still lower the loss by more than it raises the penalty. As in
-forward selection, the variables with the steepest gradients are tried in turn, at the sizes of the free ones.
+forward selection, the variables with the steepest gradients are tried in turn. The jumps have about the size
+of the variables that are not zero.
 """
 
 import numpy as np
@@ -13,14 +14,14 @@ from ..._types import Array
 from .composite import Composite, Slopes
 
 _SIZES = (0.5, 1.0)
-"""The jumps that are tried, as shares of the median size of the penalised variables that are not zero."""
+"""The jumps that are tried, as fractions of the median size of the penalised variables that are not zero."""
 
 _FAILURES = 2
 """The search ends at the second variable that fails to lower the objective."""
 
 
 def with_entries(problem: Composite, evaluation: Evaluation, slopes: Slopes) -> Evaluation:
-    """A point at which some more variables are not zero and the objective is lower, or else `evaluation`."""
+    """Return a point with more nonzero variables and a lower objective, or else `evaluation` itself."""
     x, is_penalised = evaluation.x, np.zeros(len(evaluation.x), dtype=bool)
     for term in problem.kinks.values():
         is_penalised[term.positions()] = term.width == 1

@@ -19,28 +19,35 @@ from .entering import with_entries
 from .working_set import working_set
 
 _FIRST_LENGTH, _LONGEST = 5, 40
-"""The steps of the first and of the longest epoch. The number doubles, since the working set and the
-metric change most at first."""
+"""The number of steps in the first epoch and in the longest.
+
+It doubles from one epoch to the next, since the working set and the metric change most at first.
+"""
 
 _REDUCTION = 1e-4
 """An epoch ends when the squared residual has fallen to this fraction of its first value."""
 
 _BELOW_VIOLATION = 1e-2
-"""It also ends at this fraction of the violation, as the next multipliers move the minimum by that much."""
+"""It also ends at this fraction of the violation, as the next multipliers change the minimum by that much."""
 
 _SHORT_STEP, _MOST_SHRUNK = 1e-2, 1e-3
-"""A shorter step shows that the L-BFGS model is wrong. It starts afresh, with its scale shrunk to match."""
+"""A step shorter than `_SHORT_STEP` shows that the L-BFGS model is wrong.
+
+The model then starts afresh, with its scale multiplied by that length, or by `_MOST_SHRUNK` if that is more.
+"""
 
 _FAILURES = 2
-"""So many epochs in a row without a decrease end the method. The last of them starts with no pairs."""
+"""This many epochs in a row without a decrease end the method. The last of them starts with no pairs."""
 
 
 class QuasiNewton:
+    """The accelerator that runs the loop above."""
+
     name = "quasi-newton"
     work = 1
 
     def __init__(self, problem: Composite, evaluations: int, may_jump: bool = False) -> None:
-        """After so many evaluations, a call of `improve` gives way to a step of iLPA.
+        """Each call of `improve` gives way to a step of iLPA after about `evaluations` evaluations.
 
         With `may_jump`, variables may leave a local minimum of a folded penalty, as `entering` describes.
         """
@@ -89,7 +96,7 @@ class QuasiNewton:
         return Descent(part, Evaluation(part.tape, evaluation.x[chosen]), self._scale)
 
     def _epoch(self, descent: Descent, length: int) -> bool:
-        """Take up to so many steps. Return whether no more are called for."""
+        """Take up to `length` steps. Return whether the residual is small enough, or no step succeeds."""
         constraints, wanted, is_minimised = descent.problem.constraints, _REDUCTION * descent.error, False
         for _ in range(length):
             step = descent.step()

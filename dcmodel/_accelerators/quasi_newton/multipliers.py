@@ -19,17 +19,18 @@ from .descent import Descent
 from .metric import diagonal_metric
 
 _STIFFNESS = 100.0
-"""At first, each row curves this many times more than the objective does along its gradient."""
+"""The first ρ makes each row's penalty this many times as curved as the objective, along
+the row's gradient."""
 
 _CONTRACTION, _RISE = 0.6, 5.0
-"""If an outer iteration leaves more than the first share of the violation, ρ rises by the second factor."""
+"""If an outer iteration leaves more than `_CONTRACTION` of the violation, ρ is multiplied by `_RISE`."""
 
 _RESTORATIONS, _MET = 8, 1e-12
-"""So many Gauss-Newton steps must bring each violation under this share of its row's terms."""
+"""Within this many Gauss-Newton steps, each miss must fall under this fraction of its row's terms."""
 
 
 _ROUGHLY, _LSQR_ITERATIONS = 1e-6, 50
-"""A least-squares problem is solved to this tolerance, as an outer iteration corrects what is left."""
+"""The tolerance and the iteration limit of LSQR. An outer iteration corrects the error that is left."""
 
 
 def begin(descent: Descent) -> None:
@@ -65,7 +66,10 @@ def update(constraints: list[Constraint], evaluation: Evaluation, before: float 
 
 
 def restored(descent: Descent) -> Array | None:
-    """A point near the descent's that meets the constraints, by Gauss-Newton steps on the free entries."""
+    """Return a nearby point that meets the constraints, or None if none is found.
+
+    It takes Gauss-Newton steps in the variables that are not on a kink or a bound of h.
+    """
     evaluation, constraints, h = descent.evaluation, descent.problem.constraints, descent.slopes.h
     for _ in range(_RESTORATIONS):
         misses = [(each.rows(evaluation) - each.target(evaluation)) for each in constraints]
@@ -92,7 +96,7 @@ def _estimate(descent: Descent) -> None:
 
 
 def _correction(descent: Descent, evaluation: Evaluation, misses: list[Array]) -> Array:
-    """The shortest step, in the metric, that removes the linearised misses of the rows that bind."""
+    """Return the shortest step, in the metric, that removes the linearised misses of the active rows."""
     rows = _BindingRows(descent, evaluation)
     return rows.step(_least_squares(rows, rows.scales * np.concatenate([miss.ravel() for miss in misses])))
 
@@ -102,7 +106,7 @@ def _least_squares(operator: LinearOperator, right: Array) -> Array:
 
 
 class _BindingRows(LinearOperator):
-    """The Jacobian of the rows that bind on the free entries, scaled by √ρ and by the metric."""
+    """The Jacobian of the active rows with respect to the free variables, scaled by √ρ and by the metric."""
 
     def __init__(self, descent: Descent, evaluation: Evaluation) -> None:
         self._constraints, self._evaluation = descent.problem.constraints, evaluation

@@ -10,17 +10,21 @@ from ..._types import Array
 from .composite import Slopes
 
 _FIRST_SIZE = 100
-"""So many variables may leave their kinks at once, or as many as are free already if that is more."""
+"""This many variables may leave their kinks at once, or as many as are free already if that is more."""
 
 _TINY = 1e-12
-"""A gradient step that moves x by this share shows which entries leave a kink, and reaches no other kink."""
+"""The relative size of the trial step. It shows which entries leave a kink, and reaches no other kink."""
 
 _OVERSIZED = 3
-"""A set that holds all that is wanted is kept, with its L-BFGS pairs, up to this multiple of that size."""
+"""The last working set is kept, with its L-BFGS pairs, if it contains the wanted set and is at most this many
+times as large."""
 
 
 def working_set(x: Array, slopes: Slopes, last: Array | None) -> Array:
-    """Return a mask of x that holds whole groups of h. It is `last` itself if that still serves."""
+    """Return the working set as a mask that splits no group of h.
+
+    It is `last` itself if that still serves.
+    """
     h, gradient = slopes.h, slopes.gradient
     if not h.terms and h.box is None:
         return np.ones(len(x), dtype=bool) if last is None else last

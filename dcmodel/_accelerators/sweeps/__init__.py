@@ -1,6 +1,6 @@
 """Sweeps: runs of very cheap updates, for large models whose structure allows them.
 
-They only propose points. One is kept if Φ has fallen, and the steps and the judge go on from it as from any.
+They only propose points. A point is kept if Φ has fallen, and iLPA and the judge treat it like any other.
 """
 
 from ..._form import Point
@@ -15,10 +15,12 @@ _PRIMAL_DUAL_FROM = 2000
 """With fewer unknowns, Newton systems are cheap to factorise, and loading the kernels costs more."""
 
 _DEAR_LOSS = 4.0
-"""A loss is left out of the inner iterations if all rows together cost this many times the kinks' rows."""
+"""The proximal gradient method, whose inner iterations skip the loss, is preferred if all the rows together
+have more than this many times the entries of the kinks' rows."""
 
 
 def sweeps_for(point: Point) -> Accelerator | None:
+    """Return the kind of sweep that suits the model, or None if there is none."""
     model = point.model
     if len(point.violations) or model.forms_hessian:
         return None
@@ -43,7 +45,7 @@ def sweeps_for(point: Point) -> Accelerator | None:
 
 
 def _has_loss(point: Point) -> bool:
-    """Whether a smooth, curved function outside h may be added."""
+    """Return whether the objective has a smooth, nonlinear term that is neither in h nor subtracted."""
     model = point.model
     return any(
         step.operation.smooth

@@ -1,8 +1,12 @@
 """Alternating updates of U and V, with a multiplier for each entry of the loss: ADMM on the factors.
 
-With a squared loss that is alternating least squares. A sweep costs about one product with the Newton matrix,
-and needs no γ, as U Vᵀ is linear in either factor. Φ need not fall at every sweep, so the best point is kept.
-Sweeps come in rounds, between which τ changes, and rounds in epochs, between which Φ is evaluated.
+With a squared loss this is alternating least squares. A sweep updates U and then V. It costs about one
+product with the Newton matrix, and needs no γ, as U Vᵀ is linear in either factor. Φ need not fall at every
+sweep, so the best point is kept.
+
+The multipliers are the loss's *slopes*, and τ is the inverse of ADMM's penalty parameter. A *round* is a few
+sweeps, after which τ changes. An *epoch* is a few rounds, after which Φ is evaluated and the subtracted terms
+are linearised again.
 """
 
 from collections.abc import Iterator
@@ -18,46 +22,64 @@ from .factors import Factors
 from .tangent import Tangent
 
 _ROUND = 4
-"""Sweeps between changes of τ: fewer would measure the multipliers' oscillation, not their drift."""
+"""The sweeps in a round. With fewer, τ would follow the multipliers' oscillation and not their drift."""
 _ROUNDS = 3
-"""The most rounds between evaluations of Φ, which with the new tangents cost about as much as one."""
+"""The most rounds in an epoch. Evaluating Φ and linearising again cost about as much as one round."""
 _MOST_IDLE = 20
-"""The evaluations in a row that may fail to halve the certificate or to lower Φ by a useful share of it."""
+"""The method stops after this many epochs in a row that neither halve the certificate nor
+usefully lower Φ."""
 _USEFUL = 0.02
-"""That share: a step would gain about the certificate, and cost fifty evaluations."""
+"""A decrease of Φ is useful if it exceeds this fraction of the certificate.
+
+A step of iLPA would lower Φ by about the certificate, and cost as much as fifty evaluations.
+"""
 _WIDE_TAU = 4.0
-"""The first τ, in median residuals, without whole Gram matrices: the diagonal's steps are shorter."""
+"""The first τ as a multiple of the median residual, if only the diagonals of the Gram matrices are used.
+
+It is larger than with whole Gram matrices, since the diagonals give shorter steps.
+"""
 _RISE = 2.0
-"""The most that τ rises in an epoch: rows with few entries drift freely, and would drive it up for ever."""
+"""τ rises by at most this factor in an epoch.
+
+Rows with few entries drift freely, and would otherwise drive it up for ever.
+"""
 _DRIFT = 3.0
-"""What is left to gain by moving on, as a multiple of the last epoch's gain."""
+"""The decrease that is still to come at the present τ is estimated as this multiple of the last epoch's."""
 _BETTER = 0.9
-"""An epoch that does not lower Φ has still gained if it leaves this share of the certificate."""
+"""An epoch that does not lower Φ still makes progress if it shrinks the certificate to this fraction."""
 _LOPSIDED = 4.0
 """At this ratio of the certificate's parts, doubling τ would make them equal."""
 _SINGLE_DOWN_TO = 1e-5
-"""The gain of an epoch, as a share of Φ's terms, that single precision still resolves."""
+"""Single precision is used while an epoch lowers Φ by more than this fraction of the size of its terms."""
 _SETTLED = 0.05
-"""While an epoch gains this share of Φ's terms, rebalancing would kill weak columns early."""
+"""The factors are balanced only once an epoch lowers Φ by less than this fraction of the size of its terms.
+
+Earlier balancing would drive weak columns to zero too soon.
+"""
 _NARROWING = 3e-3
-"""Once it gains less than this share, the columns that are left are likely to stay."""
+"""Once an epoch lowers Φ by less than this fraction, the nonzero columns are likely to stay nonzero."""
 _NESTEROV = 2
 """The momentum after k sweeps is k / (k + this)."""
 _SMOOTH_ROUNDS = 16
-"""The most rounds between evaluations with a smooth loss, as each evaluation ends the momentum."""
+"""The most rounds in an epoch with a smooth loss. There are more, as each evaluation resets the momentum."""
 _SAMPLE = 10_000
-"""Residuals enough for a median."""
+"""A sample of this many residuals is enough to estimate their median."""
 
 
 class Alternation:
+    """The accelerator that runs the epochs, and adapts τ between them."""
+
     name, work = "alternating sweeps", 2
 
     def __init__(self, structure: Factored) -> None:
         self._structure, self._pattern = structure, structure.operation.pattern
         self._slopes = np.zeros(self._pattern.size)
-        self._tau = structure.loss.rounding  # for a smooth loss, this makes the reflected slope the true one
+        # For a smooth loss, this τ makes the reflected slope in `kernels.gradient` the true derivative.
+        self._tau = structure.loss.rounding
         self._is_smooth = structure.loss.rounding > 0
-        dearness = 1 + structure.model.size // self._pattern.size  # an evaluation pays for dead columns too
+        # An evaluation also pays for the columns that are zero, so a model with many variables
+        # gets more rounds.
+        dearness = 1 + structure.model.size // self._pattern.size
         self._most_rounds = max(_ROUNDS * dearness, _SMOOTH_ROUNDS * self._is_smooth)
         self._rise, self._first_tau = _RISE, 0.0
         self._caution, self._decrease, self._may_sharpen = 1.0, np.inf, True
@@ -72,18 +94,21 @@ class Alternation:
             slopes = {} if self._is_smooth else {structure.loss_slot: structure.by_row(point, self._slopes)}
             bound = tangent.bound(slopes)
             ringing = min(2 * bound.gap, best.point.magnitude)
-            if not point.cost - best.point.cost <= ringing:  # begin again, with shorter steps
+            # Φ rose by more than oscillation explains. Go back to the best point, and take shorter steps.
+            if not point.cost - best.point.cost <= ringing:
                 tangent, level, rounds, idle = best, np.inf, 1, idle + _MOST_IDLE // 2
                 self._slopes[:], self._tau, self._caution = 0.0, structure.loss.rounding, 2 * self._caution
                 continue
             lowest = best.point.cost
-            best = tangent if point.cost < lowest else best  # first, so that the old one's memory is free
+            # This comes before the yield, so that the memory of the old best point is free.
+            best = tangent if point.cost < lowest else best
             yield bound
             before, left = left, certificate(bound)
             is_useful = left < least / 2 or lowest - point.cost > _USEFUL * left
             least, idle = (left, 0) if is_useful else (least, idle + 1)
             self._decrease = abs(cost - point.cost)
-            drift, level = level - (point.cost - bound.gap), point.cost - bound.gap  # of the Lagrangian
+            # `level` is the value of the Lagrangian, and `drift` is its decrease over the epoch.
+            drift, level = level - (point.cost - bound.gap), point.cost - bound.gap
             if has_settled and not self._is_smooth:
                 self._steer(
                     bound.gap, left - bound.gap, drift, point.cost < lowest or left < _BETTER * before
@@ -91,9 +116,10 @@ class Alternation:
             rounds = min(2 * rounds, self._most_rounds) if has_settled else 1
 
     def _steer(self, gap: float, slide: float, drift: float, has_gained: bool) -> None:
-        """Of the certificate's two parts, the kinks' gap grows with τ, and the gradient's slide shrinks.
+        """Halve or double τ, to balance the two parts of the certificate (see `protocol.py`).
 
-        That holds while τ is small. With a large one the factors ring, and nothing is gained.
+        The part `gap`, from the kinks, grows with τ. The part `slide`, from the gradient, shrinks. That holds
+        only while τ is small. With a large τ the factors oscillate, and Φ does not fall.
         """
         self._may_sharpen, self._rise = gap > slide, _RISE if has_gained else 1.0
         if not has_gained or gap > max(slide, _DRIFT * drift):
@@ -102,7 +128,10 @@ class Alternation:
             self._tau *= 2
 
     def _epoch(self, tangent: Tangent, rounds: int) -> tuple[Point, bool]:
-        """Where some rounds of sweeps lead, and whether the factors' columns have settled."""
+        """Run some rounds of sweeps.
+
+        Return the new point, and whether the set of nonzero columns has settled.
+        """
         structure, point, weights = self._structure, tangent.point, tangent.weights
         entries = structure.entries(point, weights)
         single, may_narrow = (
@@ -128,18 +157,19 @@ class Alternation:
         return structure.model.at(structure.model.project(x)), factors.has_settled
 
     def _round(self, factors: Factors, weights: Array) -> None:
-        """τ moves towards the ratio of the distances that the residuals and their slopes have gone."""
+        """Run one round, and move τ towards the residuals' change divided by the slopes' change."""
         values, slopes = factors.values.copy(), self._slopes.copy()
         for side in (0, 1) * _ROUND:
             factors.update(side, self._slopes, self._tau, self._caution)
         slopes -= self._slopes
         ratio = np.sqrt(factors.distance(values) / np.einsum("t,t,t->", slopes, slopes, weights))
-        ratio /= 1.0 if factors.coupled else _WIDE_TAU  # the diagonal overstates the distance
+        # The diagonal of the Gram matrices overstates the distance.
+        ratio /= 1.0 if factors.coupled else _WIDE_TAU
         if (0 if self._may_sharpen and factors.coupled else self._tau) < ratio < np.inf:
             self._tau = float(np.sqrt(self._tau * ratio))
 
     def _sweep_with_momentum(self, factors: Factors, count: int) -> None:
-        """Nesterov's, begun afresh whenever a sweep turns against it."""
+        """Run `count` sweeps with Nesterov's momentum, which restarts whenever a sweep opposes it."""
         last, run = factors.values.copy(), 0
         for left in reversed(range(count)):
             pushed = factors.values.copy()

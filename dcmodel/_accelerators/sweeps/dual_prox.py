@@ -19,10 +19,12 @@ from .primal_dual import csr_arrays
 from .tangent import Tangent
 
 _ON_BOUND = 1 - 1e-12
-"""A multiplier that is this fraction of its bound, or more, is on it."""
+"""A multiplier counts as being on its bound from this fraction of the bound on."""
 
 
 class DualProx:
+    """The solver of the problem above, which keeps its multipliers ζ as a warm start."""
+
     def __init__(self, rows: list[KinkRows], offset: Array) -> None:
         """`offset` is c, for all the rows in turn."""
         self._rows, self.matrix = rows, sp.csr_array(sp.vstack([each.matrix for each in rows]))
@@ -35,7 +37,10 @@ class DualProx:
         self._zeta, self._zeros = np.zeros(ends[-1]), np.zeros(self.matrix.shape[1])
 
     def set_steps(self, steps: Array) -> None:
-        """The inverse dual steps bound the dual's Hessian, by Gershgorin's theorem on the scaled rows."""
+        """Set the prox's steps, and choose dual steps that are safe for them.
+
+        The inverse dual steps bound the dual's Hessian, by Gershgorin's theorem on the scaled rows.
+        """
         sizes = abs(self.matrix)
         largest = sizes.max(axis=1).toarray().ravel()
         largest[largest == 0] = 1.0
@@ -45,7 +50,7 @@ class DualProx:
         self.steps, self._dual_steps = steps, 1 / np.where(sums > 0, sums, 1.0)
 
     def solve(self, v: Array, tangent: Tangent, iterations: int) -> Array:
-        """Return x(ζ) after so many iterations. The tangent gives h, and the weights of the φ."""
+        """Return x(ζ) after this many iterations. The tangent gives h, and the weights of the φ."""
         zeta, pushed, latest, jobs = self._zeta, self._zeta.copy(), np.empty(len(self._zeta)), []
         for each, span, arrays in zip(self._rows, self._spans, self._arrays, strict=True):
             weights = self._weights(each, tangent)
@@ -59,7 +64,10 @@ class DualProx:
         return self._primal(v, zeta, tangent)
 
     def on_kinks(self, tangent: Tangent) -> Array:
-        """Return a mask of the rows whose multiplier is inside its set. They are zero at the solution."""
+        """Return a mask of the rows whose multiplier is strictly inside its set.
+
+        By complementarity, those rows are zero at the solution.
+        """
         found = np.zeros(len(self._zeta), dtype=bool)
         for each, span in zip(self._rows, self._spans, strict=True):
             zeta, bound = self._zeta[span], _ON_BOUND * self._weights(each, tangent)

@@ -18,22 +18,27 @@ from .tangent import is_subtracted
 
 @dataclass
 class Factored:
-    """The slots of the product, its loss and the penalties, and which entry of x moves each of U and V."""
+    """Where the product, its loss and the penalties are on the tape, and where U and V are in x."""
 
     model: Model
     product: int
     loss_slot: int
     loss: Loss
-    scale: Weights  # of each entry of the product in the loss's argument
-    places: Array | None  # of each in that argument; None if it has just those, in their order
-    index: Array  # (rows of U and V, rank); −1 for a constant, or for variables that other entries share
-    squares: dict[int, Array]  # slot -> how many entries of x each square holds
+    scale: Weights  # The coefficient of each entry of the product in the loss's argument.
+    # The row of each entry in that argument, or None if the argument is just these entries in order.
+    places: Array | None
+    # The index in x of each entry of U, stacked on V. It is −1 for a constant, or for a variable that
+    # other entries share.
+    index: Array
+    squares: dict[int, Array]  # By slot, how many entries of x each square holds.
     absolutes: list[int]
-    column_norms: dict[int, Array]  # slot -> rank · (0 for U, 1 for V) + column, for each norm
-    simplices: set[int]  # the factors, 0 for U and 1 for V, of which each row lies on a simplex
+    # By slot, the column of each norm. The columns of V are numbered after those of U.
+    column_norms: dict[int, Array]
+    simplices: set[int]  # The factors, 0 for U and 1 for V, whose rows each lie on a simplex.
 
     @classmethod
     def of(cls, model: Model) -> "Factored | None":
+        """Find this structure in the model, or return None if it does not have it."""
         steps = model.tape.steps
         products = [slot for slot, step in steps.items() if isinstance(step.operation, SampledProduct)]
         if len(products) != 1 or steps[products[0]].argument.parts.keys() != {0}:
@@ -77,12 +82,17 @@ class Factored:
 
     @property
     def kept(self) -> set[int]:
+        """The slots of the loss and of the squares, which a `Tangent` must not linearise."""
         return {self.loss_slot, *self.squares}
 
     def entries(self, point: Point, weights: dict[int, Weights]) -> Array:
-        """In the pattern's order: the loss's offset, weight and scale, and the rest's slope."""
+        """Return four rows of data, with a column for each entry of the product in the pattern's order.
+
+        They are the loss's offset, weight and scale, and the slope of the linearised rest of Φ.
+        """
         step, weight = self.model.tape.steps[self.loss_slot], weights.get(self.loss_slot, 0.0)
-        if isinstance(function_of(step.nodes[0]), Norm2):  # under its tangent as a function of the squares
+        # Majorise a norm by its tangent as a function of the sum of squares.
+        if isinstance(function_of(step.nodes[0]), Norm2):
             norms = point.evaluation.slots[self.loss_slot]
             weight = (weight / (2 * np.where(norms > 0, norms, np.inf))).repeat(width_of(step.nodes[0]))
         of_rows = (
@@ -95,7 +105,7 @@ class Factored:
         return out
 
     def by_row(self, point: Point, slopes: Array) -> Array:
-        """The slopes of the loss's argument, from those of the entries in the pattern's order."""
+        """Reorder the slopes from the pattern's order to that of the rows of the loss's argument."""
         slopes = self.operation.pattern.unsorted(slopes)
         if self.places is None:
             return slopes
@@ -106,14 +116,18 @@ class Factored:
         return whole
 
     def penalties(self, point: Point, weights: dict[int, Weights], live: Array, dtype: type) -> list[Array]:
-        """For U and V: (a, b, c, lower, upper) by column and row, for the penalty a z²/2 + bz + c|z|."""
+        """Return the separable penalty a z²/2 + b z + c |z| and the bounds on each entry z of U and of V.
+
+        Each factor gets a table (a, b, c, lower, upper), indexed further by its `live` columns and its rows.
+        """
         model, steps = self.model, self.model.tape.steps
         bend, kink = np.zeros(model.size), np.zeros(model.size)
         slope = weights.get(0, 0.0) + bend
         for slot, counts in self.squares.items():
             part, weight = steps[slot].argument.parts[0], 2 * weights.get(slot, 0.0)
             slope += part.adjoint(weight * point.evaluation.arguments[slot])
-            bend += part.column_squares(weight * counts)  # a majorant, by Cauchy and Schwarz
+            # This is a separable majorant, by the Cauchy-Schwarz inequality.
+            bend += part.column_squares(weight * counts)
         for slot in self.absolutes:
             kink += steps[slot].argument.parts[0].column_squares(weights.get(slot, 0.0))
         tables, entries = [], point.evaluation.arguments[self.product].reshape(self.index.shape)
@@ -139,7 +153,10 @@ class Factored:
         return found.reshape(2, -1)
 
     def _admit(self, slot: int) -> bool:
-        """Note a step that acts on x. A kink that has no rule here would stop the sweeps at once."""
+        """Record a step of the tape that acts on x, and return whether the sweeps can handle it.
+
+        They cannot handle a kink that has no rule here, since it would stop them at once.
+        """
         step, term = self.model.tape.steps[slot], self.model.regularizers.get(slot)
         function = function_of(step.nodes[0])
         if isinstance(function, Square) and step.argument.parts.keys() == {0}:
@@ -166,7 +183,10 @@ class Factored:
 
 
 def _placed(part: LinearMap) -> tuple[Weights, Array | None] | None:
-    """The scale and the row of each column, unless two share a row or one has several."""
+    """Return the value and the row of each column's one entry, or None unless the map is of that kind.
+
+    No two columns may share a row. The rows are given as None if the map is diagonal.
+    """
     if isinstance(part, Window) and part.is_diagonal:
         return part.scale, None
     matrix = sp.csc_array(part.matrix())
@@ -176,6 +196,7 @@ def _placed(part: LinearMap) -> tuple[Weights, Array | None] | None:
 
 
 def _own_variables(step: Step) -> Array:
+    """Return the array `Factored.index` for the step of the product."""
     matrix = sp.csc_array(step.argument.parts[0].matrix())
     once = np.flatnonzero(np.diff(matrix.indptr) == 1)
     once = once[matrix.data[matrix.indptr[once]] == 1]

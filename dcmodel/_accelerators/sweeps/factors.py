@@ -1,4 +1,9 @@
-"""U and V, packed for the kernels, and the update of one while the other stands still."""
+"""U and V, packed for the kernels, and the update of one while the other is fixed.
+
+In the update, each row of a factor has a small quadratic model. Its Hessian is the row's *Gram matrix*: the
+weighted sum of v vᵀ over those rows v of the other factor with which it shares an entry of the loss. If whole
+Gram matrices cost too much, only their diagonals are used, enlarged to allow for the rest.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,21 +17,35 @@ from . import kernels
 from .factored import Factored
 
 _NARROW = 32
-"""Beyond this rank whole Gram matrices cost many gradients, so diagonals serve while columns may yet die."""
+"""Above this rank, whole Gram matrices cost as much as many gradients. Diagonals are then used for as long as
+columns may still become zero."""
 _BLOCK_FLOATS, _FEW_FLOATS = 16, 20_000_000
-"""The most floats of Gram matrices for each entry of the sample, so that memory stays linear; or in all."""
+"""Whole Gram matrices may take this many floats for each entry of the loss, or this many in all if that is
+more. So the memory stays linear in the data."""
 _SLACK = 0.75
-"""Its square is above a half, and a step along one direction may be twice too long and still gain."""
+"""The estimate from `_overlap` may be reduced by this factor.
+
+Its square is above a half, and a step along one direction still descends if it is up to twice too long.
+"""
 _POWER_STEPS = 3
-"""Enough to find a direction that many columns share, which is what makes a diagonal too small."""
+"""This many power iterations find a direction that many columns share, which makes a diagonal too small."""
 _STALE = 0.1
-"""The relative change of one factor, in the metric of its own Gram matrix, that outdates the other's."""
+"""A factor's Gram matrices are formed again once the other factor has changed by this relative amount.
+
+The change is measured in the metric (FᵀF)⁻¹ of that other factor F.
+"""
 _FLATTEST = 1e-6
-"""The least eigenvalue of that metric, as a share of the largest: the rest is single precision's noise."""
+"""The eigenvalues of FᵀF count as at least this fraction of the largest.
+
+Less is noise in single precision.
+"""
 
 
 class Factors:
-    """The live columns of U and V at a point. `entries` and `slopes` are in the pattern's order."""
+    """The nonzero (*live*) columns of U and V. `entries` and `slopes` are in the pattern's order.
+
+    The attribute `coupled` says whether whole Gram matrices are used, and not only their diagonals.
+    """
 
     def __init__(
         self,
@@ -55,20 +74,23 @@ class Factors:
         self._grams: dict[int, Array] = {}
         self._seen: dict[
             int, tuple[Array, Array]
-        ] = {}  # the other factor when they were formed, and its metric
+        ] = {}  # By side, the other factor when the Gram matrices were formed, and its metric.
 
     @property
     def values(self) -> Array:
-        """U on top of V: a view."""
+        """A view of U stacked on V."""
         return self._packed[:, : self.rank]
 
     @property
     def has_settled(self) -> bool:
-        """Whether no column has died, nor are there so many that most are likely to."""
+        """Whether no column has become zero, and the rank is not so high that most are likely to."""
         return not self._is_wide and all(side[:, : self.rank].any(axis=0).all() for side in self.sides)
 
     def update(self, side: int, slopes: Array, tau: float, caution: float) -> None:
-        """A proximal step on the slopes, and then one on a factor, `caution` times stiffer than need be."""
+        """Take a proximal step on the slopes, and then one on U (`side` 0) or V (`side` 1).
+
+        The factor's quadratic model is multiplied by `caution`, so a larger value gives a shorter step.
+        """
         structure, own, weights = self._structure, self.sides[side], self._norm_weights[side]
         loss = (tau, *structure.loss)
         gradient = self._summed(kernels.gradient, side, own, *self.sides, self._entries, slopes, loss)
@@ -82,9 +104,12 @@ class Factors:
         norms = np.sqrt(np.einsum("ik,ik->k", own, own)[: self.rank], dtype=float) if weights.any() else 1.0
         ridges, pulls = weights / np.maximum(norms, np.finfo(float).tiny), np.zeros(self.rank)
         kernels.relax(own, gradient, self._grams[side], stiffness, self._penalties[side], ridges, pulls)
-        own[:, np.flatnonzero(pulls < weights**2)] = 0.0  # reweighting alone would never get there
+        # Zero the columns whose norm's weight exceeds their slope at zero. Reweighting alone
+        # never reaches zero.
+        own[:, np.flatnonzero(pulls < weights**2)] = 0.0
 
     def push(self, change: Array) -> None:
+        """Add a momentum step to the factors, and put them back within their bounds and simplices."""
         for side, (rows, table) in enumerate(zip(self._structure.sides, self._penalties, strict=True)):
             pushed = self.values[rows] + change[rows]
             if side in self._structure.simplices:
@@ -93,7 +118,8 @@ class Factors:
             self.values[rows] = np.minimum(np.maximum(pushed, table[3].T), table[4].T)
 
     def distance(self, earlier: Array) -> float:
-        """About Σ weight · (the change of an entry of the loss)², since the factors were `earlier`."""
+        """Estimate Σ weight · (change of an entry of the loss's argument)² since the
+        factors were `earlier`."""
         ranks = np.arange(self.rank)
         diagonal = ranks * (ranks + 3) // 2 if self.coupled else ranks
         squares = np.square(self.values - earlier, dtype=float)
@@ -103,7 +129,7 @@ class Factors:
         return sum(float(part.sum()) for part in parts)
 
     def penalty(self, x: Array) -> float:
-        """The penalties' model at x, less a constant."""
+        """Return the model of the penalties at x, up to a constant."""
         total = 0.0
         for rows, table, weights in zip(
             self._structure.sides, self._penalties, self._norm_weights, strict=True
@@ -115,6 +141,7 @@ class Factors:
         return total
 
     def x(self) -> Array:
+        """Return the model's variables for the current factors."""
         x, index = self._point.x.copy(), self._structure.index[:, self.live]
         free = index >= 0
         x[index[free]] = (self.values + (x[index] - self._start))[free]
@@ -127,6 +154,7 @@ class Factors:
         return not np.linalg.norm((self.sides[1 - side] - then) @ metric) <= _STALE * np.sqrt(self.rank)
 
     def _form_grams(self, side: int) -> None:
+        """Form the Gram matrices, or their enlarged diagonals, for all the rows of one factor."""
         other, rank = self.sides[1 - side], self.rank
         size = rank * (rank + 1) // 2 if self.coupled else rank
         products = _padded(len(other), size, np.float32)
@@ -138,12 +166,17 @@ class Factors:
             np.square(other[:, :rank], out=products[:, :rank])
         sums = self._summed(kernels.weighted_sums, side, products, products, self._stiffnesses)
         self._grams[side] = np.ascontiguousarray(sums[:, :size].T)
-        if not self.coupled:  # the largest eigenvalue in a sample of so many rows, by Marchenko and Pastur
+        # Enlarge the diagonals to cover the largest eigenvalue. For a row with that many entries, the
+        # Marchenko-Pastur law estimates it.
+        if not self.coupled:
             spread = np.sqrt(rank / np.maximum(self._pattern.counts[side], 1))
             self._grams[side] *= np.maximum(_SLACK * _overlap(other), 1 + spread) ** 2
 
     def _summed(self, kernel: Callable[..., None], side: int, like: Array, *arguments: Any) -> Array:
-        """Chunks have rows of U to themselves, and each needs a copy of V's."""
+        """Run a kernel on the pattern's chunks in parallel, and return its sum for each row of a factor.
+
+        The chunks hold different rows of U, so they can share one output. For V, each needs its own copy.
+        """
         pattern, height = self._pattern, self._pattern.shape[side]
         copies = len(pattern.chunks) if side else 1
         out = _padded(copies * height, like.shape[1], like.dtype).reshape(copies, height, -1)
@@ -156,7 +189,7 @@ class Factors:
 
 
 def _overlap(factor: Array) -> float:
-    """About the spectral norm of the factor with unit columns: 1 if they are orthogonal."""
+    """Estimate the spectral norm of the factor with normalised columns. It is 1 if they are orthogonal."""
     norms = np.sqrt(np.einsum("ik,ik->k", factor, factor))
     scales, mix, size = 1 / np.where(norms > 0, norms, np.inf), np.sign(factor.sum(axis=0)), 1.0
     for _ in range(_POWER_STEPS):
@@ -166,7 +199,7 @@ def _overlap(factor: Array) -> float:
 
 
 def _padded(height: int, width: int, dtype: Any) -> Array:
-    """Zeros, in rows that are whole SIMD vectors and do not straddle cache lines."""
+    """Return an array of zeros whose rows are padded and aligned to whole SIMD vectors of 32 bytes."""
     size = np.dtype(dtype).itemsize
     lanes = 32 // size
     width = max(lanes, -(-width // lanes) * lanes)

@@ -6,9 +6,11 @@ from ..._compiling import compiled
 from ..._maps.simd import four_dots, gather_four, scatter_four
 from ..._types import Array
 
-_BATCH = 128  # entries whose dots, slopes and updates go in three loops: none waits for another's latency
-_TILE = 128  # rows of a factor that are relaxed together, each in a SIMD lane of its own
-_EXCHANGES = 2  # for each entry of a row on a simplex, which is about the work of `relax`
+# Entries are handled in batches of this size. Their dot products, slopes and updates go in three separate
+# loops, so that none waits for the latency of another.
+_BATCH = 128
+_TILE = 128  # This many rows of a factor are updated together, each in a SIMD lane of its own.
+_EXCHANGES = 2  # The steps per entry of a row on a simplex. This gives about the work of `relax`.
 
 
 @compiled
@@ -25,9 +27,10 @@ def gradient(
     loss: tuple[float, float, float, float],
     out: Array,
 ) -> None:
-    """Update the loss's `slopes` by a proximal step, and add the gradient at their reflection to `out`.
+    """Update the loss's `slopes` by a proximal step, and add the factor's gradient to `out`.
 
-    The rows of `entries` are the loss's offsets, weights and scales, and the slopes of the rest.
+    The gradient uses the reflected slopes, 2 · new − old. The rows of `entries` are the loss's offsets,
+    weights and scales, and the slopes of the rest of Φ.
     """
     tau, rounding, least, most = loss
     batch, js = np.empty(_BATCH + 3, out.dtype), np.zeros(_BATCH + 3, np.uint32)
@@ -50,7 +53,7 @@ def gradient(
                 )
                 batch[k] = entries[2, t] * entries[1, t] * (2 * slope - slopes[t]) + entries[3, t]
                 slopes[t] = slope
-            batch[count] = batch[count + one] = batch[count + two] = 0.0  # to fill the last four
+            batch[count] = batch[count + one] = batch[count + two] = 0.0  # Pad the last group of four.
             for k in range(np.uint64(0), count, four):
                 factors = batch[k], batch[k + one], batch[k + two], batch[k + three]
                 partners = js[k], js[k + one], js[k + two], js[k + three]
@@ -78,7 +81,7 @@ def weighted_sums(
 
 @compiled
 def triangles(x: Array, rank: int, out: Array) -> None:
-    """The lower triangle of each row's outer product, row by row."""
+    """Write the lower triangle of each row's outer product with itself into that row of `out`."""
     for i in range(len(x)):
         for a in range(np.uint64(rank)):
             start = np.uint64(a * (a + np.uint64(1)) // np.uint64(2))
@@ -90,10 +93,11 @@ def triangles(x: Array, rank: int, out: Array) -> None:
 def relax(
     x: Array, slopes: Array, grams: Array, stiffness: float, penalties: Array, ridges: Array, pulls: Array
 ) -> None:
-    """Coordinate descent there and back, on each row's quadratic model with its penalties and bounds.
+    """Run coordinate descent forwards and backwards on each row's quadratic model, penalties and bounds.
 
-    A column of `grams` is a row's lower triangle, or just its diagonal. `ridges` has a further curvature
-    for each column of x, and `pulls` gets the sum of the squared slopes that the column would have at zero.
+    A column of `grams` is the lower triangle of a row's Gram matrix, or just its diagonal. `ridges` has a
+    further curvature for each column of x. `pulls` receives the sum of the squared slopes that each column
+    would have at zero.
     """
     rank = len(ridges)
     coupled = len(grams) > rank
@@ -134,10 +138,10 @@ def relax(
 
 @compiled
 def relax_on_simplices(x: Array, slopes: Array, grams: Array, stiffness: float, penalties: Array) -> None:
-    """As `relax`, for rows that are not negative and keep their sums.
+    """Minimise as `relax` does, for rows that must stay nonnegative and keep their sums.
 
-    Each step moves mass from the steepest entry that has some to the least steep one, by the exact minimiser
-    along that line. This is sequential minimal optimisation (Platt, 1998).
+    Each step moves mass from the positive entry with the largest derivative to the entry with the smallest,
+    with an exact line search. This is sequential minimal optimisation (Platt, 1998).
     """
     rank = penalties.shape[1]
     coupled = len(grams) > rank

@@ -23,6 +23,7 @@ _LOSSES = {
 
 
 def loss_of(function: object) -> Loss | None:
+    """Return the function as a `Loss`, or None if it is not of that form."""
     if isinstance(function, Huber) and function.start == 0:
         return Loss(float(function.end), -1.0, 1.0)
     return next((loss for kind, loss in _LOSSES.items() if type(function) is kind), None)

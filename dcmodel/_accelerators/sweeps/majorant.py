@@ -1,4 +1,7 @@
-"""The structure of models whose tangents leave simple convex functions of sparse affine maps of x, and h."""
+"""Finding the terms of a model that are simple convex functions of sparse affine maps of x.
+
+The primal-dual and proximal gradient sweeps keep these terms and h, and linearise the rest.
+"""
 
 from typing import NamedTuple
 
@@ -19,7 +22,10 @@ _MOST_EQUATIONS = 50
 
 
 class KinkRows(NamedTuple):
-    """A step outside h: a loss of each row, or with no `loss` the norm of each `width` of them."""
+    """A step of the tape that is outside h, with the sparse matrix of its argument.
+
+    It applies `loss` to each row. If `loss` is None, it takes the norm of each group of `width` rows.
+    """
 
     slot: int
     loss: Loss | None
@@ -32,7 +38,10 @@ class KinkRows(NamedTuple):
 
 
 def rows_of(point: Point) -> list[KinkRows] | None:
-    """None if the model is not of this kind."""
+    """Return the terms for the primal-dual method: all the nonlinear ones that are added and not in h.
+
+    Return None unless each is a `Loss` or a norm of a sparse affine map of x, and at least one is a kink.
+    """
     model, found = point.model, []
     kept = {
         slot: step
@@ -53,9 +62,9 @@ def rows_of(point: Point) -> list[KinkRows] | None:
 
 
 def kinks_beside_loss(point: Point) -> list[KinkRows] | None:
-    """The added kinks outside h and the equations, if the rest of the model is smooth or subtracted.
+    """Return the terms for the proximal gradient method: the added kinks outside h, and the equations.
 
-    None unless there is such a kink, and all act on sparse affine maps of x.
+    Return None unless there is such a kink, and each is a `Loss` or a norm of a sparse affine map of x.
     """
     model, found = point.model, []
     for slot, step in model.tape.steps.items():

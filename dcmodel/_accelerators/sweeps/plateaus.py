@@ -16,6 +16,8 @@ _MET = 1e-12
 
 
 class Plateaus:
+    """The projection on the plateaus and the equations. It caches the plateaus of the last call."""
+
     def __init__(self, matrix: sp.csr_array, offset: Array, is_equation: Array) -> None:
         """The rows `matrix` x + `offset` are the arguments of kinks, or equations that must be zero."""
         self._equations, self._sides = matrix[np.flatnonzero(is_equation)], -offset[is_equation]
@@ -47,6 +49,7 @@ class Plateaus:
         return bool((np.abs(self._equations @ x - self._sides) <= _MET * terms).all())
 
     def _labels_for(self, joined: Array) -> Array:
+        """Return the number of each variable's plateau, given a mask of the differences that are zero."""
         if not np.array_equal(joined, self._joined):
             edges = sp.coo_array((np.ones(joined.sum()), self._ends[:, joined]), (len(self._labels),) * 2)
             self._joined, self._labels = joined, connected_components(edges, directed=False)[1]

@@ -1,6 +1,7 @@
-"""Chambolle and Pock's primal-dual method, for kinks of sparse affine maps: total variation and the like.
+"""Chambolle and Pock's primal-dual method, for kinks of sparse affine maps such as total variation.
 
-An iteration costs one product with the Newton matrix. The tangents are renewed as it goes.
+An iteration costs one product with the Newton matrix. After each *epoch* of several iterations, Φ is
+evaluated and the subtracted terms are linearised again.
 """
 
 from collections.abc import Iterator
@@ -18,9 +19,12 @@ from .majorant import KinkRows
 from .tangent import Tangent
 
 _SHORT, _LONG = 8, 64
-"""Iterations between evaluations of Φ, which with the new tangents cost about five."""
+"""The fewest and the most iterations in an epoch. The work between epochs costs about five iterations."""
 _OUTDATED = 0.05
-"""While new tangents bring this share of an epoch's gain, as at a moving edge, epochs are short."""
+"""Epochs stay short while the linearisation's error exceeds this fraction of an epoch's decrease.
+
+That happens while an edge in an image is still moving, for example.
+"""
 _MOST_IDLE = 640
 """The iterations within which the certificate must halve, or Φ fall by as much as the certificate.
 
@@ -29,15 +33,22 @@ If neither happens, Newton's method is the quicker.
 _PER_NEWTON_STEP = 8
 """A Newton step costs about as much as this many iterations."""
 _RELAXATION = 1.8
-"""Anything under 2 converges, and nearly 2 is nearly twice as fast as 1."""
+"""The factor of over-relaxation. Any value under 2 converges, and nearly 2 is nearly twice as fast as 1."""
 _SHARED_FROM = 500_000
-"""The stored entries from which a product is worth sharing among threads."""
+"""From this many stored entries on, a product is worth sharing among threads."""
 _CHUNKS = 8
-"""Into so many parts, then. Each has rows of its own, so the result does not depend on the threads."""
+"""A shared product has this many parts.
+
+Each has its own rows, so the result does not depend on the threads.
+"""
 
 
 class PrimalDual:
-    """The steps are those of Pock and Chambolle's diagonal scaling, with `_balance` between x and ζ."""
+    """The method, with Pock and Chambolle's diagonal step sizes.
+
+    The dual steps are multiplied by `_balance`, and the primal ones divided by it. It adapts
+    after each epoch.
+    """
 
     name = "primal-dual sweeps"
 
@@ -48,7 +59,8 @@ class PrimalDual:
         self._transpose = sp.csr_array(sp.vstack([each.matrix for each in rows]).T)
         self._matrices = [csr_arrays(matrix) for matrix in (self._transpose, *(each.matrix for each in rows))]
         self._parts = _CHUNKS if self._transpose.nnz >= _SHARED_FROM else 1
-        self._zeta, self._latest = np.zeros(ends[-1]), np.zeros(ends[-1])  # relaxed, and within the domain
+        # The first is the over-relaxed ζ. The second is the last prox, which is in the conjugate's domain.
+        self._zeta, self._latest = np.zeros(ends[-1]), np.zeros(ends[-1])
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
         x, kept = point.x.copy(), {each.slot for each in self._rows}
@@ -70,6 +82,7 @@ class PrimalDual:
                 least, level, idle = left, point.cost, 0
 
     def _slopes(self, tangent: Tangent) -> dict[int, Array]:
+        """Return the latest multipliers divided by their terms' weights, by slot."""
         slopes = {}
         for each, span in zip(self._rows, self._spans, strict=True):
             weight = np.reshape(tangent.weights.get(each.slot, 0.0), (-1, 1))
@@ -78,7 +91,8 @@ class PrimalDual:
         return slopes
 
     def _scale(self, tangent: Tangent) -> None:
-        """Each step's rows count by the size of their multipliers, and each entry of x by its unit."""
+        """Set the step sizes, with each row scaled by its multiplier's size and each variable
+        by its scale."""
         point, weights = tangent.point, tangent.weights
         units, slopes, dual_steps, residuals = np.ones(point.model.size) * Scaling(point).unit, [], [], []
         for each in self._rows:
@@ -96,7 +110,7 @@ class PrimalDual:
         self._balance = self._balance or 1 / (max(residuals) or 1.0)
 
     def _epoch(self, x: Array, tangent: Tangent, count: int) -> Array:
-        """Move x and ζ on, and return the last x that is within h's domain."""
+        """Update x and ζ by `count` iterations, and return the last prox of h, which is in h's domain."""
         h, weights = tangent.regularizer, tangent.weights
         slope = weights.get(0, 0.0) + np.zeros(len(x))
         steps, dual_steps = self._steps / self._balance, self._dual_steps * self._balance
@@ -130,8 +144,9 @@ class PrimalDual:
 
 
 def csr_arrays(matrix: sp.csr_array) -> tuple[Array, Array, Array]:
-    """Unsigned, so that the kernels need not test for negative indices."""
-    matrix.sum_duplicates()  # or SciPy may do so later, in place, under the arrays that are taken here
+    """Return a CSR matrix's arrays, with unsigned indices so that the kernels need not test their signs."""
+    # Otherwise SciPy may do this later, in place, and change the arrays that are taken here.
+    matrix.sum_duplicates()
     starts, columns = matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint32)
     return starts, columns, matrix.data.astype(float, copy=False)
 

@@ -26,17 +26,20 @@ from .plateaus import Plateaus
 from .tangent import Tangent
 
 _EPOCH, _INNER = 25, 20
-"""The steps between two points that are offered to the run, and the dual iterations of each prox."""
+"""The steps in an *epoch*, after which a point is offered to the run, and the dual iterations
+of each prox."""
 
 _FIRST_POWER_STEPS, _POWER_STEPS, _MARGIN = 12, 2, 1.05
 """The steps of the power method for the largest curvature, at first and in each epoch. It errs downwards, so
 its estimate is multiplied by the last number."""
 
 _MOST_IDLE = 12
-"""The epochs within which the certificate must halve, or Φ fall by as much as the certificate."""
+"""Within this many epochs the certificate must halve, or Φ must fall by as much as the certificate."""
 
 
 class ProximalGradient:
+    """The accelerator that runs these steps. `_is_settling` is True in the second phase."""
+
     name, work = "proximal gradient", 2
 
     def __init__(self, rows: list[KinkRows], point: Point) -> None:
@@ -44,7 +47,7 @@ class ProximalGradient:
         origin = point.model.at(np.zeros(len(point.x))).evaluation.arguments
         self._prox = DualProx(rows, np.concatenate([origin[each.slot] for each in rows]))
         self._plateaus = Plateaus(self._prox.matrix, self._prox.offset, self._prox.is_equation)
-        self._direction: Array | None = None  # of the largest curvature
+        self._direction: Array | None = None  # The power method's estimate of the top eigenvector.
         self._caution, self._is_settling = 1.0, False
 
     def improve(self, point: Point, certificate: Certificate) -> Iterator[Bound]:
@@ -78,6 +81,7 @@ class ProximalGradient:
         return Tangent(ahead if np.isfinite(ahead.cost) else model.at(x), self._kept)
 
     def _settled(self, x: Array, tangent: Tangent) -> Array:
+        """Return x moved exactly onto the kinks that the multipliers show to be active (`plateaus.py`)."""
         h, steps = tangent.regularizer, self._prox.steps
         is_free = h.level(h.prox_jacobian(x, 1e-12 * steps).diagonal, np.min) > 0.5
         return h.project(self._plateaus.project(x, self._prox.on_kinks(tangent), 1 / steps, is_free))
@@ -108,6 +112,7 @@ class ProximalGradient:
         return True
 
     def _bound(self, point: Point) -> Bound:
+        """Return the point with the multipliers of the last prox, and the gap that they leave."""
         tangent, evaluation = Tangent(point, self._kept), point.evaluation
         multipliers = self._prox.multipliers(tangent)
         gap = evaluation.weighted_sum({slot: tangent.weights.get(slot, 0.0) for slot in self._kept})

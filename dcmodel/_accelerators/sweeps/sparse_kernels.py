@@ -22,7 +22,7 @@ def descend(
     """out = x − steps (Aᵀζ + slope), where the matrix is Aᵀ."""
     for i in range(np.uint64(first), np.uint64(last)):
         total, t, end = slope[i], starts[i], starts[i + np.uint64(1)]
-        while t < end:  # the rows are too short to gain from the vector loop that `for` would get
+        while t < end:  # The rows are too short to gain from the vectorised loop that `for` would get.
             total += data[t] * zeta[cols[t]]
             t += np.uint64(1)
         out[i] = x[i] - steps[i] * total
@@ -30,7 +30,7 @@ def descend(
 
 @compiled
 def reflect(nearest: Array, relaxation: float, x: Array, out: Array) -> None:
-    """out = x reflected in `nearest`, and x moves past that point."""
+    """Set out = 2 · nearest − x, and then over-relax: x += relaxation · (nearest − x)."""
     for i in range(len(x)):
         out[i] = 2 * nearest[i] - x[i]
         x[i] += relaxation * (nearest[i] - x[i])
@@ -53,9 +53,9 @@ def ascend(
     zeta: Array,
     out: Array,
 ) -> None:
-    """out = the conjugate's prox at ζ + steps (A x + offset), and ζ moves past that point.
+    """Set `out` to the conjugate's prox at ζ + steps (A x + offset), and then ζ += relaxation (out − ζ).
 
-    The function is the norm of each `width` rows; or, if that is zero, the loss of each row.
+    The function is the norm of each group of `width` rows. If `width` is zero, it is `loss` on each row.
     """
     rounding, least, most = loss
     begin, stop = np.uint64(first * max(width, 1)), np.uint64(last * max(width, 1))

@@ -1,4 +1,4 @@
-"""Φ at a point with all but a few steps replaced by their tangents, and the dual bound on that model."""
+"""A model of Φ in which all but a few steps of the tape are linearised, and the dual bound on that model."""
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
@@ -14,15 +14,16 @@ from .losses import loss_of
 
 
 def is_subtracted(model: Model, slot: int) -> bool:
-    """Whether the objective holds a step itself, and with no positive weight."""
+    """Return whether this slot is a term of the objective itself, with no positive weight."""
     return slot in model.weights and np.max(model.weights[slot]) <= 0
 
 
 class Tangent:
-    """The steps in `kept`, and those of h, stay as they are wherever their weight is positive.
+    """Φ linearised at a point, except for the steps in `kept` and those of h, where their weight is positive.
 
-    `weights` has their weights; under `leaf`, the gradient of the rest with respect to that step's output;
-    and under 0, the gradient of what remains. A kept step's `slopes` are its multipliers over its weight.
+    The dictionary `weights` gives the weights of those steps by slot. Under `leaf` it has the gradient of the
+    linearised terms with respect to that step's output, and under 0 the gradient in x of what remains. The
+    *slopes* of a kept step are its multipliers divided by its weight.
     """
 
     def __init__(self, point: Point, kept: Container[int], leaf: int = 0) -> None:
@@ -48,7 +49,7 @@ class Tangent:
         return float(self.point.cost + change - point.cost)
 
     def multipliers(self, slopes: Mapping[int, Array]) -> dict[int, Array]:
-        """ζ for each kept step outside h. A step without `slopes` has those of its function."""
+        """Return ζ for each kept step outside h. A step that is not in `slopes` uses its own derivative."""
         found, point = {}, self.point
         for slot, weight in self.weights.items():
             if slot in slopes:
@@ -68,7 +69,7 @@ class Tangent:
         return waiting.get(0, 0.0) + np.zeros(len(self.point.x))
 
     def bound(self, slopes: Mapping[int, Array]) -> Bound:
-        """`slopes` must lie in the domain of their function's conjugate."""
+        """Return the bound for these slopes, which must lie in the domain of their function's conjugate."""
         multipliers, evaluation, gap = self.multipliers(slopes), self.point.evaluation, 0.0
         for slot in slopes.keys() & self.weights.keys():
             weight, loss = self.weights[slot], loss_of(function_of(evaluation.tape.steps[slot].nodes[0]))
@@ -81,10 +82,12 @@ class Tangent:
         )
 
     def _through(self, slot: int, weight: Weights) -> Array:
+        """Return the gradient of ⟨weight, a step's output⟩ with respect to the step's argument."""
         jacobian = self.point.evaluation.jacobian(slot)
         return jacobian.adjoint(np.broadcast_to(weight, jacobian.shape[:1]))
 
     def _pass_on(self, weights: dict[int, Weights], slot: int, gradient: Array) -> None:
+        """Propagate a gradient in a step's argument back to the slots that it reads, adding to `weights`."""
         for source, part in (
             self.point.model.tape.steps[slot].argument.parts.items() if gradient.any() else ()
         ):
