@@ -104,8 +104,7 @@ class ConicBackend(Backend):
         return replace(best.solution(), warm=known, method=self.solver)
 
     def _try_settings(self, template: Template, form: Equilibrated, best: Best) -> None:
-        """Run the solver on one scaling of the subproblem, with each of its settings until
-        `best` is final."""
+        """Run the solver on one scaling of the subproblem, trying its settings until `best` is final."""
         tight, has_step = _TIGHT.get(self.solver, {}), False
         for settings in _ATTEMPTS.get(self.solver, ({},)):
             run = self._run(template, best.accuracy, tight | settings | self.options)
@@ -144,8 +143,7 @@ class ConicBackend(Backend):
 
 
 def _forms(plain: Subproblem, best: Best) -> Iterator[Equilibrated]:
-    """Yield scalings of the subproblem: first by the variables' scales, then as the answers
-    so far suggest."""
+    """Yield the subproblem scaled by the variables' scales, and then as the answers so far suggest."""
     usual = variable_scales(plain)
     form = Equilibrated(plain, usual * max(distance_to_sets(plain), 1.0))
     yield form

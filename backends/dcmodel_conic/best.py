@@ -60,8 +60,7 @@ class Best:
         return self.subproblem.value(self.subproblem.center) - self._found.q_lb
 
     def consider(self, form: Equilibrated, run: SolverAnswer) -> None:
-        """Try a run's own point and multipliers, and then their repairs (`repair.py`) until
-        the gap closes."""
+        """Try a run's own point and multipliers, and then their repairs until the gap closes."""
         subproblem, plain, before = self.subproblem, form.subproblem, self._found
         self._iterations += run.iterations
         step = np.zeros(len(form.units)) if run.step is None else form.units * run.step

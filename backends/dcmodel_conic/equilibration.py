@@ -65,8 +65,7 @@ class Equilibrated:
         )
 
     def moves_for(self, change: float) -> Array:
-        """Return how many units each variable must move, at most one, to change q's terms
-        by about `change`."""
+        """Return how many units, at most one, each variable must move to change q by about `change`."""
         subproblem = self.subproblem
         rows = np.abs(subproblem.outer.subgradient(subproblem.inner)) * self.lengths
         own = np.abs(subproblem.slope) + np.abs(subproblem.regularizer.subgradient(subproblem.center))

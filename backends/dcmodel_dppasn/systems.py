@@ -52,10 +52,9 @@ _FORCING = 0.05
 """CG stops at this fraction of its first squared residual. The active set changes before more would pay."""
 
 _DENSE_UP_TO, _SPARSE_FROM, _THIN = 500, 2000, 15
-"""The choice for a sparse matrix: a dense factorisation up to the first order, a sparse one
-beyond the second.
+"""With a sparse A, the factorisation is dense up to the first order, and sparse beyond the second.
 
-In between, the sparse one is used if there are fewer than `_THIN` entries per column.
+In between, it is sparse if there are fewer than `_THIN` entries per column.
 """
 
 _RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)

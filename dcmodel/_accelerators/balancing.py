@@ -30,8 +30,7 @@ def balanced(x: Array, products: Sequence[tuple[Array, Array]]) -> Array:
 
 
 def _balance(left: Array, right: Array) -> tuple[Array, Array]:
-    """Return the balanced factors of left · rightᵀ, from their Gram matrices and without
-    forming the product."""
+    """Return the balanced factors of left · rightᵀ, using their Gram matrices and not the product."""
     roots, inverses = [], []
     for factor in (left, right):
         sizes = np.linalg.norm(factor, axis=0)

@@ -57,8 +57,7 @@ class Descent:
         self.evaluations = 0
 
     def renew(self) -> None:
-        """Recompute the metric, value and gradient, as the multipliers may have changed. The
-        pairs are kept."""
+        """Recompute the metric, the value and the gradient at the current point. The pairs are kept."""
         problem, evaluation = self.problem, self.evaluation
         self.value, self.slopes = problem.value(evaluation), problem.slopes(evaluation)
         rows = {each.slot: each.rho.repeat(each.y.shape[1]) for each in problem.constraints}

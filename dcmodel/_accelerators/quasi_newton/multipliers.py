@@ -19,8 +19,7 @@ from .descent import Descent
 from .metric import diagonal_metric
 
 _STIFFNESS = 100.0
-"""The first ρ makes each row's penalty this many times as curved as the objective, along
-the row's gradient."""
+"""The first ρ gives each row's penalty this many times the objective's curvature along its gradient."""
 
 _CONTRACTION, _RISE = 0.6, 5.0
 """If an outer iteration leaves more than `_CONTRACTION` of the violation, ρ is multiplied by `_RISE`."""

@@ -26,8 +26,7 @@ _ROUND = 4
 _ROUNDS = 3
 """The most rounds in an epoch. Evaluating Φ and linearising again cost about as much as one round."""
 _MOST_IDLE = 20
-"""The method stops after this many epochs in a row that neither halve the certificate nor
-usefully lower Φ."""
+"""The most epochs in a row that may neither halve the certificate nor usefully lower Φ."""
 _USEFUL = 0.02
 """A decrease of Φ is useful if it exceeds this fraction of the certificate.
 

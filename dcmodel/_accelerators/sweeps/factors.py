@@ -118,8 +118,7 @@ class Factors:
             self.values[rows] = np.minimum(np.maximum(pushed, table[3].T), table[4].T)
 
     def distance(self, earlier: Array) -> float:
-        """Estimate Σ weight · (change of an entry of the loss's argument)² since the
-        factors were `earlier`."""
+        """Estimate Σ weight · (change of the loss's argument)² since the factors were `earlier`."""
         ranks = np.arange(self.rank)
         diagonal = ranks * (ranks + 3) // 2 if self.coupled else ranks
         squares = np.square(self.values - earlier, dtype=float)

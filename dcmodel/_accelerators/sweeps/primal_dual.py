@@ -91,8 +91,7 @@ class PrimalDual:
         return slopes
 
     def _scale(self, tangent: Tangent) -> None:
-        """Set the step sizes, with each row scaled by its multiplier's size and each variable
-        by its scale."""
+        """Set the step sizes, scaling each row by its multiplier's size and each variable by its scale."""
         point, weights = tangent.point, tangent.weights
         units, slopes, dual_steps, residuals = np.ones(point.model.size) * Scaling(point).unit, [], [], []
         for each in self._rows:

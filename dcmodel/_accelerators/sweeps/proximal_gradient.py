@@ -26,8 +26,7 @@ from .plateaus import Plateaus
 from .tangent import Tangent
 
 _EPOCH, _INNER = 25, 20
-"""The steps in an *epoch*, after which a point is offered to the run, and the dual iterations
-of each prox."""
+"""The steps in an *epoch*, which ends by offering a point to the run, and the iterations of each prox."""
 
 _FIRST_POWER_STEPS, _POWER_STEPS, _MARGIN = 12, 2, 1.05
 """The steps of the power method for the largest curvature, at first and in each epoch. It errs downwards, so
