@@ -38,12 +38,16 @@ _RADII, _NEARBY = (1.0, 0.3, 3.0, 1.0, 0.03, 3.0, 1.0, 0.3, 3.0, 10.0), (1e-3, 0
 Each is tried in a direction and in its opposite."""
 
 _CURVED = (1.0, 3.0)
-"""The lengths where only a Euclidean norm is subtracted. It has no other linear piece that could be
-better, but only other basins, as a smooth term has."""
+"""The lengths if only a Euclidean norm is subtracted.
+
+A norm has no other linear piece that could be better. Like a smooth term, it only has other basins.
+"""
 
 _BRIEFLY, _FEW = (1.0,), 50
-"""The lengths for added kinks under nonconvex constraints, which make poor minima too. They are tried only
-up to so many unknowns, where a brief search costs little."""
+"""The lengths for a model with added kinks and nonconvex constraints, which also has poor local minima.
+
+They are tried only up to `_FEW` unknowns, where a brief search costs little.
+"""
 
 _DRAWS = 4
 """The number of new starts in step 2, which is one of each kind that `draws.py` has."""
@@ -59,36 +63,43 @@ _ROUNDS = 3
 times as many are then drawn."""
 
 _PARTIAL, _KICK = 10, 3.0
-"""If ϑ2 is piecewise linear, so many further perturbations move only some consecutive variables, by this
-many scales. Moving them all would spoil the pieces that are right, when only a few are wrong."""
+"""If ϑ2 is piecewise linear, `_PARTIAL` further perturbations move only some consecutive variables, by
+`_KICK` scales. Moving them all would spoil the pieces that are right, when only a few are wrong."""
 
 _TRAVELLED = 0.1
 """In a perturbation, a variable's scale is at least this fraction of its distance from the run's start."""
 
 _ROOMY = 1e3
-"""If a variable's bounds are under this many scales apart, perturbations range over them. Wider bounds
-probably stand for none."""
+"""If a variable's bounds are under this many scales apart, perturbations range over the whole interval.
+
+Wider bounds probably just mean "unbounded".
+"""
 
 _WORK = 3_000
 """The most backend iterations of all probes together, in a model so small that only overhead counts."""
 
 _OVERHEAD, _DENSE_SIZE = 2_000, 500
-"""A backend iteration's overhead costs as much as a pass over so many entries. The cost of its Hessian is
-counted as that of a dense one, up to this order."""
+"""Two constants for the cost of a backend iteration.
+
+Its overhead costs as much as a pass over `_OVERHEAD` entries. Its Hessian is counted as a dense one, of an
+order up to `_DENSE_SIZE`.
+"""
 
 _CONSTRAINED_WORK = 15_000
-"""Under nonconvex constraints, so many iterations over the number of unknowns cost next to nothing."""
+"""With nonconvex constraints, a budget of this many iterations divided by the number of unknowns is cheap."""
 
 _STEPS, _TOL = 25, 1e-5
 """The steps and the `tol` of a probe, which only has to show where it is going. A model with penalised
 constraints gets twice the steps."""
 
 _BACK, _HOPELESS = 1e-2, 30.0
-"""A probe is given up once it is back within this fraction of its first distance from the point, or lies
-above the point by this many times the decrease of its last two steps."""
+"""A probe is abandoned once its distance from the run's point has shrunk to `_BACK` of the first.
+
+It is also abandoned if it lies above that point by `_HOPELESS` times the decrease of its last two steps.
+"""
 
 _MARGIN = 10.0
-"""A probe must beat the point by this many times the decrease that counts as none."""
+"""A probe must improve on the point by this many times the decrease that the judge counts as none."""
 
 
 class Escape:
@@ -103,8 +114,10 @@ class Escape:
         draws: int,
         work: int,
     ) -> None:
-        """`draws` probes set out from new starts, and the others from the `radii` around the point. `work`
-        is the budget."""
+        """Plan `draws` probes from new starts, and others at the distances `radii` from the point.
+
+        `work` is the budget, in backend iterations.
+        """
         self.starter, self.start, self.rng, self.radii = starter, start, rng, radii
         self._draws = iter(range(draws))
         model = starter.model
@@ -119,11 +132,12 @@ class Escape:
         self._is_exact = self.pieces is not None and model.forms_hessian and not model.roles.is_curved
         """Whether one step finds the least value on a piece."""
         self.tried: set[bytes] = set()
-        """The pieces of ϑ2 on which a descent has run: another from there would end alike."""
+        """The linear pieces of ϑ2 on which a descent has run. Another descent from there would end alike."""
 
     def search(self, run: Run) -> tuple[Point, Record] | None:
         """Return a point below that of `run`, with the record of the step that reached it, or None."""
-        if not len(run.tracker.scales.sizes):  # sweeps needed no step
+        # Sweeps finished the run without a step, so the scales have not been measured.
+        if not len(run.tracker.scales.sizes):
             run.tracker.update(run.point, run.weights)
         x, sizes, (lower, upper) = run.point.x, run.tracker.scales.sizes, run.point.model.bounds
         room = np.where(upper - lower < _ROOMY * sizes, (upper - lower) / 2, 0.0)
@@ -139,8 +153,10 @@ class Escape:
         return None
 
     def _scanned(self, run: Run, sizes: Array) -> Point | None:
-        """Step 1: return a point below that of `run`, or None. If the objective proves rugged, the probes
-        get their full budget."""
+        """Carry out step 1, and return a point below that of `run`, or None.
+
+        If the objective proves to have many shallow minima, the probes get their full budget.
+        """
         home = run.point
         if self._has_scanned or not (
             self.pieces and may_be_rugged(home.model) and self.radii and run.verdict
@@ -188,12 +204,14 @@ class Escape:
         """Descend briefly from the point. Return the end and its record, if that is better than the run's."""
         home, settings, scales = run.point, run.settings, run.tracker.scales
         target = home.cost - _MARGIN * run.verdict.threshold if run.verdict else np.inf
-        if run.verdict is None:  # the objective would only pull it back into the trap
+        # The run ended infeasible, and the objective would only pull the probe back to the same place.
+        if run.verdict is None:
             point = point.model.without_objective.at(point.x)
         below: list[Record] = []
         distance, costs = scales.norm(point.x - home.x), [point.cost]
 
         def watch(record: Record, x: Array) -> None:
+            """Stop a probe that succeeds, returns, is hopeless, repeats a piece, or exceeds the budget."""
             costs.append(probe.point.cost)
             if costs[-1] < target and probe.is_feasible:
                 below.append(record)
@@ -213,7 +231,8 @@ class Escape:
             replace(settings, tol=max(settings.tol, _TOL), max_iter=steps, judged=False, has_no_start=False),
             watch,
         )
-        if len(point.violations):  # a free first step would forget where the probe began
+        # With a small γ, the first step would go so far that the probe's start would not matter.
+        if len(point.violations):
             probe.proximal.gamma = probe.tracker.scales.gamma
         probe.channel.warm = run.channel.warm
         if probe.descend().status == "time_limit":
@@ -225,7 +244,7 @@ class Escape:
         found, step = home.model.at(probe.point.x), float(np.linalg.norm(probe.point.x - home.x))
         if below and run.verdict is not None:
             return found, replace(below[0], step=step, escaped=True)
-        probe.point = found  # no subproblem of the objective led here, so there is no bound
+        probe.point = found  # No subproblem with the objective led here, so the record has no dual bound.
         at_center = Solution(found.x, found.value(probe.weights), -np.inf, method="feasibility restoration")
         return found, replace(probe.record(at_center, 0.0, step), escaped=True)
 
@@ -247,10 +266,10 @@ def escape_from(
 
 
 def _budget(run: Run, is_optional: bool) -> int:
-    """The backend iterations that all probes together may take.
+    """Return the number of backend iterations that all probes together may take.
 
-    Probes that nobody asked for, from a point that is an answer already, get half the work of the descent,
-    unless the model is so small that they cost next to nothing.
+    If the user did not ask for probes and the point is already an answer, they get half the work of the
+    descent. They get more if the model is so small that they cost next to nothing.
     """
     model = run.point.model
     if not is_optional:
@@ -261,7 +280,7 @@ def _budget(run: Run, is_optional: bool) -> int:
 
 
 def _iteration_cost(model: Model) -> float:
-    """Return the cost of a backend iteration over its overhead, without the products with the data."""
+    """Estimate a backend iteration's cost in units of its overhead, ignoring products with the data."""
     return 1 + (model.extent + min(model.size, _DENSE_SIZE) ** 2 / 10) / _OVERHEAD
 
 
@@ -270,6 +289,7 @@ def _most_work(model: Model) -> int:
 
 
 def _default_radii(run: Run) -> tuple[float, ...]:
+    """Return the perturbation lengths that suit the model. There are none if a poor minimum is unlikely."""
     model, roles = run.point.model, run.point.model.roles
     if roles.has_concave_pieces or run.verdict is None:
         return _RADII
@@ -284,10 +304,11 @@ def _default_radii(run: Run) -> tuple[float, ...]:
 
 
 def _has_idle_products(run: Run) -> bool:
-    """Whether every product of variables is zero, as in a pool through which nothing flows.
+    """Return whether the run is stuck with every product of variables at zero, as in a pool with no flow.
 
-    A factor that no other curved term holds then has no slope, and stays wherever it happened to be. Products
-    that stand alone in their rows do not count: those are complementarity conditions, and meant to be zero.
+    A factor that is in no other nonlinear term then has a zero derivative, and stays wherever it happened to
+    be. Products that stand alone in their rows do not count. Those are complementarity conditions, and are
+    meant to be zero.
     """
     point, model = run.point, run.point.model
     slots = [slot for slot, step in model.tape.steps.items() if _is_product(step.nodes[0])]

@@ -58,7 +58,7 @@ class Starter:
             point = self._into_domain(point, 0.01 ** (attempt % 4))
             if not np.isfinite(point.cost) and (
                 attempt % 4 == 3 or not self.positive
-            ):  # a pole, or an overflow
+            ):  # The cause may be a pole or an overflow, so perturb the point.
                 jolt = rng.standard_normal(len(x)) * 0.1 * (np.abs(x) + (x == 0))
                 point = self.project((x + jolt) / 10 ** (attempt // 2))
             if np.isfinite(point.cost):
@@ -77,13 +77,16 @@ class Starter:
         return found
 
     def project(self, x: Array) -> Point:
-        """The nearest point that meets the convex constraints, or one near to that."""
+        """Return the projection of x on the convex constraints, or a feasible point close to it."""
         return project(
             self.model.at(self.model.clip(x)), self.settings, Channel(self.settings.backend, notes=self.notes)
         )
 
     def _centre_of(self, x: Array, sizes: Array) -> Array:
-        """Return the projection of x, or x if that fails. The projection of the start reports a failure."""
+        """Return the projection of x, or x itself if that fails.
+
+        A failure is not reported here, since the projection of the start will report it.
+        """
         here = self.model.sets_only.at(x)
         if here.is_inside_sets():
             return x

@@ -1,9 +1,13 @@
-"""A start for a model with nonlinear matrix inequalities M(x) ⪯ 0, along an interior path.
+"""A start for a model with nonlinear matrix inequalities M(x) ⪯ 0, found along an interior path.
 
-The penalty on the largest eigenvalue has two faults far from a solution. It has minima that are not
-feasible, where a matrix that multiplies others has shrunk to singular; and its steps are short, for they do
-not see the cone's curvature. So a point strictly inside is found first, with the semidefinite matrices held
-away from singular, and then a falling multiple of −log det(−M) is added to the objective.
+Far from a solution, the exact penalty on the largest eigenvalue has two faults. It has infeasible minima,
+where a matrix that multiplies others has become singular. And its steps are short, since they do not model
+the cone's curvature. So the start is found in two phases:
+
+1. Find a strictly feasible point, while keeping the semidefinite matrices away from singular ones.
+2. Add the barrier −log det(−M) to the objective, and minimise with a falling weight on it.
+
+The *size* of a matrix here is its largest entry in magnitude, or 1 if that is more.
 """
 
 from collections.abc import Callable
@@ -34,25 +38,28 @@ from .._options import Options
 from .._types import Array
 
 _DEPTHS = (10.0, 1.0)
-"""The least eigenvalues that the semidefinite matrices are asked for in turn, as multiples of their sizes."""
+"""Phase 1 tries these lower limits on a semidefinite matrix's eigenvalues, as multiples of its size."""
 
 _CENTRES, _CENTRE_STEPS = 100, 15
-"""The most centres on the way inside, and the steps for each, which need not be exact."""
+"""The most iterations of the method of centres, and the steps for each centre, which need not be exact."""
 
 _KEPT, _STALLED = 0.15, 1e-4
-"""α keeps this share of its room above the eigenvalues. With only this share of α left, it is stuck."""
+"""The method of centres keeps the fraction `_KEPT` of the gap between α and the largest eigenvalue.
+
+It has stalled once that gap is under the fraction `_STALLED` of α.
+"""
 
 _MARGIN = 0.1
-"""M's eigenvalues are pushed this share of its size below zero, so that they cross it in a few steps."""
+"""Phase 1 aims at eigenvalues of M this fraction of its size below zero, so that they soon cross zero."""
 
 _FIRST, _FALL, _LAST = 0.1, 0.03, 1e-6
-"""The barrier's first weight over the objective's scale, its factor from stage to stage, and its last."""
+"""The barrier's first weight relative to the objective, its factor between stages, and its last weight."""
 
 _ROOM = 1e3
-"""The barrier stops rewarding an eigenvalue at this many times M's size, or the path could run off."""
+"""The barrier stops rewarding an eigenvalue of −M at this many times M's size, or the path could diverge."""
 
 _NEARLY = 1e-8
-"""A start with no eigenvalue above this share of M's size is feasible, and may be the answer."""
+"""A start counts as feasible, and may be the answer, if no eigenvalue exceeds this fraction of M's size."""
 
 _STEPS, _TOL = 1000, 1e-5
 """The most steps and the `tol` of each stage, which only has to come near its end."""
@@ -67,7 +74,7 @@ class _CutShort(OutOfTime):
 
 @dataclass(frozen=True)
 class _Expanded(SmoothFunction):
-    """A spectral function that enters by its gradient and Hessian, so that its curvature offsets M's."""
+    """A spectral function treated as smooth, so that its Hessian offsets the curvature of M."""
 
     function: Spectral
 
@@ -86,10 +93,11 @@ def _(function: _Expanded, y: Array, weights: Array) -> Bend | None:
 
 
 def interior_start(point: Point, settings: Settings) -> Point | None:
-    """The path's end; None without such an inequality, a way inside, or an improvement on a feasible start.
+    """Return the end of the interior path, or None if there is nothing to gain from it.
 
-    If time runs out on the path, its last point is returned. That point meets the inequalities, so the run
-    has something to report when it ends at its own first look at the deadline.
+    That is so if the model has no nonlinear matrix inequality, if phase 1 fails, or if the start is feasible
+    and the path ends no lower. If time runs out in phase 2, its last point is returned. That point meets the
+    inequalities, so the run has something to report when it first checks the deadline.
     """
     nodes = _inequalities(point.model.restrictions.penalties)
     if not nodes or settings.options.printed:
@@ -107,6 +115,8 @@ def interior_start(point: Point, settings: Settings) -> Point | None:
 
 
 class _Path:
+    """The two phases. Each minimises auxiliary objectives by iLPA, under the model's other constraints."""
+
     def __init__(self, model: Model, nodes: list[Node], settings: Settings) -> None:
         self.model, given = model, model.restrictions
         self._settings = replace(settings, options=Options(), tol=_TOL, judged=False, has_no_start=False)
@@ -125,7 +135,7 @@ class _Path:
         self._tape = Tape(model.variables, [rows for rows, _ in self._matrices + self._cones], {})
 
     def is_inside(self, x: Array, slack: float = 0.0) -> bool:
-        """Whether every eigenvalue is under this share of its matrix's size."""
+        """Return whether every eigenvalue of each M is under `slack` times the size of that M."""
         values = ((self._value(rows, x).reshape(-1, order**2), order) for rows, order in self._matrices)
         return all(spectrum_of(y, (k, k), True).max() < slack * max(np.abs(y).max(), 1.0) for y, k in values)
 
@@ -134,6 +144,10 @@ class _Path:
         return bool((violations <= _NEARLY).all())
 
     def way_inside(self, x: Array, depths: tuple[float, ...]) -> Array | None:
+        """Run phase 1: return a point with every M ≺ 0, or None.
+
+        If the method of centres fails, the squared excess of the eigenvalues is minimised instead.
+        """
         if self.is_inside(x):
             return x
         if (found := self._by_centres(x)) is not None:
@@ -146,9 +160,11 @@ class _Path:
         return None
 
     def _by_centres(self, x: Array) -> Array | None:
-        """The method of centres, if a semidefinite P has the order of every M: keep M ≺ αP, and lower α.
+        """Run the method of centres, which keeps M ≺ αP for every M and lowers α until M ≺ 0.
 
-        For a Lyapunov inequality α is twice the rate of growth, which no shrinking of P can hide.
+        It needs a matrix P that is constrained to be semidefinite and has the order of every M. For a
+        Lyapunov inequality α is twice the rate of growth, which does not change if P shrinks. The result is
+        None if there is no such P, or if the method fails.
         """
         shapes = {(rows.size, order) for rows, order in self._matrices}
         cone = next(
@@ -165,7 +181,8 @@ class _Path:
                 break
             alpha = top + (_KEPT * (alpha - top) if alpha < np.inf else top)
             parts = [self._sum(NegativeLog(), metric * alpha - rows, order) for rows, _ in self._matrices]
-            parts.append(trace * (len(parts) * order / self._value(trace, x)[0]))  # or P would grow for ever
+            # Without this term, P would grow for ever.
+            parts.append(trace * (len(parts) * order / self._value(trace, x)[0]))
             x = self._descend(total(parts), x, self.is_inside, _CENTRE_STEPS)
         return x if self.is_inside(x) else None
 
@@ -180,6 +197,7 @@ class _Path:
             return np.inf
 
     def follow(self, x: Array) -> Array:
+        """Run phase 2 from a strictly feasible x, and return its last point."""
         degree, share = sum(rows.size // order for rows, order in self._matrices), _FIRST
         while share >= _LAST and (size := self.model.at(x).magnitude):
             barrier = total([self._barrier(*matrices, x) for matrices in self._matrices])
@@ -193,16 +211,18 @@ class _Path:
         return x
 
     def _barrier(self, rows: Affine, order: int, x: Array) -> Affine:
+        """Return −log det(−M), plus a small multiple of tr(−M) that bounds it below."""
         trace = (rows * np.resize(np.eye(order), rows.size)).sum()
         return self._sum(NegativeLog(), -rows, order) - trace * (1 / (_ROOM * self._size(rows, x)))
 
     def _excess(self, rows: Affine, order: int, margin: float, x: Array) -> Affine:
-        """The sum of the squares of how far the eigenvalues are above −margin · the matrices' size."""
+        """Return Σ max(λ + margin · size, 0)² over the eigenvalues λ of the matrices."""
         return self._sum(
             Power(2.0), rows + margin * self._size(rows, x) * np.resize(np.eye(order), rows.size), order
         )
 
     def _sum(self, function: ConvexFunction, rows: Affine, order: int) -> Affine:
+        """Return the sum of `function` over the eigenvalues of the matrices."""
         expanded = _Expanded(Spectral(function.name, function, cp.trace, (order, order), True))
         return self.model.graph.apply(Rowwise(expanded, order**2), rows, rows.size // order**2).sum()
 
@@ -210,7 +230,7 @@ class _Path:
         return self._tape.compile(rows)(Evaluation(self._tape, x).slots)
 
     def _size(self, rows: Affine, x: Array) -> float:
-        """Return the matrix's size, but at least 1, as one that is zero but for rounding shows none."""
+        """Return the matrix's size. It is at least 1, since a matrix of rounding errors shows no scale."""
         return max(float(np.abs(self._value(rows, x)).max()), 1.0)
 
     def _with(self, objective: Affine) -> Model:
@@ -220,6 +240,8 @@ class _Path:
     def _descend(
         self, objective: Affine, x: Array, is_enough: Callable[[Array], bool], steps: int = _STEPS
     ) -> Array:
+        """Minimise this objective from x, and stop early at a point for which `is_enough` holds."""
+
         def watch(_: object, x: Array) -> None:
             if is_enough(x):
                 raise AtRest()
@@ -232,7 +254,7 @@ class _Path:
 
 
 def _inequalities(penalties: list[Affine]) -> list[Node]:
-    """The largest eigenvalues that stand for matrix inequalities."""
+    """Return the nodes of the largest eigenvalues that stand for matrix inequalities."""
     return [
         n for n in reachable(penalties) if isinstance(function_of(n), Spectral) and isinstance(n.source, PSD)
     ]

@@ -48,7 +48,7 @@ class Multistart(Generic[AnyOutcome]):
     def outcomes(
         self, run: Callable[[int, Observer | None], AnyOutcome], observe: Observer | None, began: float
     ) -> list[AnyOutcome]:
-        """Return the outcome of every start, in order. One that Ctrl-C or the clock prevented says so.
+        """Return the outcome of every start, in order, including those that Ctrl-C or the deadline prevented.
 
         `run` runs a start in this process, and `began` is the `time.perf_counter()` at which the solve began.
         """
@@ -73,6 +73,7 @@ class Multistart(Generic[AnyOutcome]):
         return min(effective_n_jobs(self.request.n_jobs), self.request.starts)
 
     def _in_parallel(self, processes: int, began: float) -> Iterator[AnyOutcome]:
+        """Share the starts among worker processes, and yield their outcomes in order."""
         request = self.request
         if request.callback is not None:
             raise ValueError("A callback cannot follow starts in other processes: leave n_jobs at 1.")
@@ -99,6 +100,7 @@ class Multistart(Generic[AnyOutcome]):
     def _in_turn(
         self, run: Callable[[int], AnyOutcome], numbers: Sequence[int], began: float
     ) -> Iterator[AnyOutcome]:
+        """Run these starts one by one. Once one is infeasible or interrupted, the rest copy its status."""
         last = None
         for number in numbers:
             if last is not None and last.status in ("infeasible", "interrupted"):

@@ -16,7 +16,10 @@ from .first_point import Starter
 from .single import Outcome, run_start
 
 _FALLBACK_UP_TO = 50_000
-"""The most unknowns and rows of a subproblem that a conic solver takes over: a larger one takes minutes."""
+"""The conic backend is a fallback only up to this many unknowns and rows.
+
+A larger subproblem takes minutes.
+"""
 
 
 class Plan:
@@ -53,7 +56,10 @@ class Plan:
         return False if self.settings.options.printed or self.roles.is_exact else None
 
     def run(self, number: int, observe: Observer | None = None, escape: bool = False) -> Outcome:
-        """Start 0 is the user's. Each start has a random stream of its own, whichever process runs it."""
+        """Run the start with this number, where 0 is the user's own.
+
+        Each start has its own random stream, whichever process runs it.
+        """
         rng = np.random.default_rng([self.request.seed or 0, number])
         with until(self.settings.deadline):
             return run_start(self.starter, self.given, number, rng, escape or self.escape, observe)

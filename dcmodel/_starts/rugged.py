@@ -23,7 +23,7 @@ from .._method.endings import Ended
 from .._types import Array
 
 _ROWS_FOR_EACH_UNKNOWN = 50
-"""From so many rows for each unknown on, the pieces of a subtracted maximum are tiny."""
+"""With more rows per unknown than this, the linear pieces of a subtracted maximum are tiny."""
 
 _SEGMENTS, _POINTS = 12, 60
 """The segments that are evaluated in step 2, and the points that are drawn in all."""
@@ -32,10 +32,10 @@ _SHARES = np.geomspace(0.02, 0.25, 8)
 """The points of step 2, as fractions of a segment. Random moves have lengths in the same range."""
 
 _MOVES = 4000
-"""These cost about as much as the probes that follow."""
+"""The number of random moves in step 3. They cost about as much as the probes that follow."""
 
 _DRIFT = 1e-9
-"""The violation that rounding may add up to over the moves. The best point is projected again in the end."""
+"""Rounding may add this much violation over all the moves. The best point is projected again in the end."""
 
 
 def may_be_rugged(model: Model) -> bool:
@@ -45,7 +45,7 @@ def may_be_rugged(model: Model) -> bool:
 def threshold_accepting(
     home: Point, sizes: Array, project: Callable[[Array], Point], rng: np.random.Generator
 ) -> Point | None:
-    """Return the lowest point that was seen, or None if `home` lies in a bowl."""
+    """Return the lowest point that was seen, or None if step 2 finds that `home` lies in a bowl."""
     drawn = _feasible_points(home.x, sizes, project, rng)
     ends = list(islice(drawn, _SEGMENTS))
     costs = [[home.cost, *(_moved(home, share * (end - home.x)).cost for share in _SHARES)] for end in ends]

@@ -31,7 +31,7 @@ class Outcome:
     status: Status
     message: str
     x: Array | None = None
-    value: float = np.nan  # in the sign of the minimisation
+    value: float = np.nan  # The sign is that of a minimisation.
     violation: float = np.inf
     feasible: bool = False
     certificate: float = np.nan
@@ -39,11 +39,11 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     history: list[Record] = field(default_factory=list)
     multipliers: Multipliers | None = None
-    """The judge's multipliers at a stationary point. They do not cross between processes."""
+    """The judge's multipliers at a stationary point. They are dropped when the outcome is pickled."""
     tol: float = np.nan
     """The tolerance at which the judge decided, if it did."""
     evidence: object = None
-    """What an infeasible ending rests on. It crosses between processes."""
+    """The evidence for an infeasible ending. It is kept when the outcome is pickled."""
     stopped_by: str | None = None
     """The sentence that names the cause, if a limit or the user stopped the run."""
 
@@ -124,7 +124,7 @@ class _Start:
         return run
 
     def _descend(self, run: Run) -> tuple[Run, Ended]:
-        """Descend. A run that fails far from where its quadratic constraints were scaled is rescaled."""
+        """Descend. After a failure far from where the quadratic constraints were scaled, rescale them."""
         steps, ending = run.steps, run.descend()
         while ending.status == "numerical_error" and run.steps > steps:
             if (point := balanced(run.point)) is run.point:
@@ -166,13 +166,14 @@ def _searched(search: Escape, run: Run) -> tuple[Point, Record] | None:
 
 
 def _outcome(run: Run, ending: Ended, history: list[Record]) -> Outcome:
+    """Summarise a finished run. If it was cut short at an infeasible point, its best feasible one is used."""
     feasible, certificate, gamma = run.verdict is not None or run.is_feasible, np.nan, np.nan
     if not feasible and run.best_feasible is not None and ending.status != "locally_infeasible":
         run.point, feasible = run.best_feasible, True
         run.channel.note("The last point was infeasible, so the best feasible one was kept.")
     if run.verdict is not None and (prediction := run.verdict.prediction) is not None:
         certificate, gamma = prediction.decrease, prediction.gamma
-        if not history:  # the start was the answer
+        if not history:  # The start was already the answer.
             history.append(run.record(prediction.solution, gamma, 0.0))
     elif run.last is not None:
         certificate, gamma = run.last.decrease_bound, run.last.gamma

@@ -19,11 +19,11 @@ _GROWTH = 100.0
 
 
 class Trail:
-    """The points of a run at which the objective had last changed by more than `_LEVEL`."""
+    """A record of a run's points. One is added whenever the objective has changed by more than `_LEVEL`."""
 
     def __init__(self, start: Point) -> None:
         self._start, self._marks = start.x, [(start.cost + start.model.offset, start.x)]
-        self._is_kept = start.model.forms_hessian  # the points of a huge model would fill the memory
+        self._is_kept = start.model.forms_hessian  # The points of a huge model would fill the memory.
 
     def add(self, objective: float, x: Array) -> None:
         if self._is_kept and not abs(objective - self._marks[-1][0]) <= _LEVEL * abs(objective):
