@@ -1,8 +1,11 @@
 """The graph that a model is read into: nodes, and affine combinations of their entries.
 
-A node is a variable or an operation on an affine combination. All vectors are flat, row by row.
-Indexing, stacking, sums and constant factors only rearrange coefficients, so they cost nothing later.
-Where terms cancel, what rounding leaves of them is dropped.
+A node is a variable or an operation on an affine combination. All vectors are flat, row by row. Indexing,
+stacking, sums and constant factors only rearrange coefficients, so they cost nothing later. Where terms
+cancel, the rounding error that they leave is dropped (`residue.py`).
+
+A combination holds its coefficients in two ways. A *listed* coefficient has a row, a value, and a *key* that
+names one entry of one node. A *run* refers to all the entries of a long node at once.
 """
 
 from collections.abc import Sequence
@@ -23,14 +26,18 @@ LONG = 128
 """Nodes longer than this are referred to whole, as runs, rather than entry by entry."""
 
 MAX_COEFFICIENTS = 100_000_000
-SHIFT = 40  # a key is (node number << SHIFT) | entry
+SHIFT = 40  # A key is (node number << SHIFT) | entry.
 ENTRY = (1 << SHIFT) - 1
 _NO_INDEX, _NO_VALUE = np.zeros(0, dtype=np.int64), np.zeros(0)
 _LEVEL, _LINEAR, _KINKED = attrgetter("level"), attrgetter("linear"), attrgetter("kinked")
 
 
 class Node:
-    """`operation` applied to `argument`; with neither, a variable."""
+    """The result of `operation` on `argument`, or a variable if both are None.
+
+    `level` is the node's depth in the graph, which is 0 for a variable. `linear` says that the node is an
+    affine function of the variables, and `kinked` that it is nonsmooth or depends on a node that is.
+    """
 
     def __init__(
         self, number: int, size: int, operation: Operation | None = None, argument: "Affine | None" = None
@@ -44,9 +51,10 @@ class Node:
                 self.linear &= node.linear
                 self.kinked |= node.kinked
             self.level += 1
-        self.source: Any = None  # the user's expression or constraint, for messages
+        self.source: Any = None  # The user's expression or constraint, for messages.
 
     def output(self) -> "Affine":
+        """Return the node's entries as an affine combination."""
         if self.size > LONG:
             return Affine(zeros(self.size), runs=(Run(self, 0, 1.0, False),))
         entries, ones = _entries_and_ones(self.size)
@@ -54,7 +62,7 @@ class Node:
 
 
 class Run(NamedTuple):
-    """All of a node's entries times `scale`: placed from `row` on, or if `summed`, added into `row`."""
+    """All of a node's entries times `scale`. They fill the rows from `row` on, or are `summed` into it."""
 
     node: Node
     row: int
@@ -63,7 +71,10 @@ class Run(NamedTuple):
 
 
 class Affine:
-    """offset + Σ values · (the node entry that `keys` names), in `rows`, plus the runs. Immutable."""
+    """An immutable vector of affine combinations of the entries of nodes.
+
+    It is `offset`, plus the runs, plus values[k] times the entry keys[k] in the row rows[k], for each k.
+    """
 
     def __init__(
         self,
@@ -133,13 +144,13 @@ class Affine:
         return Affine(offset, rows, self.keys, self.values, self.nodes, runs).merged()
 
     def take(self, indices: Array) -> "Affine":
-        """The rows `indices`, repeats allowed."""
+        """Return the rows `indices`, which may repeat."""
         if len(indices) == self.size and (indices == np.arange(self.size)).all():
             return self
         offset = zeros(len(indices)) if _is_zeros(self.offset) else self.offset[indices]
         if len(self.runs) == 1 and not self.nodes and self.runs[0].node.size == self.size:
             node, _, scale, summed = self.runs[0]
-            if not summed:  # the common case, without listing a long node's entries first
+            if not summed:  # This is the common case, and needs no list of a long node's entries.
                 values = np.full(len(indices), scale) if isinstance(scale, float) else scale[indices]
                 keys = indices + (node.number << SHIFT)
                 return Affine(offset, np.arange(len(indices)), keys, values, {node.number: node})
@@ -172,7 +183,7 @@ class Affine:
         )
 
     def listed(self) -> "Affine":
-        """The same combination without runs."""
+        """Return the same combination with its runs turned into listed coefficients."""
         if not self.runs:
             return self
         rows, keys, values, nodes = [self.rows], [self.keys], [self.values], dict(self.nodes)
@@ -186,7 +197,10 @@ class Affine:
         return Affine(self.offset, np.concatenate(rows), np.concatenate(keys), np.concatenate(values), nodes)
 
     def merged(self, always: bool = False) -> "Affine":
-        """With repeated coefficients added and zero ones dropped; unless `always`, only if many repeat."""
+        """Return the same combination with repeated coefficients added up, and zero ones dropped.
+
+        Unless `always` is set, that is done only if many coefficients repeat.
+        """
         if not always and (len(self.keys) < 32 or len(self.keys) <= self.size * self._entries_of_nodes()):
             return self
         if self._has_one_in_each_row and self.values.all():
@@ -203,7 +217,10 @@ class Affine:
         )
 
     def cancelled(self) -> "Affine":
-        """Merged if some coefficients cancel, so that no later sum leaves their residue; else as it is."""
+        """Return the combination merged if some of its coefficients cancel, and otherwise unchanged.
+
+        This keeps later sums from leaving the rounding error of those coefficients.
+        """
         if self.runs:
             numbers = [node.number for node in self.sources]
             if len(set(numbers)) < len(numbers):
@@ -212,7 +229,7 @@ class Affine:
         return self.merged(always=True) if self._cancels() else self
 
     def only(self, mask: Array) -> "Affine":
-        """Without the listed coefficients that `mask` leaves out."""
+        """Return the combination with only those listed coefficients that `mask` selects."""
         keys = self.keys[mask]
         return Affine(
             self.offset, self.rows[mask], keys, self.values[mask], _used(self.nodes, keys), self.runs
@@ -224,7 +241,7 @@ class Affine:
         return self.values.min() < 0 < self.values.max() and not self._sums()[1].all()
 
     def _sums(self) -> tuple[Array, Array]:
-        """For each pair of a row and a key, in order: where it is first listed, and its whole coefficient."""
+        """For each distinct pair (row, key), return where it is first listed and its total coefficient."""
         order = np.lexsort((self.keys, self.rows))
         rows, keys = self.rows[order], self.keys[order]
         first = np.ones(len(rows), dtype=bool)
@@ -249,6 +266,7 @@ class Affine:
 
     @cached_property
     def _by_row(self) -> tuple["Affine", Array, Array]:
+        """The listed form, the order that sorts its coefficients by row, and where each row starts in it."""
         listed = self.listed()
         starts = np.zeros(self.size + 1, dtype=np.int64)
         np.bincount(listed.rows, minlength=self.size).cumsum(out=starts[1:])
@@ -256,25 +274,29 @@ class Affine:
 
 
 class Graph:
-    """Makes nodes. A small operation that is asked for twice gives the same node, so that signs cancel."""
+    """The factory of nodes.
+
+    A small operation that is asked for twice gives the same node, so that f(x) − f(x) cancels.
+    """
 
     def __init__(self) -> None:
         self._numbers = count(1)
         self._known: WeakValueDictionary[Any, Node] = WeakValueDictionary()
-        self.source: Any = None  # the user's expression that is being read
-        self.longest = 0  # the size of the largest operation so far
+        self.source: Any = None  # The user's expression that is being read.
+        self.longest = 0  # The size of the largest operation so far.
 
     def variable(self, size: int) -> Node:
         return Node(next(self._numbers), size)
 
     def apply(self, operation: Operation, argument: Affine, size: int) -> Affine:
+        """Return the operation's output, which has `size` entries. A constant is evaluated at once."""
         argument = argument.cancelled()
         if argument.is_constant:
             return Affine(operation.value(argument.offset))
         return self.node(operation, argument, size).output()
 
     def node(self, operation: Operation, argument: Affine, size: int, shared: bool = True) -> Node:
-        """One that is not `shared` is the caller's alone, and so is its multiplier."""
+        """Return a node for the operation. Unless `shared`, it is a new one with a multiplier of its own."""
         key = None
         if shared and not argument.runs and len(argument.keys) <= LONG and argument.size <= LONG:
             parts = (argument.offset + 0.0, argument.rows, argument.keys, argument.values)
@@ -302,7 +324,7 @@ def concatenate(parts: Sequence[Affine]) -> Affine:
 
 
 def interleave(parts: Sequence[Affine]) -> Affine:
-    """Rows (a₀, b₀, …, a₁, b₁, …) from combinations a, b, … of one size."""
+    """Return the rows (a₀, b₀, …, a₁, b₁, …) of the combinations a, b, …, which are of one size."""
     width, listed = len(parts), [part.listed() for part in parts]
     check_size(sum(len(part.keys) for part in listed))
     offset, nodes = np.empty(width * parts[0].size), {}
@@ -325,11 +347,12 @@ def check_size(coefficients: int) -> None:
 
 @lru_cache(maxsize=1024)
 def zeros(size: int) -> Array:
-    """Zeros that take no memory, and that sums pass over."""
+    """Return a vector of zeros that takes no memory, and that sums recognise and skip."""
     return np.broadcast_to(0.0, size)
 
 
 def _join(parts: Sequence[Affine], offset: Array, starts: Sequence[int]) -> Affine:
+    """Add up the parts' coefficients, with each part's rows shifted to its entry of `starts`."""
     nodes: dict[int, Node] = {}
     scales: dict[tuple[Node, int, bool], list[Weights]] = {}
     listing = []
@@ -351,6 +374,7 @@ def _join(parts: Sequence[Affine], offset: Array, starts: Sequence[int]) -> Affi
 
 
 def _used(nodes: dict[int, Node], keys: Array) -> dict[int, Node]:
+    """Return those of the nodes that the keys refer to."""
     if len(nodes) == 1 and len(keys):
         return nodes
     numbers = keys >> SHIFT
@@ -366,4 +390,5 @@ def _entries_and_ones(size: int) -> tuple[Array, Array]:
 
 
 def _is_zeros(offset: Array) -> bool:
+    """Return whether this is a vector made by `zeros`, without reading all its entries."""
     return offset.strides == (0,) and len(offset) > 0 and offset[0] == 0

@@ -1,4 +1,8 @@
-"""The weighted second derivative Σ wᵢ ∇²φᵢ of one step, called its bend, in the forms that it takes."""
+"""The weighted Hessian B = Σ wᵢ ∇²φᵢ of one step of a tape, with respect to the step's argument.
+
+We call B the step's *bend*. Each class here stores one of the structures that it can have. The Hessian of the
+whole model is the sum of Jᵀ B J over the steps, where J is the Jacobian of the argument.
+"""
 
 from collections.abc import Callable
 from math import isfinite
@@ -13,16 +17,20 @@ from .linear import LinearMap, Matrix, Planned, RowGradients, Window, add, compo
 from .sparsity import Entries, known_as
 
 SHORT = 50
-"""Up to this many entries, an argument gets second derivatives by differences, at one Jacobian each."""
+"""The longest argument that gets second derivatives by finite differences, at one Jacobian per entry."""
 
-_DIFFERENCE = 1e-7  # about the root of the rounding unit, where a one-sided difference errs least
+# This is about the square root of the machine epsilon, where a one-sided difference is most accurate.
+_DIFFERENCE = 1e-7
 
 _AT_ONCE = 1_000_000
-"""The entries of the directions that a block's `times` gets in one call, between checks of the deadline."""
+"""A block's `times` gets directions with about this many entries per call.
+
+The deadline is checked between.
+"""
 
 
 class Bend(LinearMap):
-    """A symmetric map."""
+    """A symmetric linear map B."""
 
     def adjoint(self, w: Array) -> Array:
         return self @ w
@@ -32,13 +40,13 @@ class Bend(LinearMap):
         return self.matrix() @ columns
 
     def congruences(self, inner: LinearMap) -> list[LinearMap]:
-        """Stored maps that add up to innerᵀ ∘ self ∘ inner."""
+        """Return stored maps that add up to Jᵀ B J, where J is `inner`."""
         if (inner.is_narrow or not inner.entries) and isinstance(matrix := inner.matrix(), np.ndarray):
             return [Matrix(product(matrix.T, self.times(matrix)))]
         return [compose(transposed(inner), compose(self._stored(), inner))]
 
     def terms(self, inner: LinearMap) -> list[tuple["Bend", LinearMap]]:
-        """Pairs (B, J), each with a sparse B, whose Jᵀ B J add up to innerᵀ ∘ self ∘ inner."""
+        """Return pairs (Bₖ, Jₖ), each with a sparse Bₖ, such that Σ Jₖᵀ Bₖ Jₖ = Jᵀ B J for J = `inner`."""
         return [(self, inner)]
 
     def _stored(self) -> LinearMap:
@@ -88,7 +96,10 @@ class DiagonalAndRankOne(Bend):
 
 
 class Blocks(Bend):
-    """One block for each group, given by `times`, which maps directions of shape (…, groups, width)."""
+    """A block-diagonal bend, with one block for each group, times that group's weight.
+
+    The blocks are given by the function `times`, which multiplies directions of the shape (…, groups, width).
+    """
 
     def __init__(self, times: Callable[[Array], Array], weights: Array, width: int) -> None:
         self._times, self._weights, self.width = times, weights[:, None], width
@@ -157,7 +168,7 @@ class Crossed(Blocks):
 
 
 def differenced(gradient: Callable[[Array], Array], y: Array, weights: Array) -> Bend | None:
-    """The bend of a function of each row of `y` that gives only its gradient; none if the rows are long."""
+    """Return the bend by finite differences of the gradient at each row of y, or None for long rows."""
     width = y.shape[1]
     if width > SHORT:
         return None
@@ -177,5 +188,5 @@ def difference_steps(y: Array) -> Array:
 
 
 def _finite(values: Array) -> Array:
-    """An infinite second derivative, as at a kink or the end of a domain, counts as none."""
+    """Replace infinite and undefined second derivatives, as at a kink or the end of a domain, by zero."""
     return values if isfinite(np.add.reduce(values, None)) else np.where(np.isfinite(values), values, 0.0)

@@ -20,7 +20,7 @@ _MIXED_BLOCK = 2e8
 """The same for a product of a sparse and a dense matrix."""
 
 PANEL = 128
-"""The rows of a factor that are computed together: enough for BLAS to run near its full speed."""
+"""This many rows of a factor are computed together, which is enough for BLAS to run near its full speed."""
 
 
 def product(left: AnyMatrix, right: AnyMatrix) -> AnyMatrix:
@@ -35,13 +35,13 @@ def product(left: AnyMatrix, right: AnyMatrix) -> AnyMatrix:
         terms = np.concatenate([[0], np.diff(right.indptr)[left.indices].cumsum()])
         blocks = terms[left.indptr] / _SPARSE_BLOCK
     elif sp.issparse(left):
-        right = np.ascontiguousarray(right)  # or SciPy would copy it for each block
+        right = np.ascontiguousarray(right)  # Otherwise SciPy would copy it for each block.
         blocks = left.indptr * (right.shape[1] / _MIXED_BLOCK)
     else:
         blocks = np.arange(len(left) + 1) * (
             right.size / (_MIXED_BLOCK if sp.issparse(right) else DENSE_BLOCK)
         )
-    if blocks[-1] <= 1:  # blocks[i] is the work for the first i rows, counted in blocks
+    if blocks[-1] <= 1:  # blocks[i] is the work for the first i rows, counted in blocks.
         return left @ right
     cuts = np.unique([0, *blocks.searchsorted(np.arange(1, blocks[-1])), left.shape[0]])
     parts = []
@@ -82,7 +82,7 @@ def eliminate(matrix: Array, count: int, most_negative: int = 0) -> Array | None
 
 
 def _signed_cholesky(block: Array, most_negative: int) -> tuple[Array, Array] | None:
-    """The upper triangular U and the signs with Uᵀ diag(signs) U = block."""
+    """Return the upper triangular U and the signs with Uᵀ diag(signs) U = block, or None on failure."""
     signs, (upper, failed) = np.ones(len(block)), lapack.dpotrf(block)
     if not failed:
         return (upper, signs) if isfinite(upper[-1, -1]) else None

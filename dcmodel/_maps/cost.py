@@ -1,8 +1,9 @@
-"""What it would cost to form a tape's derivatives, found without forming them.
+"""Estimating the cost of a tape's derivatives without forming them.
 
-Each variable draws a few random labels, and each entry of a step takes the least of those of the entries
-that it reads. The more variables an entry depends on, the smaller are its labels, which estimates their
-number however many paths lead to each (Cohen, 1997).
+The cost depends on how many variables each entry of each step depends on. To estimate those counts, each
+variable draws k exponential random numbers, its *labels*. Each entry of a step takes the entrywise minimum of
+the labels of the entries that it reads. The more variables an entry depends on, the smaller are its labels,
+however many paths lead to each variable. The estimate is (k − 1) / Σ labels (Cohen, 1997).
 """
 
 from collections.abc import Mapping
@@ -26,18 +27,20 @@ from .sampled_bend import sampled_pairs
 from .smooth import LogSumExp, Product
 from .user import UserMap
 
-_LABELS = 12  # a count is then right to about a third
-_POWER = 32.0  # (Σ label⁻ᵖ)^(−1/p) is the least label, to a few percent
-_MOST_FORMED = 4_000_000  # entries of a sampled product's Jacobian: about 50 MB, of which several copies live
-_NEGLIGIBLE = 1e6  # a dense bound this low is cheaper to pay than to refine
-_BORDER_COST = 25.0  # rows that are kept apart are handled in sparse formats, so much slower than by BLAS
+_LABELS = 12  # This is k. A count is then right to within about a third.
+_POWER = 32.0  # With this p, (Σ label⁻ᵖ)^(−1/p) is the least label to within a few percent.
+# The most entries of a sampled product's Jacobian. They take about 50 MB, and several copies exist at once.
+_MOST_FORMED = 4_000_000
+_NEGLIGIBLE = 1e6  # A dense cost this low is accepted as it is, since estimating it better would cost more.
+# Long rows that are not multiplied out are handled in sparse formats, this much slower than by BLAS.
+_BORDER_COST = 25.0
 
 
 class HessianCost(NamedTuple):
     work: float
     """Multiply-adds for the Jacobians, the Hessian and AᵀA."""
     entries: float
-    """Of the Hessian and AᵀA; an entry that several terms share is counted for each of them."""
+    """The entries of the Hessian and AᵀA. One that several terms share is counted for each of them."""
     blocks: float
     """The entries of the dense second derivatives of single steps, such as functions of eigenvalues."""
 
@@ -94,12 +97,16 @@ def _counts(labels: Array, size: int) -> Array:
 
 
 def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, float]:
-    """The labels of a map's rows, and the cost of composing it with a derivative."""
+    """Return the labels of a map's rows, and the cost of composing it with its input's derivative.
+
+    `labels` and `counts` are those of the input's entries.
+    """
     least = np.full((part.shape[0], _LABELS), inf, np.float32)
     if isinstance(part, Window):
         least[part.target] = labels[part.source]
         return least, float(counts[part.source].sum())
-    columns = part.width if isinstance(part, ColumnwiseProduct) else 1  # each is multiplied on its own
+    # Each column is multiplied on its own.
+    columns = part.width if isinstance(part, ColumnwiseProduct) else 1
     matrix = part.left if isinstance(part, ColumnwiseProduct) else part.matrix()
     if isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > FILLED * matrix.size:
         least.reshape(len(matrix), -1)[:] = labels.reshape(-1, columns * _LABELS).min(axis=0)
@@ -119,6 +126,7 @@ def _through(part: LinearMap, labels: Array, counts: Array) -> tuple[Array, floa
 
 
 def _of_operation(operation: Operation, labels: Array, counts: Array, size: int) -> tuple[Array, float]:
+    """Return the labels of an operation's outputs, and the cost of applying the chain rule to it."""
     if isinstance(operation, Rowwise):
         return row_extremes(np.minimum, labels.reshape(size, -1, _LABELS)), float(counts.sum())
     if operation.linear:
@@ -131,7 +139,7 @@ def _of_operation(operation: Operation, labels: Array, counts: Array, size: int)
 
 
 def _congruence_cost(operation: Operation, inner: Array, outer: Array, size: int) -> tuple[float, float]:
-    """The multiply-adds of Jᵀ B J, and the entries of the long rows that are not multiplied out.
+    """Return the multiply-adds of Jᵀ B J, and the number of entries in long rows that are not multiplied out.
 
     `inner` counts the entries in J's rows, and `outer` those in the rows of the step's own derivative.
     """
@@ -147,9 +155,10 @@ def _congruence_cost(operation: Operation, inner: Array, outer: Array, size: int
     multiplied, apart = float(inner[~is_long] @ inner[~is_long]), float(inner[is_long].sum())
     if isinstance(operation.function, Product) and operation.width == 2:
         is_apart = is_long.reshape(-1, 2).any(axis=1)
-        short = np.where(is_long, 0.0, inner).reshape(-1, 2).sum(axis=1)  # it is multiplied by the other row
+        # A short row is multiplied by the other row of its pair.
+        short = np.where(is_long, 0.0, inner).reshape(-1, 2).sum(axis=1)
         multiplied = float(((1 + is_apart) * short) @ outer)
-    elif isinstance(operation.function, LogSumExp | Norm2 | PNorm):  # each group has a term of rank one
+    elif isinstance(operation.function, LogSumExp | Norm2 | PNorm):  # Each group also has a term of rank one.
         is_long = long_rows(outer, size)
         multiplied, apart = (
             multiplied + float(outer[~is_long] @ outer[~is_long]),

@@ -19,39 +19,51 @@ from .._types import Array
 from .blocked import product
 
 _LEAF = 160
-"""A piece with so few nodes is eliminated as a dense block: cutting it saves less than Python's overhead."""
+"""A piece with at most this many nodes is one dense block. Cutting it saves less than Python's overhead."""
 
 _HUB = 8.0
 """A node with this many times the mean degree is a *hub*. It brings all nodes close together, so that no
 breadth-first level is a small separator."""
 
 _LOW_DEGREES = (32, 3)
-"""The most neighbours of the nodes that a round tries to eliminate. With three, edges can only get fewer."""
+"""A *round* eliminates many nodes of low degree at once. These limits on their degree are tried in turn.
+
+With at most three neighbours, eliminating a node cannot increase the number of edges.
+"""
 
 _LEAST_ELIMINATED = 0.03
-"""A round passes over the whole matrix, so it must eliminate at least this share of the nodes."""
+"""A round passes over the whole matrix, so it must eliminate at least this fraction of the nodes."""
 
 _BALANCE = 1.2
-"""Above 1, this favours even cuts. In a random graph, all cuts have about the same nodes for each pair."""
+"""A separator is chosen to minimise its size over the number of separated pairs, raised to this power.
+
+A power above 1 favours even cuts. In a random graph, the plain ratio is about the same for all cuts.
+"""
 
 _MERGED = 0.7
-"""A front that changes this share of its parent joins it: moving its Schur complement would cost more."""
+"""A front is merged into its parent if its boundary has at least this fraction of the parent's size.
+
+Passing its Schur complement to the parent would cost more.
+"""
 
 
 class Fill(NamedTuple):
     """The cost of a factorisation."""
 
-    work: float  # multiply-adds
-    entries: float  # numbers held in memory
+    work: float  # The number of multiply-adds.
+    entries: float  # The count of numbers held in memory.
 
 
 class Front(NamedTuple):
-    """The pivots from `start` to `stop`, which are eliminated together, as places in the order."""
+    """A dense block of the factorisation, whose pivots are eliminated together.
+
+    The pivots are the positions from `start` to `stop` in the order of elimination.
+    """
 
     start: int
     stop: int
-    boundary: Array  # the later places that their elimination changes, sorted
-    parent: int  # the number of the front that takes over those changes, or −1
+    boundary: Array  # The later positions that their elimination changes, sorted.
+    parent: int  # The number of the front that receives those changes, or −1.
 
     @property
     def size(self) -> int:
@@ -60,12 +72,14 @@ class Front(NamedTuple):
 
 @dataclass
 class Dissection:
+    """An order of elimination, first in rounds and then in fronts, with its cost."""
+
     order: Array
     """The nodes, in the order of their elimination."""
     rounds: list[int]
-    """The sizes of the sets that go first. No two nodes of a set are neighbours."""
+    """The number of nodes in each round. No two nodes of a round are neighbours."""
     fronts: list[Front]
-    """The rest, with places counted from the end of the rounds. A parent stands before its children."""
+    """The remaining nodes, with positions counted from the end of the rounds. Parents precede children."""
     fill: Fill
 
 
@@ -90,7 +104,7 @@ def envelope(graph: sp.csr_array) -> Fill:
 
 
 def dissect(graph: sp.csr_array, most: Fill) -> Dissection | None:
-    """None as soon as the work or the entries are seen to exceed `most`."""
+    """Order the graph by nested dissection. Return None as soon as the work or the entries exceed `most`."""
     nodes, taken, work, entries = np.arange(graph.shape[0]), [], 0.0, 0.0
     while len(nodes) > _LEAF and (found := _round(graph)) is not None:
         degrees = np.diff(graph.indptr)[found[0]].astype(float)
@@ -99,7 +113,7 @@ def dissect(graph: sp.csr_array, most: Fill) -> Dissection | None:
         nodes, graph = nodes[~found[0]], found[1]
     place, widest = np.full(len(nodes), -1), 0
     fronts: list[Front] = []
-    numbers = {-1: -1}  # of each front as it was found, once some have been merged
+    numbers = {-1: -1}  # This maps each front's number as it was found to its number after merging.
     for number, front in enumerate(_fronts(graph, place)):
         pivots, rest, parent = front.stop - front.start, len(front.boundary), numbers[front.parent]
         if fronts and parent == len(fronts) - 1 and rest >= _MERGED * fronts[-1].size:
@@ -117,7 +131,7 @@ def dissect(graph: sp.csr_array, most: Fill) -> Dissection | None:
 
 
 def _round(graph: sp.csr_array) -> tuple[Array, sp.csr_array] | None:
-    """A mask of nodes whose elimination leaves fewer edges, as in a tree, and the graph after it."""
+    """Return a mask of nodes whose elimination leaves fewer edges, and the graph after it; or else None."""
     degrees = np.diff(graph.indptr) - 1
     ranks = degrees + np.random.default_rng(0).random(len(degrees))
     is_lowest = ranks == np.minimum.reduceat(ranks[graph.indices], graph.indptr[:-1])
@@ -135,14 +149,15 @@ def _round(graph: sp.csr_array) -> tuple[Array, sp.csr_array] | None:
 
 
 def _fronts(graph: sp.csr_array, place: Array) -> Iterator[Front]:
-    """From the last separator to the leaves. `place` is filled in on the way, from its end."""
+    """Yield the fronts, from the last separator down to the leaves. `place` is filled in from its end."""
     waiting, stop, number = [(np.arange(len(place)), -1)], len(place), 0
-    local = np.zeros(len(place), np.int32)  # older versions of csgraph take no other indices
+    local = np.zeros(len(place), np.int32)  # Older versions of csgraph take only this type of index.
     while waiting:
         check_deadline()
         nodes, parent = waiting.pop()
         rows = graph[nodes]
-        neighbours = place[rows.indices]  # those outside the piece are in separators, and have their places
+        # Neighbours outside the piece are in separators, and have their positions already.
+        neighbours = place[rows.indices]
         is_pivot = np.ones(len(nodes), bool)
         if len(nodes) > _LEAF:
             local[nodes], inside = np.arange(len(nodes)), neighbours < 0
@@ -179,14 +194,14 @@ def _packed(labels: Array) -> list[Array]:
 def _separator(graph: sp.csr_array) -> Array:
     """A mask of nodes whose removal cuts a connected graph; all of them if it is nearly complete."""
     levels = -np.diff(graph.indptr)
-    for _ in range(2):  # the second search begins at a far end of the graph
+    for _ in range(2):  # The second search begins at a far end of the graph.
         levels = csgraph.dijkstra(graph, indices=int(levels.argmax()), unweighted=True).astype(np.int32)
     leads_on = np.maximum.reduceat(levels[graph.indices], graph.indptr[:-1]) > levels
     sizes, totals = np.bincount(levels, leads_on), np.bincount(levels).cumsum()
     sides = (totals - sizes) * (len(levels) - totals)
     if not sides.any():
         cut = np.ones(len(levels), bool)
-    else:  # the level with the fewest nodes, for the number of pairs of nodes that it separates
+    else:  # Take the level that has the fewest nodes for the number of pairs that it separates.
         cut = leads_on & (
             levels == np.where(sides > 0, sizes / np.maximum(sides, 1) ** _BALANCE, inf).argmin()
         )

@@ -13,7 +13,10 @@ from .second import spectral_bend
 
 @dataclass(frozen=True)
 class Eigenvalues(Operation):
-    """The symmetric part's eigenvalues. A symmetric function of them is smooth even where two are equal."""
+    """The eigenvalues of a matrix's symmetric part.
+
+    A smooth symmetric function of them is smooth even where two are equal.
+    """
 
     order: int
 

@@ -24,7 +24,7 @@ _BLOCK_ENTRY_BYTES = 32
 """The same for a step's own dense second derivative, which is copied as it is multiplied by J."""
 
 _SMALL_BYTES = 1e8
-"""So little memory is taken for granted, without asking the system."""
+"""This much memory is assumed to be available, without asking the system."""
 
 
 def can_factorise(size: int, steps: Mapping[int, Any], cost: HessianCost, most_work: float) -> bool:
@@ -42,7 +42,10 @@ def can_factorise(size: int, steps: Mapping[int, Any], cost: HessianCost, most_w
 
 
 def _graph(size: int, steps: Mapping[int, Any]) -> sp.csr_array:
-    """A node for each variable, and one for each long row, which borders the matrix."""
+    """Return the graph of the Newton system, with a node for each variable and for each long row.
+
+    The long rows border the matrix, as in `normal.py`.
+    """
     inner, border = sp.eye_array(size, dtype=np.float32, format="csr"), [_ones((0, size))]
     for rows, is_dense in _cliques(size, steps):
         is_long = long_rows(np.diff(rows.indptr), size) & (not is_dense)
@@ -56,9 +59,10 @@ def _graph(size: int, steps: Mapping[int, Any]) -> sp.csr_array:
 
 
 def _cliques(size: int, steps: Mapping[int, Any]) -> Iterator[tuple[sp.csr_array, bool]]:
-    """Patterns whose rows list variables that the Hessian or AᵀA couples, and if they do so at full rank.
+    """Yield patterns in which each row lists variables that the Hessian or AᵀA couples.
 
-    Those are the variables that one entry of a nonlinear step depends on, or one entry of its argument.
+    Those are the variables on which one entry of a nonlinear step depends, or one entry of its argument. Each
+    pattern comes with whether the coupling is a full block, which cannot be kept as a low-rank term.
     """
     patterns = [sp.eye_array(size, dtype=np.float32, format="csr")]
     for step in steps.values():
@@ -90,6 +94,6 @@ def _dependence(operation: Operation, inputs: int, outputs: int) -> sp.csr_array
 
 
 def _ones(matrix: AnyMatrix) -> sp.csr_array:
-    """A one for each entry of the matrix; or, given a shape, a pattern without entries."""
+    """Return the matrix with each stored entry replaced by 1. Given a shape, return an empty pattern."""
     matrix = sp.csr_array(matrix)
     return sp.csr_array((np.ones(matrix.nnz, np.float32), matrix.indices, matrix.indptr), matrix.shape)

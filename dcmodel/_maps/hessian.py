@@ -26,7 +26,7 @@ def assembled(pairs: list[tuple[Bend, LinearMap]], size: int, keep_low_rank: boo
             if (is_long := long_rows(row_lengths(matrix), size)).any():
                 rest, rows, weights = split_congruence(bend.matrix(), matrix, is_long)
                 apart.append((rows, weights))
-                matrix = sp.csr_array(matrix)  # a product with a dense factor would be dense
+                matrix = sp.csr_array(matrix)  # A product with a dense factor would be dense.
                 parts.append(Matrix(product(matrix.T, product(rest, matrix))))
                 continue
         parts += bend.congruences(inner)

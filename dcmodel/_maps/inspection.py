@@ -10,11 +10,11 @@ from .affine import ENTRY, SHIFT, Affine, Node
 from .operations import Rowwise
 
 _LONG = 1000
-"""From this many rows on, it pays to look for those that a function need not be applied to."""
+"""From this many rows on, it pays to look for constant or repeated rows, which a function can skip."""
 
 
 class Layout:
-    """The entries of some nodes end to end, oldest node first, as those of the variables are in x."""
+    """The positions of some nodes' entries in one vector, oldest node first, as the variables are in x."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes = sorted(set(nodes), key=lambda node: node.number)
@@ -23,7 +23,7 @@ class Layout:
         self.size = int(self._starts[-1])
 
     def positions(self, keys: Array) -> Array:
-        """Where these keys are, and −1 for those that name none of the nodes."""
+        """Return the position of each key, or −1 for a key that names none of the nodes."""
         found = np.minimum(self._numbers.searchsorted(keys >> SHIFT), len(self._numbers) - 1)
         return np.where(self._numbers[found] == keys >> SHIFT, self._starts[found] + (keys & ENTRY), -1)
 
@@ -33,6 +33,7 @@ class Layout:
 
 
 def function_of(node: Node) -> Any:
+    """Return the function that the node applies to each group, or None if it is another kind of node."""
     return node.operation.function if isinstance(node.operation, Rowwise) else None
 
 
@@ -52,7 +53,7 @@ def one_each(affine: Affine) -> tuple[Array, Array] | None:
 
 
 def live_rows(affine: Affine) -> Array | None:
-    """The rows that are not constant, if it is long and many are constant, as behind a mask."""
+    """Return the rows that are not constant, if the combination is long and many are; otherwise None."""
     if affine.size < _LONG or affine.runs or affine.is_constant:
         return None
     live = np.zeros(affine.size, dtype=bool)
@@ -61,10 +62,12 @@ def live_rows(affine: Affine) -> Array | None:
 
 
 def distinct_rows(affine: Affine) -> tuple[Array, Array, Array] | None:
-    """For a long combination whose rows each read one variable at most, if some repeat or read none.
+    """Find the distinct rows of a long combination in which each row reads at most one variable.
 
-    That is so for a symmetric matrix, and under weights of which some are zero. Returns one row for each
-    variable that is read, all the rows that read one, and for each of those its place among the first.
+    Rows repeat in a symmetric matrix, for example, and read no variable under a weight of zero. The result
+    has three arrays: one row for each variable that is read, all the rows that read a variable, and the
+    position of each of those in the first array. It is None if there is nothing to save, or if two rows read
+    the same variable differently.
     """
     if (
         affine.size < _LONG

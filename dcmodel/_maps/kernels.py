@@ -50,7 +50,8 @@ def normal(
     top = len(starts) - 1
     left[first:last] = 0.0
     right[:] = 0.0
-    batch = np.empty(16, x.dtype)  # dots first, then updates: neither waits for the other's latency
+    # The dot products come first and the updates after, so that neither waits for the other's latency.
+    batch = np.empty(16, x.dtype)
     for i in range(first, last):
         for start in range(starts[i], starts[i + 1], 16):
             count, base = np.uint64(min(16, starts[i + 1] - start)), np.uint64(start)
@@ -63,7 +64,7 @@ def normal(
 
 @compiled
 def order_by_row(rows: Array, starts: Array) -> Array:
-    """The stable order that sorts `rows`, by counting."""
+    """Return the stable order that sorts `rows`, by a counting sort."""
     order, following = np.empty(len(rows), dtype=np.int64), starts.copy()
     for t in range(len(rows)):
         order[following[rows[t]]] = t

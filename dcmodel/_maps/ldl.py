@@ -16,11 +16,14 @@ _ONE_CALL = 3e8
 """The most multiply-adds for qdldl, which cannot be interrupted: it does them in a third of a second."""
 
 _DENSE_COLUMN, _ONE_CALL_IF_DENSE = 32, 3e7
-"""With more entries than this for each column, fronts are large, and BLAS wins from this much work on."""
+"""With more than `_DENSE_COLUMN` entries per column, the fronts are large.
+
+The multifrontal method then wins from `_ONE_CALL_IF_DENSE` multiply-adds on.
+"""
 
 
 class Qdldl:
-    """The interface of `Multifrontal`, for patterns with little fill."""
+    """The package qdldl behind the interface of `Multifrontal`, for patterns with little fill."""
 
     def __init__(self, pattern: sp.csc_matrix) -> None:
         """The package offers its symbolic analysis only together with a factorisation, here of `pattern`."""
@@ -31,7 +34,7 @@ class Qdldl:
         return np.diff(self._solver.factors()[0].indptr).astype(float)
 
     def factorise(self, values: Array, negative: int) -> bool:
-        """Whether no pivot is zero and exactly `negative` of them are negative."""
+        """Factorise. Return whether no pivot is zero and exactly `negative` of them are negative."""
         self._upper.data = values
         try:
             self._solver.update(self._upper, upper=True)
@@ -57,7 +60,7 @@ class Analysis:
         self._upper = upper
         self._dissection: Dissection | None = None
         self.fill = dense_fill(upper.shape[0])
-        """Infinite if the factor would take more than `most_work`, or would not fit in memory."""
+        """The cost of the factor. It is infinite if that exceeds `most_work`, or would not fit in memory."""
         self._most_for_qdldl = _ONE_CALL
         if self.fill.work > _ONE_CALL:
             if upper.nnz > _DENSE_COLUMN * upper.shape[0]:
@@ -70,6 +73,7 @@ class Analysis:
 
     @cached_property
     def solver(self) -> Qdldl | Multifrontal:
+        """The solver that suits the fill. It raises MemoryError if the fill is infinite."""
         if self.fill.work <= self._most_for_qdldl:
             identity = self._upper.copy()
             identity.data = np.zeros(identity.nnz)

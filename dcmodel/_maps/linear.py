@@ -17,19 +17,22 @@ SMALL = 20_000
 """A matrix with at most this many entries is stored dense: sparse formats cost more in overhead."""
 
 FILLED = 0.3
-"""So is one with this share of nonzeros."""
+"""A matrix with more than this fraction of nonzeros is stored dense too."""
 
 NARROW = 40
-"""Arrays with up to this many columns are combined densely, which costs less than planning."""
+"""An array with up to this many columns is *narrow*.
+
+It is combined densely, without `sparsity.py`'s plans.
+"""
 
 _BIG = 200_000
-"""From this many entries, a pass over a dense matrix costs more than the checks that may spare it."""
+"""From this many entries on, it is worth testing for shortcuts that avoid a pass over a dense matrix."""
 
 _BLOCK = 1 << 15
-"""So many entries of a matrix fit in a core's own cache."""
+"""This many entries of a matrix fit in a core's own cache."""
 
 _SAME_WEIGHTS = 1e-9
-"""Weights that agree to this share give the same sums of squares, for any use that those have."""
+"""Weights that agree to this relative error count as equal, so that cached sums of squares can be reused."""
 
 _FEW = 16
 """Gathering a column costs as much as multiplying up to this many in place."""
@@ -58,7 +61,7 @@ class LinearMap(ABC):
 
     @cached_property
     def entries(self) -> Entries | None:
-        """The pattern and its values, if operations on this map are worth planning."""
+        """The pattern and its values, or None if operations on this map are not worth planning."""
         return None
 
     @abstractmethod
@@ -106,7 +109,7 @@ class LinearMap(ABC):
 
     @cached_property
     def _column_table(self) -> AnyMatrix:
-        return self._squares.T  # SciPy would make this again for each product from the left
+        return self._squares.T  # SciPy would otherwise transpose it for each product from the left.
 
 
 class Matrix(LinearMap):
@@ -160,7 +163,7 @@ class Matrix(LinearMap):
             return super().row_squares(weights)
         if np.min(weights) == np.max(weights):
             return np.max(weights) * self._row_sums
-        # The scales of a point ask for this several times, with weights that differ only by a factor.
+        # Measuring the scales calls this several times, with weights that differ only by a factor.
         shares, last = weights / (largest := np.max(weights)), self._last_row_squares
         if last is None or not np.allclose(shares, last[0], rtol=_SAME_WEIGHTS, atol=0.0):
             self._last_row_squares = last = shares, entrywise_product(np.square, self.data, shares)
@@ -195,12 +198,15 @@ class Matrix(LinearMap):
     @cached_property
     def _live(self) -> Array:
         live = self._column_sums > 0
-        live[~live] = self.data[:, ~live].any(axis=0)  # their squares may have underflowed
+        live[~live] = self.data[:, ~live].any(axis=0)  # The squares of these columns may have underflowed.
         return live
 
 
 class Planned(Matrix):
-    """The result of a planned operation. It takes a matrix's form only if that is asked for."""
+    """The result of an operation planned by `sparsity.py`.
+
+    It becomes an array only when that is asked for.
+    """
 
     def __init__(self, entries: Entries) -> None:
         self.entries, self.shape = entries, entries.sparsity.shape
@@ -225,7 +231,7 @@ class Planned(Matrix):
 
 
 class Padded(LinearMap):
-    """A large matrix with columns of zeros on both sides. Forming it would copy the matrix."""
+    """A large matrix with columns of zeros on both sides, which are not stored so as to avoid a copy."""
 
     def __init__(self, core: Matrix, first: int, columns: int) -> None:
         self.core, self.shape = core, (core.shape[0], columns)
@@ -260,7 +266,7 @@ class Padded(LinearMap):
 
 
 class Window(LinearMap):
-    """Copies `size` entries from position `column` to position `row`, times `scale`."""
+    """The map that copies `size` consecutive entries from position `column` to `row`, times `scale`."""
 
     def __init__(
         self, shape: tuple[int, int], row: int, column: int, size: int, scale: Weights = 1.0
@@ -373,7 +379,7 @@ class RowGradients(LinearMap):
 
 
 def _row_sums(factors: Array, v: Array) -> Array:
-    """Of the products of a (groups, width) array's entries with those of v."""
+    """Multiply a (groups, width) array by the flat vector v entry by entry, and sum each row."""
     if factors.shape[1] > 2:
         return np.einsum("gk,gk->g", factors, v.reshape(factors.shape))
     return factors[:, 0] * v if factors.shape[1] == 1 else factors[:, 0] * v[::2] + factors[:, 1] * v[1::2]
@@ -417,6 +423,8 @@ class Composition(LinearMap):
 
 
 class _Parts(LinearMap):
+    """A map that is made of several maps with the same columns."""
+
     def __init__(self, parts: Sequence[LinearMap], rows: int) -> None:
         self.parts, self.shape = parts, (rows, parts[0].shape[1])
         self.stored = all(part.stored for part in parts)
@@ -495,7 +503,7 @@ class Stack(_Parts):
 
 
 def entrywise_product(function: np.ufunc, matrix: Array, v: Array) -> Array:
-    """function(matrix) @ v, with no copy of the matrix: a block of it at a time stays in the cache."""
+    """Return function(matrix) @ v, working on blocks that fit in the cache so as not to copy the matrix."""
     by_rows = matrix.strides[0] >= matrix.strides[1]
     stored = matrix if by_rows else matrix.T
     height = max(_BLOCK // stored.shape[1], 1)
@@ -511,7 +519,7 @@ def entrywise_product(function: np.ufunc, matrix: Array, v: Array) -> Array:
 
 
 def spread(weights: Weights, size: int) -> Array:
-    """One weight for each entry; of many equal ones, as a view that takes no memory."""
+    """Return `size` weights as an array. Many equal ones are a view that takes no memory."""
     if isinstance(weights, np.ndarray) and weights.shape == (size,):
         return weights
     return np.zeros(size) + weights if size <= NARROW**2 else np.broadcast_to(weights, size)
@@ -540,7 +548,7 @@ def from_entries(rows: Array, columns: Array, values: Array, shape: tuple[int, i
 
 def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
     """outer ∘ inner, multiplied out if both are stored."""
-    if inner.is_narrow and type(outer) is RowGradients:  # the commonest case by far
+    if inner.is_narrow and type(outer) is RowGradients:  # This is by far the commonest case.
         return Matrix(outer.times(inner.matrix()))
     for one, other in ((outer, inner), (inner, outer)):
         if isinstance(one, Window) and one.is_diagonal and one.is_unscaled:
@@ -567,7 +575,7 @@ def compose(outer: LinearMap, inner: LinearMap) -> LinearMap:
     if isinstance(left, np.ndarray) != isinstance(right, np.ndarray) and left.shape[0] * right.shape[
         1
     ] > 50 * (left.size + right.size):
-        left, right = sp.csr_array(left), sp.csr_array(right)  # a dense product would be mostly zeros
+        left, right = sp.csr_array(left), sp.csr_array(right)  # A dense product would be mostly zeros.
     return Matrix(product(left, right))
 
 
@@ -577,6 +585,7 @@ def transposed(stored: LinearMap) -> LinearMap:
 
 
 def add(parts: Sequence[LinearMap]) -> LinearMap:
+    """Return the sum of the maps, added out if all are stored and that needs no large copy."""
     if len(parts) == 1:
         return parts[0]
     first, last = parts[0], parts[-1]
@@ -591,16 +600,18 @@ def add(parts: Sequence[LinearMap]) -> LinearMap:
 
 
 def stack(parts: Sequence[LinearMap]) -> LinearMap:
+    """Return the maps on top of one another, as one matrix where that is cheap."""
     if len(parts) == 1:
         return parts[0]
     if sum(part.shape[0] for part in parts) <= SMALL and (planned := _joined(stacked, parts)):
-        return planned  # one product costs less than one for each part
+        return planned  # One product costs less than one for each part.
     if all(isinstance(part, Matrix) and isinstance(part.data, np.ndarray) for part in parts):
         return Matrix(np.concatenate([part.matrix() for part in parts]))
     return Stack(parts)
 
 
 def _joined(join: Callable[[list[Entries]], Entries | None], parts: Sequence[LinearMap]) -> Matrix | None:
+    """Sum or stack the parts by a plan, or return None if they do not suit one."""
     if any(part.is_narrow for part in parts) or not all(part.entries for part in parts):
         return None
     entries = join([part.entries for part in parts if part.entries])

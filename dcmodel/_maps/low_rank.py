@@ -20,10 +20,13 @@ from .linear import dense
 from .normal import LONG_ROW, Factor, Normal
 
 PROXIMAL_SHARE = 1e-10
-"""A subproblem needs γ > 0 on each t and α > 0 on each row of V₊. They take this share of their weight 1."""
+"""A subproblem needs γ > 0 on each t, and α > 0 on each row of V₊.
+
+This much of their weight 1 serves as that.
+"""
 
 _FEW_ENTRIES = 250_000
-"""Rows whose products have at most so many entries are multiplied out, which then costs less than lifting."""
+"""Long rows are still multiplied out if that gives at most this many entries. It costs less than lifting."""
 
 _COLUMNS_PER_ROW = 8
 """The rank is low if there are at least this many variables for each long row."""
@@ -53,7 +56,7 @@ class SparsePlusLowRank:
     rows: sp.csr_array
     weights: Array
 
-    __array_ufunc__ = None  # so that NumPy leaves sums and products with arrays to this class
+    __array_ufunc__ = None  # This makes NumPy leave sums and products with arrays to this class.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -163,7 +166,7 @@ class LiftedNormal:
 
 @dataclass
 class _Restricted(Factor):
-    """The factor of the lifted matrix, as one of its Schur complement in d."""
+    """A factor of the lifted matrix, used as a factor of its Schur complement in d."""
 
     lifted: Factor
     normal: LiftedNormal
@@ -174,7 +177,7 @@ class _Restricted(Factor):
         return self.lifted.solve(self.normal.per_variable(right, 0.0))[: len(right)]
 
     def root(self) -> AnyMatrix:
-        """It is dense, so backends are given the lifted form instead."""
+        """Return R with RᵀR = M. It is dense, so backends are given the lifted form instead."""
         matrix, rows = self.normal.given
         factor = Normal(dense(matrix), rows).factor(self.weights, self.diagonal)
         return factor and factor.root()

@@ -13,7 +13,7 @@ from .sampled import SampledJacobian
 
 @singledispatch
 def absolute_adjoint(linear: LinearMap, w: Array) -> Array:
-    """|A|ᵀw for w ≥ 0. A map known only by its products gives a root sum of squares, which is less."""
+    """Return |A|ᵀw for w ≥ 0. A map known only by its products gives the smaller √(Σᵢ Aᵢⱼ² wᵢ²) instead."""
     return np.sqrt(linear.column_squares(w * w))
 
 
@@ -36,7 +36,7 @@ def _(linear: Padded, w: Array) -> Array:
 
 @absolute_adjoint.register
 def _(linear: Window | RowGradients | RunningSum, w: Array) -> Array:
-    return np.abs(linear.adjoint(w))  # each column has one entry, or entries of one sign
+    return np.abs(linear.adjoint(w))  # Each column has one entry, or entries of one sign.
 
 
 @absolute_adjoint.register

@@ -26,11 +26,13 @@ class Multifrontal:
         at = np.minimum(rows, columns), np.maximum(rows, columns)
         self._sources = sp.csr_array((np.arange(len(rows)), at), pattern.shape)
         self._signs = np.ones(len(place))
-        self._rounds: list[tuple[Array, sp.csr_array]] = []  # U's diagonal, and its entries to the right
-        self._blocks: list[tuple[Front, Array, Array]] = []  # U's triangle, and its columns on the boundary
+        # For each round, U's diagonal and its entries to the right.
+        self._rounds: list[tuple[Array, sp.csr_array]] = []
+        # For each front, U's triangle and its columns on the boundary.
+        self._blocks: list[tuple[Front, Array, Array]] = []
 
     def factorise(self, values: Array, negative: int) -> bool:
-        """Whether no pivot is zero and exactly `negative` of them are negative."""
+        """Factorise. Return whether no pivot is zero and exactly `negative` of them are negative."""
         sources, done = self._sources, 0
         matrix = sp.csr_array((values[sources.data], sources.indices, sources.indptr), sources.shape)
         self._rounds, self._blocks = [], []
@@ -59,13 +61,14 @@ class Multifrontal:
         return negative == 0
 
     def solve(self, right: Array) -> Array:
+        """Solve with the last factorisation, by forward and back substitution."""
         check_deadline()
         x = rest = right[self._dissection.order].astype(float)
         for diagonal, upper in self._rounds:
             own, rest = rest[: len(diagonal)], rest[len(diagonal) :]
             own /= diagonal
             rest -= own @ upper
-        for front, triangle, upper in self._blocks:  # BLAS reads the transpose without copying it
+        for front, triangle, upper in self._blocks:  # BLAS reads the transpose without copying it.
             own = rest[front.start : front.stop] = blas.dtrsv(
                 triangle.T, rest[front.start : front.stop], lower=1
             )

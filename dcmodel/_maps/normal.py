@@ -1,8 +1,9 @@
 """Factorisations of M = H + Aᵀ diag(weights) A + diag(diagonal), for many weights and diagonals.
 
-The short rows of a sparse A are multiplied out, on a fixed pattern that a precomputed map fills. Its long
-rows B would fill that pattern, so they border it: M is the Schur complement in [[M₀, Bᵀ], [B, −1/weights]].
-Long columns need no care, for the ordering puts them last.
+The short rows of a sparse A are multiplied out into a matrix M₀, whose pattern is fixed and whose values are
+a precomputed linear map of the weights. The long rows B would fill that pattern, so they form a *border*: M
+is the Schur complement in [[M₀, Bᵀ], [B, −1/weights]]. Long columns need no special care, since the ordering
+puts them last.
 
 During a solve, a factorisation stops the run if the deadline has passed, before it begins or on the way.
 """
@@ -27,10 +28,10 @@ _TINY = 2e6
 """Multiply-adds under which forming M densely costs less than the overhead of sparse formats."""
 
 _FEW_COLUMNS = 150
-"""Up to here LAPACK factorises in less time than a call of qdldl takes."""
+"""Up to this many columns, LAPACK factorises in less time than a call of qdldl takes."""
 
 _CROWDED = 0.15
-"""A matrix with this share of nonzeros has a factor that is as good as dense."""
+"""A matrix with this fraction of nonzeros is *crowded*: its factor is as good as dense."""
 
 _BLAS_ADVANTAGE = 15
 """How many multiply-adds LAPACK does in the time of one of qdldl's."""
@@ -39,19 +40,24 @@ LONG_ROW = 32
 """A row with more entries than this costs less in the border than multiplied out."""
 
 _MANY_ENTRIES = 1_000_000
-"""A crowded H with more entries than this is added to densely: laying out its pattern would take longer."""
+"""A crowded H with more entries than this is treated as dense, since analysing its pattern takes longer."""
 
 _DENSE_COPIES = 3
-"""The arrays of M's size that a dense factorisation holds at once."""
+"""The number of arrays of M's size that a dense factorisation holds at once."""
 
 SPARSE_ENTRY_BYTES = 120
 """The memory for each entry of a sparse H: its copies, and the index arrays of its pattern and layout."""
 
 _BORDER_REFINEMENTS = 2
-"""A bordered matrix is indefinite and is factorised without pivoting, which loses digits."""
+"""The rounds of iterative refinement with a border.
+
+A bordered matrix is indefinite and is factorised without pivoting, which loses digits.
+"""
 
 
 class Factor(ABC):
+    """A factorisation of one positive definite M."""
+
     @abstractmethod
     def solve(self, right: Array) -> Array:
         """M⁻¹ right."""
@@ -128,7 +134,7 @@ class Normal:
         return self._layout.pattern.cost
 
     def factor(self, weights: Weights, diagonal: Weights) -> Factor | None:
-        """None if M is not positive definite."""
+        """Factorise M for these weights and this diagonal, or return None if it is not positive definite."""
         check_deadline()
         if self._layout is None:
             matrix = _gram(self._rows, weights)
@@ -150,6 +156,7 @@ class Normal:
         return _Sparse(pattern, values) if pattern.load(values) else None
 
     def _dense_factor(self, layout: "_Layout", values: Array, long: Array) -> Factor | None:
+        """Build a dense M from the pattern's values and the long rows' weights, and factorise it."""
         columns = layout.pattern.columns
         keys = layout.pattern.keys[: layout.pattern.starts[columns]]
         matrix = np.zeros((columns, columns))
@@ -172,12 +179,12 @@ class _Pattern:
         self.diagonal = self.starts[1:] - 1
         self.loaded: Array | None = None
         self._dense_cost = _dense_cost(size - columns, columns)
-        self._counted_cost = inf  # in qdldl's own order, once that is known
+        self._counted_cost = inf  # The cost in qdldl's own ordering, once that is known.
         self._is_crowded = columns <= _FEW_COLUMNS or 2 * len(keys) > _CROWDED * columns**2
 
     @cached_property
     def upper(self) -> sp.csc_matrix:
-        """With the values that were last loaded."""
+        """The upper triangle as a sparse matrix, with the values that were last loaded."""
         return sp.csc_matrix((np.zeros(len(self.keys)), self.keys % self.size, self.starts), (self.size,) * 2)
 
     @cached_property
@@ -204,8 +211,11 @@ class _Pattern:
         return _BLAS_ADVANTAGE * self._counted_cost > self._dense_cost
 
     def load(self, values: Array) -> bool:
-        """Factorise, and say whether M is positive definite: it is if the border has all negative pivots."""
-        self.upper.data, self.loaded = values, None  # the deadline may leave a factorisation half done
+        """Factorise with these values, and return whether M is positive definite.
+
+        It is if the bordered matrix has as many negative pivots as the border has negative diagonal entries.
+        """
+        self.upper.data, self.loaded = values, None  # The deadline may leave a factorisation half done.
         negative = int(np.count_nonzero(values[self.diagonal[self.columns :]] < 0))
         is_definite, self.loaded = self.analysis.solver.factorise(values, negative), values
         return is_definite
@@ -251,7 +261,7 @@ class _Layout:
         return all(map(np.array_equal, structure, self._structure))
 
     def fill(self, own: Array, entries: Array) -> tuple[Array, sp.csc_array]:
-        """H on the pattern, and the map from the weights to the rest."""
+        """Return H's values on the pattern, and the map from the weights to the short rows' part of M."""
         base = np.zeros(len(self.pattern.keys))
         base[self._own_slots] = own[self._triangle]
         products = entries[self._later] * entries[self._earlier]
@@ -272,7 +282,10 @@ class _Dense(Factor):
 
 
 class _Sparse(Factor):
-    """Factors of one pattern share its solver, so one that was displaced factorises again when it is used."""
+    """A sparse factorisation. All those of one pattern share a solver, which holds only the latest.
+
+    An earlier one is therefore computed again when it is used.
+    """
 
     def __init__(self, pattern: _Pattern, values: Array) -> None:
         self._pattern, self._values = pattern, values
@@ -300,7 +313,8 @@ class _Sparse(Factor):
             return sp.vstack([root, sp.csr_array(border)], "csr")
         if np.square(np.diff(border.indptr), dtype=float).sum() > memory_budget() / SPARSE_ENTRY_BYTES:
             raise too_large(columns)
-        folded = product(border.T @ sp.diags_array(corner), border)  # M is definite only with its long rows
+        # M is positive definite only with its long rows, so they must be multiplied out.
+        folded = product(border.T @ sp.diags_array(corner), border)
         return _root_of(inner - sp.triu(folded))
 
     def _solver(self) -> Qdldl | Multifrontal:
@@ -331,6 +345,7 @@ def _cholesky(matrix: Array) -> Factor | None:
 
 
 def _root_of(upper: AnyMatrix) -> sp.csr_array | None:
+    """Return R with RᵀR equal to the matrix of this upper triangle, or None if that is not definite."""
     upper = sp.csc_matrix(upper).sorted_indices()
     if not (upper.diagonal() > 0).all():
         return None

@@ -16,6 +16,8 @@ from .smooth import SmoothFunction
 
 
 class Operation(ABC):
+    """A map from a flat vector to another. `linear` and `smooth` say what kind of map it is."""
+
     linear = False
     smooth = True
 
@@ -24,7 +26,7 @@ class Operation(ABC):
 
     @abstractmethod
     def jacobian(self, argument: Array) -> LinearMap:
-        """The Jacobian; at a kink, a limit of Jacobians."""
+        """Return the Jacobian. At a kink, it is a limit of Jacobians at nearby points."""
 
     def work(self, length: int) -> int:
         """About the multiply-adds of `value`, for an argument of this length."""
@@ -41,13 +43,16 @@ class Operation(ABC):
 
 @dataclass(frozen=True)
 class Rowwise(Operation):
-    """A function of each `width` consecutive entries. Equal ones on one level of a tape are fused."""
+    """A function applied to each *group* of `width` consecutive entries, with one output for each.
+
+    Equal operations on one level of the graph are fused into one step of the tape.
+    """
 
     function: ConvexFunction | SmoothFunction
     width: int
 
     def __hash__(self) -> int:
-        hashable = type(self.function).__hash__ is not None  # a user's function need not be
+        hashable = type(self.function).__hash__ is not None  # A user's function need not be hashable.
         return hash((self.function if hashable else id(self.function), self.width))
 
     @property
@@ -91,6 +96,8 @@ class ConstantProduct(Operation):
 
 
 class ColumnwiseProduct(LinearMap):
+    """The map X ↦ left · X, for a matrix X with `columns` columns that is flattened row by row."""
+
     def __init__(self, left: Array, columns: int) -> None:
         self.left, self.width = left, columns
         self.shape = (left.shape[0] * columns, left.shape[1] * columns)

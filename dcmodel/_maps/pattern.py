@@ -15,13 +15,18 @@ from . import kernels
 _SHARED_FROM = 40_000
 """With fewer entries, waking a thread costs more than it saves."""
 _PER_COLUMN, _PER_PAIR, _MOST_PAIRS = 400, 200_000, 8
-"""A chunk has its own copy of V's sums, so a pair needs so many entries a column, and so many more."""
+"""These set the number of chunks, which come in pairs. Each chunk has its own copy of V's sums.
+
+So a pair needs `_PER_COLUMN` entries for each column of the product, plus `_PER_PAIR` more.
+"""
 
 
 class Pattern:
-    """Factors come packed: U on top of V, in one array whose rows are a multiple of 32 bytes long.
+    """The sampled positions of U Vᵀ, and the products that the kernels compute on them.
 
-    Weights and directions are taken in the precision of the factors.
+    The factors come *packed*: U on top of V, in one array whose rows are a multiple of 32 bytes long. Weights
+    and directions are taken in the precision of the factors. `sorted` and `unsorted` convert between the
+    user's order of the entries and the pattern's, which is by row.
     """
 
     def __init__(self, shape: tuple[int, int], rows: Array, cols: Array) -> None:
@@ -62,12 +67,16 @@ class Pattern:
         return lambda v: self._factors(kernels.normal, factors, weights, v.reshape(factors.shape))
 
     def _entries(self, kernel: Callable[..., None], *arrays: Array) -> Array:
+        """Run a kernel that gives a value for each sampled entry, and return those in the user's order."""
         out = np.empty(self.size)
         run_all(kernel, [(*chunk, self.starts, self.cols, *arrays, out) for chunk in self.chunks])
         return self.unsorted(out)
 
     def _factors(self, kernel: Callable[..., None], factors: Array, *arrays: Array) -> Array:
-        """Each chunk has its own rows of U's part of the result, and a private copy of V's."""
+        """Run a kernel whose result has the shape of the factors.
+
+        Each chunk writes its own rows of U's part, and a private copy of V's part. The copies are then added.
+        """
         out = np.empty_like(factors)
         rights = np.empty((len(self.chunks), self.shape[1], factors.shape[1]), factors.dtype)
         jobs: list[tuple[Any, ...]] = [

@@ -14,7 +14,7 @@ _EARLIER_ROUNDINGS = 6
 
 
 def without_residue(sums: Array, sizes: Array, count: Weights) -> Array:
-    """Zero for each sum of `count` terms that rounding explains. `sizes` sums the terms' absolute values."""
+    """Set each sum of `count` terms to zero if it is residue. `sizes` sums the terms' absolute values."""
     return np.where(np.abs(sums) < sizes * ((count + _EARLIER_ROUNDINGS) * _UNIT), 0.0, sums)
 
 

@@ -23,9 +23,10 @@ Live = list[Array]
 
 
 def restricted(evaluation: Evaluation, variables: Array, whole: Container[int] = ()) -> tuple[Tape, Live]:
-    """The tape of the entries `variables` of x. The slots in `whole` keep all their entries.
+    """Return the tape as a function of the entries `variables` of x, and the live entries of each slot.
 
-    The output of a linear step may differ from the original's by a constant, which its readers make up for.
+    The slots in `whole` keep all their entries. The output of a linear step may differ from the original's by
+    a constant, which the offsets of the steps that read it make up for.
     """
     tape, live, values = copy(evaluation.tape), [variables], [evaluation.x[variables]]
     tape.steps, tape.fixed = {}, {}
@@ -48,7 +49,7 @@ def restricted(evaluation: Evaluation, variables: Array, whole: Container[int] =
 
 
 def _live_part(step: Step, is_read: Array) -> tuple[Operation, Array, Array]:
-    """The operation on the rows of its argument that it still needs, those rows, and its live outputs."""
+    """Return the operation on a step's live groups, the argument rows that it needs, and its outputs."""
     operation = step.operation
     if not is_read.any():  # Functions need not take empty arrays, so one group stays.
         is_read = np.arange(len(is_read)) == 0
@@ -76,6 +77,7 @@ def _columns(part: LinearMap, columns: Array) -> LinearMap:
 
 
 def _used_rows(part: LinearMap) -> Array:
+    """Return a mask of the map's rows that may be nonzero."""
     if isinstance(part, Window | _Scatter):
         used = np.zeros(part.shape[0], dtype=bool)
         used[part.target] = True
@@ -87,7 +89,7 @@ def _used_rows(part: LinearMap) -> Array:
 
 
 def _rows(part: LinearMap, rows: Array) -> LinearMap:
-    """`rows` holds all that the part uses."""
+    """Return the map restricted to these rows, which must include all of its nonzero rows."""
     if len(rows) == part.shape[0]:
         return part
     if isinstance(part, Window):

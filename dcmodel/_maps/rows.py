@@ -17,6 +17,8 @@ _SAMPLE = 1000
 
 @dataclass
 class Rows:
+    """A compiled affine function. `parts` has a linear map for each slot that it reads."""
+
     parts: dict[int, LinearMap]
     offset: Array
 
@@ -63,14 +65,14 @@ class Rows:
         ]
 
     def cut(self, joined: Array) -> list[tuple[int, Array]]:
-        """Each slot, with its stretch of a vector that has an entry for each column of `self.joined`."""
+        """Split a vector with an entry for each column of `self.joined` into pairs (slot, piece)."""
         return [(slot, joined[columns]) for slot, columns in self._columns]
 
     def __call__(self, slots: Sequence[Array]) -> Array:
         return self._added_to(self.offset, slots)
 
     def change(self, directions: Sequence[Array]) -> Array:
-        """The function without its offset."""
+        """Return the function's linear part at these directions, without its offset."""
         return self._added_to(np.zeros(len(self.offset)), directions)
 
     def _added_to(self, result: Array, slots: Sequence[Array]) -> Array:

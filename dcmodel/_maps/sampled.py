@@ -1,6 +1,6 @@
 """The sampled product: the entries (rows, cols) of U Vᵀ, from the argument (U, V).
 
-Only the columns in which U or V is not zero reach the kernels, so a column that has died costs nothing.
+Only the *live* columns, in which U or V is not zero, reach the kernels. The others cost nothing.
 """
 
 from collections.abc import Callable
@@ -20,14 +20,17 @@ if TYPE_CHECKING:
 
 
 class SampledProduct(Operation):
-    """With no `rows` and `cols`, every entry: reading replaces it by a sample if the model takes one."""
+    """The entries (rows, cols) of U Vᵀ, or all its entries if `rows` and `cols` are None.
+
+    If the model uses only some entries of a whole product, the reader replaces it by a sampled one.
+    """
 
     def __init__(self, shape: tuple[int, int], rank: int, rows: Array | None, cols: Array | None) -> None:
         self.shape, self.rank, self.rows, self.cols = shape, rank, rows, cols
 
     @cached_property
     def pattern(self) -> "Pattern":
-        from .pattern import Pattern  # imports Numba, which small models never need
+        from .pattern import Pattern  # This imports Numba, which small models never need.
 
         if self.rows is None or self.cols is None:
             return Pattern(self.shape, *np.divmod(np.arange(self.shape[0] * self.shape[1]), self.shape[1]))
@@ -118,7 +121,10 @@ class SampledJacobian(LinearMap):
         return self._to_single(self.packed)
 
     def _to_single(self, values: Array) -> tuple[Array, float]:
-        """In single precision, which is twice as fast: scaled so as to stay in range, and with its scale."""
+        """Return the values in single precision, scaled so as to stay in range, and their scale.
+
+        Single precision is twice as fast.
+        """
         height, width = self.packed.shape
         single = np.zeros((height, -(-width // 8) * 8), np.float32)
         single[:, :width], size = _normalised(values.reshape(height, width))
@@ -137,10 +143,12 @@ class SampledJacobian(LinearMap):
 
 
 def _normalised(values: Weights) -> tuple[Weights, float]:
+    """Return the values divided by a bound on their magnitudes, in single precision, and that bound."""
     if isinstance(values, float):
         return 1.0, values
     flat, single = values.reshape(-1), np.empty(values.shape, np.float32)
-    (size,) = in_pieces(lambda part: (max(part.max(), -part.min()),), flat)  # at least the largest entry
+    # This is at least the largest magnitude.
+    (size,) = in_pieces(lambda part: (max(part.max(), -part.min()),), flat)
     scale = 1 / (size or 1.0)
     in_pieces(
         lambda part, out: (np.multiply(part, scale, out=out, casting="same_kind").size,),

@@ -15,7 +15,7 @@ class SampledBend(Bend):
         self.product, self.weights, self.shape = product, weights, (sum(product.shape) * product.rank,) * 2
 
     def __matmul__(self, v: Array) -> Array:
-        return self.product.gradient(v, self.weights)  # the gradient is linear in the factors
+        return self.product.gradient(v, self.weights)  # The gradient is linear in the factors.
 
     def matrix(self) -> AnyMatrix:
         rows, cols = sampled_pairs(self.product)
@@ -25,7 +25,7 @@ class SampledBend(Bend):
 
 
 def sampled_pairs(product: SampledProduct) -> tuple[Array, Array]:
-    """The two rows of U on top of V that each entry uses."""
+    """Return the row of U and the row of V that each entry uses, as indices into U stacked on V."""
     height, width = product.shape
     if product.rows is None or product.cols is None:
         rows, cols = np.divmod(np.arange(height * width), width)

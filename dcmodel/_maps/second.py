@@ -18,14 +18,16 @@ from .smooth import Elementary, IntegerPower, LogSumExp, OddPower, Product
 TIE = 1e-5
 """Eigenvalues this close, relatively, count as equal: a divided difference would be mostly rounding error."""
 
-_BALANCED = 1e-4  # a product's Hessian keeps 12 digits in the rank-one form if no factor is a smaller share
+# The Hessian of a product keeps 12 digits in its rank-one form if each factor is at least this fraction
+# of the largest.
+_BALANCED = 1e-4
 
-_IMAGINARY = 1e-30  # a step along which a polynomial's second order is far below rounding
+_IMAGINARY = 1e-30  # The relative size of a complex step. Its second-order error is far below rounding error.
 
 
 @singledispatch
 def bend_of(function: Any, y: Array, weights: Array) -> Bend | None:
-    """Σ weights[g] ∇²φ(y[g]), or None for a function that is straight between its kinks."""
+    """Return Σ weights[g] ∇²φ(y[g]), or None for a function that is linear between its kinks."""
     return differenced(function.subgradient, y, weights) if function.smooth else None
 
 
@@ -41,11 +43,11 @@ def _(function: Product, y: Array, weights: Array) -> Bend:
     if y.shape[1] == 2:
         return Crossed(weights)
     if y.shape[1] > SHORT and (np.abs(y).min(axis=1) > _BALANCED * np.abs(y).max(axis=1)).all():
-        scaled = weights * function.value(y)  # off the diagonal, the Hessian of p = Π y is p / (yᵢ yⱼ)
+        scaled = weights * function.value(y)  # Off the diagonal, the Hessian of p = Π y is p / (yᵢ yⱼ).
         return DiagonalAndRankOne(-scaled[:, None] / y**2, 1 / y, scaled)
 
     def times(v: Array) -> Array:
-        """By a complex step, which neither subtracts nor divides, as an entry may be zero."""
+        """Differentiate the gradient by a complex step. That needs no division, as an entry may be zero."""
         step = _IMAGINARY * (np.abs(y).max() or 1.0) / (np.abs(v).max() or 1.0)
         moved = (y + 1j * step * v).reshape(-1, y.shape[1])
         return function.subgradient(moved).imag.reshape(v.shape) / step
@@ -79,7 +81,11 @@ def _(function: Spectral, y: Array, weights: Array) -> Bend | None:
 
 
 def spectral_bend(spectrum: Array, vectors: Array, slopes: Array, curvatures: Array, weights: Array) -> Bend:
-    """In the eigenbasis, a direction is multiplied by the divided differences of the slopes."""
+    """Return the bend of Σ f(λᵢ) over the eigenvalues of a matrix, given f′ and f″ at them.
+
+    In the eigenbasis, entry (i, j) of a direction is multiplied by (f′(λᵢ) − f′(λⱼ)) / (λᵢ − λⱼ). Where the
+    two eigenvalues are nearly equal, the mean of f″ at them is used.
+    """
     order, gaps = spectrum.shape[1], spectrum[:, :, None] - spectrum[:, None, :]
     factors = np.divide(
         slopes[:, :, None] - slopes[:, None, :],

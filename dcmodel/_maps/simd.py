@@ -58,7 +58,10 @@ class _RowEmitter:
         return vector
 
     def fold(self, left: Any, right: Any, distance: int) -> Any:
-        """Sums of lanes `distance` apart: `left`'s where that bit of the lane is clear, else `right`'s."""
+        """Return sums of lanes that are `distance` apart.
+
+        They are those of `left` where that bit of the lane's number is clear, and of `right` elsewhere.
+        """
         own = [lane + self.lanes * bool(lane & distance) for lane in range(self.lanes)]
         orders = (ir.VectorType(ir.IntType(32), self.lanes)([i ^ bit for i in own]) for bit in (0, distance))
         return self.builder.fadd(*(self.builder.shuffle_vector(left, right, order) for order in orders))
@@ -69,7 +72,7 @@ class _RowEmitter:
 
 
 def _forbid_unrolling(module: Any, branch: Any) -> None:
-    """Unrolling adds a prologue that costs more than a loop of three turns."""
+    """Forbid LLVM to unroll a loop. Unrolling adds a prologue that costs more than three iterations."""
     loop = ir.values.MDValue(module, [], name=str(len(module.metadata)))
     loop.operands = (loop, module.add_metadata(["llvm.loop.unroll.disable"]))
     branch.set_metadata("llvm.loop", loop)

@@ -31,7 +31,7 @@ def _normal_density(y: Array) -> Array:
     return np.exp(-y * y / 2) / np.sqrt(2 * np.pi)
 
 
-# Each with its first and second derivatives.
+# Each function comes with its first and second derivatives.
 _ELEMENTARY: dict[str, tuple[Callable[[Array], Array], ...]] = {
     "sin": (np.sin, np.cos, lambda y: -np.sin(y)),
     "cos": (np.cos, lambda y: -np.sin(y), lambda y: -np.cos(y)),
@@ -109,7 +109,7 @@ class Product(SmoothFunction):
     def subgradient(self, y: Array) -> Array:
         if y.shape[1] == 2:
             return y[:, ::-1]
-        others = np.ones(y.shape, y.dtype)  # without dividing, as an entry may be zero
+        others = np.ones(y.shape, y.dtype)  # Multiply the other entries without dividing, as one may be zero.
         others[:, 1:] = y[:, :-1].cumprod(axis=1)
         others[:, :-1] *= y[:, :0:-1].cumprod(axis=1)[:, ::-1]
         return others
@@ -120,10 +120,10 @@ class LogSumExp(SmoothFunction):
     name = "log_sum_exp"
 
     def value(self, y: Array) -> Array:
-        """The largest term is 1 after the shift, and log1p keeps the digits of the others' sum."""
+        """Shift so that the largest term is 1. Then log1p keeps the digits of the sum of the others."""
         largest = row_maxima(y)
         is_largest = y == largest[:, None]
-        with np.errstate(invalid="ignore"):  # ∞ − ∞ occurs only in the largest terms
+        with np.errstate(invalid="ignore"):  # ∞ − ∞ occurs only in the largest terms.
             others = np.where(is_largest, 0.0, np.exp(y - largest[:, None]))
         ones = np.ones(y.shape[1])
         return largest + np.log1p(others @ ones + (is_largest @ ones - 1))

@@ -17,10 +17,11 @@ import scipy.sparse as sp
 from .._types import AnyMatrix, Array
 
 MOST_PLANNED = 1_000_000
-"""Terms in one plan, at 24 bytes each. Past that, arithmetic outweighs SciPy's symbolic work."""
+"""The most terms in one plan, at 24 bytes each. With more, the arithmetic outweighs SciPy's symbolic work."""
 
-_BLAS_ADVANTAGE = 40  # multiply-adds of a dense product in the time of one planned term
-# A pattern meets new partners at every step if a user's Jacobian varies, so it keeps no more than these.
+_BLAS_ADVANTAGE = 40  # A dense product does this many multiply-adds in the time of one planned term.
+# The most plans, and terms in them, that a pattern keeps. If the pattern of a user's Jacobian varies, new
+# plans arise at every step.
 _PLANS_KEPT, _TERMS_KEPT = 64, 3 * MOST_PLANNED
 _living: WeakValueDictionary[Hashable, "Sparsity"] = WeakValueDictionary()
 
@@ -38,7 +39,7 @@ class Sparsity:
         return self.rows.searchsorted(np.arange(self.shape[0] + 1))
 
     def csr(self, values: Array) -> sp.csr_array:
-        matrix = copy(self._template)  # SciPy's constructor would check the pattern again
+        matrix = copy(self._template)  # SciPy's constructor would check the pattern again.
         matrix.data, matrix.indices, matrix.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
         return matrix
 
@@ -56,6 +57,8 @@ class Sparsity:
 
 
 class Entries(NamedTuple):
+    """A sparse matrix as its pattern, and a value for each position in that."""
+
     sparsity: Sparsity
     values: Array
 
@@ -75,7 +78,7 @@ class _Plan(NamedTuple):
 
 
 def known_as(key: Hashable, shape: tuple[int, int], places: Callable[[], tuple[Array, Array]]) -> Sparsity:
-    """The pattern that `key` stands for; its rows and columns are only asked for if it is new."""
+    """Return the pattern that `key` stands for. If it is new, `places` is called for its rows and columns."""
     sparsity = _living.get((key, shape))
     if sparsity is None:
         sparsity = _living[key, shape] = Sparsity((key, shape), shape, *places())
@@ -116,7 +119,10 @@ def flipped(entries: Entries) -> Entries | None:
 
 
 def _planned(make: Callable[..., _Plan | None], operands: list[Sparsity]) -> _Plan | None:
-    """Every operand keeps the plan, as only some of them may outlive the step."""
+    """Return the cached plan for these operands, or make it.
+
+    Every operand keeps the plan, since only some of them may outlive the step.
+    """
     key = (make.__name__, *(operand.key for operand in operands))
     for operand in operands:
         plan = operand.plans.get(key, False)
@@ -160,10 +166,11 @@ def _transpose(part: Sparsity) -> _Plan | None:
 
 
 def _merged(rows: Array, columns: Array, shape: tuple[int, int]) -> _Plan | None:
+    """Return the plan that adds up terms at these positions, or None if there are too many."""
     if len(rows) > MOST_PLANNED:
         return None
     places = rows * shape[1] + columns
-    order = places.argsort(kind="stable")  # they come in long sorted runs
+    order = places.argsort(kind="stable")  # The positions come in long sorted runs.
     is_new = np.diff(places[order], prepend=-1) != 0
     targets = np.empty(len(order), np.intp)
     targets[order] = is_new.cumsum() - 1

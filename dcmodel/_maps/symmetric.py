@@ -29,7 +29,10 @@ def padded(matrix: AnyMatrix, size: int) -> AnyMatrix:
 
 
 def plus_diagonal(matrix: AnyMatrix, diagonal: Weights) -> AnyMatrix:
-    """A sparse sum keeps its explicit zeros, so that its pattern is the same at every step."""
+    """Return matrix + diag(diagonal), where a matrix of None stands for zero.
+
+    A sparse sum keeps its explicit zeros, so that its pattern is the same at every step.
+    """
     size = len(diagonal)
     if isinstance(matrix, SparsePlusLowRank):
         return replace(matrix, base=plus_diagonal(matrix.base, diagonal))

@@ -40,27 +40,31 @@ from .sampled import SampledProduct
 from .sampled_bend import SampledBend
 
 _FUSED_UP_TO = 10_000
-_MOST_RUNS = 16  # each costs a pass over all rows, so more are listed entry by entry
+_MOST_RUNS = 16  # Each run costs a pass over all rows, so more than this many are listed entry by entry.
 Derivative = dict[int, LinearMap]
 """A derivative with respect to x (key 0) and to the outputs of nonsmooth steps (their slots)."""
 
 
 @dataclass
 class Step:
+    """One operation on a compiled affine argument. Its `size` outputs are those of `nodes`, end to end."""
+
     operation: Operation
     argument: Rows
     size: int
     nodes: list[Node]
-    nested: bool  # a nonsmooth step feeds the argument
-    linear: bool  # the argument is affine in x
-    same_as: int  # the first slot with this very argument
+    nested: bool  # Whether the argument depends on a nonsmooth step.
+    linear: bool  # Whether the argument is affine in x.
+    same_as: int  # The first slot that has this very argument.
 
 
 class Tape:
+    """The steps that compute some roots of the graph from the variables, in order and by slot."""
+
     def __init__(
         self, variables: Sequence[Node], roots: Iterable[Affine | Node], roles: Mapping[int, str]
     ) -> None:
-        """Nodes with different `roles`, which go by node number, never share a step."""
+        """Compile the graph. Nodes with different `roles`, given by node number, never share a step."""
         fused: dict[Any, list[Node]] = defaultdict(list)
         for node in reachable(roots):
             if node.argument is not None:
@@ -75,7 +79,7 @@ class Tape:
                 fused[kind if small else node.number].append(node)
         groups = [list(variables), *sorted(fused.values(), key=lambda nodes: nodes[0].level)]
         self.sizes = [sum(node.size for node in nodes) for nodes in groups]
-        self.place: dict[int, tuple[int, int]] = {}  # node number -> (slot, first entry)
+        self.place: dict[int, tuple[int, int]] = {}  # By node number, its slot and its first entry there.
         for slot, nodes in enumerate(groups):
             start = 0
             for node in nodes:
@@ -92,7 +96,8 @@ class Tape:
             self.steps[slot] = Step(
                 operation, rows, self.sizes[slot], nodes, argument.kinked, argument.linear, first
             )
-        self.fixed: dict[int, Derivative] = {}  # the derivatives of affine arguments, found once
+        # The derivatives of affine arguments, which are computed once.
+        self.fixed: dict[int, Derivative] = {}
 
     @cached_property
     def _cost(self) -> HessianCost:
@@ -105,12 +110,12 @@ class Tape:
 
     @property
     def newton_cost(self) -> float:
-        """The same, plus a dense Hessian's factorisation. A sparse one's is seldom the larger part."""
+        """The `hessian_cost` plus that of a dense factorisation. A sparse one is seldom the larger part."""
         size = self.sizes[0]
         return self._cost.work + (dense_fill(size).work if self._cost.entries > FILLED * size**2 / 2 else 0.0)
 
     def is_hessian_affordable(self, forming: float, factorising: float) -> bool:
-        """Whether forming it and factorising it take at most these multiply-adds, and both fit in memory."""
+        """Return whether forming and factorising the Hessian fit these limits on work, and fit in memory."""
         return self._cost.work <= forming and can_factorise(
             self.sizes[0], self.steps, self._cost, factorising
         )
@@ -137,6 +142,7 @@ class Tape:
         return self._table[1][found], self._table[2][found] + (keys & ENTRY)
 
     def compile(self, affine: Affine) -> Rows:
+        """Turn an affine combination of nodes into a function of the tape's slots."""
         if len(affine.runs) > _MOST_RUNS or any(run.summed for run in affine.runs):
             affine = affine.listed()
         parts: dict[int, list[LinearMap]] = defaultdict(list)
@@ -167,7 +173,7 @@ class Tape:
         return {slot: float(np.max(w)) if np.ptp(w) == 0 else w for slot, w in weights.items()}
 
     def _by_slot(self, affine: Affine, slots: Array) -> list[tuple[int, Array | slice]]:
-        """Each slot that the listed coefficients use, and which of them do."""
+        """Return each slot that the listed coefficients read, with an index of the coefficients that do."""
         used = sorted({self.place[number][0] for number in affine.nodes})
         if len(used) <= 8:
             return [(slot, slots == slot if len(used) > 1 else slice(None)) for slot in used]
@@ -192,6 +198,7 @@ class Evaluation:
 
     @cached_property
     def sums(self) -> list[float]:
+        """The sum of each slot's entries."""
         if self.tape.starts is not None:
             return np.add.reduceat(np.concatenate(self.slots), self.tape.starts).tolist()
         return [in_pieces(_summed, values)[0] for values in self.slots]
@@ -223,6 +230,7 @@ class Evaluation:
         return self._derivatives[slot]
 
     def _chained(self, step: Step) -> Derivative:
+        """Return the derivative of a step's argument from those of the steps that it reads."""
         rows, size = step.argument, len(self.x)
         if size <= NARROW and not step.nested and rows.joined is not None:
             blocks = [
@@ -241,6 +249,7 @@ class Evaluation:
         return {leaf: add(maps) for leaf, maps in paths.items()}
 
     def _of_output(self, slot: int) -> Derivative:
+        """Return the derivative of a smooth step's output, given that of its argument."""
         if slot not in self._outputs:
             jacobian = self.jacobian(slot)
             self._outputs[slot] = {
@@ -257,7 +266,7 @@ class Evaluation:
         return float(sum(terms))
 
     def pulled_back(self, weights: Mapping[int, Weights]) -> dict[int, Array]:
-        """By slot, the derivative of `weighted_sum` with respect to its output. Slot 0 has the gradient."""
+        """Return the gradient of `weighted_sum` in each slot's output, by reverse mode. Slot 0 is x."""
         waiting, found = dict(weights), {}
         for slot, step in reversed(self.tape.steps.items()):
             if slot in waiting:
@@ -309,6 +318,7 @@ class Evaluation:
         return product
 
     def _bends(self, weights: Mapping[int, Weights]) -> dict[int, Bend]:
+        """Return the weighted Hessian of each step with respect to its argument, where there is one."""
         bends: dict[int, Bend | None] = {}
         with np.errstate(all="ignore"):
             for slot, step in self.tape.steps.items():
@@ -321,7 +331,10 @@ class Evaluation:
         return {slot: bend for slot, bend in bends.items() if bend is not None}
 
     def total_derivative(self, slot: int) -> LinearMap:
-        """The derivative of a step's argument with respect to x alone, through kinks too, and stored."""
+        """Return the derivative of a step's argument with respect to x alone, as a stored map.
+
+        Unlike `derivative`, it applies the chain rule through kinks too, with a subgradient at each.
+        """
         if not self.tape.steps[slot].nested and (plain := self.derivative(slot)[0]).stored:
             return plain
         needed, waiting = set(), [slot]

@@ -52,7 +52,11 @@ class UserMap(Operation):
         return Matrix(matrix.reshape(self.sizes))
 
     def bend(self, argument: Array, weights: Array) -> Bend | None:
-        """By differences: one for each entry of a short argument, or one in all if the map is elementwise."""
+        """Estimate the bend by finite differences.
+
+        An elementwise map needs one difference in all. Any other needs one for each entry of its argument,
+        and gets no bend if that is long.
+        """
         if self.sizes[0] == self.sizes[1] and self.has_matrix:
             steps = difference_steps(argument)
             here, there = (sp.csr_array(self.jacobian(y).matrix()) for y in (argument, argument + steps))
@@ -65,7 +69,7 @@ class UserMap(Operation):
         return jacobian.adjoint(weights)
 
     def shaped(self, argument: Array) -> Array:
-        return argument.reshape(self.argument_shape).copy()  # the user's function may write to it
+        return argument.reshape(self.argument_shape).copy()  # The user's function may write to it.
 
     def checked(self, result: Any, size: int, role: str) -> Array:
         flat = np.array(result, dtype=float).reshape(-1)
@@ -77,6 +81,8 @@ class UserMap(Operation):
 
 
 class _Products(LinearMap):
+    """A Jacobian that is known only by the user's products with it and with its transpose."""
+
     stored = False
 
     def __init__(self, user: UserMap, argument: Array) -> None:
@@ -98,5 +104,6 @@ class _Products(LinearMap):
         return np.array([self @ unit for unit in np.eye(self.shape[1])]).T
 
     def column_squares(self, weights: Weights) -> Array:
+        """Estimate the diagonal of Aᵀ diag(weights) A from products with random vectors."""
         probes = np.sqrt(weights) * np.random.default_rng(0).standard_normal((8, self.shape[0]))
         return np.mean([self.adjoint(probe) ** 2 for probe in probes], axis=0)

@@ -16,9 +16,10 @@ _PROBES = 8
 
 
 class UserOperator(Operation, LinearMap):
-    """X ↦ A X for an X of so many columns. Being linear, it is its own Jacobian.
+    """The map X ↦ A X, for an X with `columns` columns. Being linear, it is its own Jacobian.
 
-    A complex side holds its real parts and then its imaginary parts. In those terms the transpose is Aᴴ.
+    A complex input or output holds its real parts and then its imaginary parts. In those terms the transpose
+    is the conjugate transpose Aᴴ.
     """
 
     linear = True
@@ -70,10 +71,12 @@ class UserOperator(Operation, LinearMap):
         return self._estimated(1.0)
 
     def _estimated(self, weights: Weights) -> Array:
-        """Each estimate is the truth times a χ² variable, so its logarithm has noise of a known variance.
+        """Estimate the diagonal of Aᵀ diag(weights) A from products with random vectors.
 
-        The logarithms are shrunk toward their mean by the noise's share of their variance (James and Stein,
-        1961). Equal columns, as of a convolution, then come out equal, and unequal ones stay apart.
+        Each raw estimate is the true value times a χ² variable, so its logarithm has noise of a known
+        variance. The logarithms are shrunk toward their mean by the noise's share of their variance
+        (James and Stein, 1961). Equal columns, as of a convolution, then come out equal, and unequal
+        ones stay apart.
         """
         probes = np.sqrt(weights) * np.random.default_rng(0).standard_normal((_PROBES, self.shape[0]))
         squares = np.mean([self.adjoint(probe) ** 2 for probe in probes], axis=0)
@@ -84,7 +87,7 @@ class UserOperator(Operation, LinearMap):
         return squares
 
     def _columns(self, flat: Array, is_complex: bool) -> Array:
-        """A copy, as the user's function may write to it."""
+        """Return the columns of a flat matrix as a copy, since the user's function may write to them."""
         values = flat[: len(flat) // 2] + 1j * flat[len(flat) // 2 :] if is_complex else flat
         return values.reshape(-1, self.width).T.copy()
 
