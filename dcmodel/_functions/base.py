@@ -1,7 +1,7 @@
-"""What every convex function offers.
+"""The interface of a convex function.
 
-A function acts on each row of a (groups, width) array: width 1 makes it elementwise, and one group
-makes it a function of a whole vector.
+A function acts on each row of a (groups, width) array, and we call such a row a *group*. Width 1 makes the
+function elementwise, and a single group makes it a function of a whole vector.
 """
 
 from abc import ABC, abstractmethod
@@ -113,12 +113,12 @@ class ConvexFunction(ABC):
         raise NotImplementedError(f"{self.name} has no prox Jacobian")
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
-        """A slope s near `slope`, and a number c ≥ φ*(s), so that φ(v) ≥ ⟨s, v⟩ − c for every v.
+        """Return an affine minorant: a slope s near `slope`, and c ≥ φ*(s), so that φ(v) ≥ ⟨s, v⟩ − c.
 
-        `slope` is roughly a subgradient at about `y`, and s has its shape; c has one entry a group. For a
-        set, φ* is the support function. The inequality holds up to rounding whatever the arguments are, and
-        c is infinite if no minorant was found. A function that knows its conjugate returns s = `slope`
-        wherever φ*(slope) is finite.
+        `slope` is roughly a subgradient at about `y`. The slope s has the same shape, and c has one entry for
+        each group. For a set, φ* is the support function. The inequality holds up to rounding whatever the
+        arguments are, and c is infinite if no minorant was found. A function that knows its conjugate returns
+        s = `slope` wherever φ*(slope) is finite.
         """
         with np.errstate(all="ignore"):
             if self.has_prox:
@@ -134,11 +134,14 @@ class ConvexFunction(ABC):
         return slope, row_products(slope, y) - self.value(y)
 
     def _near_kink(self, y: Array, margin: Array) -> Array:
-        """A mask of entries. It misses no subgradient that a nudge of one entry by `margin` would bring."""
+        """Return a mask of the entries that may be within `margin` of a kink.
+
+        It must include every entry that could bring another subgradient by changing that much.
+        """
         return np.ones(y.shape, dtype=bool)
 
     def _pieces(self, width: int) -> Array | None:
-        """The matrix P with φ(y) = max(P y), if there is a short one."""
+        """Return the matrix P with φ(y) = max(P y), or None unless there is one with few rows."""
         return None
 
     def _select(self, groups: Array | slice) -> Self:
@@ -202,7 +205,7 @@ def sublinear_minorant(function: ConvexFunction, slope: Array) -> Minorant:
 
 def row_products(a: Array, b: Array) -> Array:
     """The inner product of each pair of rows, shape (groups,)."""
-    if a.shape[1] == b.shape[1] == 2:  # as for points in the plane; `einsum` is slow on such short rows
+    if a.shape[1] == b.shape[1] == 2:  # As for points in the plane. `einsum` is slow on such short rows.
         return a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1]
     return np.einsum("gk,gk->g", a, b)
 

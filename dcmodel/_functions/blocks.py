@@ -22,11 +22,11 @@ from .box import Box
 from .rotated import RotatedBlock, RotatedJacobian
 
 _GRID_FROM = 10_000
-"""From this many entries, a view saves more than looking for one costs."""
+"""From this many entries on, it pays to test whether a term's positions allow a strided view."""
 
 
 class _Grid:
-    """Positions that rise evenly both ways, as a matrix's columns do, need no gathering."""
+    """A strided view for positions that are evenly spaced along both axes, as a matrix's columns are."""
 
     def __init__(self, index: Array) -> None:
         self.index, (groups, width) = index, index.shape
@@ -46,12 +46,12 @@ class Term:
     """Σ over groups of weight · function(scale ∘ v[index] + shift)."""
 
     function: ConvexFunction
-    index: slice | Array  # consecutive entries, or their positions with shape (groups, width)
+    index: slice | Array  # Consecutive entries, or positions with the shape (groups, width).
     width: int = 1
-    weight: Weights = 1.0  # a float, or shape (groups, 1)
-    scale: Array | None = None  # shape (groups, width), of one magnitude within a group
-    shift: Array | None = None  # given with `scale`
-    tolerance: Weights = 1e-9  # how far outside a set a group may be, shape (groups,)
+    weight: Weights = 1.0  # A float, or an array with the shape (groups, 1).
+    scale: Array | None = None  # Its shape is (groups, width), with one magnitude in each group.
+    shift: Array | None = None  # It is given if and only if `scale` is.
+    tolerance: Weights = 1e-9  # How far outside a set each group may be, with the shape (groups,).
     _grid: "_Grid | None" = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -67,6 +67,7 @@ class Term:
         return self._grid.view(v) if self._grid and self._grid.is_even else v.take(self.index)
 
     def put(self, v: Array, values: Array) -> None:
+        """Write `values`, which has the shape (groups, width), into this term's entries of `v`."""
         if self._grid and self._grid.is_even:
             self._grid.view(v)[:] = values
         else:
@@ -81,7 +82,7 @@ class Term:
         return self.take(v) if self.scale is None else self.scale * self.take(v) + self.shift
 
     def step(self, steps: Weights) -> Weights:
-        """The function's own prox step, from one for each entry of the whole vector."""
+        """Return the step for the prox of `function`, weight · scale² · steps, for each group."""
         step = self.weight * (steps if isinstance(steps, float) else self.take(steps)[:, :1])
         return step if self.scale is None else step * self.scale[:, :1] ** 2
 
@@ -109,7 +110,7 @@ class Term:
         own, conjugate = self.function._minorant(y, slope / np.where(factor == 0, np.inf, factor))
         if self.shift is not None:
             conjugate = conjugate - row_products(own, self.shift)
-        if not np.isfinite(conjugate).all():  # a group without a minorant needs none if it has no weight
+        if not np.isfinite(conjugate).all():  # A group that has no minorant needs none if its weight is zero.
             found = np.isfinite(conjugate)
             missing = np.where(np.ravel(weight) == 0, 0.0, np.inf)
             return factor * np.where(found[:, None], own, 0.0), np.where(
@@ -118,7 +119,7 @@ class Term:
         return factor * own, np.ravel(weight) * conjugate
 
     def select(self, groups: Any, index: Any) -> "Term":
-        """Some of the groups, at the new positions `index`."""
+        """Return the term for some of its groups, at the new positions `index`."""
         per_group = {name: getattr(self, name) for name in ("weight", "scale", "shift", "tolerance")}
         chosen = {name: data[groups] for name, data in per_group.items() if np.ndim(data)}
         return replace(self, function=self.function._select(groups), index=index, **chosen)
@@ -172,7 +173,7 @@ class BlockMatrix:
         return result
 
     def low_rank(self, dense: bool) -> tuple[AnyMatrix, Array]:
-        """(L, s) such that the matrix is diag(diagonal) + Lᵀ diag(s) L; it must not be diagonal."""
+        """Return (L, s) with the matrix equal to diag(diagonal) + Lᵀ diag(s) L. It must not be diagonal."""
         blocks = []
         for index, unit, _ in self.directions:
             groups, width = index.shape
@@ -310,9 +311,10 @@ class BlockSum:
         return BlockMatrix(diagonal, directions, rotated)
 
     def in_pieces(self, job: Callable[..., tuple[Any, ...]], *vectors: Any) -> tuple[Any, ...]:
-        """`job(self, *vectors)`; for a long elementwise sum, on threads and a piece of it at a time.
+        """Return `job(self, *vectors)`. A long elementwise sum is split into pieces that run on threads.
 
-        Any vector may be a float. The job returns a tuple: its vectors are joined, and its floats added.
+        Any vector may be a float. The job returns a tuple. The pieces' vectors in it are joined, and their
+        floats are added.
         """
         if self.size < LONG or not self._pieces:
             return job(self, *vectors)
@@ -320,6 +322,7 @@ class BlockSum:
 
     @cached_property
     def _pieces(self) -> list[tuple["BlockSum", slice]]:
+        """The sum split into consecutive pieces, each with its slice. It is empty if that is impossible."""
         pieces, end = [], 0
         for term in self.terms:
             if term.width > 1 or not isinstance(term.index, slice) or term.index.start != end:
@@ -342,7 +345,7 @@ class BlockSum:
         return values
 
     def restrict(self, mask: Array) -> "BlockSum":
-        """The function of the entries in `mask`, which holds whole groups."""
+        """Return the function of the entries in `mask`, which must not split any group."""
         position, terms = np.cumsum(mask) - 1, []
         for term in self.terms:
             index = term.positions()
@@ -378,7 +381,7 @@ class BlockSum:
         return term.scale is None and isinstance(term.index, slice) and term.index == slice(0, self.size)
 
     def _prox_of_terms(self, v: Array, step: Weights) -> Array:
-        if self._is_one_plain_term():  # no copy of a long vector
+        if self._is_one_plain_term():  # This avoids a copy of a long vector.
             return self.terms[0].function.prox(self.terms[0].take(v), self.terms[0].step(step)).reshape(-1)
         result = v.copy()
         for term in self.terms:

@@ -26,25 +26,31 @@ from .._types import Array
 from .polar_cones import into_polar_exponential, into_polar_power, into_polar_second_order
 
 _RESIDUAL = 1e-13
-"""Bᵀz counts as zero if each entry is under this share of abs(B)ᵀabs(z), where z is levelled in each cone."""
+"""Bᵀz counts as zero if each entry is under this fraction of abs(B)ᵀabs(z).
+
+In that product, each entry of z counts with the largest magnitude in its cone.
+"""
 
 _REACH = 1e-2
-"""Clarabel searches within 1 + this share of abs(y) of y, for a slope that is a little off is unbounded."""
+"""Clarabel searches only within 1 + this · abs(y) of y, since an inexact slope may have no finite maximum."""
 
 _SOLVER_TOLERANCE = 1e-12
 """Clarabel's error becomes a change of the slope, so it is asked for all the digits that it can give."""
 
 _FACTORISATIONS, _CORRECTIONS = 4, 25
-"""The limits on the work that goes into Bᵀz = 0: so many corrections with each of so many factorisations."""
+"""The limits on the work to reach Bᵀz = 0: the factorisations, and the corrections with each."""
 
 _CANCELLED = 1e-6
-"""An entry of z that corrections shrink to this share was the solver's stand-in for zero."""
+"""An entry of z that the corrections shrink to this fraction is taken to be zero."""
 
 _EXPONENT_STEP = 6
-"""The units' exponents are multiples of this. Clarabel copes with the rest, so most forms stay unscaled."""
+"""The scale factors are powers of two whose exponents are multiples of this.
+
+Clarabel copes with the remaining imbalance, so most forms stay unscaled.
+"""
 
 _RIDGE = 1e-14
-"""Added to a unit diagonal, since the columns of B may depend on each other."""
+"""This is added to the unit diagonal of the normal equations, since the columns of B may be dependent."""
 
 
 class _Cones(NamedTuple):
@@ -56,7 +62,10 @@ class _Cones(NamedTuple):
 
 
 class ConicForm:
-    """`constraints` gives the set for a (groups, width) variable. Each group is a set of its own."""
+    """The conic form of a set, compiled from the function `constraints` of a (groups, width) variable.
+
+    Each group is a set of its own.
+    """
 
     def __init__(self, constraints: Callable[[Any], list[cp.Constraint]], shape: tuple[int, ...]) -> None:
         v = cp.Variable(shape[0] * shape[1])
@@ -68,7 +77,7 @@ class ConicForm:
         is_own = np.zeros(matrix.shape[1], dtype=bool)
         is_own[data["param_prob"].var_id_to_col[v.id] + np.arange(v.size)] = True
         self._dims, self._cones = data["dims"], _cones_of(data["dims"])
-        self._leaders = np.arange(matrix.shape[0])  # the first row of each row's cone
+        self._leaders = np.arange(matrix.shape[0])  # The first row of each row's cone.
         for rows, size, _ in self._cones:
             self._leaders[rows] = self._leaders[rows][::size].repeat(size)
         factors, units = _equilibration(matrix, self._leaders, is_own)
@@ -78,7 +87,10 @@ class ConicForm:
         self._row_groups, self._column_groups = self._groups(shape)
 
     def support(self, y: Array, slope: Array) -> tuple[Array, Array]:
-        """`ConvexFunction._minorant` for the set. The support is infinite in a group that fails the check."""
+        """Return `ConvexFunction._minorant` for the set.
+
+        Its c is infinite in a group that fails the check.
+        """
         y, slope = y / self._units, slope * self._units
         groups, sizes = len(y), np.abs(slope).max(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
@@ -124,7 +136,7 @@ class ConicForm:
             normal = scaled.T @ sp.diags_array(weights) @ scaled + _RIDGE * sp.eye_array(len(lengths))
             try:
                 factor = splu(sp.csc_array(normal), "MMD_AT_PLUS_A", 0.0)
-            except RuntimeError:  # singular, so the check decides on z as it is
+            except RuntimeError:  # The matrix is singular, so z is checked as it is.
                 break
             for _ in range(_CORRECTIONS):
                 z = self._into_dual(z - weights * (scaled @ factor.solve(scaled.T @ z)))
@@ -151,9 +163,9 @@ class ConicForm:
         return sizes
 
     def _groups(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The group of each row and of each auxiliary column; the number of groups stands for none.
+        """Return the group of each row and of each auxiliary column. The number of groups means none.
 
-        Rows that tie several groups together are left out, which only enlarges the sets.
+        Rows that couple several groups belong to none and are left out, which only enlarges the sets.
         """
         (groups, width), count = shape, len(self._offset)
         own, auxiliary = self._own.tocoo(), self._auxiliary.tocoo()
@@ -168,9 +180,10 @@ class ConicForm:
 
 
 def _equilibration(matrix: sp.csc_array, leaders: Array, is_own: Array) -> tuple[Array, Array]:
-    """Powers of two for the cones and the columns, which bring the entries' logarithms near zero.
+    """Return scale factors for the rows and the columns, which bring the entries' logarithms near zero.
 
-    A common factor is free. It is chosen so that the auxiliary variables keep their units on average.
+    They are powers of two, and equal within each cone. A factor can be moved freely from all rows to all
+    columns. It is chosen so that the auxiliary variables keep their units on average.
     """
     entries, (height, width) = matrix.tocoo(), matrix.shape
     unknowns = np.column_stack([leaders[entries.row], height + entries.col]).ravel()
@@ -185,7 +198,7 @@ def _equilibration(matrix: sp.csc_array, leaders: Array, is_own: Array) -> tuple
 
 
 def _cones_of(dims: Any) -> list[_Cones]:
-    """In Clarabel's order, after the equations, whose multipliers are free."""
+    """Return the cones in Clarabel's order. The equations come first, and are skipped as their z is free."""
     kinds: list[tuple[int, int, Callable[[Array], Array]]] = [(dims.nonneg, 1, partial(np.maximum, 0.0))]
     kinds += [(len(list(same)), width, _into_second_order) for width, same in groupby(dims.soc)]
     kinds += [(len(list(same)), n * (n + 1) // 2, partial(_into_psd, n)) for n, same in groupby(dims.psd)]
@@ -202,7 +215,7 @@ def _cones_of(dims: Any) -> list[_Cones]:
 
 
 def _into_second_order(z: Array) -> Array:
-    """Clarabel puts the cone's axis first."""
+    """Move z into the second-order cone, in Clarabel's layout with the radius first."""
     return -into_polar_second_order(-z[:, ::-1])[:, ::-1]
 
 
@@ -215,7 +228,10 @@ def _into_dual_power(powers: Array, z: Array) -> Array:
 
 
 def _into_psd(order: int, z: Array) -> Array:
-    """Each row holds a lower triangle, row by row, with the entries off the diagonal multiplied by √2."""
+    """Project z on the semidefinite cone.
+
+    Each row holds a lower triangle, row by row, with the entries off the diagonal multiplied by √2.
+    """
     rows, columns = np.tril_indices(order)
     scale, matrices = np.where(rows == columns, 1.0, np.sqrt(2.0)), np.zeros((len(z), order, order))
     matrices[:, rows, columns] = z / scale

@@ -14,7 +14,10 @@ from .base import ConvexFunction, ConvexSet, Minorant, row_products
 from .conic_form import ConicForm
 
 _VANISHING = 1e-40
-"""A multiplier of this share of the other slopes stands for zero: even its root is lost in their rounding."""
+"""A multiplier of this fraction of the other slopes stands for zero.
+
+Even its root is lost in their rounding.
+"""
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,10 @@ class Epigraph(ConvexSet):
         return [cp.vec(self.function.to_cvxpy(y[:, :-1]), order="C") <= y[:, -1]]
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
-        """The support function at (a, −λ) is λ φ*(a/λ), where λ > 0 is the multiplier of φ(v) ≤ t.
+        """Use that the support function at (a, −λ) is λ φ*(a/λ), where λ > 0 is the multiplier of φ(v) ≤ t.
 
-        Without such a multiplier, a can only be normal to the domain of φ. A vanishing λ shows whether it
-        is, for the conjugate then stays as small as ⟨a, v⟩. If it is not, the minorant is zero.
+        If λ is not positive, a valid a must be normal to the domain of φ. A tiny λ tests that, since λ
+        φ*(a/λ) then stays as small as ⟨a, v⟩. If the test fails, the minorant is zero.
         """
         v, across = y[:, :-1], slope[:, :-1]
         least = _VANISHING * np.abs(across).max(axis=1, keepdims=True)
@@ -59,7 +62,7 @@ class ConstraintSet(ConvexSet):
     name = "a convex constraint that is not linear, piecewise linear or quadratic"
 
     def __init__(self, constraint: cp.Constraint, variables: list[cp.Variable]) -> None:
-        # Private copies, so that judging a point changes none of the user's values.
+        # These are private copies, so that judging a point changes none of the user's values.
         self._variables = [cp.Variable(variable.shape) for variable in variables]
         self._constraint = substitute(constraint, variables, list(map(_like, variables, self._variables)))
         # Outside their domains some atoms, such as matrix_frac, have values that look feasible.
@@ -87,11 +90,12 @@ class ConstraintSet(ConvexSet):
         return self._forms[key]
 
     def _slopes(self, length: float) -> Array | float:
-        """They turn each row's excess into a distance. A row that is flat, or has none, counts as 1.
+        """Return the divisors that turn each row's violation into a distance. They are at least 1.
 
-        The gradient g of a row is long if one variable is in tiny units, and then an excess would pass that
-        changes this variable by its whole size. So the slope is at most the size of the row's terms,
-        ‖g ∘ y‖ + |left side| + |right side|, divided by `length`, which is ‖y‖.
+        A divisor is the norm of the row's gradient g, or 1 if there is no gradient. But g is long if one
+        variable is in tiny units, and a violation that changes this variable by its whole size would then
+        pass. So the divisor is at most the size of the row's terms, ‖g ∘ y‖ + |left side| + |right side|,
+        divided by `length`, which is ‖y‖.
         """
         try:
             parts = {
@@ -119,12 +123,13 @@ def _like(variable: cp.Variable, part: cp.Expression) -> cp.Expression:
 
 
 def substitute(constraint: cp.Constraint, old: list[cp.Variable], new: list[cp.Expression]) -> cp.Constraint:
+    """Return a copy of the constraint with the variables `old` replaced by the expressions `new`."""
     replacements = {id(a): b for a, b in zip(old, new, strict=True)}
     return constraint.copy([argument.tree_copy(replacements) for argument in constraint.args])
 
 
 def parameter_values(constraints: list[cp.Constraint]) -> bytes:
-    """What a compiled form of these constraints depends on, besides their structure."""
+    """Return the values of the constraints' parameters, as a key for caching their compiled form."""
     values = [parameter.value for constraint in constraints for parameter in constraint.parameters()]
     return b"".join(
         (value.toarray() if sp.issparse(value) else np.asarray(value)).tobytes() for value in values

@@ -14,11 +14,14 @@ from .base import ProxJacobian
 from .rotated import RotatedJacobian
 
 _TIED = 1e-12
-"""Values nearer than this share of the largest are equal but for rounding, and a quotient is then a slope."""
+"""Values that differ by less than this fraction of the largest count as equal.
+
+Their divided difference is then replaced by a derivative.
+"""
 
 
 def spectrum_of(y: Array, shape: tuple[int, int], symmetric: bool) -> Array:
-    """Of each row: the symmetric part's eigenvalues, or the singular values. NaN if y is not finite."""
+    """Return each matrix's singular values, or its symmetric part's eigenvalues; NaN if y is not finite."""
     if not np.isfinite(y).all():
         return np.full((len(y), min(shape)), np.nan)
     matrices = y.reshape(-1, *shape)
@@ -26,7 +29,12 @@ def spectrum_of(y: Array, shape: tuple[int, int], symmetric: bool) -> Array:
 
 
 class Eigenbasis:
-    """Each row of y holds a matrix, row by row, and perhaps further entries, which `spectrum` ends with."""
+    """The eigendecomposition or the SVD of the matrix in each row of y.
+
+    A row holds its matrix row by row. Any further entries, such as the t of an epigraph, are appended to
+    `spectrum`. The class is also a `Rotation`: `forward` maps dY to the coordinates in which the Jacobian
+    above is simple, and `backward` is its adjoint.
+    """
 
     def __init__(self, y: Array, shape: tuple[int, int], symmetric: bool) -> None:
         self._shape, self._symmetric, self._order, self._width = shape, symmetric, min(shape), y.shape[1]
@@ -40,14 +48,15 @@ class Eigenbasis:
         self.spectrum = np.hstack([spectrum, others]) * (1.0 if finite else np.nan)
 
     def compose(self, spectrum: Array, keep_skew: bool = False) -> Array:
-        """The rows with these vectors and this spectrum."""
+        """Return the rows U diag(spectrum) Vᵀ. With `keep_skew`, a symmetric Y's skew part is added back."""
         matrices = (self._left * spectrum[:, None, : self._order]) @ self._right
         if keep_skew and self._symmetric:
             matrices = (matrices + matrices.mT) / 2 + (self._matrices - self._matrices.mT) / 2
         return self._join(matrices, spectrum[:, self._order :])
 
     def with_spectrum(self, spectrum: Array) -> Array:
-        """Like `compose`, but a small change is added to the rows, whose small entries keep their digits."""
+        """Return what `compose` does, but add a small change to Y so that its small entries
+        keep their digits."""
         matrices = (self._matrices + self._matrices.mT) / 2 if self._symmetric else self._matrices
         change = spectrum - self.spectrum
         is_small = np.abs(change).max(axis=1, keepdims=True) < np.abs(spectrum).max(axis=1, keepdims=True)
@@ -55,7 +64,10 @@ class Eigenbasis:
         return is_small * rows + self.compose(np.where(is_small, change, spectrum))
 
     def jacobian(self, image: Array, of_spectrum: ProxJacobian) -> RotatedJacobian:
-        """Of a prox that takes `spectrum` to `image`, with the Jacobian `of_spectrum`."""
+        """Return the Jacobian of a spectral prox that maps `spectrum` to `image`.
+
+        `of_spectrum` is the Jacobian of that map of the spectrum.
+        """
         order, groups = self._order, len(image)
         s, f, slopes = (part[:, None, :order] for part in (self.spectrum, image, of_spectrum.diagonal))
         tied = _TIED * np.abs(s).max(axis=2, keepdims=True)
@@ -105,7 +117,7 @@ class Eigenbasis:
         return identity + np.triu(across) - np.tril(across), across
 
     def _fold(self, square: Array) -> Array:
-        """The symmetric part above the diagonal and the skew part below it. Twice is the identity."""
+        """Put the symmetric part above the diagonal and the skew part below. The map is its own inverse."""
         return self._folding[0] * square + self._folding[1] * square.mT
 
     def _split(self, rows: Array) -> tuple[Array, Array]:

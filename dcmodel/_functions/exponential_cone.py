@@ -15,7 +15,7 @@ class ExponentialCone(ConvexSet):
     name = "exponential cone"
 
     def violation(self, y: Array) -> Array:
-        """The shortest of three ways in: raising z, lowering x, and going to the face y = 0."""
+        """Return the shortest of three moves into the cone: raising z, lowering x, or going to y = 0."""
         first, second, third = y.T
         to_face = np.sqrt(np.maximum(first, 0.0) ** 2 + second**2 + np.minimum(third, 0.0) ** 2)
         with np.errstate(all="ignore"):

@@ -35,7 +35,7 @@ class Huber(ConvexFunction):
         return np.zeros(y.shape) if self._all_in_dead_zone(y) else self._slope(y, 0.0)
 
     def prox(self, y: Array, step: Weights) -> Array:
-        """Piece by piece, as y − step φ′ cancels when the step is huge."""
+        """Compute the prox piece by piece, since y − step · φ′ loses its digits if the step is huge."""
         size, width = np.abs(y), self.end - self.start
         curved = self.start + (size - self.start) * (width / (width + step))
         return np.copysign(np.maximum(np.minimum(size, curved), size - step), y)

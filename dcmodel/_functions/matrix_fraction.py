@@ -11,7 +11,7 @@ from .base import ConvexFunction, Minorant
 
 @dataclass(frozen=True)
 class MatrixFraction(ConvexFunction):
-    order: int  # of P
+    order: int  # The order of P.
 
     name = "matrix_frac"
     smooth = True

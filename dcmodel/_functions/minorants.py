@@ -1,4 +1,4 @@
-"""Affine minorants of a function whose conjugate is not known, as a user's is not.
+"""Affine minorants of a function whose conjugate is not known, such as a function of the user's.
 
 Each returns what `ConvexFunction._minorant` does: a slope s near the given one, and a number c for each
 group, such that φ(v) ≥ ⟨s, v⟩ − c for every v.
@@ -14,27 +14,31 @@ from .._types import Array
 from .conic_form import ConicForm
 
 Minorant = tuple[Array, Array]
-"""An affine function v ↦ ⟨slope, v⟩ − conjugate for each group, by its slopes and its conjugates."""
+"""The pair (s, c) of the affine function v ↦ ⟨s, v⟩ − c, for each group."""
 
 Tangent = Callable[[Array], Minorant]
 
 _LONG_STEP = 100.0
-"""The argument of a prox that finds a minorant is this many times y. It costs two digits of the conjugate."""
+"""The prox step t is such that t s is this many times as large as y. That costs two digits of c."""
 
 _DISTANCES = 10.0 ** np.arange(-12, 3)
 """How far from y a tangent is looked for, as multiples of the size of y."""
 
 _HALVINGS = 30
-"""A bracket is halved to 1e-9 of its length, so that two tangents in it miss φ* by the square of that."""
+"""This many halvings shrink a bracket to 1e-9 of its length.
+
+The error in φ* is then of the order of its square.
+"""
 
 
 def by_prox(
     prox: Callable[[Array, Array], Array], value: Callable[[Array], Array], y: Array, slope: Array
 ) -> Minorant:
-    """Take proximal steps on φ − ⟨s, ·⟩: at p = prox(v + t s), s + (v − p)/t is a subgradient.
+    """Find a minorant by proximal steps on φ − ⟨s, ·⟩.
 
-    The first step removes the error of y, so that the later ones leave an exact slope as it is. The
-    second round removes the rounding that the first one leaves if `slope` is far too large.
+    At p = prox(v + t s), the vector s + (v − p)/t is a subgradient of φ. The first step removes the error of
+    y, so that the later ones leave an exact slope as it is. The second round removes the rounding that the
+    first one leaves if `slope` is far too large.
     """
     for _ in range(2):
         point = y
@@ -46,9 +50,10 @@ def by_prox(
 
 
 def by_bisection(tangent: Tangent, y: Array, slope: Array) -> Minorant:
-    """For a function of one variable: the mean of two tangents whose slopes lie on either side of `slope`.
+    """Find a minorant of a function of one variable, by bisection on its derivative.
 
-    Where no tangent near y is steep enough, it is the steepest that was found.
+    It is a weighted mean of two tangents whose slopes lie on either side of `slope`. Where no tangent near y
+    is steep enough, it is the steepest that was found.
     """
     direction = np.sign(slope - tangent(y)[0])
 
@@ -82,7 +87,10 @@ def epigraph_form(to_cvxpy: Callable[[Any], cp.Expression], shape: tuple[int, ..
 
 
 def by_epigraph(form: ConicForm, y: Array, values: Array, slope: Array) -> Minorant:
-    """The epigraph's support function at (a, −λ) is λ φ*(a/λ). `values` holds φ(y)."""
+    """Find a minorant from the epigraph, whose support function at (a, −λ) is λ φ*(a/λ).
+
+    `values` holds φ(y).
+    """
     exact, support = form.support(np.column_stack([y, values]), np.column_stack([slope, -np.ones(len(y))]))
     multiplier = np.where(exact[:, -1:] < 0, -exact[:, -1:], np.nan)
     return np.nan_to_num(exact[:, :-1] / multiplier), np.where(
@@ -91,7 +99,7 @@ def by_epigraph(form: ConicForm, y: Array, values: Array, slope: Array) -> Minor
 
 
 def first_finite(first: Minorant, second: Minorant) -> Minorant:
-    """For each group the first minorant, unless there is none."""
+    """Return, for each group, the first minorant if it is finite, and otherwise the second."""
     found = np.isfinite(first[1])
     return np.where(found[:, None], first[0], second[0]), np.where(found, first[1], second[1])
 

@@ -37,7 +37,7 @@ class Norm2(ConvexFunction):
         return slope / np.maximum(row_norms(slope), 1.0), np.zeros(len(y))
 
     def _near_kink(self, y: Array, margin: Array) -> Array:
-        """The only kink is at zero. Elsewhere the gradient turns, however quickly, and does not jump."""
+        """The only kink is at zero. Elsewhere the gradient is continuous, however quickly it turns."""
         return np.broadcast_to(row_norms(y) <= np.sqrt(y.shape[1]) * margin, y.shape)
 
 

@@ -45,7 +45,7 @@ class OrderedSum(ConvexFunction):
 
     def _pooled(self, y: Array, step: Weights) -> tuple[Array, Array]:
         """The prox, and for each entry the number of the pool that it is averaged in, or 0 if it is alone."""
-        from scipy.optimize import isotonic_regression  # a slow import, which few models need
+        from scipy.optimize import isotonic_regression  # This import is slow, and few models need it.
 
         orders = np.argsort(-y, axis=1)
         lowered = np.take_along_axis(y, orders, axis=1) - step * self._weights

@@ -27,6 +27,7 @@ class PNorm(ConvexFunction):
 
     def _minorant(self, y: Array, slope: Array) -> Minorant:
         """The conjugate is zero on the unit ball of the dual norm."""
-        slope = slope / np.abs(slope).max(axis=1, keepdims=True, initial=1.0)  # so that no power overflows
+        # This keeps the powers from overflowing.
+        slope = slope / np.abs(slope).max(axis=1, keepdims=True, initial=1.0)
         dual_norms = np.linalg.norm(slope, self.p / (self.p - 1), axis=1, keepdims=True)
         return slope / np.maximum(dual_norms, 1.0), np.zeros(len(y))

@@ -18,7 +18,7 @@ def into_polar_second_order(slope: Array) -> Array:
 def into_polar_exponential(slope: Array) -> Array:
     """The polar is the closure of the slopes (a, b, c) with a > 0 and a exp(b/a − 1) ≤ −c.
 
-    A slope takes the shortest of three ways in: going to the face a = 0, lowering c, and lowering b.
+    A slope makes the shortest of three moves into it: going to the face a = 0, lowering c, or lowering b.
     """
     a, b, c = slope.T
     with np.errstate(all="ignore"):
@@ -31,7 +31,7 @@ def into_polar_exponential(slope: Array) -> Array:
 def into_polar_power(slope: Array, powers: Array) -> Array:
     """The polar of Π w^powers ≥ |z| holds the slopes (−u, c) for which (u / powers, c) is in that cone.
 
-    A slope takes the shorter of two ways in: lowering |c|, and raising one entry of u.
+    A slope makes the shorter of two moves into it: lowering |c|, or raising one entry of u.
     """
     w, c = np.maximum(-slope[:, :-1], 0.0) / powers, slope[:, -1:]
     height = (w**powers).prod(axis=1, keepdims=True)

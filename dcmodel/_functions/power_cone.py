@@ -17,7 +17,7 @@ class PowerCone(ConvexSet):
     name = "power cone"
 
     def violation(self, y: Array) -> Array:
-        """The way to w ≥ 0, and from there the shorter of lowering |z| and raising one entry of w."""
+        """Return the distance to w ≥ 0, plus the shorter of two moves: lowering |z|, or raising one wᵢ."""
         w, height = np.maximum(y[:, :-1], 0.0), np.abs(y[:, -1:])
         needed = needed_bases(w, self.powers, height)
         short = np.minimum(height[:, 0] - (w**self.powers).prod(axis=1), (needed - w).min(axis=1))

@@ -1,7 +1,8 @@
-"""The two halves of a dual value: lower bounds on a function plus a linear and a proximal term.
+"""Lower bounds on the minimum of a function plus a linear and a proximal term.
 
-The value at a computed minimiser is too high by whatever that point is off, and a tiny proximal weight puts
-it far off. So a term that couples several entries is replaced by an affine minorant, which errs downwards.
+The dual value D(ζ) consists of two such minima, one for ϑ1 and one for h. The value at a computed minimiser
+is too high if that point is inexact, and a tiny proximal weight makes it very inexact. So a term that couples
+several entries is replaced by an affine minorant, whose error can only lower the bound.
 """
 
 import numpy as np
@@ -12,13 +13,14 @@ from .blocks import BlockSum, Term
 from .scalar import ScalarFunction
 
 _SHORT_STEP = 1e-8
-"""A prox whose answer is lost in its argument's rounding is followed by one with this share of the step."""
+"""If a prox's result is lost in its argument's rounding error, it is refined with this fraction
+of the step."""
 
 _ULPS = 2e-15
-"""A difference under this share of its operands may be rounding alone."""
+"""A difference under this fraction of its operands may be only rounding error."""
 
 ROUNDING = 2 * float(np.finfo(float).eps)
-"""A bound is lowered by this share of the terms that cancel in it, so that their rounding cannot lift it."""
+"""A bound is lowered by this fraction of the terms that cancel in it, so that rounding cannot raise it."""
 
 
 def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weights, near: Array) -> float:
@@ -50,7 +52,8 @@ def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weig
             point = term.take(near)
         slope, conjugates = term._minorant(point, own_tilt - own_weights * (point - start))
         rest = own_tilt - slope
-        # Rounding is dropped, as tiny weights would magnify it. Without a prox, a group mixes units.
+        # Drop the rounding error in `rest`, which tiny weights would magnify. A function without a prox may
+        # mix units within a group, so its entries are tested one by one.
         if term.function.has_prox:
             most = _ULPS**2 * row_products(slope, slope)[:, None]
             is_rounding = (row_products(rest, rest)[:, None] < most) & (most < np.inf)
@@ -67,7 +70,10 @@ def proximal_bound(function: BlockSum, origin: Array, tilt: Array, weights: Weig
 
 
 def _is_minimised_at(origin: Array, term: Term, tilt: Array) -> bool:
-    """Whether the tilt is the gradient at the origin of a term whose prox would take many iterations."""
+    """Return whether `tilt` is this term's gradient at `origin`, which is then the minimiser.
+
+    Only a `ScalarFunction` is tested, since its prox would take many iterations.
+    """
     if not isinstance(term.function, ScalarFunction):
         return False
     argument = term.argument(origin)
@@ -80,7 +86,7 @@ def half_square(v: Array, weights: Weights) -> float:
 
 
 def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: Weights) -> tuple[float]:
-    """The minimum itself, by one prox, where each term acts on single entries."""
+    """Return the minimum itself, by one prox. Each term must act on single entries."""
     shift = tilt / weights
     if not function.terms and function.box is None:
         return (-(0.5 + ROUNDING) * float(tilt @ shift),)
@@ -92,19 +98,21 @@ def _separable_minimum(function: BlockSum, origin: Array, tilt: Array, weights: 
         if (noise & (move != 0)).any():
             polished = _polished(function, np.where(noise, origin, nearest), nearest, shifted, weights)
             nearest = np.where(sizes > np.abs(origin), polished, nearest)
-        # A heavy weight makes much of a shift that the sum has rounded away.
+        # If the shift is smaller than the origin, their sum has lost some of its digits. A large weight would
+        # magnify that error, so the move is computed from the shift itself.
         move = np.where(sizes < np.abs(origin), nearest - shifted + shift, nearest - origin)
     value, linear, square = function.finite_part(nearest), float(tilt @ move), half_square(move, weights)
     if square and not (value or linear) and square < _ULPS**2 * half_square(origin, weights):
-        return (0.0,)  # the move is the prox's own rounding, and there is no other term to allow for that
+        return (0.0,)  # The move is only the prox's rounding error, and no other term's margin covers it.
     return (value - linear + square - ROUNDING * (abs(value) + abs(linear) + square),)
 
 
 def _polished(function: BlockSum, start: Array, nearest: Array, shifted: Array, weights: Array) -> Array:
-    """The prox at `shifted`, where rounding has left `nearest` off its kink, or far along a flat piece.
+    """Refine the prox at `shifted`, where rounding has left `nearest` off its kink or far along a flat piece.
 
-    The minimiser is the fixed point of a short proximal gradient step. If one step from `start` does not
-    reach such a point, there is a real slope, which `nearest` has followed further.
+    The minimiser is the fixed point of a short proximal gradient step. If one such step from `start` reaches
+    a fixed point, that is returned. Otherwise the slope is real, and the step is taken from `nearest`, which
+    has followed it further.
     """
 
     def stepped(v: Array) -> Array:

@@ -12,7 +12,7 @@ from .base import ProxJacobian
 
 
 class Rotation(Protocol):
-    """A linear map R of each group that keeps lengths. Arrays may have axes before (groups, width)."""
+    """A linear map R of each group, with RᵀR = I. Arrays may have further axes before (groups, width)."""
 
     def forward(self, rows: Array) -> Array:
         """R v, which may be longer than v."""
@@ -22,7 +22,7 @@ class Rotation(Protocol):
 
 
 class RotatedJacobian(ProxJacobian):
-    """Rᵀ `inner` R. For a reader who knows no rotations, `diagonal` holds the mean of its eigenvalues."""
+    """The Jacobian Rᵀ `inner` R. For code that ignores R, `diagonal` holds the mean of its eigenvalues."""
 
     rotation: Rotation
     inner: ProxJacobian
@@ -35,7 +35,7 @@ class RotatedJacobian(ProxJacobian):
 
 @dataclass(frozen=True)
 class RotatedBlock:
-    """A `RotatedJacobian` on the positions `index` of a vector, whose entries it takes with these signs."""
+    """A `RotatedJacobian` that acts on the entries `index` of a vector, multiplied by `signs`."""
 
     index: Array
     signs: Weights
@@ -44,7 +44,7 @@ class RotatedBlock:
 
     @property
     def mean(self) -> Array:
-        """Of each group's eigenvalues, shape (groups, 1)."""
+        """The mean of each group's eigenvalues, with the shape (groups, 1)."""
         return self.inner.diagonal.mean(axis=1, keepdims=True)
 
     def map(self, function: Callable[..., Array], *parameters: Weights) -> "RotatedBlock":
@@ -53,7 +53,7 @@ class RotatedBlock:
         return replace(self, inner=ProxJacobian(function(self.inner.diagonal, *local), directions))
 
     def apply(self, rows: Array) -> Array:
-        """To this block's entries of a vector, or of several."""
+        """Multiply this block by its entries of a vector, or of several vectors."""
         coordinates, diagonal = self.rotation.forward(self.signs * rows), self.inner.diagonal
         result = diagonal * coordinates
         for unit, along in self.inner.directions:
@@ -61,7 +61,10 @@ class RotatedBlock:
         return self.signs * self.rotation.backward(result)
 
     def low_rank(self, size: int) -> tuple[sp.csr_array, Array]:
-        """(L, s) such that the block is its `mean` plus Lᵀ diag(s) L. L has over width² entries a group."""
+        """Return (L, s) with the block equal to `mean` · I + Lᵀ diag(s) L.
+
+        L has at least width² entries for each group.
+        """
         (groups, width), diagonal = self.index.shape, self.inner.diagonal
         identity = np.broadcast_to(np.eye(width)[:, None], (width, groups, width))
         basis = self.rotation.forward(self.signs * identity).transpose(1, 2, 0)

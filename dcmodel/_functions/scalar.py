@@ -12,6 +12,8 @@ EDGE = 1e-8
 
 
 class ScalarFunction(ConvexFunction):
+    """A smooth convex function of one variable, given by its derivatives and its conjugate."""
+
     smooth = True
     elementwise = True
     lower = -np.inf
@@ -47,11 +49,11 @@ class ScalarFunction(ConvexFunction):
         return self._slope(np.where(y <= self.lower, self.lower + 1e-14, y))
 
     def prox(self, y: Array, step: Weights) -> Array:
-        """Newton's method within a bracket. Entries that have converged take no further part."""
+        """Run Newton's method, safeguarded by bisection. Entries that have converged are set aside."""
         result, places = np.empty(y.size), np.arange(y.size)
         shape, y, step = y.shape, y.ravel(), (step + np.zeros(y.shape)).ravel()
         with np.errstate(all="ignore"):
-            # The root lies between any point of the domain and that point less its residual.
+            # For any p in the domain, the root lies between p and y − step · φ′(p).
             point = np.where(y > self.lower, np.clip(y, -30.0, 30.0), self.lower + 1.0)
             other = np.clip(y - step * self._slope(point), max(self.lower + 1e-300, -1e300), 1e300)
             low, high = np.minimum(point, other), np.maximum(point, other)
@@ -60,7 +62,8 @@ class ScalarFunction(ConvexFunction):
                 residual = point + step * self._slope(point) - y
                 low, high = np.where(residual <= 0, point, low), np.where(residual < 0, high, point)
                 slope = 1.0 + step * self._curvature(point)
-                newton = point - residual / np.where(slope < np.inf, slope, np.nan)  # an overflow is no root
+                # An infinite slope would give a zero step, which would look like convergence.
+                newton = point - residual / np.where(slope < np.inf, slope, np.nan)
                 length = np.abs(newton - point)
                 done = (length <= 1e-15 * np.abs(point)) | (high - low <= 1e-15 * np.abs(point))
                 if done.all():
@@ -86,7 +89,7 @@ class ScalarFunction(ConvexFunction):
 
 
 def _middle(low: Array, high: Array) -> Array:
-    """Halve a bracket, in orders of magnitude while it spans several."""
+    """Return a point that bisects the bracket: the geometric mean if it spans orders of magnitude."""
     small, large = np.minimum(np.abs(low), np.abs(high)), np.maximum(np.abs(low), np.abs(high))
     geometric = np.sign(low + high) * np.sqrt(np.maximum(small, 1e-300)) * np.sqrt(large)
     middle = np.where(large > 100.0 * small, geometric, (low + high) / 2.0)
@@ -94,5 +97,5 @@ def _middle(low: Array, high: Array) -> Array:
 
 
 def on_half_line(y: Array) -> Array:
-    """`y` with rounding below zero removed, and NaN where it is truly negative."""
+    """Return y with tiny negative entries set to zero, and with NaN for the truly negative ones."""
     return np.where(y >= -EDGE, np.maximum(y, 0.0), np.nan)

@@ -18,7 +18,8 @@ class Simplex(ConvexSet):
         return np.maximum(np.abs(y.sum(axis=1) - 1.0), -y.min(axis=1))
 
     def prox(self, y: Array, step: Weights) -> Array:
-        y = y - y.max(axis=1, keepdims=True)  # so that a far point loses no digits of the sum
+        # This shift keeps a distant point from losing digits of the sum.
+        y = y - y.max(axis=1, keepdims=True)
         return np.maximum(y - cut_level(y, 1.0), 0.0)
 
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:

@@ -26,7 +26,7 @@ class Spectral(ConvexFunction):
     of_spectrum: ConvexFunction
     atom: Callable[[cp.Expression], cp.Expression] = field(compare=False)
     shape: tuple[int, int]
-    symmetric: bool  # eigenvalues of the symmetric part if true, else singular values
+    symmetric: bool  # Whether the spectrum is the symmetric part's eigenvalues, not singular values.
 
     @property
     def name(self) -> str:
@@ -75,14 +75,18 @@ class Spectral(ConvexFunction):
     def _minorant(self, y: Array, slope: Array) -> Minorant:
         """The conjugate of a spectral function is the conjugate of `of_spectrum` at the slope's spectrum."""
         basis = Eigenbasis(slope, self.shape, self.symmetric)
-        # Only a smooth function's minorant may fall back on the point, so the others are spared its spectrum.
+        # Only a smooth function's minorant may use the point y, so the others skip its decomposition.
         at = spectrum_of(y, self.shape, self.symmetric) if self.smooth else basis.spectrum
         spectrum, conjugates = self._even._minorant(self._grouped(at), self._grouped(basis.spectrum))
         return basis.with_spectrum(spectrum.reshape(at.shape)), conjugates.reshape(len(y), -1).sum(axis=1)
 
     @property
     def _even(self) -> ConvexFunction:
-        """A prox must not make singular values negative, so their maximum is that of their magnitudes."""
+        """The function whose prox acts on the spectrum.
+
+        For the largest singular value it is the ∞-norm, since the prox of a maximum could
+        give negative values.
+        """
         return NormInf() if isinstance(self.of_spectrum, Maximum) and not self.symmetric else self.of_spectrum
 
     def _grouped(self, spectrum: Array) -> Array:
@@ -114,7 +118,11 @@ class SpectralEpigraph(Epigraph):
         return basis.jacobian(*self._project(basis.spectrum))
 
     def _project(self, spectrum: Array) -> tuple[Array, ProxJacobian]:
-        """The projection of (s, t) and its Jacobian: the k largest values and t share the excess equally."""
+        """Return the projection of (spectrum, t) on the epigraph, and its Jacobian.
+
+        For the nuclear norm, the values are soft-thresholded by the amount by which t rises. For a maximum,
+        the largest values and t are replaced by their mean.
+        """
         values, t = spectrum[:, :-1], spectrum[:, -1:]
         sums = np.hstack([0 * t, np.sort(values, axis=1)[:, ::-1].cumsum(axis=1)])
         counts = np.arange(1, sums.shape[1] + 1)

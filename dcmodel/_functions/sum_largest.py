@@ -32,13 +32,14 @@ class SumLargest(ConvexFunction):
         return slopes
 
     def _near_kink(self, y: Array, margin: Array) -> Array:
-        """The entries about as large as the last that counts, in the rows where two are."""
+        """Mark the entries near the smallest one in the sum, in the rows that have at least two such."""
         last = min(int(np.ceil(self.count)), y.shape[1]) - 1
         is_near = np.abs(y + np.partition(-y, last, axis=1)[:, [last]]) <= margin
         return is_near & (is_near.sum(axis=1, keepdims=True) > 1)
 
     def prox(self, y: Array, step: Weights) -> Array:
-        return np.maximum(np.minimum(y, self._level(y, step)), y - step)  # ties stay exact at any step
+        # This form keeps ties exact for any step.
+        return np.maximum(np.minimum(y, self._level(y, step)), y - step)
 
     def prox_jacobian(self, y: Array, step: Weights) -> ProxJacobian:
         above = y - self._level(y, step)
@@ -57,7 +58,10 @@ class SumLargest(ConvexFunction):
         return np.array([np.isin(range(width), s) for s in combinations(range(width), int(self.count))]) * 1.0
 
     def _level(self, y: Array, step: Weights) -> Array:
-        """What is taken off is piecewise linear in the level: find the piece, then interpolate."""
+        """Solve Σ clip(y − level, 0, step) = count · step for the level.
+
+        The sum is piecewise linear in the level, so find the right piece and then interpolate.
+        """
         knots = np.hstack([y, y - step])
         order = np.argsort(-knots, axis=1, kind="stable")
         knots = np.take_along_axis(knots, order, axis=1)

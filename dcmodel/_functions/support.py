@@ -28,7 +28,7 @@ class Support(ConvexFunction):
 
     def __init__(self, transform: cp.suppfunc) -> None:
         self._transform = transform
-        # Private copies, so that judging a point changes none of the user's values.
+        # These are private copies, so that judging a point changes none of the user's values.
         used = {transform.x.id: transform.x} | {v.id: v for c in transform.constraints for v in c.variables()}
         copies = [cp.Variable(variable.shape, **variable.attributes) for variable in used.values()]
         self._point, self._direction = cp.vec(copies[0], order="F"), cp.Parameter(transform.x.size)
@@ -39,7 +39,7 @@ class Support(ConvexFunction):
         self._forms: dict[tuple[int, bytes], ConicForm] = {}
 
     def value(self, y: Array) -> Array:
-        """Clarabel's error is added: a value that is too low would put q under its own dual bound."""
+        """Return the values plus Clarabel's error, since too low a value would put q under its dual bound."""
         found = [self._maximiser(row) for row in y]
         return np.array([row @ point + gap for row, (point, gap) in zip(y, found, strict=True)])
 
@@ -56,7 +56,10 @@ class Support(ConvexFunction):
         return by_epigraph(self._forms[key], y, (slope * y).sum(axis=1), slope)
 
     def _maximiser(self, row: Array) -> tuple[Array, float]:
-        """With the error of its value, by the gap and the dual residual. NaN along an unbounded direction."""
+        """Return the maximiser z, and the error of its value by the duality gap and the dual residual.
+
+        Both are NaN if the solver fails, as it does where the set is unbounded in this direction.
+        """
         if np.isfinite(row).all():
             problem, size = self._problem, np.abs(row).max() or 1.0
             self._direction.value = row / size

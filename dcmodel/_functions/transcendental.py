@@ -47,7 +47,8 @@ class Logistic(ScalarFunction):
     name = "logistic"
 
     def value(self, y: Array) -> Array:
-        return np.maximum(y[:, 0], 0.0) + np.log1p(np.exp(-np.abs(y[:, 0])))  # quicker than logaddexp
+        # This is quicker than logaddexp.
+        return np.maximum(y[:, 0], 0.0) + np.log1p(np.exp(-np.abs(y[:, 0])))
 
     def _slope(self, y: Array) -> Array:
         small = np.exp(-np.abs(y))
@@ -134,10 +135,11 @@ class XExp(ScalarFunction):
         return (1.0 + y) * np.exp(y)
 
     def _curvature(self, y: Array) -> Array:
-        return np.where(y > 1e-299, (2.0 + y) * np.exp(y), np.inf)  # the end of the domain is a wall
+        # The curvature counts as infinite at the end of the domain, where the prox stops.
+        return np.where(y > 1e-299, (2.0 + y) * np.exp(y), np.inf)
 
     def _conjugate(self, slope: Array) -> Array:
-        point = lambertw(np.e * np.maximum(slope, 1.0)).real - 1.0  # it solves (1 + y) eʸ = slope
+        point = lambertw(np.e * np.maximum(slope, 1.0)).real - 1.0  # This point solves (1 + y) eʸ = slope.
         return np.where(slope > 1.0, point * point * np.exp(point), 0.0)
 
     def to_cvxpy(self, y: cp.Expression) -> cp.Expression:
