@@ -55,12 +55,14 @@ def _index(reader: Reader, atom: Any) -> Affine:
 
 @rule("reshape", "transpose", "Hstack", "Vstack", "Concatenate", "diag_vec", "diag_mat", "upper_tri")
 def _rearrange(reader: Reader, atom: Any) -> Affine:
+    """Apply the atom to arrays of entry numbers, to see where it puts each entry."""
     check_size(atom.size)
     starts = np.cumsum([1, *(argument.size for argument in atom.args)])
     numbered = [
         positions(argument.shape) + start for argument, start in zip(atom.args, starts[:-1], strict=True)
     ]
-    numbers = np.asarray(atom.numeric(numbered)).astype(np.int64).ravel()  # 0 stands for a zero entry
+    # The number 0 stands for a zero entry.
+    numbers = np.asarray(atom.numeric(numbered)).astype(np.int64).ravel()
     entries = concatenate([reader.flat(argument) for argument in atom.args])
     if numbers.all():
         return take(reader, entries, numbers - 1)

@@ -94,7 +94,8 @@ def _bilinear(reader: Reader, atom: Any) -> Affine | Parts:
         return Affine(zeros(atom.size)) if missing else reader.with_arguments(atom, left, right)
 
     result = _joined(product(a, c) - product(b, d), product(a, d) + product(b, c))
-    reader.note().factors.clear()  # the four real products share factors, so none can be rebalanced alone
+    # The four real products share their factors, so none can be rebalanced alone.
+    reader.note().factors.clear()
     return result
 
 

@@ -1,4 +1,4 @@
-"""Telling constraints that no point can meet from ones that only rounding keeps apart."""
+"""The size of a constraint's constants, which tells a real contradiction from a rounding error."""
 
 from typing import Any
 
@@ -13,10 +13,10 @@ from .parts import Parts
 from .reader import Reader
 
 MARGIN = 1e-12
-"""A contradiction must exceed this fraction of its terms, as data come from sums of thousands of numbers."""
+"""A contradiction must exceed this fraction of its terms, as data may be sums of thousands of numbers."""
 
 _LEVELS = 8
-"""How far down the terms are added up. Over a long recurrence their sizes would grow without reason."""
+"""The depth of the tree to which the terms are added up. A long recurrence would inflate their sizes."""
 
 
 def constant_terms(reader: Reader, constraint: Any) -> Array:

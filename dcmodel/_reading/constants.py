@@ -63,11 +63,12 @@ def as_data(value: Any, expression: Any) -> AnyMatrix:
 
 
 def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> None:
-    """With `infinite`, only NaN is refused."""
+    """Raise ModelError if the data hold NaN or infinities. With `infinite`, only NaN is refused."""
     entries = value if isinstance(value, np.ndarray) else value.data
     if entries.size == 1 and cmath.isfinite(entries.item()):
         return
-    if entries.flags.forc and cmath.isfinite((flat := entries.ravel("K")) @ flat):  # BLAS is the quickest.
+    # A dot product by BLAS is the quickest test.
+    if entries.flags.forc and cmath.isfinite((flat := entries.ravel("K")) @ flat):
         return
     if not np.isfinite(entries).all() and (not infinite or np.isnan(entries).any()):
         bad = np.flatnonzero(~np.isfinite(entries))
@@ -79,11 +80,11 @@ def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> N
 
 
 def parameter_value(parameter: cp.Parameter) -> Any:
-    """As a dense array, or None if it has none."""
+    """Return a parameter's value as a dense array, or None if it has none."""
     value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
     return value.toarray() if sp.issparse(value) else value
 
 
 def _is_one_number(value: AnyMatrix) -> bool:
-    """Whether it is a scalar, or one that was promoted."""
+    """Return whether the value is a scalar, or a scalar that was broadcast."""
     return isinstance(value, np.ndarray) and not any(value.strides)

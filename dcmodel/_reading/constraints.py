@@ -1,4 +1,4 @@
-"""Each kind of CVXPY constraint: the rows or the set that it stands for, and the way to its dual value."""
+"""Reading each kind of CVXPY constraint as rows or as a set, with the rule that recovers its dual value."""
 
 from collections.abc import Callable
 from typing import Any
@@ -35,16 +35,21 @@ _REFUSED = {
 }
 
 Dual = Callable[[MultiplierSource], list[Array]]
-"""The value of each of a constraint's dual variables, with CVXPY's signs and shapes."""
+"""A function from the model's multipliers to a constraint's dual values, with CVXPY's signs and shapes."""
 
 
 class Constraints(Relations):
+    """The constraints of one problem.
+
+    `add` reads each, and `hold` puts them into the model after presolve.
+    """
+
     def __init__(self, reader: Reader) -> None:
         super().__init__(reader)
         self.duals: list[tuple[cp.Constraint, Dual]] = []
-        self.symmetric_parts: list[tuple[Affine, int]] = []  # as in `Findings`
+        self.symmetric_parts: list[tuple[Affine, int]] = []  # These are as in `Findings`.
         self.statements: list[Statement] = []
-        """The rows that have been read, and wait for presolve. Cones and matrices are held at once."""
+        """The rows that have been read and wait for presolve. Cones and matrix inequalities do not wait."""
 
     def add(self, constraint: Any) -> None:
         self._reader.check_time()
@@ -56,17 +61,17 @@ class Constraints(Relations):
     def state(
         self, excess: Affine, source: Any, equal: bool = False, is_derived: bool = False
     ) -> MultiplierRule:
-        """Require excess ≤ 0, or excess = 0, from when `hold` is called."""
+        """Record excess ≤ 0, or excess = 0, for `hold`. Return the rule that will give its multipliers."""
         self.statements.append(statement := Statement(excess, source, equal, is_derived))
         return lambda found: statement.multiplier(found)
 
     def stand_in(self, ours: cp.Constraint, constraint: cp.Constraint) -> None:
-        """State the rows of an equation or an inequality of our own, in the name of the user's constraint."""
+        """Read an equation or an inequality of our own, and attribute its rows to the user's constraint."""
         self._read(ours)
         self.statements[-1].source = Rewritten.of([constraint])
 
     def hold(self, statements: list[Statement]) -> None:
-        """Choose how each is kept. They are `self.statements`, or what presolve has made of those."""
+        """Put the statements into the model. They are `self.statements`, or what presolve made of those."""
         for statement in statements:
             self._reader.check_time()
             try:
@@ -77,6 +82,7 @@ class Constraints(Relations):
         self.treatments.sort(key=lambda pair: places.get(id(pair[0]), len(places)))
 
     def add_attributes(self, unknown: Unknown) -> None:
+        """State the constraints that a variable's attributes imply: its sign, bounds and definiteness."""
         variable, attributes = unknown.variable, unknown.variable.attributes
         if attributes["nonneg"] or attributes["pos"]:
             self.state(-unknown.entries(), f"{variable.name()} >= 0")
@@ -91,9 +97,11 @@ class Constraints(Relations):
             self._read(variable >> 0 if attributes["PSD"] else variable << 0)
 
     def _read(self, constraint: Any) -> Dual:
-        kinds = type(constraint).__mro__  # isinstance is slow on abstract classes, and a loop makes many
+        # `isinstance` is slow on abstract classes, and a loop may have made many constraints.
+        kinds = type(constraint).__mro__
         if (limit := rank_limit(constraint)) is not None:
-            self._reader.value(constraint.args[1])  # so that a change of a parameter is noticed
+            # Read the limit, so that a change of a parameter in it is noticed.
+            self._reader.value(constraint.args[1])
             self.stand_in(as_difference(*limit), constraint)
             return lambda _: [np.zeros(())]
         if Inequality in kinds or NonNeg in kinds or NonPos in kinds:
@@ -128,6 +136,7 @@ class Constraints(Relations):
         return lambda found: [(np.array([1, 1j]) @ multiplier(found).reshape(2, -1)).reshape(shape)]
 
     def _second_order_cone(self, constraint: Any) -> Dual:
+        """Hold a cone exactly if its arguments are linear, and otherwise as the rows ‖v‖ − t ≤ 0."""
         reader, (top, matrix) = self._reader, constraint.args
         axis, radius = constraint.axis if matrix.ndim > 1 else None, reader.flat(top)
         paired = is_complex(reader.value(matrix))
@@ -160,6 +169,7 @@ class Constraints(Relations):
         return dual
 
     def _matrix_inequality(self, constraint: Any) -> Dual:
+        """Hold a linear matrix inequality as a cone, and a nonlinear one as λ_max(−M) ≤ 0."""
         reader, matrix = self._reader, constraint.args[0]
         paired = is_complex(reader.value(matrix))
         matrix = real_form(reader, matrix) if paired else matrix
@@ -187,7 +197,7 @@ class Constraints(Relations):
         return dual
 
     def _other_cone(self, constraint: Any) -> Dual:
-        """A set in the values of the constraint's arguments."""
+        """Hold any other cone as a set whose argument is made of the constraint's own arguments."""
         entries = concatenate([self._reader.flat(side) for side in constraint.args]).cancelled()
         if not constraint.variables():
             return self._checked_once(constraint, 0.0 if constraint.value() else 1.0)
@@ -204,7 +214,7 @@ class Constraints(Relations):
         return dual
 
     def _cone_of(self, constraint: Any) -> tuple[ConvexSet, Array]:
-        """The set, and for each of its groups the positions in the arguments, laid end to end."""
+        """Return the set, and the positions of each group's entries in the concatenated arguments."""
         sides = constraint.args
         at = np.arange(sum(side.size for side in sides))
         if isinstance(constraint, cp.ExpCone):
@@ -223,6 +233,7 @@ class Constraints(Relations):
         return ConstraintSet(constraint.copy(stand_ins), stand_ins), at[None]
 
     def _checked_once(self, constraint: Any, violation: float) -> Dual:
+        """Record a constraint that has no variable, as a contradiction if it is violated."""
         if violation > 0:
             self.refute(constraint, np.array([violation]))
         self.treatments.append((constraint, "checked once, as it has no variable"))

@@ -21,10 +21,13 @@ from .shapes import along
 from .smooth_rules import nonnegative, power
 
 _NEXT_TO_ZERO = 1e-30
-"""A norm with p < 0 is 0 where an entry is, and has finite slopes there. This keeps its powers finite."""
+"""A norm with p < 0 is zero if any entry is, and has finite slopes there.
+
+Adding this to the entries keeps their powers finite.
+"""
 
 _MOST_SUMS = 12
-"""In a `dotsort` that is read as sums of largest entries, whose linear pieces suit constraints."""
+"""A `dotsort` is read as at most this many sums of largest entries, whose linear pieces suit constraints."""
 
 
 def _size(reader: Reader, expression: Any) -> Affine:
@@ -73,7 +76,8 @@ def _elementwise_extreme(reader: Reader, atom: Any) -> Affine:
 def _extreme(reader: Reader, atom: Any) -> Affine:
     sign, inner = 1.0 if type(atom).__name__ == "max" else -1.0, atom.args[0]
     is_norm = sign > 0 and isinstance(inner, cp.abs) and inner.args[0].is_real()
-    if is_norm and not (entries := reader.flat(inner.args[0])).kinked:  # one kink in place of two levels
+    # This gives one kink instead of two nested ones.
+    if is_norm and not (entries := reader.flat(inner.args[0])).kinked:
         return kinks.norm(reader, NormInf(), *along(entries, inner.shape, atom.axis))
     return kinks.largest(reader, *along(reader.flat(inner) * sign, inner.shape, atom.axis)) * sign
 
@@ -85,6 +89,7 @@ def _sum_largest(reader: Reader, atom: Any) -> Affine:
 
 
 def _top(reader: Reader, entries: Affine, width: int, count: float) -> Affine:
+    """Return the sum of the `count` largest among each `width` consecutive entries."""
     if count >= width:
         return entries.sum_rows(width)
     if count <= 1:
@@ -106,7 +111,7 @@ def _order_statistic(reader: Reader, atom: Any) -> Affine:
 
 @rule("dotsort")
 def _dotsort(reader: Reader, atom: Any) -> Affine:
-    """Each drop between two sorted weights multiplies a sum of largest entries."""
+    """Write `dotsort` as Σₖ (wₖ − wₖ₊₁) · (sum of the k largest entries), for the sorted weights w."""
     entries, given = reader.flat(atom.args[0]), dense(reader.constant(atom.args[1])).ravel()
     weights = np.sort(np.pad(given, (0, entries.size - len(given))))[::-1]
     drops = weights - np.append(weights[1:], 0.0)
@@ -133,6 +138,7 @@ def _support(reader: Reader, atom: Any) -> Affine:
 
 @rule("FoldedPenalty")
 def _folded(reader: Reader, atom: Any) -> Affine:
+    """Read a folded concave penalty as |e| minus a Huber function, or as min(|e|, end) if it is capped."""
     argument, size = reader.flat(atom.args[0]), _size(reader, atom.args[0])
     if atom.start == atom.end:
         return -kinks.positive_part(reader, -size + atom.end) + atom.end
@@ -145,7 +151,7 @@ def _users_function(reader: Reader, atom: Any) -> Affine:
 
 
 def smooth_argument(reader: Reader, atom: Any, kinks_allowed: bool) -> Affine:
-    """The argument of an atom that is not monotone."""
+    """Return the argument of an atom that is not monotone. Unless `kinks_allowed`, it must be smooth."""
     argument = reader.flat(atom.args[0])
     if argument.kinked and not kinks_allowed:
         raise ModelError(

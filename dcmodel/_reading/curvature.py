@@ -30,9 +30,9 @@ def is_dcp(thing: Any) -> bool:
 
 
 def tell_definiteness(matrix: Any) -> None:
-    """Answer for CVXPY whether a quadratic form's data are semidefinite.
+    """Test whether a quadratic form's data are semidefinite, and store the answer in CVXPY's cache.
 
-    It would ask ARPACK, which is slow and does not converge on a nearly singular matrix.
+    CVXPY would ask ARPACK, which is slow and does not converge on a nearly singular matrix.
     """
     for constant in () if isinstance(matrix, StandIn) else matrix.constants():
         if not isinstance(constant, cp.Constant) or constant.ndim != 2 or constant._psd_test is not None:
@@ -43,7 +43,7 @@ def tell_definiteness(matrix: Any) -> None:
 
 
 def _is_semidefinite(matrix: Any) -> bool:
-    """By CVXPY's own tolerance."""
+    """Return whether the matrix is positive semidefinite to within CVXPY's own tolerance."""
     try:
         np.linalg.cholesky(matrix + cp.settings.EIGVAL_TOL * np.eye(len(matrix)))
     except np.linalg.LinAlgError:

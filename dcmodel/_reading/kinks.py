@@ -1,7 +1,8 @@
 """Nonsmooth functions of nonsmooth arguments.
 
-Every kink that is made here is nondecreasing in each argument that has kinks of its own, so that a
-majorant of the argument gives a majorant of the whole. Small piecewise-linear nests become one maximum.
+Every kink that is made here is nondecreasing in each argument that has kinks of its own, so that a majorant
+of the argument gives a majorant of the whole. Small nests of piecewise-linear functions are *flattened* into
+one maximum of several *pieces*. For example, max(|a| + b, c) becomes max(a + b, −a + b, c).
 """
 
 import numpy as np
@@ -30,7 +31,11 @@ def positive_part(reader: Reader, argument: Affine) -> Affine:
 
 
 def violation(reader: Reader, excess: Affine, equal: bool) -> tuple[Node, Array]:
-    """A node of its own for |excess| or excess₊, and the sign that `excess` has in each of its arguments."""
+    """Return a new, unshared node for the violation |excess| or max(excess, 0), and some signs.
+
+    The node may be a maximum of pieces. The signs say whether each piece comes from excess (1), from −excess
+    (−1), or is the constant zero (0).
+    """
     function: ConvexFunction = Absolute() if equal else PositivePart()
     pieces = flatten([excess]) if excess.kinked else [excess]
     signs = [1.0] * len(pieces)
@@ -65,7 +70,7 @@ def largest(reader: Reader, argument: Affine, width: int) -> Affine:
 
 
 def norm(reader: Reader, function: ConvexFunction, argument: Affine, width: int) -> Affine:
-    """A norm that depends on the entries' sizes alone."""
+    """Apply a norm that depends only on the entries' magnitudes to each `width` consecutive entries."""
     live = live_rows(argument) if width == argument.size else None
     if live is not None and np.count_nonzero(argument.offset) == np.count_nonzero(argument.offset[live]):
         argument, width = argument.take(live), len(live)
@@ -79,7 +84,10 @@ def norm(reader: Reader, function: ConvexFunction, argument: Affine, width: int)
 
 
 def flatten(parts: list[Affine], most: int = _MOST_PIECES) -> list[Affine]:
-    """Return pieces with the same maximum and no added piecewise-linear node, or `parts` if too many."""
+    """Return pieces with the same maximum as `parts`, in which no piecewise-linear node is added.
+
+    If there would be too many pieces, `parts` itself is returned.
+    """
     done: list[Affine] = []
     waiting = parts[::-1]
     while waiting:
@@ -95,7 +103,10 @@ def flatten(parts: list[Affine], most: int = _MOST_PIECES) -> list[Affine]:
 
 
 def _expand_one(piece: Affine, most: int) -> list[Affine] | None:
-    """In each row, replace one added entry of one node by each of that node's pieces in turn."""
+    """Expand one maximum in each row, by r + w max(aₖ) = max(r + w aₖ) for w > 0.
+
+    Return the new pieces, or None if there is no such maximum.
+    """
     for node in piece.sources:
         matrix = _pieces_of(node, most)
         if matrix is None:

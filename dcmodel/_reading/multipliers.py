@@ -11,26 +11,29 @@ class MultiplierSource(Protocol):
     """The multipliers at a stationary point. Each is a slope of the Lagrangian of the minimisation."""
 
     def of_bounds(self, number: int) -> Array:
-        """On each entry of x in `Restrictions.bounds[number]`: positive at an upper bound, else negative."""
+        """Return the multipliers of `Restrictions.bounds[number]`, which are positive at upper bounds."""
 
     def of_rows(self, number: int) -> Array:
-        """On each of `Restrictions.rows[number]`."""
+        """Return the multipliers of `Restrictions.rows[number]`."""
 
     def of_argument(self, node: Node) -> Array:
-        """On the argument of a set, a penalty or a kink inside one, shape (groups, width)."""
+        """Return the multipliers on the argument of a set, a penalty or a kink inside one.
+
+        They have the shape (groups, width).
+        """
 
     def value_of(self, rows: Affine) -> Array:
         """The value of some rows at the point."""
 
     def unit_of(self, node: Node) -> Array:
-        """That of a paraboloid's cone, in the model that these multipliers are of."""
+        """Return the scaling of a paraboloid's cone, in the model to which these multipliers belong."""
 
 
 MultiplierRule = Callable[[MultiplierSource], Array]
 
 
 class Held(NamedTuple):
-    """How some rows are kept, in words, and how their multipliers are found."""
+    """How some rows are enforced, in words, and the rule that gives their multipliers."""
 
     treatment: str
     multiplier: MultiplierRule

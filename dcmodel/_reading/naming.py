@@ -24,7 +24,7 @@ def describe(thing: Any, limit: int = 100) -> str:
 
 
 def _write(expression: Any, budget: list[int], tight: bool = False) -> str:
-    """`budget` counts down the nodes still to show; `tight` asks for brackets round a sum."""
+    """Write an expression. `budget` counts down the nodes still to show, and `tight` brackets a sum."""
     budget[0] -= 1
     kind, args = type(expression).__name__, expression.args
     if isinstance(expression, cp.Constant):

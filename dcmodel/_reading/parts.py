@@ -22,7 +22,7 @@ class StandIn:
 
     value: Any
     shape: tuple[int, ...]
-    sign: float = 0.0  # ±1 if it is known
+    sign: float = 0.0  # This is ±1 if the sign is known.
 
     @property
     def size(self) -> int:
@@ -39,7 +39,7 @@ def is_complex(value: Any) -> bool:
 
 
 def real_part(value: Any, expression: Any) -> Any:
-    """The value of an expression that stands where a real one must, as a Hermitian matrix's trace may."""
+    """Return the real part of a value that must be real, such as the trace of a Hermitian matrix."""
     if expression.is_complex():
         raise ModelError(
             f"{describe(expression)} is complex, and a real value is needed here. "

@@ -13,10 +13,12 @@ from .._maps.tape import reachable
 from .._types import Array
 
 _DIRECTIONS = 3
-"""So many that the terms of a row are never small along all of them by chance."""
+"""With this many random directions, a row's terms are not all small by chance."""
 
 
 class Probe(NamedTuple):
+    """The values of some linear rows at zero and along the random directions."""
+
     at_zero: Array
     """Each row's value at x = 0."""
     changes: Array
@@ -26,7 +28,7 @@ class Probe(NamedTuple):
 
 
 def probe(combinations: Sequence[Affine]) -> list[Probe]:
-    """The combinations must be linear."""
+    """Return a `Probe` of each combination. They must all be linear."""
     rng, known = np.random.default_rng(0), {}
     for node in reachable(combinations):
         if node.operation is None or node.argument is None:

@@ -1,4 +1,7 @@
-"""Reading a whole problem, once: solving again reuses the reading, or all of it that no parameter touches."""
+"""Reading a whole problem.
+
+The result is cached. Solving again reuses it, or all the parts of it that depend on no parameter.
+"""
 
 import sys
 import warnings
@@ -30,13 +33,13 @@ class Reading:
     """The composite form of a problem, and the way back to its variables."""
 
     model: Model
-    sign: float  # −1 if the problem is a maximisation
-    unknowns: list[Unknown]  # those in x
+    sign: float  # This is −1 if the problem is a maximisation.
+    unknowns: list[Unknown]  # The unknowns that are in x.
     constraints: Constraints
-    positive: list[Affine]  # the open domains of its atoms
+    positive: list[Affine]  # The rows that the atoms' domains require to be positive.
     reader: Reader
-    substitution: Substitution | None  # of the entries that presolve has substituted
-    changes: list[tuple[Any, str]]  # each constraint that presolve has rewritten, and how
+    substitution: Substitution | None  # It recovers the entries that presolve has substituted.
+    changes: list[tuple[Any, str]]  # Each constraint that presolve has rewritten, and how.
     replacements: Sequence[Replacement]
 
     @property
@@ -44,16 +47,17 @@ class Reading:
         return self.unknowns if self.substitution is None else self.substitution.unknowns
 
     def load(self) -> Array:
-        """x as the variables hold it, with NaN for those that have no value."""
+        """Return x from the variables' current values, with NaN for those that have none."""
         for replacement in self.replacements:
             replacement.take_values()
         parts = [(unknown.load(), unknown.node.size) for unknown in self.unknowns]
         return np.concatenate([np.full(size, np.nan) if part is None else part for part, size in parts])
 
     def mirrored(self, x: Array) -> Array:
-        """With each matrix variable made symmetric whose skew part an atom or a constraint ignores.
+        """Return x with each matrix symmetrised whose skew part an atom or a constraint ignores.
 
-        Nothing would take a drawn skew part out of the answer, and CVXPY's `log_det(X).value` refuses one.
+        Nothing else would remove a random start's skew part from the answer, and CVXPY's
+        `log_det(X).value` refuses one.
         """
         x, findings = x.copy(), self.reader.findings.values()
         for matrices, order in chain(
@@ -76,7 +80,7 @@ class Reading:
         return values
 
     def _value_of(self, expression: cp.Expression, whole: Array) -> Array:
-        """At these entries of all the unknowns."""
+        """Return an expression's value, given the entries of all the unknowns."""
         rows = self.reader.flat(expression)
         tape = Tape([unknown.node for unknown in self.all_unknowns], [rows], {})
         with np.errstate(all="ignore"):
@@ -100,15 +104,16 @@ class Reading:
 
 
 _readings: "WeakKeyDictionary[cp.Problem, dict[bool, Reading]]" = WeakKeyDictionary()
-"""Those of each problem, by whether they are presolved. They share a reader if they can."""
+"""The cached readings of each problem, by whether they are presolved. They share a reader if they can."""
 
 
 def read(
     problem: cp.Problem, reuse: bool = True, deadline: float = np.inf, presolved: bool = False
 ) -> Reading:
-    """With `reuse` off the reading is private to the caller, and gives no warning.
+    """Return the composite form of a problem, from the cache if its parameters have not changed.
 
-    Past `deadline`, which is a `time.perf_counter()`, it raises `OutOfTime`.
+    With `reuse` off, the reading is private to the caller and gives no warning. Past `deadline`, which is a
+    value of `time.perf_counter()`, it raises `OutOfTime`.
     """
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"Expected a cvxpy.Problem, not {type(problem).__name__}.")
@@ -148,6 +153,7 @@ def read(
 
 
 def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequence[Replacement]) -> Reading:
+    """Read the objective, the constraints and the atoms' domains, presolve them, and build the model."""
     for replacement in replaced:
         if replacement.is_substituted:
             reader.replace(replacement.replaced, replacement.expression)
@@ -158,7 +164,8 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequen
     for constraint in problem.constraints:
         if id(constraint) not in implied:
             constraints.add(constraint)
-        elif limit := constraint.args[-1].parameters():  # so that a change of the limit is noticed
+        elif limit := constraint.args[-1].parameters():
+            # Read the limit's parameters, so that a change in them is noticed.
             reader.value(cp.hstack([cp.sum(parameter) for parameter in limit]))
     for replacement in replaced:
         if not replacement.is_substituted:
@@ -198,7 +205,10 @@ def _read(problem: cp.Problem, reader: Reader, presolved: bool, replaced: Sequen
 
 
 def _check_sizes(roots: list[Affine]) -> None:
-    """A product of two matrices costs nothing to read, for only some of its entries may be used."""
+    """Raise ModelError if a node that is used is too large.
+
+    A product of two matrices is not checked when it is read, since only some of its entries may be used.
+    """
     for node in reachable(roots):
         try:
             check_size(node.size)
@@ -207,6 +217,7 @@ def _check_sizes(roots: list[Affine]) -> None:
 
 
 def _warn_of_hidden_domain(reading: Reading) -> None:
+    """Warn if a power such as x**3 implies x ≥ 0 in CVXPY, and the bounds do not imply that already."""
     reader = reading.reader
     held = {key: found.hidden_domain for key, found in reader.findings.items() if found.hidden_domain}
     stated = [statement for statement in reading.constraints.statements if not statement.is_derived]

@@ -49,6 +49,7 @@ def _divide(reader: Reader, atom: Any) -> Affine:
 
 
 def reciprocal(reader: Reader, argument: Affine, positive: bool) -> Affine:
+    """Return 1 / argument. With `positive`, it is the convex power, whose domain is argument > 0."""
     if positive and not argument.is_constant:
         reader.note().positive.append(argument)
         return reader.apply(Power(-1.0), argument)
@@ -76,6 +77,7 @@ def _matmul(reader: Reader, atom: Any) -> Affine:
 
 
 def _batched(reader: Reader, first: Any, second: Any) -> Affine:
+    """Return the matrix product of arrays with more than two axes, as sums of products of entries."""
     left = positions(first.shape if first.ndim > 1 else (1, first.size))[..., :, None, :]
     right = positions(second.shape if second.ndim > 1 else (second.size, 1)).mT[..., None, :, :]
     left, right = np.broadcast_arrays(left, right)
@@ -132,7 +134,7 @@ def _quad_form(reader: Reader, atom: Any) -> Affine:
         return (square(reader, x) * matrix.diagonal()).sum()
     if x.size > _SPLIT_UP_TO:
         return multiply(reader, x, constant_times(reader, matrix, x)).sum()
-    # Split the matrix with a unit diagonal, so that badly scaled variables lose no digits.
+    # Scale the matrix to a unit diagonal first, so that badly scaled variables lose no digits.
     symmetric = dense(matrix + matrix.T) / 2
     diagonal = np.abs(symmetric.diagonal())
     unit = (

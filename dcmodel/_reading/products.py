@@ -29,7 +29,7 @@ def square(reader: Reader, argument: Affine) -> Affine:
 
 
 def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
-    """Entry by entry."""
+    """Return the entrywise product. Squares and products y |y|ᵖ are recognised as such."""
     if left.is_constant:
         left, right = right, left
     if not right.is_constant:
@@ -40,14 +40,15 @@ def multiply(reader: Reader, left: Affine, right: Affine) -> Affine:
     factor = right.offset
     if factor.min() == factor.max():
         return left * factor[0]
-    if _sampled_run(left) is not None and 0 < np.count_nonzero(factor) < left.size:  # a mask
+    # The factor is a mask, so compute only the entries of U Vᵀ that it keeps.
+    if _sampled_run(left) is not None and 0 < np.count_nonzero(factor) < left.size:
         seen = np.flatnonzero(factor)
         return (take(reader, left, seen) * factor[seen]).gather(seen, left.size)
     return left * factor
 
 
 def _has_more_nonzeros(matrix: Array, count: float) -> bool:
-    """An eighth of a dense matrix is enough to show that, and spares a pass over the rest."""
+    """Return whether there are more than `count` nonzeros. An eighth of a dense matrix often shows that."""
     stored = matrix.T if matrix.flags.f_contiguous else matrix
     return any(np.count_nonzero(part) > count for part in (stored[: len(stored) // 8], matrix))
 
@@ -58,7 +59,8 @@ def constant_times(reader: Reader, matrix: AnyMatrix, right: Affine) -> Affine:
     size = matrix.shape[0] * columns
     check_size(size)
     if isinstance(matrix, np.ndarray):
-        # Each matrix that is left whole is a step of its own, so a loop's many small ones are listed.
+        # Each matrix that is kept whole is a step of the tape. So once there are many, as from a loop, the
+        # small ones are listed entry by entry.
         least = SMALL // 10 if reader.whole_matrices < 32 else 5 * SMALL
         if min(matrix.shape) > 1 and _has_more_nonzeros(matrix, max(least / columns, 0.1 * matrix.size)):
             reader.whole_matrices += 1
@@ -103,7 +105,7 @@ def factor_product(
 
 
 def take(reader: Reader, affine: Affine, indices: Array) -> Affine:
-    """Some rows; of a product U Vᵀ, as a sampled product, so that the rest is never computed."""
+    """Return some rows. Those of a product U Vᵀ become a sampled product, so the rest is never computed."""
     product = _sampled_run(affine)
     if product is None or (product.rows is not None and len(indices) >= affine.size):
         return affine.take(indices)
@@ -137,7 +139,7 @@ def _odd_power(reader: Reader, plain: Affine, size: Affine) -> Affine | None:
 
 
 def _ratios(top: Affine, bottom: Affine) -> Array | None:
-    """c, if each row of `top` is c times that of `bottom`."""
+    """Return the vector c such that row i of `top` is c[i] times row i of `bottom`, or None."""
     top, bottom = (side.listed().merged(always=True) for side in (top, bottom))
     if not (np.array_equal(top.keys, bottom.keys) and np.array_equal(top.rows, bottom.rows)):
         return None
@@ -164,7 +166,7 @@ def _rows_of(rows: Array, width: int) -> Array:
 
 
 def _sign_between(left: Affine, right: Affine) -> float:
-    """±1 if one is plainly ± the other, and else 0."""
+    """Return 1 if the two are plainly equal, −1 if they are plainly opposite, and otherwise 0."""
     if left is right:
         return 1.0
     if left.nodes.keys() != right.nodes.keys():

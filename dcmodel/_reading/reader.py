@@ -33,7 +33,7 @@ AnyRule = TypeVar("AnyRule", bound=Rule)
 RULES: dict[str, Rule] = {}
 """How to read an atom, by the name of its class or of a base class."""
 COMPLEX_RULES: dict[str, Rule] = {}
-"""Likewise, where an argument is complex."""
+"""The same table for atoms that have a complex argument."""
 
 _HELD = {
     "Power": "p",
@@ -64,6 +64,8 @@ _REWRITES = {
 
 
 def rule(*names: str, table: dict[str, Rule] = RULES) -> Callable[[AnyRule], AnyRule]:
+    """Return a decorator that registers a function as the rule for the atoms with these class names."""
+
     def register(function: AnyRule) -> AnyRule:
         table.update(dict.fromkeys(names, function))
         return function
@@ -73,27 +75,33 @@ def rule(*names: str, table: dict[str, Rule] = RULES) -> Callable[[AnyRule], Any
 
 @dataclass
 class Findings:
-    """What reading an atom shows besides its value."""
+    """What reading an atom reveals besides its value, such as its domain."""
 
-    positive: list[Affine] = field(default_factory=list)  # the domain: these must be above zero
-    nonnegative: list[Affine] = field(default_factory=list)  # and these may be zero as well
+    positive: list[Affine] = field(default_factory=list)  # Rows that must be above zero.
+    nonnegative: list[Affine] = field(default_factory=list)  # Rows that must be at least zero.
     zero: list[Affine] = field(default_factory=list)
-    factors: list[tuple[Affine, Affine, int]] = field(default_factory=list)  # U, V and the width of U Vᵀ
-    symmetric_parts: list[tuple[Affine, int]] = field(default_factory=list)  # matrices, and their order
-    hidden_domain: Affine | None = None  # an argument that is held to x ≥ 0, which its author may not know
+    # U, V and the rank of each product U Vᵀ.
+    factors: list[tuple[Affine, Affine, int]] = field(default_factory=list)
+    # Matrices of which only the symmetric part counts, with their order.
+    symmetric_parts: list[tuple[Affine, int]] = field(default_factory=list)
+    # An argument that CVXPY restricts to x ≥ 0, which the user may not know.
+    hidden_domain: Affine | None = None
 
 
 class Reader:
+    """The state of a reading: the graph, the unknowns, and the cached value of each expression."""
+
     def __init__(self) -> None:
         self.graph = Graph()
         self.unknowns: dict[int, Unknown] = {}
-        self.parameters: dict[int, tuple[cp.Parameter, Array]] = {}  # with the values that were read
-        self.findings: dict[Any, Findings] = {}  # by the id of the atom, with the atom in `_kept`
-        self.whole_matrices = 0  # the dense constants that became steps
-        self.deadline = np.inf  # a `time.perf_counter()`
+        self.parameters: dict[int, tuple[cp.Parameter, Array]] = {}  # Each has the value that was read.
+        self.findings: dict[Any, Findings] = {}  # The key is the id of an atom in `_kept`.
+        self.whole_matrices = 0  # The number of dense constants that became steps of the tape.
+        self.deadline = np.inf  # This is a value of `time.perf_counter()`.
         self.has_complex_values = False
         self._values: dict[int, Any] = {}
-        self._kept: dict[int, Any] = {}  # an id is unique only while its object lives
+        # This keeps the objects alive, since an id is unique only for that long.
+        self._kept: dict[int, Any] = {}
         self._parametric: set[int] = set()
 
     def flat(self, expression: Any, shape: tuple[int, ...] | None = None, infinite: bool = False) -> Affine:
@@ -140,7 +148,7 @@ class Reader:
         return found
 
     def with_arguments(self, atom: Any, *arguments: Any, **attributes: Any) -> Affine:
-        """The atom's own rule, on real arguments that take the place of its own."""
+        """Apply the atom's real rule to these arguments in place of its own."""
         twin = object.__new__(type(atom))
         twin.__dict__.update(atom.__dict__, args=list(arguments), **attributes)
         result = _rule_for(type(atom), False)(self, twin)
@@ -154,7 +162,7 @@ class Reader:
     def apply(self, function: ConvexFunction | SmoothFunction, argument: Affine, width: int = 1) -> Affine:
         """`function` of each `width` consecutive entries."""
         operation = Rowwise(function, width)
-        # A kink can go to h only if it reads each of its variables once.
+        # A kink can become a part of h only if it reads each of its variables once.
         fewer = distinct_rows(argument) if width == 1 and not function.smooth else None
         if fewer is None and width == 1 and (live := live_rows(argument)) is not None:
             fewer = live, live, np.arange(len(live))
@@ -190,6 +198,7 @@ class Reader:
         self._values[id(variable)], self._kept[id(variable)] = self.value(expression), variable
 
     def is_current(self) -> bool:
+        """Return whether every parameter still has the value that was read."""
         return all(np.array_equal(parameter_value(p), value) for p, value in self.parameters.values())
 
     def forget_parameters(self) -> None:
@@ -205,7 +214,10 @@ class Reader:
         return real_part(value, expression) if self.has_complex_values and is_complex(value) else value
 
     def _unread(self, root: Any) -> Iterator[Any]:
-        """The expressions not yet read, arguments first. All are counted before any is read."""
+        """Return the expressions not yet read, arguments first.
+
+        The size limits are checked before any is read.
+        """
         order, seen, path, deep = [], {id(root)}, [(root, iter(_arguments(root)))], False
         while path:
             for following in path[-1][1]:
@@ -226,12 +238,14 @@ class Reader:
                     f"{MAX_DEPTH:,} levels of nesting. Use vector expressions in place of loops, "
                     "and variables for intermediate states."
                 )
-        if deep:  # CVXPY finds signs by recursion, but remembers them: ask from the leaves up
+        # CVXPY finds signs by recursion, but caches them. Asking from the leaves up keeps that shallow.
+        if deep:
             for expression in order:
                 sign_of(expression)
         return iter(order)
 
     def _read(self, expression: Any) -> Any:
+        """Read one expression, whose arguments have been read already."""
         is_atom = _is_atom(expression)
         if not is_atom and isinstance(expression, (cp.Constant, cp.Variable, cp.Parameter)):
             return self._leaf(expression)
@@ -270,7 +284,8 @@ def positions(shape: tuple[int, ...]) -> Array:
 
 
 def _is_atom(expression: Any) -> bool:
-    return Atom in type(expression).__mro__  # several times quicker than isinstance on an abstract class
+    # This is several times quicker than `isinstance` on an abstract class.
+    return Atom in type(expression).__mro__
 
 
 def _arguments(expression: Any) -> list[Any]:
@@ -284,7 +299,10 @@ def _arguments(expression: Any) -> list[Any]:
 
 
 def _rule_for(kind: type, on_complex: bool) -> Rule:
-    """An atom that has no rule for complex arguments gets its real one, which refuses them."""
+    """Return the rule for this class of atom, or raise ModelError with advice on how to rewrite it.
+
+    An atom that has no rule for complex arguments gets its real one, which refuses them.
+    """
     for table in (COMPLEX_RULES, RULES) if on_complex else (RULES,):
         for base in kind.__mro__:
             if base.__name__ in table and base.__module__.startswith(("cvxpy.", "dcmodel.")):

@@ -47,20 +47,22 @@ from .tied import TiedConstraint
 _MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 
 Terms = Callable[[], Array]
-"""The size of the constants that were added up in each row. It is found only when rows seem to conflict."""
+"""A function that gives the size of the constants in each row. It is called only if rows seem to conflict."""
 
 
 class Relations(Restrictions):
+    """The model's `Restrictions`, with the methods that choose how each constraint is held."""
+
     def __init__(self, reader: Reader) -> None:
         super().__init__()
         self._reader = reader
-        self.treatments: list[tuple[Any, str]] = []  # each constraint, and how it is kept
-        self.contradiction: Any = None  # a constraint that no point can meet
-        self.substituted: set[int] = set()  # the ids of the variables that presolve has taken out of x
-        self._bound_terms: list[Terms] = []  # those that each of `bounds` came from, in the units of x
+        self.treatments: list[tuple[Any, str]] = []  # Each constraint, and how it is held.
+        self.contradiction: Any = None  # A constraint that no point can meet.
+        self.substituted: set[int] = set()  # The ids of the variables that presolve has taken out of x.
+        self._bound_terms: list[Terms] = []  # The `Terms` of each of `bounds`, in the units of x.
 
     def relate(self, excess: Affine, source: Any, equal: bool = False) -> MultiplierRule:
-        """Require excess ≤ 0, or excess = 0."""
+        """Require excess ≤ 0, or excess = 0, and return the rule for the rows' multipliers."""
         self._reader.graph.source, size = source, excess.size
         kept: Any = slice(None)
         if not np.isfinite(excess.offset).all():
@@ -77,12 +79,15 @@ class Relations(Restrictions):
         return lambda found: np.bincount(kept, held.multiplier(found), size)
 
     def refute(self, source: Any, constants: Array) -> None:
-        """Note that a constraint needs these positive constants to be at most zero."""
+        """Record a contradiction: the constraint needs these positive constants to be at most zero."""
         self.contradiction = source
         self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
-        """Let bounds meet where only rounding crossed them, or note a conflict. Return whether any moved."""
+        """Deal with lower bounds that exceed their upper bounds, and return whether any bound was moved.
+
+        If only rounding error crossed them, they are made equal. Otherwise a contradiction is recorded.
+        """
         crossed = placement.lower > placement.upper
         if not crossed.any():
             return False
@@ -115,7 +120,10 @@ class Relations(Restrictions):
         return bool(crossed.any())
 
     def cone(self, vectors: Affine, width: int, radius: Affine, terms: Terms) -> Held:
-        """‖v‖ ≤ radius. The multipliers are those on each (v, radius), shape (groups, width + 1)."""
+        """Hold ‖v‖ ≤ radius as bounds, a ball or a second-order cone.
+
+        The multipliers are those on each (v, radius), with the shape (groups, width + 1).
+        """
         if radius.is_constant:
             radius = Affine(-self._checked(-radius.offset, terms))
         if radius.is_constant and (width == 1 or not radius.offset.any()):
@@ -135,11 +143,13 @@ class Relations(Restrictions):
         return Held("held exactly, as a second-order cone", lambda found: found.of_argument(cone))
 
     def set(self, function: ConvexSet, argument: Affine, width: int) -> Node:
+        """Require each `width` consecutive entries of the argument to lie in the set, and return its node."""
         operation, groups = Rowwise(function, width), argument.size // width
         self.sets.append(self._reader.graph.node(operation, argument, groups, shared=False))
         return self.sets[-1]
 
     def _hold(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        """Hold the rows exactly if they are linear or of a known convex kind, and otherwise by a penalty."""
         penalties = len(self.penalties)
         if _is_scalar_bound(excess):
             held = self._scalar_bound(excess, equal, terms)
@@ -157,24 +167,26 @@ class Relations(Restrictions):
     def _terms(self, source: Any, size: int) -> Array:
         if not isinstance(source, cp.Constraint) or isinstance(source, cp.constraints.Cone):
             return np.zeros(size)
-        return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
+        # A complex constraint has two rows for each entry.
+        return np.resize(constant_terms(self._reader, source), size)
 
     def _checked(self, constants: Array, terms: Terms) -> Array:
-        """Return constants that must not be positive, less their rounding error.
+        """Check constants that must not be positive, and return them with mere rounding errors set to zero.
 
-        One that is still positive after that is a conflict.
+        One that is positive beyond its rounding error is recorded as a contradiction.
         """
         if (constants <= 0).all():
             return constants
         sizes = terms()
-        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0  # a row of data may be all residue
+        # A whole row of data may be only rounding error, so the typical row's size counts too.
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
         is_false = constants > MARGIN * np.maximum(sizes, typical)
         if is_false.any():
             self.refute(self._reader.graph.source, constants[is_false])
         return np.where(is_false, constants, np.minimum(constants, 0.0))
 
     def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
-        """With the rows that no variable moves checked once, and left as zeros unless they are false."""
+        """Check the rows that depend on no variable, and replace them by zeros unless they are violated."""
         listed = excess.listed().merged(always=True)
         if excess.size == 1 and len(listed.keys) and not listed.level:
             return excess
@@ -190,7 +202,7 @@ class Relations(Restrictions):
         return Affine(offset, rest.rows, rest.keys, rest.values, rest.nodes)
 
     def _scalar_bound(self, excess: Affine, equal: bool, terms: Terms) -> Held:
-        """The commonest case of `_linear`, of which a model that is written entry by entry has thousands."""
+        """Hold a single bound. This shortcut of `_linear` serves models that are written entry by entry."""
         slope, number = float(excess.values[0]), len(self.bounds)
         end = -float(excess.offset[0]) / slope + 0.0
         lower, upper = end if equal or slope < 0 else -np.inf, end if equal or slope > 0 else np.inf
@@ -200,6 +212,7 @@ class Relations(Restrictions):
         return Held("held exactly, as bounds", lambda found: found.of_bounds(number) / slope)
 
     def _linear(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        """Hold linear rows: as bounds if they have one variable, and otherwise as general rows."""
         listed = excess.listed().merged(always=True)
         counts = np.bincount(listed.rows, minlength=excess.size)
         if not counts.all():
@@ -235,6 +248,7 @@ class Relations(Restrictions):
         return Held(f"held exactly, as {kind}", multiplier)
 
     def _convex(self, excess: Affine, terms: Terms) -> Held | None:
+        """Hold a convex inequality exactly, or return None if it is of no kind that allows that."""
         squares, source = split_squares(excess), self._reader.graph.source
         if squares and squares[0].linear and squares[2].linear:
             return self._quadratic(*squares, terms)
@@ -250,8 +264,12 @@ class Relations(Restrictions):
         return not self.substituted or self.substituted.isdisjoint(map(id, source.variables()))
 
     def _nest(self, excess: Affine, terms: Terms) -> Held:
-        """A bound on a maximum is a bound on each piece, and one on a Euclidean norm is a cone."""
-        size, owners = excess.size, np.arange(excess.size)  # the row that each piece bounds
+        """Hold a convex nest of kinks exactly.
+
+        A bound on a maximum becomes a bound on each of its pieces, and one on a Euclidean norm becomes a
+        cone. Anything else is held through epigraph variables.
+        """
+        size, owners = excess.size, np.arange(excess.size)  # `owners` has the row that each piece bounds.
 
         def terms_of_pieces() -> Array:
             return terms()[owners]
@@ -281,12 +299,13 @@ class Relations(Restrictions):
         return summed("held exactly, through epigraph variables", lambda found: found.of_rows(number))
 
     def _quadratic(self, vectors: Affine, width: int, rest: Affine, terms: Terms) -> Held:
-        """‖v‖² + rest ≤ 0."""
+        """Hold ‖v‖² + rest ≤ 0, as a ball if `rest` is constant and otherwise as a second-order cone."""
         if rest.is_constant:
             radius = np.sqrt(np.abs(self._checked(rest.offset, terms)))
             cone = self.cone(vectors, width, Affine(radius), lambda: radius)
 
-            def multiplier(found: MultiplierSource) -> Array:  # infinite if a ball of no radius binds
+            # This is infinite if a ball of radius zero is active.
+            def multiplier(found: MultiplierSource) -> Array:
                 on_radius = -cone.multiplier(found)[:, -1]
                 return np.where(on_radius > 0, on_radius / (2 * radius), 0.0)
 
@@ -300,19 +319,22 @@ class Relations(Restrictions):
         )
 
     def _conic(self, constraint: Any) -> Held | None:
-        """A set in the constraint's variables and in a slack that stays zero, whose multiplier is its own."""
+        """Hold the constraint in CVXPY's conic form, as a set in its variables and a slack.
+
+        The slack is fixed at zero. It is there because its multiplier is the constraint's.
+        """
         variables, slack = constraint.variables(), cp.Variable(constraint.shape)
         excess = -constraint.expr if isinstance(constraint, cp.NonNeg) else constraint.expr
         entries = concatenate([*map(self._reader.flat, variables), Affine(np.zeros(slack.size))])
         try:
             function = ConstraintSet(excess + slack <= 0, [*variables, slack])
-        except RecursionError:  # too deep for CVXPY to copy, so it is left to the penalty
+        except RecursionError:  # It is too deep for CVXPY to copy, so it is left to the penalty.
             return None
         node = self.set(function, entries, entries.size)
         return Held("held exactly, in CVXPY's conic form", lambda p: p.of_argument(node)[0, -slack.size :])
 
     def _as_set(self, excess: Affine, constraint: Any) -> tuple[ConvexSet, Affine] | None:
-        """The set of a constraint that follows the DCP rules, and its argument. Only a proof needs them."""
+        """Return a DCP constraint as a set with its argument. Only a proof of infeasibility needs that."""
         if _has_conic_form(excess, constraint):
             variables = constraint.variables()
             with suppress(RecursionError):
@@ -325,7 +347,7 @@ class Relations(Restrictions):
         return tied, tied.argument(self._reader)
 
     def _rounded(self, excess: Affine) -> Affine:
-        """‖v‖ − r as (‖v‖² − r²)/2r, which has no kink, and the same zeros and the same slopes at them."""
+        """Rewrite ‖v‖ − r as (‖v‖² − r²) / 2r, which has no kink, and the same zeros and slopes at them."""
         found = scaled_output(excess - excess.offset) if excess.kinked else None
         if found is None or not isinstance(function_of(found[0]), Norm2):
             return excess
@@ -336,6 +358,7 @@ class Relations(Restrictions):
         return squares * (scale**2 / (-2 * excess.offset)) + excess.offset / 2
 
     def _penalise(self, excess: Affine, equal: bool) -> Held:
+        """Hold the rows by an exact penalty, and record whether they are known to be convex."""
         node, signs = kinks.violation(self._reader, self._rounded(excess) if equal else excess, equal)
         source, is_sum = self._reader.graph.source, not equal and _adds_convex_terms(excess)
         convex = is_sum or (not equal and self._is_dcp(source))
@@ -355,7 +378,7 @@ def _is_scalar_bound(excess: Affine) -> bool:
 
 
 def _on_boundary(multipliers: Array) -> Array:
-    """Those on each v, followed by the one on the radius that goes with them."""
+    """Append to the multipliers on each v the one on the radius, which is minus their norm."""
     return np.column_stack([multipliers, -np.linalg.norm(multipliers, axis=1)])
 
 
@@ -364,7 +387,10 @@ def _on_radius(multiplier: MultiplierRule) -> MultiplierRule:
 
 
 def _reaches_a_steep_edge(excess: Affine) -> bool:
-    """Whether the optimum may lie where a slope is infinite. Tangents only creep towards such a point."""
+    """Return whether some function has an infinite slope at the edge of its domain.
+
+    The optimum may lie there, and linearised steps only creep towards such a point.
+    """
     for node in reachable([excess]):
         function = function_of(node)
         function = getattr(function, "of_spectrum", function)
@@ -376,7 +402,10 @@ def _reaches_a_steep_edge(excess: Affine) -> bool:
 
 
 def _has_conic_form(excess: Affine, constraint: Any) -> bool:
-    """CVXPY cannot copy a perspective or complex parts, and only approximates the quantum entropy."""
+    """Return whether the constraint can be copied into an exact conic form.
+
+    CVXPY cannot copy a perspective or complex parts, and only approximates the quantum entropy.
+    """
     if (
         not is_dcp(constraint)
         or isinstance(constraint, cp.constraints.Cone)
@@ -413,7 +442,7 @@ def _is_convex_nest(excess: Affine) -> bool:
 
 
 def _lone_kink(excess: Affine) -> tuple[ConvexFunction, Affine, int, Affine] | None:
-    """(φ, v, width, radius) if each row is φ(v) less a linear radius, for one homogeneous φ."""
+    """Return (φ, v, width, radius) if each row is φ(v) minus a linear radius, for one homogeneous φ."""
     listed = excess.listed()
     nodes = [node for node in listed.nodes.values() if not node.linear]
     if len(nodes) != 1 or not isinstance(function_of(nodes[0]), (Norm2, *_MAXIMA)):

@@ -10,7 +10,7 @@ from .reader import positions
 
 
 def scaled_output(affine: Affine) -> tuple[Node, Affine, Array] | None:
-    """If each row is a multiple of an entry of one rowwise node: it, their arguments, the multiples."""
+    """Recognise rows of the form cᵢ φ(vᵢ), for one rowwise node φ. Return (node, v, c), or else None."""
     sources = affine.sources
     if len(sources) != 1 or function_of(sources[0]) is None or affine.offset.any():
         return None
@@ -35,7 +35,10 @@ def arguments_at(node: Node, groups: Array) -> Affine:
 
 
 def split_squares(affine: Affine) -> tuple[Affine, int, Affine] | None:
-    """(v, width, rest) with each row ‖its `width` entries of v‖² + rest, if no square is subtracted."""
+    """Write each row as ‖v‖² + rest, with `width` entries of v, and return (v, width, rest).
+
+    Return None if there is no square, or if one is subtracted.
+    """
     nodes = [node for node in affine.sources if isinstance(function_of(node), Square)]
     if not nodes:
         return None
@@ -50,7 +53,7 @@ def split_squares(affine: Affine) -> tuple[Affine, int, Affine] | None:
         listed.keys[mine] & ENTRY
     )
     roots = concatenate([node.argument for node in nodes if node.argument is not None]).take(entries)
-    rows = listed.rows[mine]  # sorted, by `merged`
+    rows = listed.rows[mine]  # `merged` has sorted these.
     places = np.arange(len(rows)) - rows.searchsorted(rows)
     width = int(places.max()) + 1
     padded = (roots * np.sqrt(listed.values[mine])).gather(rows * width + places, affine.size * width)
@@ -66,7 +69,7 @@ def side_by_side(left: Affine, right: Affine, groups: int) -> Affine:
 
 
 def along(affine: Affine, shape: tuple[int, ...], axis: int | tuple[int, ...] | None) -> tuple[Affine, int]:
-    """Rearranged so that the entries that `axis` reduces are consecutive, and how many those are."""
+    """Reorder the entries so that those which `axis` reduces are consecutive. Also return their number."""
     if axis is None or len(shape) <= 1:
         return affine, affine.size
     axes = (axis,) if isinstance(axis, int | np.integer) else tuple(axis)

@@ -56,7 +56,10 @@ def _xexp(reader: Reader, atom: Any) -> Affine:
 
 @rule("rel_entr", "kl_div")
 def _relative_entropy(reader: Reader, atom: Any) -> Affine:
-    """As in CVXPY, it is 0 for all y ≥ 0 where x is the constant 0, and a constant y = 0 holds x to 0."""
+    """Read x log(x/y), with CVXPY's conventions at zero.
+
+    If x is the constant 0, the value is 0 for all y ≥ 0. If y is the constant 0, x must be 0.
+    """
     x, y = nonnegative(reader, atom.args[0], atom.shape), reader.flat(atom.args[1], atom.shape)
     if (y.offset[constant_rows(y)] < 0).any():
         raise ModelError("its second argument is negative. Leave those entries out.")
@@ -74,7 +77,7 @@ def _relative_entropy(reader: Reader, atom: Any) -> Affine:
 
 
 def nonnegative(reader: Reader, expression: Any, shape: tuple[int, ...] | None = None) -> Affine:
-    """An argument that the atom's domain holds at or above zero."""
+    """Read an argument, and record that the atom's domain requires it to be nonnegative."""
     argument = reader.flat(expression, shape)
     if argument.linear or not (sign_of(expression) > 0 or _sum_of_squares(argument)):
         reader.note().nonnegative.append(argument)
@@ -106,7 +109,8 @@ def _power(reader: Reader, atom: Any) -> Affine:
     p, base = _held(reader, atom.p), atom.args[0]
     if p in (0, 1, 2) or _is_on_whole_line(atom, p):
         return _integer_power(reader, reader.flat(base), int(p))
-    if abs(p) > 1 and p.is_integer() and sign_of(base) <= 0:  # −1 is inv_pos
+    # The power −1 is `inv_pos`, whose domain is no surprise.
+    if abs(p) > 1 and p.is_integer() and sign_of(base) <= 0:
         reader.note().hidden_domain = reader.flat(base)
     if p < 0:
         reader.note().positive.append(reader.flat(base))
@@ -129,7 +133,7 @@ def power(reader: Reader, argument: Affine, p: float) -> Affine:
     if found and isinstance(function_of(found[0]), Absolute | PositivePart) and (found[2] >= 0).all():
         return reader.apply(Power(p, isinstance(function_of(found[0]), Absolute)), found[1]) * found[2] ** p
     squares = _sum_of_squares(argument) if p == 0.5 else None
-    if squares:  # a norm, written out
+    if squares:  # This is a Euclidean norm, written out.
         entries, width, rest = squares
         if rest.offset.any():
             entries, width = side_by_side(entries, Affine(np.sqrt(rest.offset)), rest.size), width + 1
@@ -182,7 +186,7 @@ def _integer_power(reader: Reader, argument: Affine, p: int) -> Affine:
     if p == 2:
         return square(reader, argument)
     if p > 0 and p % 2 == 0 and argument.kinked and not (squares := square(reader, argument)).kinked:
-        return reader.apply(Power(p / 2), squares)  # an even power of a norm has no kink
+        return reader.apply(Power(p / 2), squares)  # An even power of a norm has no kink.
     return reader.apply(Power(float(p), even=True) if p > 0 and p % 2 == 0 else IntegerPower(p), argument)
 
 
@@ -204,7 +208,8 @@ def _log_sum_exp(reader: Reader, atom: Any) -> Affine:
 def _geo_mean(reader: Reader, atom: Any) -> Affine:
     """The weights follow the entries column by column, as in CVXPY."""
     order = positions(atom.args[0].shape)
-    axis, kept = getattr(atom, "axis", None), getattr(atom, "_keep", slice(None))  # from CVXPY 1.9.3 on
+    # These attributes exist from CVXPY 1.9.3 on.
+    axis, kept = getattr(atom, "axis", None), getattr(atom, "_keep", slice(None))
     axes = tuple(range(order.ndim)) if axis is None else np.atleast_1d(axis).tolist()
     order = np.moveaxis(order, axes[::-1], range(-len(axes), 0)).reshape(atom.size, -1)[:, kept]
     weights = np.array([float(weight) for weight in atom.w])
@@ -223,7 +228,7 @@ def _geometric_product(reader: Reader, atom: Any) -> Affine:
 
 @rule("cumprod", "cummax")
 def _scan(reader: Reader, atom: Any) -> Affine:
-    """Combine each entry with the one 1, 2, 4, … places before it."""
+    """Compute a running product or maximum by combining each entry with the one 1, 2, 4, … places back."""
     order = positions(atom.args[0].shape)
     order = order.ravel() if atom.axis is None or not order.ndim else np.moveaxis(order, atom.axis, -1)
     entries = reader.flat(atom.args[0]).take(order.ravel())

@@ -19,7 +19,7 @@ from .products import multiply
 from .reader import Reader, positions, rule
 
 _SYMMETRY = 1e-10
-"""The skew part that counts as none, relative to the matrix: an inverse or a product leaves that much."""
+"""A skew part under this fraction of the matrix counts as zero. An inverse or a product leaves that much."""
 
 # The function of the spectrum, the convex CVXPY form, and the sign that makes the atom convex.
 _SMOOTH: dict[str, tuple[ConvexFunction, Callable[..., Any], float]] = {
@@ -44,7 +44,10 @@ def _symmetric(reader: Reader, atom: Any) -> Affine:
 
 
 def _hold_symmetric(reader: Reader, matrices: Affine, shape: tuple[int, ...]) -> None:
-    """As CVXPY does, but only where the matrices are affine, and not symmetric already up to rounding."""
+    """Constrain the matrices to be symmetric, as CVXPY does.
+
+    That is done only if they are affine, and not symmetric already up to rounding.
+    """
     if not matrices.linear or shape[-1] == 1:
         return
     above = np.flatnonzero(np.triu(np.ones(shape), 1))
@@ -87,7 +90,8 @@ def _of_positive_eigenvalues(reader: Reader, atom: Any) -> Affine:
 def _smooth_spectral(reader: Reader, name: str, matrix: Any) -> Affine:
     (of_spectrum, form, sign), shape = _SMOOTH[name], matrix.shape
     argument = _positive_definite(reader, matrix)
-    if name == "tr_inv":  # its value in CVXPY is infinite elsewhere; the others take the symmetric part
+    # CVXPY's `tr_inv` is infinite unless the matrix is symmetric. The others take the symmetric part.
+    if name == "tr_inv":
         _hold_symmetric(reader, argument, shape)
     function = Spectral(f"-{name}" if sign < 0 else name, of_spectrum, form, shape[-2:], True)
     return reader.apply(function, argument, shape[-1] ** 2) * sign
@@ -118,6 +122,7 @@ def _matrix_frac(reader: Reader, atom: Any) -> Affine:
 
 
 def _positive_definite(reader: Reader, expression: Any) -> Affine:
+    """Read a matrix, and record that the eigenvalues of its symmetric part must be positive."""
     matrix, order = reader.flat(expression), expression.shape[-1]
     reader.note().symmetric_parts.append((matrix, order))
     reader.note().positive.append(reader.graph.apply(Eigenvalues(order), matrix, order))

@@ -7,7 +7,7 @@ import cvxpy as cp
 
 
 def subexpressions(problem: cp.Problem, closed: type | None = None) -> Iterator[Any]:
-    """Each one once, after its arguments, and without recursion. No atom of type `closed` is entered."""
+    """Yield each subexpression once, after its arguments. Atoms of the type `closed` are not entered."""
     seen: set[int] = set()
     path: list[tuple[Any, Iterator[Any]]] = [(None, iter([problem.objective, *problem.constraints]))]
     while path:

@@ -1,4 +1,4 @@
-"""A CVXPY variable as a stretch of the flat vector x."""
+"""A CVXPY variable as a slice of the flat vector x."""
 
 import cvxpy as cp
 import numpy as np
@@ -12,9 +12,10 @@ from .parts import Parts
 
 
 class Unknown:
-    """x holds only the free entries of a symmetric, diagonal or sparse variable.
+    """The link between a CVXPY variable and its node in the graph.
 
-    For a complex one it holds their real parts, and then their imaginary parts.
+    For a symmetric, diagonal or sparse variable, x holds only the free entries. For a complex one it holds
+    their real parts, and then their imaginary parts.
     """
 
     def __init__(self, variable: cp.Variable, graph: Graph) -> None:
@@ -26,7 +27,7 @@ class Unknown:
                     "dc.explain take. Here, use a continuous variable with bounds, or fix it at its value."
                 )
         self.variable, self.is_complex = variable, bool(variable.is_complex())
-        self._free: Array | None = None  # the flat positions of the free entries, if not all are
+        self._free: Array | None = None  # The flat positions of the free entries, or None if all are free.
         self._conjugated = any(attributes[name] for name in ("hermitian", "PSD", "NSD"))
         self._mirrored = self._conjugated or attributes["symmetric"]
         if attributes["diag"]:
@@ -49,7 +50,7 @@ class Unknown:
         return self._picked(numbers)
 
     def entries(self) -> Affine:
-        """Those of a variable that must be real."""
+        """Return the entries of a variable that must be real."""
         value = self.value()
         if isinstance(value, Parts):
             raise ModelError(
@@ -64,7 +65,8 @@ class Unknown:
         if value is None:
             return None
         value, name = np.asarray(dense(value) if sp.issparse(value) else value), self.variable.name()
-        packed = self.variable.sparse_idx is not None  # CVXPY holds just the free entries of a sparse one
+        # CVXPY stores just the free entries of a sparse variable.
+        packed = self.variable.sparse_idx is not None
         shape = (self._count,) if packed else self.variable.shape
         if value.shape != shape:
             raise ModelError(f"The start of {name} has shape {value.shape}, and it must be {shape}.")
@@ -78,7 +80,7 @@ class Unknown:
         return value
 
     def spread(self, entries: Array) -> Array:
-        """The variable's whole value, from its stretch of x."""
+        """Return the variable's whole value, from its slice of x."""
         if self._parts is not None:
             both = np.bincount(self._parts, entries, 2 * self._count)
             entries = both[: self._count] + 1j * both[self._count :]
@@ -92,7 +94,7 @@ class Unknown:
         return full + (below.conj() if self._conjugated and self.is_complex else below)
 
     def _free_parts(self) -> Array:
-        """Which are unknown, among the free entries' real parts followed by their imaginary parts."""
+        """Return the indices of the unknowns among the free entries' real parts and then imaginary parts."""
         unknown = np.ones((2, self._count), dtype=bool)
         unknown[0] = not self.variable.attributes["imag"]
         if self._conjugated and self._free is not None:
@@ -101,7 +103,7 @@ class Unknown:
         return np.flatnonzero(unknown)
 
     def _picked(self, numbers: Array) -> Affine:
-        """± the node's entry that each number counts to, from 1; the number 0 stands for a zero."""
+        """Return ± the node's entry k − 1 for each number ±k, and zero for the number 0."""
         filled = np.flatnonzero(numbers)
         if not len(filled):
             return Affine(np.zeros(len(numbers)))

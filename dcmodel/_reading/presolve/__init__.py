@@ -46,6 +46,8 @@ __all__ = [
 
 @dataclass
 class Presolved:
+    """The objective and the statements after presolve."""
+
     objective: Affine
     statements: list[Statement]
     substitution: Substitution | None = None
@@ -54,13 +56,14 @@ class Presolved:
 
 
 def replacements(problem: cp.Problem) -> Sequence[Replacement]:
+    """Return the replacements to make before reading: any factorings, or else any definitions."""
     return factorings(problem) or definitions(problem)
 
 
 def presolve(
     reader: Reader, objective: Affine, statements: list[Statement], others: list[Affine | Node]
 ) -> Presolved:
-    """`others` are the constraints that are no statements, such as cones, and the open domains."""
+    """Apply rules 1 to 4. `others` holds the open domains, and the constraints that are held already."""
     changes: list[tuple[Any, str]] = []
     unknowns = list(reader.unknowns.values())
     with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ from .statement import Rewritten, Statement
 def unsquared(
     reader: Reader, statement: Statement, ranges: Ranges, changes: list[tuple[Any, str]]
 ) -> Statement:
-    """The cone, if every row of the statement is one; else the statement itself."""
+    """Return the statement as cones if every row has the form above, and otherwise unchanged."""
     if statement.equal or (found := _sides(statement.excess)) is None:
         return statement
     vectors, width, root = found
@@ -34,7 +34,7 @@ def unsquared(
     cone = Statement(kinks.norm(reader, Norm2(), vectors, width) - radius, source)
 
     def multiplier(found: MultiplierSource) -> Array:
-        """The gradient of the squared form is 2 |d| times the cone's, and vanishes at the apex."""
+        """Divide the cone's multiplier by 2 |d|, the ratio of the two forms' gradients."""
         multipliers = cone.multiplier(found)
         return np.where(multipliers > 0, multipliers / (2 * np.abs(found.value_of(radius))), 0.0)
 

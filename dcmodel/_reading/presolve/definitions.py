@@ -17,10 +17,15 @@ from ..naming import describe
 from .replacement import Replacement, attributes_of, has_matrix_atoms
 
 _MOST_LEVELS = 3
-"""Enough for a prediction, its residuals and their loss. A longer chain is a recursion in time."""
+"""The longest chain of definitions, which is enough for a prediction, its residuals and their loss.
+
+A longer chain is taken to be a recursion in time.
+"""
 
 
 class Definition(Replacement):
+    """The replacement of a variable r by f(x), because of the constraint r == f(x)."""
+
     def __init__(self, constraint: cp.Constraint, variable: cp.Variable, expression: cp.Expression) -> None:
         super().__init__(constraint, variable, expression, [constraint])
 
@@ -54,6 +59,7 @@ def definitions(problem: cp.Problem) -> list[Definition]:
 
 
 def _defined_by(equation: Any, uses: Counter[int], needed: set[int]) -> Definition | None:
+    """Return the equation as a definition, if one side is a needed variable that no other constraint uses."""
     for variable, expression in (equation.args, equation.args[::-1]):
         if _is_plain(variable) and id(variable) in needed and uses[id(variable)] == 1:
             inputs = set(map(id, expression.variables()))

@@ -14,11 +14,14 @@ from ..multipliers import MultiplierSource
 from .statement import Rewritten, Statement
 
 _SAME = 4 * np.finfo(float).eps
-"""Two constants are the same if dividing each by its row's first coefficient explains their difference."""
+"""Two constants count as equal within this relative error, which dividing by a coefficient can cause."""
 
 
 class _Normalised(NamedTuple):
-    """Row i of the statement is scales[i] (pattern row i + constants[i])."""
+    """A statement with row i written as scales[i] · (linear part + constants[i]).
+
+    The first coefficient of each linear part is 1.
+    """
 
     statement: Statement
     scales: Array
@@ -26,6 +29,7 @@ class _Normalised(NamedTuple):
 
 
 def joined(statements: list[Statement], changes: list[tuple[Any, str]]) -> list[Statement]:
+    """Return the statements with each pair of opposite nonlinear inequalities joined into an equation."""
     by_nodes: dict[frozenset[int], list[Statement]] = defaultdict(list)
     for statement in statements:
         if not (statement.equal or statement.excess.linear):
@@ -47,7 +51,7 @@ def joined(statements: list[Statement], changes: list[tuple[Any, str]]) -> list[
 
 
 def _normalised(statement: Statement) -> tuple[bytes, _Normalised]:
-    """The coefficients after each row is divided by its first one, as a key, and what was divided out."""
+    """Divide each row by its first coefficient. Return the new coefficients as a key, and the rest."""
     listed, scales = statement.excess.listed().merged(always=True), np.ones(statement.excess.size)
     scales[listed.rows[::-1]] = listed.values[::-1]
     parts = (listed.rows, listed.keys, listed.values / scales[listed.rows], np.array(listed.size))
@@ -61,7 +65,11 @@ def _opposite(first: _Normalised, second: _Normalised) -> Array:
 
 
 def _equation(first: _Normalised, second: _Normalised, rows: Array) -> dict[Statement, list[Statement]]:
-    """The equation has the sign of the first. A negative multiplier of it is the second one's."""
+    """Return the statements that replace each of the two, of which these rows become an equation.
+
+    The equation has the sign of the first statement. Its positive multipliers belong to the first, and its
+    negative ones to the second.
+    """
     one, other = first.statement, second.statement
     equation = Statement(one.without(~rows).excess, Rewritten.of([one.source, other.source]), equal=True)
     rests, ratios = (one.without(rows), other.without(rows)), first.scales / second.scales

@@ -24,7 +24,11 @@ _TAKE_NONLINEAR_ROWS = (Equality, Inequality, SOC, PSD)
 
 
 class Factoring(Replacement):
-    """A variable is read as the product if the product has all its attributes. Any other matrix equals it."""
+    """The replacement of a matrix of limited rank by U Vᴴ, or by U Uᴴ if it is semidefinite.
+
+    A variable is read as the product if the product has all its attributes. Any other matrix is tied to the
+    product by an equation.
+    """
 
     def __init__(
         self, problem: cp.Problem, constraint: cp.Constraint, matrix: cp.Expression, rank: int
@@ -50,7 +54,7 @@ class Factoring(Replacement):
         return f"met by writing the matrix as {describe(self.expression)}"
 
     def take_values(self) -> None:
-        """Give the factors the values of the nearest matrix of this rank to the one that is held."""
+        """Start the factors at the best approximation of this rank to the matrix's current value."""
         value, parts = self.replaced.value, [None, None]
         if value is not None and not np.isfinite(value := dense(value)).all():
             raise ModelError(f"The start of {describe(self.replaced)} holds NaN or infinite entries.")
@@ -72,7 +76,7 @@ class Factoring(Replacement):
 
 
 def factorings(problem: cp.Problem) -> list[Factoring]:
-    """One for each limit that leaves a choice. Only the tightest limit on a variable can replace it."""
+    """Return a factoring for each matrix with a limit 0 < k < min(shape), using its tightest limit."""
     limits = [
         (each, *found) for each in problem.constraints if (found := rank_limit(each) or _by_trace(each))
     ]
@@ -101,7 +105,7 @@ def rank_limit(constraint: Any) -> tuple[cp.Expression, int] | None:
 
 
 def as_difference(matrix: cp.Expression, rank: int) -> cp.Constraint:
-    """The limit without factors: the sum of the k largest singular values is the sum of all."""
+    """Return rank(matrix) ≤ k as a constraint: the k largest singular values add up to the nuclear norm."""
     height, width = matrix.shape
     if not 0 < rank < min(height, width):
         return matrix == 0 if rank == 0 else cp.sum(0 * cp.real(matrix)) <= rank
@@ -125,7 +129,7 @@ def _by_trace(constraint: Any) -> tuple[cp.Expression, int] | None:
 
 
 def _terms(expression: Any, sign: int) -> Iterator[tuple[int, Any]]:
-    """The terms of a short sum with their signs, but for zeros."""
+    """Yield the terms of a short sum with their signs, leaving out zeros."""
     kind = type(expression)
     if kind in (NegExpression, cp.real) or (kind is AddExpression and len(expression.args) == 2):
         for argument in expression.args:

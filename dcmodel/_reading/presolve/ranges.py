@@ -30,13 +30,15 @@ Interval = tuple[Array, Array]
 
 
 class Ranges:
+    """Intervals that contain the values of the graph's nodes, given the bounds on the variables."""
+
     def __init__(self, variables: Sequence[Node], statements: Sequence[Statement]) -> None:
-        """The bounds are those rows of the statements that have one entry of a variable in them."""
+        """The bounds come from those rows of the statements that hold a single entry of a variable."""
         self._variables, self._statements = variables, statements
         self._known: dict[int, Interval] = {}  # by node number
 
     def of(self, rows: Affine) -> Interval:
-        """Each row lies between these two, wherever the bounds hold and it is defined."""
+        """Return lower and upper bounds on each row, valid where it is defined and x is within its bounds."""
         for node in reachable([rows]):
             if node.number not in self._known:
                 self._known[node.number] = self._of_node(node)
@@ -48,6 +50,7 @@ class Ranges:
         return [source for number in numbers for source in self._sources.get(number, ())]
 
     def _combined(self, rows: Affine) -> Interval:
+        """Return the interval of an affine combination, from the known intervals of its nodes."""
         listed = rows.listed().merged(always=True)
         if listed.is_constant:
             return rows.offset, rows.offset
@@ -58,6 +61,7 @@ class Ranges:
         return _widened(low, high)
 
     def _of_node(self, node: Node) -> Interval:
+        """Return the interval of a node. It is the whole line if there is no rule for the node's function."""
         if node.argument is None:
             span = self._layout.span(node)
             return self._box[0][span], self._box[1][span]
@@ -72,7 +76,7 @@ class Ranges:
         if isinstance(function, Product) and width_of(node) == 2:
             ends = np.array(self._combined(node.argument))
             corners = ends[:, None, ::2] * ends[None, :, 1::2]
-            corners[np.isnan(corners)] = 0.0  # a bound of zero times an infinite one
+            corners[np.isnan(corners)] = 0.0  # A bound of zero times an infinite one is zero.
             return corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         if isinstance(function, Square | Absolute | Exp | Logistic | PositivePart | Power | NegativeLog):
             low, high = self._combined(node.argument)
@@ -105,6 +109,7 @@ class Ranges:
 
     @cached_property
     def _sources(self) -> dict[int, list[Any]]:
+        """By node number, the constraints that bound that variable."""
         sources: dict[int, list[Any]] = {}
         for each in self._linear:
             listed = each.excess.listed().merged(always=True)
@@ -114,7 +119,7 @@ class Ranges:
 
 
 def without_implied(statement: Statement, ranges: Ranges, changes: list[tuple[Any, str]]) -> Statement:
-    """A derived inequality without the rows that hold all over the box. A bound itself is never dropped."""
+    """Drop the rows of a derived inequality that the bounds imply. A bound itself is never dropped."""
     excess = statement.excess
     if statement.equal or not statement.is_derived or (not excess.level and one_each(excess)):
         return statement
@@ -130,5 +135,5 @@ def without_implied(statement: Statement, ranges: Ranges, changes: list[tuple[An
 
 
 def _widened(low: Array, high: Array) -> Interval:
-    """An end that is NaN says nothing."""
+    """Replace each end that is NaN by an infinite one."""
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)

@@ -14,7 +14,7 @@ from ..trees import subexpressions
 
 @dataclass(eq=False)
 class Replacement(ABC):
-    """Because of `constraint`, `replaced` is `expression`."""
+    """The fact that `replaced` equals `expression`, which follows from `constraint`."""
 
     constraint: cp.Constraint
     replaced: cp.Expression
@@ -38,9 +38,9 @@ class Replacement(ABC):
 
 
 def has_matrix_atoms(problem: cp.Problem) -> bool:
-    """Whether some atom reads a variable otherwise than it would an expression in its place.
+    """Return whether some atom would treat an expression differently from the variable that it replaces.
 
-    The spectral atoms hold an affine matrix symmetric, and like `suppfunc` they refuse kinks.
+    The spectral atoms constrain an affine matrix to be symmetric, and like `suppfunc` they refuse kinks.
     """
     rules = (RULES.get(kind.__name__) for each in subexpressions(problem) for kind in type(each).__mro__[:2])
     return any(
@@ -50,6 +50,6 @@ def has_matrix_atoms(problem: cp.Problem) -> bool:
 
 
 def attributes_of(expression: cp.Expression) -> set[str]:
-    """Those that a variable was declared with."""
+    """Return the names of the attributes that a variable was declared with."""
     given = expression.attributes if isinstance(expression, cp.Variable) else {}
     return {name for name, value in given.items() if value is not False and value is not None}

@@ -36,7 +36,10 @@ class Statement:
         return Statement(self.excess + shift, self.source, self.equal, self.is_derived)
 
     def inherits_multipliers_of(self, *successors: "Statement") -> None:
-        """Take as multipliers the sums of those of the successors, which have the same rows."""
+        """Define this statement's multipliers as the sum of those of the statements that replace it.
+
+        They must all have the same number of rows.
+        """
         self.multiplier = lambda found: np.sum([each.multiplier(found) for each in successors], axis=0)
 
 

@@ -6,9 +6,10 @@ objective, g keeps its convex parts and its Gauss-Newton structure.
 An entry t of a variable is substituted if all of this holds:
 
 1. It is in the objective, and in no atom or cone, so that only coefficients have to change.
-2. It is in just one equation. Substituting it may leave another entry so, as in a chain of definitions.
-3. The nonconvex rows do not become more. So t is in at most one inequality or bound, which then applies to
-   g, and in none if g is linear. A variable that is the whole objective may be in any number.
+2. It is in just one equation. Substituting it may make that true of another entry, as in a chain of
+   definitions, so the rule is applied in rounds.
+3. The number of nonconvex rows does not grow. So t is in at most one inequality or bound, which then applies
+   to g, and in none if g is linear. A variable that is the whole objective may be in any number.
 """
 
 from collections.abc import Sequence
@@ -27,18 +28,18 @@ from ..unknown import Unknown
 from .statement import Rewritten, Statement
 
 _MOST_ROUNDS = 10
-"""Each round passes over the whole model. A longer chain is a recursion in time, and is better left so."""
+"""Each round passes over the whole model. A longer chain is a recursion in time, and is better left alone."""
 
 
 class _Round(NamedTuple):
-    """The entries with these keys, which are sorted, equal the rows of `values`."""
+    """One round's substitutions: the entries with these sorted keys equal the rows of `values`."""
 
     keys: Array
     values: Affine
 
 
 class Substitution:
-    """The way from the x of the presolved model to the values of all the variables."""
+    """The map from the x of the presolved model to the values of all the variables."""
 
     def __init__(self, unknowns: Sequence[Unknown], rounds: list[_Round]) -> None:
         self.unknowns, self._rounds = unknowns, rounds
@@ -47,11 +48,11 @@ class Substitution:
         is_defined[layout.positions(np.concatenate([each.keys for each in rounds]))] = True
         is_gone = np.array([node.size and is_defined[layout.span(node)].all() for node in layout.nodes], bool)
         self.kept = [unknown for unknown, gone in zip(unknowns, is_gone, strict=True) if not gone]
-        """Those that stay in x. The model ignores any entries of them that were substituted."""
+        """The unknowns that stay in x. The model ignores any entries of them that were substituted."""
         self._in_x = np.repeat(~is_gone, [node.size for node in layout.nodes])
 
     def completed(self, x: Array) -> Array:
-        """The entries of all the unknowns."""
+        """Return the entries of all the unknowns, with the substituted ones computed from x."""
         whole = np.zeros(self._layout.size)
         whole[self._in_x] = x
         with np.errstate(all="ignore"):
@@ -61,7 +62,7 @@ class Substitution:
 
     @cached_property
     def _compiled(self) -> list[tuple[Array, Tape, Any]]:
-        """The last round comes first, for the earlier ones may use its entries."""
+        """A tape for each round. The last round comes first, since earlier ones may use its entries."""
         tapes = [(each, Tape(self._layout.nodes, [each.values], {})) for each in reversed(self._rounds)]
         return [(self._layout.positions(each.keys), tape, tape.compile(each.values)) for each, tape in tapes]
 
@@ -73,6 +74,7 @@ def substituted(
     others: list[Affine | Node],
     changes: list[tuple[Any, str]],
 ) -> tuple[Affine, list[Statement], Substitution | None]:
+    """Return the new objective and statements, and the substitution if one was made."""
     if not (any(each.equal for each in statements) and any(node.level == 0 for node in objective.sources)):
         return objective, statements, None
     layout, rounds = Layout([unknown.node for unknown in unknowns]), list[_Round]()
@@ -91,7 +93,7 @@ def substituted(
 
 
 class _Pivots(NamedTuple):
-    """The rows of one equation that define entries, with the keys and the coefficients of those."""
+    """The rows of one equation that each define an entry, with those entries' keys and coefficients."""
 
     equation: Statement
     rows: Array
@@ -117,11 +119,12 @@ def _pivots(layout: Layout, objective: Affine, statements: list[Statement], is_h
     is_whole_objective = len(linear_part.keys) == 1 and objective.level == 0
     chosen = is_open[index] & (np.bincount(index)[index] == 1)
     chosen &= np.where(is_curved, (uses <= 1) | is_whole_objective, uses == 0)
-    chosen &= is_curved | (np.bincount(equal.rows)[equal.rows] > 1)  # t = c is a bound
+    # An equation t = c is left to become a bound.
+    chosen &= is_curved | (np.bincount(equal.rows)[equal.rows] > 1)
     candidates = np.flatnonzero(chosen)
     candidates = candidates[np.argsort(-np.abs(equal.values[candidates]), kind="stable")]
     picked = candidates[np.unique(equal.rows[candidates], return_index=True)[1]]
-    if len(picked) == np.count_nonzero(~is_held) == layout.size:  # a model needs one unknown
+    if len(picked) == np.count_nonzero(~is_held) == layout.size:  # A model needs at least one unknown.
         return []
     return [
         _Pivots(equations[owner], equal.rows[mine] - starts[owner], equal.keys[mine], equal.values[mine])
@@ -133,6 +136,7 @@ def _pivots(layout: Layout, objective: Affine, statements: list[Statement], is_h
 def _eliminate(
     objective: Affine, statements: list[Statement], pivots: list[_Pivots]
 ) -> tuple[Affine, list[Statement], _Round]:
+    """Substitute the pivots' entries into the objective and the inequalities, and drop their equations."""
     keys = np.concatenate([pivot.keys for pivot in pivots])
     order = keys.argsort()
     keys, numbers = keys[order], set((keys >> SHIFT).tolist())
@@ -151,7 +155,7 @@ def _eliminate(
             source = Rewritten.of([old.source, *(pivots[owner].equation.source for owner in used)])
             new = Statement(excess, source, is_derived=True)
             successors[old] = [new]
-            if old.excess.linear:  # its other rows are still held exactly
+            if old.excess.linear:  # Its other rows are still held exactly.
                 untouched = np.bincount(taken.rows, minlength=excess.size) == 0
                 successors[old] = [new.without(untouched), Statement(excess, old.source).without(~untouched)]
             old.inherits_multipliers_of(*successors[old])
@@ -159,7 +163,7 @@ def _eliminate(
 
     def rule_of(pivot: _Pivots, rest: Statement) -> Any:
         def multiplier(found: MultiplierSource) -> Array:
-            """The Lagrangian of the user's model has no slope in t."""
+            """Recover the equation's multiplier from ∂L/∂t = 0, for the Lagrangian L of the user's model."""
             slopes = np.bincount(keys.searchsorted(in_objective.keys), in_objective.values, len(keys))
             for old, taken in rewritten:
                 terms = old.multiplier(found)[taken.rows] * taken.values
@@ -185,7 +189,7 @@ def _replaced(rows: Affine, made: _Round, numbers: set[int]) -> tuple[Affine, Af
 
 
 def _split(rows: Affine, keys: Array, numbers: set[int]) -> tuple[Affine, Affine]:
-    """The rows without the entries `keys`, of the nodes `numbers`, and the coefficients of those."""
+    """Split the rows into the rest and the terms in the entries `keys`, of the nodes `numbers`."""
     mine = [run for run in rows.runs if run.node.number in numbers]
     listed = Affine(rows.offset, rows.rows, rows.keys, rows.values, rows.nodes, mine).listed()
     is_taken = keys[keys.searchsorted(listed.keys).clip(max=len(keys) - 1)] == listed.keys
@@ -208,7 +212,7 @@ def _stacked(statements: list[Statement]) -> Affine:
 
 
 def _positions(layout: Layout, combinations: list[Affine]) -> Array:
-    """Of the variables' entries that the combinations use."""
+    """Return the positions of the variables' entries that the combinations use."""
     index = layout.positions(np.concatenate([np.zeros(0, np.int64), *(rows.keys for rows in combinations)]))
     whole = {run.node for rows in combinations for run in rows.runs if run.node.level == 0}
     return np.r_[(index[index >= 0], *map(layout.span, whole))]
