@@ -10,7 +10,7 @@ from .._types import Array
 from .space import Space
 
 _CLOSE = 1e-7
-"""A bound is final once it is within this share of the Lagrangian's terms of the value at the solution."""
+"""A bound is final once it is within this fraction of the objective's terms from the solution's value."""
 
 
 def checked_bound(
@@ -23,9 +23,10 @@ def checked_bound(
     v: Array,
     deadline: float,
 ) -> tuple[float, str | None]:
-    """The best bound that cleaning makes of a solution v and its multipliers; else NaN and the reason.
+    """Return the best checked dual value from a solution v and its multipliers, or NaN and the reason.
 
-    v[columns] is x. `y` belongs to the rows, and `of_choice` to the finite bounds of the open choice.
+    v[columns] is x. `y` holds the multipliers of the rows, and `of_choice` those of the finite bounds on the
+    discrete entries that are not fixed. The judge's `cleaned` proposes corrections of them.
     """
     picks, fixed = sp.eye_array(len(v), format="csr")[columns], space.lower == space.upper
     low, high = (

@@ -15,7 +15,7 @@ from .conic import ConicSolver, LinearProgram
 from .space import Space
 
 _WORK, _NODES = 200_000_000, (1000, 200_000)
-"""The nodes of the tree times the program's coefficients, and the least and the most nodes that this allows.
+"""The limit on HiGHS's nodes is `_WORK` over the program's number of coefficients, clipped to `_NODES`.
 
 Without a limit, a hard model would run for days. It is a count, so that the result is reproducible.
 """
@@ -34,7 +34,7 @@ class Branching(NamedTuple):
 
 
 def branch_and_bound(space: Space, conic: ConicSolver, deadline: float) -> Branching | None:
-    """None unless the model is linear, with bounds on all that it counts."""
+    """Run HiGHS. Return None unless the model is linear, with finite bounds on every counted entry."""
     if (program := conic.linear_program()) is None or (switched := _switch_rows(space, program)) is None:
         return None
     import highspy
@@ -68,11 +68,11 @@ def branch_and_bound(space: Space, conic: ConicSolver, deadline: float) -> Branc
 
 
 def _run(highs: Any) -> None:
-    """HiGHS works in a thread of its own, so that this one can hear Ctrl-C and tell it to stop."""
+    """Run HiGHS in a thread of its own, so that this thread can catch Ctrl-C and tell it to stop."""
 
     def work() -> None:
         highs.run()
-        highs.resetThreadScheduler(False)  # or else the thread could not end on Windows
+        highs.resetThreadScheduler(False)  # Otherwise the thread could not end on Windows.
 
     highs.HandleUserInterrupt = True
     with ThreadPoolExecutor(1) as pool:
@@ -84,7 +84,10 @@ def _run(highs: Any) -> None:
 
 
 def _switch_rows(space: Space, program: LinearProgram) -> tuple[sp.csr_array, Array] | None:
-    """(l − z) b ≤ x − z ≤ (u − z) b, for each counted entry x in [l, u] with the switch b and the zero z."""
+    """Return the big-M rows (l − z) b ≤ x − z ≤ (u − z) b, or None if a bound is infinite.
+
+    Here x in [l, u] is a counted entry, b is its switch, and z is the value at which x counts as zero.
+    """
     counted, size = space.counted, len(program.q)
     below, above = (side[counted.entries] - counted.zeros for side in (space.lower, space.upper))
     if not np.isfinite(above - below).all():

@@ -1,4 +1,4 @@
-"""A point that the search has tried, and what a solver of the continuous part is asked."""
+"""A point that the search has tried, and the interface of a solver for the continuous part."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,19 +19,22 @@ class Candidate:
     """
 
     x: Array
-    cost: float  # up to a constant; −inf if it is unbounded
-    noise: float  # the error of `cost`
-    violation: float  # a measure for the constraints other than the rows on the choice; 0 if they are met
+    cost: float  # The objective up to a constant, or −inf if it is unbounded.
+    noise: float  # The possible error of `cost`.
+    violation: float  # This is 0 if those constraints are met.
     slopes: Callable[[], Array] | None = None
-    """The gradient of the Lagrangian, in which the bounds of fixed entries have no part; where the
-    constraints cannot be met, that of the violation."""
-    breach: float = 0.0  # of the rows on the choice
+    """A function that gives the Lagrangian's gradient, without the bounds of the fixed entries.
+
+    Where the constraints cannot be met, it gives the gradient of the violation instead.
+    """
+    breach: float = 0.0
 
     @property
     def is_feasible(self) -> bool:
         return not (self.breach or self.violation)
 
     def beats(self, other: "Candidate") -> bool:
+        """Return whether this candidate is better than the other by more than the errors in both."""
         for mine, theirs in ((self.breach, other.breach), (self.violation, other.violation)):
             if mine < _CLEARLY_LESS * theirs or mine > theirs:
                 return mine < theirs
@@ -39,13 +42,16 @@ class Candidate:
 
 
 class Pull(NamedTuple):
-    """The term Σ weights · |x − centre|."""
+    """The penalty Σ weights · |x − centre|, which draws the relaxation's solution towards `centre`."""
 
     centre: Array
     weights: Array
 
     def split(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The slopes where the centre is at a bound, so that the term is linear; and the other entries."""
+        """Split the penalty into a linear part and kinks. Return the slopes, and the indices of the kinks.
+
+        An entry's term is linear within the bounds if its centre is at one of them.
+        """
         sides, loose = (self.centre <= lower) * 1.0 - (self.centre >= upper), lower < upper
         return sides * self.weights * loose, (loose & (sides == 0) & (self.weights > 0)).nonzero()[0]
 
@@ -53,15 +59,17 @@ class Pull(NamedTuple):
 class Effort(NamedTuple):
     """How many solves the search can afford."""
 
-    likely: int  # the chains of each length that are solved first
-    tried: int  # and before a choice counts as the best of its neighbours
-    probes: int  # the steps that shut a gate, each solved for its slopes
-    solves: int  # in all, after the first descent
+    likely: int  # This many chains of each length are solved first.
+    tried: int  # This many are solved before a choice counts as the best among its neighbours.
+    probes: int  # This many single steps that shut a gate are solved, to learn the slopes after them.
+    solves: int  # The total number of solves after the first descent.
 
 
 class Solver(Protocol):
+    """A solver for the relaxation within given bounds."""
+
     is_global: bool
-    """Whether a solve gives the same from any x."""
+    """Whether a solve gives the same answer from any start x."""
     effort: Effort
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:

@@ -1,7 +1,8 @@
-"""Flips, swaps and longer exchanges, found by a beam search through steps of ±1 in one entry.
+"""Flips, swaps and longer exchanges, found by a beam search.
 
-A chain that breaks a row is extended by the steps that repair it best. That gives a swap under a limit on a
-count, two items for one in a knapsack, and the four steps that exchange two assignments.
+A *step* changes one discrete entry by ±1, and a *chain* is a sequence of steps. A chain that violates a row
+is extended by the steps that repair it best. That gives a swap under a limit on a count, two items for one in
+a knapsack, and the four steps that exchange two assignments.
 """
 
 from dataclasses import dataclass, replace
@@ -27,20 +28,23 @@ rows have coefficients near 1."""
 
 @dataclass
 class Steps:
-    """The single steps from a choice, and what each does to the rows that must not be above zero."""
+    """The single steps from a choice, and what each does to the rows that must be at most zero."""
 
-    places: Array  # in the choice
+    places: Array  # The position in the choice that each step changes.
     signs: Array
-    room: Array  # how often each can be taken
-    size: int  # of the choice
-    excess: Array  # the rows now
-    effects: AnyMatrix  # on the rows, one row for each step
+    room: Array  # How often each step can be taken within the bounds.
+    size: int  # The length of the choice.
+    excess: Array  # The rows' current values.
+    effects: AnyMatrix  # The change of those values, with one row for each step.
 
     @classmethod
     def at(
         cls, space: Space, x: Array, frozen: Array | None = None, rows: LinearRows | None = None
     ) -> "Steps":
-        """`frozen` marks the places of the choice that must stay. By default the rows are on it alone."""
+        """Return the steps from x, except at the positions of the choice that `frozen` marks.
+
+        By default, `rows` are the rows that hold only discrete entries.
+        """
         choice, size, rows = x[space.entries], len(space.entries), rows or space.rows
         room = np.concatenate([space.most - choice, choice - space.least])
         open_ = np.flatnonzero(room > 0 if frozen is None else (room > 0) & ~np.tile(frozen, 2))
@@ -49,7 +53,7 @@ class Steps:
         return cls(places, 1.0 - 2 * down, room[open_], size, rows.excess(x), effects)
 
     def with_rows(self, excess: Array, effects: Array) -> "Steps":
-        """With further rows, each scaled by its largest effect."""
+        """Return the steps with further rows to respect, each scaled by its largest effect."""
         units = np.abs(effects).max(axis=0, initial=0.0)
         units[units == 0] = 1.0
         parts = [self.effects, effects / units]
@@ -66,7 +70,7 @@ class Steps:
         return sp.csr_array((self.signs, self.places, np.arange(count + 1)), (count, self.size))
 
     def breaches(self, excess: Array) -> Array:
-        """The sum of the rows' positive parts after each step, from each row of `excess`."""
+        """Return the breach after each single step, from each of the states that are the rows of `excess`."""
         effects = self.effects
         if isinstance(effects, np.ndarray):
             columns = zip(excess.T, effects.T, strict=True)
@@ -83,20 +87,22 @@ class Steps:
 
 
 class _Beam(NamedTuple):
-    changes: Array  # of the choice, one row for each chain
+    """The chains that the search keeps, with one row or entry for each."""
+
+    changes: Array  # The change that each makes to the choice.
     excess: Array
     costs: Array
-    names: Array  # equal for chains that make the same change
-    step_costs: Array  # the estimated cost of each further step
+    names: Array  # A hash, which is equal for chains that make the same change.
+    step_costs: Array  # The estimated cost of each further step.
 
 
 def chains(
     steps: Steps, costs: Array, width: int, lengths: int, hessian: AnyMatrix | None = None
 ) -> list[Array]:
-    """The best `width` changes of the choice that do not add to the breach, best first, for each of the
-    shortest few `lengths` that have any.
+    """Return the best chains that do not increase the breach, as an array of changes for each length.
 
-    `costs` estimates the change of cost by each single step, and `hessian` how the entries interact.
+    Each array has up to `width` rows, best first. The search aims at `lengths` different lengths. `costs`
+    estimates the change of the objective in each single step, and `hessian` how the entries interact.
     """
     if not len(costs):
         return []
@@ -140,12 +146,12 @@ def chains(
 
 @lru_cache(maxsize=1)
 def _marks(size: int) -> Array:
-    """A random number for each place, so that their sums tell chains apart."""
+    """Return a random integer for each position. A chain's hash is the signed sum of these over its steps."""
     return np.random.default_rng(0).integers(2**56, size=size)
 
 
 def _changes(beam: _Beam, steps: Steps, chosen: Array) -> Array:
-    """`chosen` numbers the pairs of a chain and a further step."""
+    """Return the changes of some extended chains. `chosen` indexes the pairs (chain, further step)."""
     parents, last = np.divmod(chosen, len(steps.signs))
     changes = beam.changes[parents]
     changes[np.arange(len(chosen)), steps.places[last]] += steps.signs[last]
@@ -153,7 +159,7 @@ def _changes(beam: _Beam, steps: Steps, chosen: Array) -> Array:
 
 
 def _lowest(mask: Array, first: Array, second: Array, count: int) -> Array:
-    """The `count` lowest in the mask, in order of one key and then the other."""
+    """Return the indices of the `count` lowest entries in the mask, sorted by `first` and then `second`."""
     among = mask.nonzero()[0]
     if len(among) > count:
         keys = first[among]
@@ -165,4 +171,5 @@ def _lowest(mask: Array, first: Array, second: Array, count: int) -> Array:
 
 
 def _distinct(among: Array, names: Array) -> Array:
+    """Return the indices `among` in their order, keeping only the first with each hash."""
     return among[np.sort(np.unique(names[among], return_index=True)[1])]

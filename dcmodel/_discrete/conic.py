@@ -26,17 +26,25 @@ _ACCURACY = 1e-8
 """Clarabel's own tolerance. It is absolute for an objective under 1, so the objective is scaled."""
 
 _COARSE = 1e-6
-"""A relaxation whose error is above this share of the objective's scale is solved once more."""
+"""The relaxation is solved again if its error exceeds this fraction of the objective's scale."""
 
 _FAR_UNIT = 500.0
-"""A variable is given a unit of its own if that is further than this from 1. Clarabel scales the rest."""
+"""A variable is rescaled only if its unit differs from 1 by more than this factor. Clarabel
+scales the rest."""
 
 _LEAST_SCALE = 1e-2
-"""As a share of the objective's value, for a model whose discrete entries do not change it directly."""
+"""The objective's scale is at least this fraction of its value.
+
+That matters for a model whose discrete entries do not change the objective directly.
+"""
 
 
 class Frame(NamedTuple):
-    """The unknowns are measured from `origin`, and the objective from its value there in units of `scale`."""
+    """A shift and a scaling of the program.
+
+    The unknowns are measured from `origin`, where the objective has this `gradient`. The objective is
+    measured from its value there, in units of `scale`.
+    """
 
     origin: Array
     scale: float
@@ -46,7 +54,8 @@ class Frame(NamedTuple):
 class Answer(NamedTuple):
     candidate: Candidate
     v: Array
-    multipliers: Array | None = None  # of the rows of A, and then of the bounds on the open choice
+    # Those of the rows of A, and then those of the bounds on the discrete entries that are not fixed.
+    multipliers: Array | None = None
 
 
 class LinearProgram(NamedTuple):
@@ -66,7 +75,7 @@ class ConicSolver:
     is_global, effort = True, Effort(likely=2, tried=12, probes=24, solves=200)
 
     def __init__(self, space: Space, deadline: float, referee: Solver) -> None:
-        """The `referee` decides where Clarabel holds that the objective has no bound."""
+        """Compile the relaxation. `referee` solves again wherever Clarabel reports it unbounded."""
         self.space, self.deadline, self.failures, self._referee = space, deadline, 0, referee
         self.refusal: str | None = None
         """Why the checker refused the relaxation's multipliers, if it did."""
@@ -83,7 +92,8 @@ class ConicSolver:
         self._cones = dims_to_solver_cones(dims)[(dims.zero > 0) + 1 :]
         varies = np.ones(len(others))
         varies[self.columns[space.is_discrete | (space.lower == space.upper)]] = 0.0
-        self._on_choice = self._sizes @ varies == 0  # linear rows of this kind are the search's business
+        # These rows hold only discrete or fixed entries. The search itself checks the linear ones among them.
+        self._on_choice = self._sizes @ varies == 0
         whole, self._to_checked = from_clarabel(self.A, self.b, self._equalities, self._linear, dims)
         self._checked = whole, Objective(sp.csr_array(square), self.q, self._constant)
         self._units = np.ones(len(others))
@@ -126,6 +136,7 @@ class ConicSolver:
         return LinearProgram(self.A, self.b, self._equalities, self.q, self._constant, self.columns)
 
     def _bound(self, answer: Answer) -> float:
+        """Return the checked dual value of an answer, or NaN with the reason in `refusal`."""
         assert answer.multipliers is not None
         of_rows, of_choice = np.split(answer.multipliers, [len(self.b)])
         y, (rows, objective) = self._to_checked @ of_rows, self._checked
@@ -135,7 +146,10 @@ class ConicSolver:
         return bound
 
     def _scale(self, relaxed: Candidate, first: Frame) -> float:
-        """What discreteness does to the objective: a step in one entry, shutting every gate, or rounding."""
+        """Estimate how much the discrete entries can change the objective.
+
+        It is the largest change from a unit step in one entry, from shutting every gate, or from rounding.
+        """
         space, gates, x = self.space, self.space.gates, relaxed.x
         shut = x.copy()
         for ends in (np.zeros(len(x)), np.ones(len(x))):
@@ -149,6 +163,7 @@ class ConicSolver:
         return float(sizes[np.isfinite(sizes)].max(initial=0.0)) or first.scale
 
     def _solve(self, frame: Frame, lower: Array, upper: Array, pull: Pull | None = None) -> Answer:
+        """Substitute the fixed entries, drop the rows that become constant, and call Clarabel on the rest."""
         fixed, v, free = lower == upper, frame.origin.copy(), np.ones(len(self.q), dtype=bool)
         v[self.columns[fixed]], free[self.columns[fixed]] = lower[fixed], False
         x, rest, part = v[self.columns].clip(lower, upper), self.b - self.A @ v, self.A[:, free]
@@ -198,7 +213,10 @@ class ConicSolver:
         return signs
 
     def _infeasible(self, x: Array, y: Array, rest: Array) -> Candidate:
-        """A certificate of largest entry 1 bounds the sum of the violations from below."""
+        """Return an infeasible candidate from a Farkas certificate y.
+
+        Scaled to a largest entry of 1, the certificate gives a lower bound on the sum of the violations.
+        """
         y = y / np.abs(y).max()
         violation = float(-rest @ y)
         return Candidate(
@@ -208,7 +226,10 @@ class ConicSolver:
     def _extended(
         self, program: Program, free: Array, x: Array, lower: Array, upper: Array, pull: Pull | None
     ) -> Program:
-        """With the bounds of the open part of the choice, and the pull. The unknowns are steps from x."""
+        """Add the pull, and the bounds of the discrete entries that are free.
+
+        The unknowns are steps from x.
+        """
         pull, places = pull or Pull(x, np.zeros(len(x))), free.cumsum()[self.columns] - 1
         slopes, kinked = pull.split(lower, upper)
         program.q[places[lower < upper]] += slopes[lower < upper]
@@ -218,7 +239,10 @@ class ConicSolver:
 
 
 def _units(rows: ConicConstraints, q: Array, fixed: Array) -> Array:
-    """A unit for each unknown. In w ≤ M z, that of w is near M, lest its cost be lost in the tolerance."""
+    """Return a unit for each unknown.
+
+    In w ≤ M z, the unit of w is near M. Otherwise its cost could be lost in the solver's tolerance.
+    """
     with_cost = joined([rows, linear(q[None], np.zeros(1))], len(q))
     # The constants are left out, since they show where the origin is as much as what the units are.
     found = units(with_cost, np.zeros(len(with_cost.offset)), fixed)[1]
@@ -234,7 +258,8 @@ def _conic_data(space: Space) -> tuple[dict[str, Any], float, Array]:
     marker = cp.Variable(size)
     restore = space.reading.snapshot()
     try:
-        for variable in problem.variables():  # CVXPY's form of sum_largest fails on variables with values
+        # CVXPY's form of sum_largest fails on variables that have values.
+        for variable in problem.variables():
             variable._value = None
         with silenced_warnings():
             marked = cp.Problem(problem.objective, [*problem.constraints, space.expression() <= marker])
@@ -245,7 +270,7 @@ def _conic_data(space: Space) -> tuple[dict[str, Any], float, Array]:
 
 
 def _rows(matrix: sp.csc_array, mask: Array) -> sp.csc_array:
-    """matrix[mask], several times quicker."""
+    """Return matrix[mask], several times faster than SciPy's indexing."""
     kept = mask[matrix.indices]
     starts = np.concatenate([[0], kept.cumsum()])[matrix.indptr]
     indices = (mask.cumsum() - 1)[matrix.indices[kept]]

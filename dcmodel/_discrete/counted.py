@@ -17,7 +17,7 @@ from .rows import LinearRows
 from .table import Table
 
 _REACH = 2.0**26
-"""The most that a counted integer with no bound can be: a row's rounding must stay well under 1."""
+"""The big M for a counted integer that has no bound. The rounding error of a row must stay well under 1."""
 
 
 class Counted:
@@ -37,7 +37,11 @@ class Counted:
         self.switches, self.entries, self.zeros = table[0].astype(int), table[1].astype(int), table[2]
 
     def rows(self, is_discrete: Array, lower: Array, upper: Array) -> LinearRows:
-        """±(x − zero) ≤ reach · switch for a counted integer; and no entry is at two different zeros."""
+        """Return the linear rows that the counts imply for the discrete entries.
+
+        A counted integer has ±(x − zero) ≤ M · switch. And an entry that is counted from two different zeros
+        cannot equal both, so one of its two switches must be on.
+        """
         picks = sp.eye_array(len(lower), format="csr")
         entries, switches, parts = picks[self.entries], picks[self.switches], []
         for sign, end in ((1.0, upper), (-1.0, lower)):
@@ -49,14 +53,17 @@ class Counted:
         return LinearRows.stacked(*parts, either.only(self.zeros[first] < self.zeros[second]))
 
     def switched(self, x: Array) -> Array:
-        """With a switch on only where its entry is not zero."""
+        """Return x with each switch on exactly if one of its entries is not zero."""
         x = x.copy()
         x[self.switches] = 0.0
         x[self.switches[x[self.entries] != self.zeros]] = 1.0
         return x
 
     def sharpened(self, x: Array, lower: Array, upper: Array) -> Array:
-        """The nearest point where the zeros of compound expressions hold to rounding, not to a tolerance."""
+        """Return the nearest point at which the expressions that are switched off are zero up to rounding.
+
+        A solver leaves an expression such as x[1] − x[0] at zero only to within its tolerance.
+        """
         if not self._ties:
             return x
         reading, x = self._reading, x.copy()
@@ -64,7 +71,7 @@ class Counted:
         table = Table(reading.model.variables, [reading.reader.flat(part) for _, part in self._ties])
         off, free = np.flatnonzero(lower[tied] == upper[tied]), np.flatnonzero((lower < x) & (x < upper))
         matrix = table.jacobian(x)[off][:, free]
-        for _ in range(2 if matrix.nnz else 0):  # the second pass removes the first one's rounding
+        for _ in range(2 if matrix.nnz else 0):  # The second pass removes the rounding error of the first.
             x[free] -= lsmr(matrix, table.at(x)[0][off], atol=1e-14, btol=1e-14, maxiter=10 * len(off))[0]
         return x.clip(lower, upper)
 
@@ -77,7 +84,10 @@ def positions(reading: Reading, expression: cp.Expression) -> Array:
 
 
 def check_only_added(reading: Reading, counts: list[Count], objective: Affine, cones: list[Node]) -> None:
-    """A switch may be on while its entry is zero, so too high a count must never be of advantage."""
+    """Raise ModelError if a count could be rewarded, or is inside another function.
+
+    A switch may be on while its entry is zero, so too high a count must never be an advantage.
+    """
     if not counts:
         return
     roots = concatenate([objective, *reading.model.restrictions.excesses])

@@ -11,11 +11,15 @@ from .._reading.presolve.replacement import attributes_of
 from .._types import Array
 
 _NEAR = 1e-7
-"""An entry within this share of the least gap between two values is taken to hold the nearer one."""
+"""An entry is put exactly on a value of the set if it is within this fraction of the least gap from it."""
 
 
 class Membership:
-    """Evenly spaced values are an integer times their spacing. Any others get one Boolean each."""
+    """The constraint that e is in a finite set, written with a discrete variable, the `chooser`.
+
+    Evenly spaced values are the first one plus an integer times their spacing. Any other values get one
+    Boolean each, and these add up to 1.
+    """
 
     def __init__(self, constraint: cp.FiniteSet) -> None:
         self.constraint, given = constraint, constraint.vec.value
@@ -32,7 +36,7 @@ class Membership:
             self.chooser = cp.Variable((constraint.size, len(values)), name, nonneg=True)
             chosen, self.row = self.chooser @ values, cp.sum(self.chooser, axis=1) == 1
         self.chosen = cp.reshape(chosen, constraint.shape, order="C")
-        """The values that are chosen, wherever `row` holds."""
+        """The chosen values as an expression in the chooser, which must satisfy the constraint `row`."""
 
     @property
     def can_replace(self) -> bool:
@@ -41,7 +45,7 @@ class Membership:
         return isinstance(e, cp.Variable) and not attributes_of(e)
 
     def value_for(self, choice: Array) -> Array:
-        """That of `chosen`, for this value of the chooser."""
+        """Return the value of `chosen` for this value of the chooser."""
         flat = self._values[0] + self._gap * choice if self.is_even else choice @ self._values
         return flat.reshape(self.constraint.shape)
 
@@ -57,7 +61,7 @@ class Membership:
         return float(np.abs(held - self._values[self._nearest(held)]).max() / self._gap)
 
     def sharpened(self, value: Array) -> Array:
-        """The expression's value, without the rounding that solving for it has left."""
+        """Return the expression's value, with entries that are nearly in the set put exactly on it."""
         nearest = self._values[self._nearest(value)].reshape(np.shape(value))
         return np.where(np.abs(nearest - value) <= _NEAR * self._gap, nearest, value)
 

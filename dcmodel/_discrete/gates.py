@@ -1,6 +1,7 @@
 """The bounds that Booleans put on other entries, as in w ≤ M b, or through the switches of a count.
 
-We call such a pair of bounds a *gate*, and the Boolean that controls it its *keeper*.
+We call such a pair of bounds a *gate*, and the Boolean that controls it its *keeper*. A gate is *shut* if its
+two bounds are equal, so that it fixes the entry.
 """
 
 from dataclasses import dataclass
@@ -24,7 +25,10 @@ class Gates:
 
     @classmethod
     def joined(cls, parts: list["Gates"], lower: Array, upper: Array, continuous: Array) -> "Gates":
-        """Within these bounds, one gate for each pair of entries: those that can fix a continuous one."""
+        """Merge the gates into one for each pair (keeper, entry), within the bounds `lower` and `upper`.
+
+        Only the gates that can fix a continuous entry are kept.
+        """
         keys = np.concatenate([part.keepers * len(lower) + part.entries for part in parts])
         keys, places = np.unique(keys, return_inverse=True)
         keepers, entries = np.divmod(keys, len(lower))
@@ -40,6 +44,7 @@ class Gates:
         return self.lower[place], self.upper[place]
 
     def shut(self, x: Array, flipped: bool = False) -> Array:
+        """Return a mask of the gates that are shut at x, or that would be with their keepers flipped."""
         return _meet(*self.ends(x, flipped))
 
 
@@ -49,7 +54,7 @@ def of_switches(counted: Counted) -> Gates:
 
 
 def of_rows(linear: LinearRows, boolean: Array, lower: Array, upper: Array) -> Gates:
-    """From the rows that hold one entry of the mask `boolean`.
+    """Return the gates of the rows that hold exactly one entry of the mask `boolean`.
 
     Such a row bounds each of its other entries, if the rest are at their most favourable bounds.
     """

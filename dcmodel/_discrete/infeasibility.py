@@ -13,7 +13,7 @@ from .counted import positions
 from .space import Space, rounded_bounds
 
 SWITCHES = "a count's switches lie between 0 and 1"
-"""The source of bounds that are part of what a count means, and that no conflict names."""
+"""The source recorded for the switches' bounds. They define a count, so no conflict names them."""
 
 
 def proof_of_infeasibility(space: Space, start: Array, deadline: float) -> Proof | None:
@@ -22,7 +22,7 @@ def proof_of_infeasibility(space: Space, start: Array, deadline: float) -> Proof
 
 
 def convex_relaxation(space: Space, deadline: float) -> Lowered:
-    """The convex constraints, with each bound rounded inwards where it is on a whole number."""
+    """Return the convex constraints in conic form, with the bounds of discrete entries rounded inwards."""
     model, counted, keys = space.model, space.counted, space.keys
     given = copy(model.restrictions)
     given.bounds, given.bound_sources = [], []
@@ -37,7 +37,7 @@ def convex_relaxation(space: Space, deadline: float) -> Lowered:
         entries = model.placement.positions(own)
         low, high = rounded_bounds(low, high, space.is_discrete[entries])
         bound(source, entries, low, high)
-        if len(counted.entries):  # An entry that the bound keeps from zero is counted.
+        if len(counted.entries):  # If the bound keeps an entry away from zero, its switch must be on.
             lowest, highest = np.full(model.size, -np.inf), np.full(model.size, np.inf)
             lowest[entries], highest[entries] = low, high
             outside = (counted.zeros < lowest[counted.entries]) | (counted.zeros > highest[counted.entries])

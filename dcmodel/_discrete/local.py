@@ -28,10 +28,12 @@ _STEPS = 100
 """The most steps of such a solve."""
 
 _ACTIVE = 1e-6
-"""A row this near to zero, relative to its terms, has a multiplier."""
+"""A row counts as active if it is this near to zero, relative to its terms."""
 
 
 class LocalSolver:
+    """The `Solver` that uses iLPA. Its answers are only local, and depend on the start."""
+
     is_global, effort = False, Effort(likely=1, tried=3, probes=6, solves=30)
 
     def __init__(self, space: Space, request: Request, began: float) -> None:
@@ -44,6 +46,7 @@ class LocalSolver:
     def plan(
         self, x: Array, lower: Array, upper: Array, pull: Pull | None = None, brief: bool = False
     ) -> Plan:
+        """Plan a solve from x within these bounds, with the pull added. A `brief` one is less accurate."""
         space, model = self.space, self.space.model
         restrictions, objective = copy(model.restrictions), space.objective
         restrictions.bounds, restrictions.bound_sources = [(space.keys, lower, upper)], ["the choice"]
@@ -57,16 +60,19 @@ class LocalSolver:
         return Plan(reading, self._brief if brief else self.request, x, time.perf_counter() - self.began)
 
     def run(self, plan: Plan, number: int = 0) -> Outcome:
-        """The clock and Ctrl-C end the whole search."""
+        """Run one start. If the deadline or Ctrl-C stops it, raise an ending for the whole search."""
         outcome = plan.run(number)
-        check_deadline()  # An earlier one than the solve's own ends only the kicks.
+        check_deadline()  # A deadline earlier than the solve's own ends only the kicks.
         if outcome.status in ("time_limit", "interrupted") and outcome.stopped_by is not None:
             raise Stopped(outcome.status, outcome.stopped_by)
         return outcome
 
     def solve(self, x: Array, lower: Array, upper: Array, pull: Pull | None = None) -> Candidate:
-        """Minimise within the bounds. The judge costs more than the descent, so it is asked only if that
-        is stuck or does not come to rest."""
+        """Minimise the relaxation within the bounds, from x.
+
+        The judge costs more than the descent, so it is asked only if the descent is stuck or
+        does not converge.
+        """
         x = x.clip(lower, upper)
         plan = self.plan(x, lower, upper, pull, brief=True)
         plan.settings = replace(plan.settings, deadline=min(plan.settings.deadline, current_deadline()))
@@ -82,7 +88,8 @@ class LocalSolver:
         if not (outcome.feasible and np.isfinite(cost)):
             violation = self.space.model.violation(x) or np.inf
             return Candidate(x, np.inf, 0.0, violation, lambda: self._slopes(x, lower, upper, False))
-        # Without a verdict, `certificate` is the last step's predicted decrease, which has been had already.
+        # Without a verdict, `certificate` is the last step's predicted decrease. That step has been taken, so
+        # it is no part of the error.
         left = np.nan_to_num(outcome.certificate) if outcome.status == "stationary" else 0.0
         noise = _ACCURACY * abs(cost) + rounding + left
         return Candidate(x, cost, noise, 0.0, lambda: self._slopes(x, lower, upper, True))
@@ -92,7 +99,7 @@ class LocalSolver:
         return Table(self.space.model.variables, self.space.model.restrictions.excesses)
 
     def _slopes(self, x: Array, lower: Array, upper: Array, feasible: bool) -> Array:
-        """The multipliers are those that best cancel the gradient in the entries between their bounds."""
+        """Return `Candidate.slopes`, with least-squares multipliers for the entries between their bounds."""
         excess, jacobian = self._constraints.at(x)[0], self._constraints.jacobian(x)
         margin = _ACTIVE * (abs(jacobian) @ np.abs(x))
         if not feasible:

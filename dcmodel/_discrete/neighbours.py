@@ -22,13 +22,15 @@ _BEAM = 64
 """The chains of each length that are kept."""
 
 _SLACK = 1e-6
-"""What a solver's tolerance may have taken from a row."""
+"""An allowance on each row for the tolerance of the solver."""
 
 _HOPELESS = 1e100
-"""The estimate for a step out of the objective's domain."""
+"""The estimated cost of a step that leaves the objective's domain."""
 
 
 class Neighbours(ABC):
+    """A way to evaluate choices, and to list those near a given one."""
+
     work_limit: int
     """The work that the search may spend after its first descent."""
 
@@ -48,18 +50,22 @@ class Neighbours(ABC):
         """Yield the neighbouring choices, with those first that are estimated to be best."""
 
     def refutation(self, x: Array) -> Candidate | None:
-        """A neighbour that shows the feasible point x not to be stationary."""
+        """Return a better feasible neighbour of the feasible point x, or None if none is found."""
         other = self.better(self.focus(x))
         if other is None or not other.is_feasible:
             return None
         return other if other.cost == -np.inf or self.space.value(other.x) < self.space.value(x) else None
 
     def better(self, here: Candidate) -> Candidate | None:
+        """Return the first neighbour that beats `here`, or None."""
         return next((other for other in self.near(here) if other.beats(here)), None)
 
 
 class ByValue(Neighbours):
-    """For a model with no continuous part, where a choice needs only a value. Many are found at once."""
+    """The neighbours in a model with no continuous part.
+
+    Many choices are evaluated at once, without a solve.
+    """
 
     work_limit = 400
 
@@ -86,12 +92,12 @@ class ByValue(Neighbours):
     def near(self, here: Candidate) -> Iterator[Candidate]:
         self.work += 1
         space, steps = self.space, Steps.at(self.space, here.x)
-        if here.violation == np.inf:  # differences from here are not numbers
+        if here.violation == np.inf:  # Differences from an infinite value are not numbers.
             yield from (self.evaluate(self.space.moved(here.x, row)) for row in dense(steps.matrix()))
             return
         values, errors = self._table.at(here.x)
         excess, singles = (values - errors)[1:], self._changes(here.x, steps.matrix())
-        if len(excess):  # the chains take these rows to be linear too
+        if len(excess):  # The chains treat the nonlinear rows as linear too.
             steps = steps.with_rows(excess, np.where(singles[1:] < _HOPELESS, singles[1:], 0.0).T)
         found = chains(steps, singles[0], _BEAM, 4 if len(steps.excess) else 2, self._hessian)
         if not found:
@@ -104,7 +110,7 @@ class ByValue(Neighbours):
         violations = np.maximum(excess[:, None] + exact[1:], 0.0).sum(axis=0)
         for best in np.lexsort((exact[0], violations, np.round(breaches, DIGITS)))[
             :2
-        ]:  # the second in case rounding misled
+        ]:  # The second is tried in case rounding error misled the order.
             yield self.evaluate(self.space.moved(here.x, changes[best]))
 
     def _changes(self, x: Array, changes: AnyMatrix) -> Array:
@@ -113,10 +119,10 @@ class ByValue(Neighbours):
 
 
 class BySolving(Neighbours):
-    """Each choice takes a solve, so slopes and curvature say which to try.
+    """The neighbours in a model where each choice takes a solve. Slopes and curvature say which to try.
 
-    An estimate misses how the other entries adapt. So for a swap, the half that shuts a gate is solved
-    first, and its slopes choose the other half.
+    An estimate misses how the other entries adapt. So for a swap, the half that shuts a gate is solved first,
+    and its slopes choose the other half.
     """
 
     def __init__(self, space: Space, solver: Solver) -> None:
@@ -127,7 +133,10 @@ class BySolving(Neighbours):
         self._bends, self._reach = np.zeros(space.model.size), 1.0
 
     def focus(self, x: Array) -> Candidate:
-        """The curvature is a second difference over a typical step, so a kink has some too."""
+        """Evaluate x, and estimate each entry's curvature there.
+
+        The estimate is a second difference over a typical step, so a kink has some curvature too.
+        """
         space, gates = self.space, self.space.gates
         if not self.solver.is_global:
             self._known.clear()
@@ -135,7 +144,8 @@ class BySolving(Neighbours):
         entries = np.union1d(space.entries, gates.entries)
         opened = ~gates.shut(here.x)
         sizes = np.abs(here.x[gates.entries] - gates.ends(here.x, flipped=True)[0])[opened]
-        if not sizes.any():  # No gate holds anything, so the room behind them must tell.
+        # No gated entry is off its shut value, so take the typical step from the gates' widths.
+        if not sizes.any():
             sizes = (gates.upper - gates.lower).max(axis=0)
             sizes = sizes[np.isfinite(sizes)]
         self._reach = float(sizes.mean()) if sizes.any() else 1.0
@@ -158,6 +168,7 @@ class BySolving(Neighbours):
         return self._known[key]
 
     def near(self, here: Candidate) -> Iterator[Candidate]:
+        """Yield the most promising chains, then swaps that begin by shutting a gate, then further chains."""
         space, steps = self.space, Steps.at(self.space, here.x)
         costs = self._costs(here, steps)
         likely, tried, probes = self.solver.effort.likely, self.solver.effort.tried, self.solver.effort.probes
@@ -176,7 +187,7 @@ class BySolving(Neighbours):
         yield from self._solved(here, found, range(likely, tried))
 
     def _safe(self, here: Candidate, costs: Array) -> list[Array]:
-        """Chains that leave the continuous part feasible. Slopes do not see the rows that are slack."""
+        """Return chains that keep the continuous part feasible, since slopes do not show inactive rows."""
         if not (here.is_feasible and len(self.space.mixed_rows.offset)):
             return []
         steps = Steps.at(self.space, here.x, rows=self._all_rows)
@@ -189,7 +200,10 @@ class BySolving(Neighbours):
             )
 
     def _costs(self, here: Candidate, steps: Steps) -> Array:
-        """The step itself, and each entry behind its gates at its best within the new bounds."""
+        """Estimate the change of the objective in each single step, from a separable quadratic model.
+
+        The estimate includes the best move of each entry whose gate the step opens or shuts.
+        """
         if here.slopes is None:
             return np.zeros(len(steps.signs))
         gates, slopes = self.space.gates, here.slopes()

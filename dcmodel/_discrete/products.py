@@ -28,6 +28,8 @@ from .._types import Array
 
 
 class Product(NamedTuple):
+    """A product b ∘ w of the user's, the variable z that replaces it, and McCormick's `rows`."""
+
     source: cp.Expression
     variable: cp.Variable
     value: cp.Expression
@@ -40,7 +42,10 @@ class Product(NamedTuple):
 def with_exact_products(
     problem: cp.Problem, booleans: dict[int, Array], discrete: Sequence[cp.Variable]
 ) -> tuple[cp.Problem, list[Product]]:
-    """`booleans` has the mask of the Boolean entries of each of the `discrete` variables, by its id."""
+    """Return the problem with its products replaced, and those products; or else the problem unchanged.
+
+    `booleans` has the mask of the Boolean entries of each of the `discrete` variables, by its id.
+    """
     if not any(mask.any() for mask in booleans.values()):
         return problem, []
     finder, new = _Finder(problem, booleans, discrete), dict[int, Any]()
@@ -112,7 +117,7 @@ class _Finder:
 
     @cached_property
     def _ranges(self) -> Ranges:
-        """Over the bounds that the variables and the linear constraints state."""
+        """The intervals that follow from the bounds in the variables and in the linear constraints."""
         reader, stated = self._reader, Constraints(self._reader)
         for variable in self._problem.variables():
             reader.value(variable)

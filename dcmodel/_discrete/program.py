@@ -31,7 +31,7 @@ class Program(NamedTuple):
     b: Array
     cones: list[Any]
     units: Array
-    """Those in which Clarabel is to measure the unknowns."""
+    """The units in which Clarabel is to measure the unknowns."""
     conic_rows: slice
     """The rows of the nonlinear cones."""
 
@@ -44,7 +44,7 @@ class Program(NamedTuple):
         )
 
     def with_distances(self, columns: Array, centres: Array, weights: Array) -> "Program":
-        """With Σ weights · |v[columns] − centres| in the objective, through a new column for each."""
+        """Return the program with Σ weights · |v[columns] − centres| added, through epigraph variables."""
         count = len(columns)
         rows, new = np.tile(np.arange(2 * count), 2), len(self.q) + np.arange(count)
         values = np.repeat([1.0, -1.0, -1.0, -1.0], count)
@@ -64,7 +64,7 @@ class Program(NamedTuple):
             return self._solved(scale, deadline)
         columns = sp.diags_array(self.units)
         matrix = sp.csc_array(self.A @ columns)
-        # A linear row that this has changed is divided by its largest entry.
+        # A linear row that the units have changed is divided by its largest entry.
         changed = abs(self.A) @ (self.units != 1) > 0
         changed[self.conic_rows] = False
         rows = 1 / np.where(changed, abs(matrix).max(axis=1).toarray().ravel(), 1.0)
@@ -87,7 +87,7 @@ class Program(NamedTuple):
     def _with_rows(
         self, rows: Array, columns: Array, values: Array, ends: Array, q: Array, units: Array
     ) -> "Program":
-        """With further inequalities, and with this q and these units, which may be longer."""
+        """Return the program with further inequalities. The new q and units may have further entries."""
         if not len(ends):
             return self
         old, square = self.A.tocoo(), self.P.copy()

@@ -45,13 +45,16 @@ class Integral:
 
 @dataclass
 class Count:
-    """The counts of one expression."""
+    """One `dc.cardinality`, written with switches."""
 
     atom: Cardinality
-    switches: cp.Expression  # one for each entry; counts of the same entry of a variable share theirs
-    owners: Array  # for each entry of a part, that of `switches`
-    parts: list[cp.Expression]  # what a switch makes zero; each entry depends on one entry of one variable
-    ties: list[tuple[cp.Variable, cp.Expression]]  # the parts that are new variables, and what they equal
+    # There is one for each entry. Counts of the same entry of a variable share theirs.
+    switches: cp.Expression
+    owners: Array  # For each entry of a part, the index of its switch.
+    # What the switches make zero. Each entry depends on one entry of one variable.
+    parts: list[cp.Expression]
+    # The parts that are new variables, each with the expression that it equals.
+    ties: list[tuple[cp.Variable, cp.Expression]]
 
 
 def is_discrete(problem: Any) -> bool:
@@ -63,18 +66,22 @@ def is_discrete(problem: Any) -> bool:
 
 
 class Relaxation:
+    """The relaxed `problem`, and the maps between its variables and the user's."""
+
     def __init__(self, problem: cp.Problem) -> None:
         self.integrals: list[Integral] = []
         self.counts: list[Count] = []
         sets = {id(each): each for each in problem.constraints if type(each) is cp.FiniteSet}
         self.memberships = {key: Membership(constraint) for key, constraint in sets.items()}
         self._replacing = {id(m.constraint.expre): m for m in self.memberships.values() if m.can_replace}
-        self.variables: list[cp.Variable] = []  # the user's
+        self.variables: list[cp.Variable] = []  # These are the user's variables.
         self._new: dict[int, Any] = {}
         self._uncounted = {id(each) for each in subexpressions(problem, closed=Cardinality)}
         self._reader = Reader()
-        self._switches: dict[Hashable, tuple[int, int]] = {}  # by what is zero: a place in `_banks`
-        self._banks: list[tuple[cp.Variable, Cardinality, list[int]]] = []  # the entries that each one counts
+        # For each thing that a switch makes zero, the switch's bank and its position there.
+        self._switches: dict[Hashable, tuple[int, int]] = {}
+        # A *bank* is a variable of switches. It comes with its atom, and the entries of that which it counts.
+        self._banks: list[tuple[cp.Variable, Cardinality, list[int]]] = []
         for expression in subexpressions(problem):
             self._new[id(expression)] = self._replaced(expression)
         objective, *constraints = (self._new[id(root)] for root in (problem.objective, *problem.constraints))
@@ -115,6 +122,7 @@ class Relaxation:
         return found
 
     def _replaced(self, expression: Any) -> Any:
+        """Return the relaxed form of an expression or a constraint, whose arguments are relaxed already."""
         if isinstance(expression, cp.Variable):
             self.variables += [expression] if expression.size else []
             if id(expression) in self._replacing:
@@ -136,7 +144,8 @@ class Relaxation:
         attributes = variable.attributes.items()
         kept = {name: value for name, value in attributes if value is not False and value is not None}
         if kept.pop("boolean", False) is True and not kept:
-            kept["nonneg"] = True  # CVXPY knows that sign, and may need it to tell curvature
+            # CVXPY knows that sign of a Boolean, and may need it to tell the curvature.
+            kept["nonneg"] = True
         kept.pop("integer", None)
         stand_in = cp.Variable(variable.shape, variable.name(), **kept)
         boolean = _mask(variable, "boolean")
@@ -150,6 +159,8 @@ class Relaxation:
         return made.row if expression is made.chosen else expression == made.chosen
 
     def _count(self, atom: Cardinality) -> Count:
+        """Return the `Count` of this atom, with new variables for any entries that
+        are compound expressions."""
         counted = atom.args[0]
         for count in self.counts:
             if count.atom.args[0] is counted:
@@ -177,7 +188,10 @@ class Relaxation:
         return self.counts[-1]
 
     def _zeros(self, part: cp.Expression) -> list[tuple[int, float]]:
-        """For each entry, that of a variable and the value of it that make it zero; or nothing at all."""
+        """Return each entry's variable, as a key, with the value of it at which the entry is zero.
+
+        The list is empty unless every entry depends on exactly one entry of a variable.
+        """
         rows = self._reader.flat(part)
         picks = one_each(rows) if rows.level == 0 else None
         if picks is None or not picks[1].all():
@@ -185,6 +199,7 @@ class Relaxation:
         return list(zip(picks[0].tolist(), (-rows.offset / picks[1]).tolist(), strict=True))
 
     def _switches_for(self, atom: Cardinality, meanings: Sequence[Hashable]) -> cp.Expression:
+        """Return a switch for each entry, reusing those that already make the same thing zero."""
         fresh: list[int] = []
         for entry, meaning in enumerate(meanings):
             if meaning not in self._switches:
@@ -200,7 +215,10 @@ class Relaxation:
 
 
 def _zero_with(counted: Any) -> tuple[cp.Expression, Array]:
-    """What is inside any sizes and norms, and for each of its entries the counted one that it goes to."""
+    """Strip absolute values and norms off a counted expression, as they are zero only with their arguments.
+
+    Return the inner expression, and for each of its entries the index of the counted entry that it affects.
+    """
     owners = np.arange(counted.size).reshape(counted.shape)
     while isinstance(counted, cp.abs | cp.norm1 | cp.norm_inf) or (
         isinstance(counted, Pnorm) and counted.p >= 1
@@ -221,7 +239,11 @@ def _is_discrete(expression: Any) -> bool:
 
 
 def _mask(variable: cp.Variable, kind: str) -> Array:
-    """CVXPY reads one sequence of indices for each axis; what cannot be that lists the entries one by one."""
+    """Return a flat mask of the variable's Boolean or integer entries.
+
+    CVXPY takes one sequence of indices for each axis. Indices that cannot be read so are taken as a
+    list of entries.
+    """
     indices, mask = getattr(variable, f"{kind}_idx"), np.zeros(variable.shape or (1,), dtype=bool)
     try:
         if len(indices):

@@ -18,13 +18,14 @@ _GROWTH = 4.0
 _ROUNDS = 8
 
 _SETTLED = 1e-5
-"""An entry this near to an integer, or relatively this near to zero, is there."""
+"""An entry counts as settled if it is this near to an integer, or relatively this near to zero."""
 
 _JITTER = 0.05
 """The random part of an integer's weight, without which an entry at one half would stay there."""
 
 
 def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) -> Array:
+    """Return a first choice from the relaxation's solution x, by rounds with a growing penalty."""
     switches, entries, zeros = space.counted.switches, space.counted.entries, space.counted.zeros
     integers = np.setdiff1d(space.entries, switches)
     unit = np.abs(x[entries] - zeros).max(initial=0.0) or 1.0
@@ -44,7 +45,7 @@ def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) ->
             x[there], fixed[there] = np.round(x[there]), True
         centre, weights = np.where(space.is_discrete, np.round(x), x), loads
         weights[integers] = 1 - 2 * distances + _JITTER * rng.random(len(integers))
-        loose = ~space.is_discrete[entries]  # rows tie a counted integer to its switch
+        loose = ~space.is_discrete[entries]  # A counted integer is left out, since rows tie it to its switch.
         centre[entries[loose]], weights[entries[loose]] = zeros[loose], (1 - x[switches[loose]]) / unit
         weight = _GROWTH * weight if number else _FIRST_WEIGHT * _loss(space, x, centre) / parts.sum()
         centre[switches] = 1.0
@@ -56,7 +57,7 @@ def rounded(space: Space, solver: Solver, x: Array, rng: np.random.Generator) ->
 
 
 def _unused(space: Space, x: Array) -> Array:
-    """The Booleans whose gates hold nothing that shutting them would move, and that would be rounded so."""
+    """Return the Booleans that rounding would set to shut their gates, where that moves almost nothing."""
     gates, trial = space.gates, np.where(space.is_discrete, np.round(x), x)
     trial[space.counted.switches] = space.lower[space.counted.switches]
     shut = gates.shut(trial)

@@ -40,13 +40,14 @@ _FEW, _MANY = 8, 64
 _KICK_BEAM = 8
 
 _OPTIONAL_TIME = 0.5
-"""The share of a time limit after which branching and kicks stop. They are optional; the polish is not."""
+"""Branching and kicks stop after this fraction of a time limit, since they are optional and the
+polish is not."""
 
 _RELAXATION_STARTS = 5
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
 
 _SAME_VALUE = 1e-6
-"""The share by which a value may differ from the bound of HiGHS, whose own tolerances are of this size."""
+"""A value may differ from the bound of HiGHS by this fraction, which is about HiGHS's own tolerance."""
 
 _LONG_MOVE = 1000
 """Once a doubled move is this long, the judge is asked whether the objective is unbounded along it."""
@@ -54,11 +55,15 @@ _LONG_MOVE = 1000
 
 @dataclass
 class Finding(Outcome):
-    bound: float = np.nan  # the relaxation's checked dual value, in the sign of the minimisation
-    is_global: bool = False  # by the word of HiGHS
+    """The outcome of one start on a discrete model."""
+
+    bound: float = np.nan  # The relaxation's checked dual value, in the sign of the minimisation.
+    is_global: bool = False  # Whether HiGHS reports this as the optimum. That is not checked.
 
 
 class Search:
+    """The steps above for one start. `best` is the best candidate so far."""
+
     def __init__(self, tools: Tools, given: Array, number: int, observe: Observer | None) -> None:
         """`given` is the user's start, NaN where there is none."""
         self.tools, self.space = tools, tools.space
@@ -89,6 +94,7 @@ class Search:
         )
 
     def _relax(self) -> Array:
+        """Carry out step 1, and return the point to round. Raise an ending if there is no feasible choice."""
         space = self.space
         if space.is_empty:
             self._try_to_prove_infeasible()
@@ -109,7 +115,7 @@ class Search:
         given = np.nan_to_num(self.given)
         if outcome.x is None or outcome.status == "unbounded":
             return given
-        # An entry that nothing holds may have drifted off, and is then no guide to a choice.
+        # An entry that nothing restrains may have drifted far, and is then no guide to a choice.
         return np.where(space.out_of_digits(outcome.x), given, outcome.x).clip(space.lower, space.upper)
 
     def _from_other_starts(self, outcome: Outcome) -> Outcome:
@@ -154,12 +160,14 @@ class Search:
         )
 
     def _explore(self, relaxed: Array) -> None:
+        """Carry out steps 2 to 5 without HiGHS. The first start also descends from the user's own choice."""
         space = self.space
         if self.number == 0 and not np.isnan(self.given[space.entries]).any():
             given = space.rounded(np.where(np.isnan(self.given), relaxed, self.given))
             if not space.rows.breach(given):
                 self._descend(self.neighbours.focus(given))
-        self._keep(self.neighbours.evaluate(space.rounded(relaxed)))  # a point, in case time runs out
+        # This gives a point in case time runs out.
+        self._keep(self.neighbours.evaluate(space.rounded(relaxed)))
         if self._by_tree(relaxed):
             return
         x = rounded(space, self.tools.solver, relaxed, self.rng)
@@ -170,7 +178,10 @@ class Search:
             self._escape()
 
     def _by_tree(self, relaxed: Array) -> bool:
-        """Branch on a small nonconvex model. Whether the tree was finished, with a feasible choice."""
+        """Branch on a small nonconvex model.
+
+        Return True if that gave a feasible choice and ends the search.
+        """
         tools = self.tools
         if (
             self.number
@@ -194,6 +205,7 @@ class Search:
         return self.tools.began + _OPTIONAL_TIME * (self.tools.deadline - self.tools.began)
 
     def _escape(self) -> None:
+        """Carry out step 5."""
         limit, failures = self.neighbours.work + self.neighbours.work_limit, 0
         while failures < _FAILED_KICKS and self.neighbours.work < limit:
             before = self.best
@@ -207,11 +219,12 @@ class Search:
             failures = failures + 1 if self.best is before else 0
 
     def _descend(self, here: Candidate) -> None:
+        """Carry out step 4 from `here`, until no neighbour is better."""
         for _ in range(self.tools.request.max_iter + 1):
             self._keep(here)
             if time.perf_counter() >= self.tools.deadline:
                 raise endings.out_of_time()
-            check_deadline()  # that of the kicks
+            check_deadline()  # This is the earlier deadline of the kicks.
             key = self.space.key(here.x)
             better = None if key in self._minima or here.cost == -np.inf else self.neighbours.better(here)
             if better is None:
@@ -235,7 +248,10 @@ class Search:
             here = further
 
     def _try_ray(self, here: Candidate, direction: Array) -> None:
-        """Test a direction for unboundedness. It joins two choices, so its whole multiples give choices."""
+        """Raise an ending if the objective is unbounded along the direction.
+
+        The direction joins two choices, so its whole multiples lead to choices too.
+        """
         space = self.space
         ends = np.where(direction > 0, space.upper, space.lower)
         if np.isinf(ends[space.is_discrete & (direction != 0)]).all():
@@ -273,11 +289,12 @@ class Search:
                 Record(value, value, -np.inf, 0.0, step, 0.0, elapsed, method=method or self.tools.method)
             )
             if self.observe is not None:
-                with until(np.inf):  # the user's callback may call `certify`, which has no time limit
+                with until(np.inf):  # The user's callback may call `certify`, which has no time limit.
                     self.observe(self.history[-1], here.x)
 
     def _settle(self) -> Outcome:
-        """Step 6. The search ends only at a point that passes the same test as `dc.certify` makes."""
+        """Carry out step 6. The search ends only at a point that passes the same test
+        as `dc.certify` makes."""
         seen: set[bytes] = set()
         while True:
             assert self.best is not None
@@ -296,12 +313,14 @@ class Search:
             if self.space.key(outcome.x) in seen:
                 return replace(outcome, status="numerical_error", message=wording.TOO_CLOSE)
             seen.add(self.space.key(outcome.x))
-            if not better.beats(self.best):  # by a polish or a tidying that the best has not had
+            # It is better only than the polished point, and `best` has not been polished or tidied.
+            if not better.beats(self.best):
                 self.best = better
             self._minima.clear()
             self._descend(better)
 
     def _polish(self, here: Candidate) -> Outcome:
+        """Solve for the continuous part of a choice at full accuracy, with the judge."""
         if self.space.is_pure:
             return self._outcome(Outcome("stationary", "", certificate=0.0), here.x, True)
         lower, upper = self.space.box(here.x)
@@ -319,6 +338,7 @@ class Search:
         return self._outcome(outcome, x, here.is_feasible if outcome.x is None else outcome.feasible)
 
     def _cut_short(self, ending: Ended) -> Outcome:
+        """Return the outcome of a search that ends early, with its best point if it has one."""
         if self.best is None:
             return Outcome(ending.status, ending.without_point(), evidence=ending.evidence)
         message = ending.message if self.best.is_feasible else wording.not_feasible(ending)
@@ -331,6 +351,7 @@ class Search:
         )
 
     def _is_optimal(self, here: Candidate) -> bool:
+        """Return whether the candidate is feasible, and is unbounded or meets the relaxation's bound."""
         return here.is_feasible and (
             here.cost == -np.inf or self.space.value(here.x) - self.bound <= 2 * here.noise
         )

@@ -28,13 +28,16 @@ def rounded_bounds(lower: Array, upper: Array, discrete: Array) -> tuple[Array, 
 
 
 class Space:
+    """The relaxation's model, with the structure that the search needs: its discrete entries,
+    rows and gates."""
+
     def __init__(self, problem: cp.Problem, warn: bool = True, deadline: float = np.inf) -> None:
         self.relaxation = relaxation = Relaxation(problem)
         self.reading = reading = read(relaxation.problem, warn, deadline)
         self.model = model = reading.model
         self.x = concatenate([node.output() for node in model.variables]).listed()
         self.keys = self.x.keys[np.argsort(self.x.rows)]
-        """The name in the graph of each entry of x."""
+        """The key in the graph of each entry of x."""
         self.objective = reading.reader.flat(relaxation.problem.objective.args[0]) * reading.sign
         self.cost = Table(model.variables, [self.objective - self.objective.offset])
         self.cones = [node for node in model.restrictions.sets if not isinstance(node.source, _WITH_ROWS)]
@@ -56,15 +59,15 @@ class Space:
         self.gates = gates.Gates.joined([by_rows, gates.of_switches(counted)], lower, upper, ~discrete)
         alone = linear.only(linear.count(~discrete) == 0)
         self.rows = LinearRows.stacked(alone, counted.rows(discrete, lower, upper)).normalised()
-        """Those on the choice alone."""
+        """The linear rows that hold only discrete entries."""
         ungated = discrete & ~np.isin(np.arange(model.size), self.gates.keepers)
         mixed = (inequalities.count(~discrete) > 0) & (inequalities.count(ungated) > 1)
         self.mixed_rows = inequalities.only(mixed).normalised()
-        """Those that bound a continuous entry by several discrete ones, as a makespan's do."""
+        """The rows that bound a continuous entry by several discrete ones, as those of a makespan do."""
 
     @property
     def is_empty(self) -> bool:
-        """Whether the bounds leave no point, alone or with one row."""
+        """Whether the bounds are infeasible, by themselves or together with a single row."""
         crossed = (self.lower - self.upper > ROUNDING * np.abs(self.upper)).any()
         ends = (end.clip(-LARGEST, LARGEST) for end in (self.lower, self.upper))
         return (
@@ -72,7 +75,7 @@ class Space:
         )
 
     def out_of_digits(self, x: Array) -> Array:
-        """The mask of whole numbers near the largest that the search can try, whose bounds go further."""
+        """Return a mask of the integers that are near `LARGEST`, although their bounds would allow more."""
         ends = np.where(x > 0, self.upper, -self.lower)
         return self.is_discrete & (np.abs(x) > LARGEST / 4) & (ends > LARGEST)
 
@@ -116,12 +119,15 @@ class Space:
         return x
 
     def box(self, x: Array, fixed: Array | None = None) -> tuple[Array, Array]:
-        """The bounds with the choice fixed, or the part of it in the mask, and with what its gates fix."""
+        """Return the bounds that fix the choice at x, and the entries behind its shut gates.
+
+        If the mask `fixed` is given, only that part of the choice is fixed.
+        """
         fixed, counted = self.is_discrete if fixed is None else fixed, self.counted
         lower, upper = np.where(fixed, x, self.lower), np.where(fixed, x, self.upper)
         shut = self.gates.shut(x) & fixed[self.gates.keepers]
         lower[self.gates.entries[shut]] = upper[self.gates.entries[shut]] = self.gates.ends(x)[0][shut]
-        # The switches have the last word, as no row of the model would show that theirs was overruled.
+        # The switches override the other gates, as no row of the model would show that a switch was ignored.
         off = (x[counted.switches] == 0) & fixed[counted.switches] & ~self.is_discrete[counted.entries]
         lower[counted.entries[off]] = upper[counted.entries[off]] = counted.zeros[off]
         return lower, upper
@@ -132,7 +138,7 @@ class Space:
         return x.clip(*self.box(x))
 
     def tidied(self, x: Array) -> Array:
-        """As it is handed to the user, whose counts go by the entries alone."""
+        """Return x as the user gets it, with switches that agree with the entries, and with exact zeros."""
         x = self.counted.switched(x)
         return self.counted.sharpened(x, *self.box(x))
 

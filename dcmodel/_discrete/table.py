@@ -23,15 +23,16 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 class Table:
-    """A row that is the output of a set gives the distance from that set."""
+    """An evaluator of some rows. A row that is the output of a set gives the distance from that set."""
 
     def __init__(self, variables: Sequence[Node], rows: Sequence[Affine]) -> None:
         self._affine = concatenate([Affine(np.zeros(0)), *rows])
         self._tape = Tape(variables, [self._affine], {})
         self._rows = self._tape.compile(self._affine)
-        self._matrices: dict[int, tuple[LinearMap, AnyMatrix]] = {}  # of the tape's constant maps, by id
+        # The matrices of the tape's constant maps, by id.
+        self._matrices: dict[int, tuple[LinearMap, AnyMatrix]] = {}
         self.extent = sum(len(step.argument.offset) for step in self._tape.steps.values()) + self._affine.size
-        """The numbers that one point takes."""
+        """How many numbers an evaluation at one point holds."""
 
     def at(self, x: Array) -> tuple[Array, Array]:
         """The rows, and the error that rounding may have left in each."""
@@ -74,7 +75,7 @@ class Table:
             for source, part in step.argument.parts.items():
                 weights[source] = weights.get(source, 0.0) + part.adjoint(pulled)
         matrix = here.hessian(weights, keep_low_rank=True)
-        if isinstance(matrix, SparsePlusLowRank):  # the search reads single entries, so it needs an array
+        if isinstance(matrix, SparsePlusLowRank):  # The search reads single entries, so it needs an array.
             if DENSE_ENTRY_BYTES * len(x) ** 2 > memory_budget():
                 return None
             matrix = matrix.toarray()

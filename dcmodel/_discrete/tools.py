@@ -1,4 +1,4 @@
-"""The solvers and their results that all the starts of a discrete solve share, and `dc.certify` too."""
+"""The solvers and their results that the starts of a discrete solve share. `dc.certify` uses them too."""
 
 from functools import cached_property
 
@@ -35,7 +35,11 @@ class Tools:
 
     @cached_property
     def solver(self) -> Solver:
-        """A backend that the user named solves every subproblem. Clarabel then only finds the bound."""
+        """The solver of the continuous parts.
+
+        It is Clarabel for a convex model, unless the user named a backend. Clarabel then only
+        finds the bound.
+        """
         if self.conic is not None and self.request.backend == "auto":
             return self.conic
         if self.conic is not None:  # A convex model takes few steps, so as many choices can be tried.
@@ -44,14 +48,14 @@ class Tools:
 
     @cached_property
     def branching(self) -> Branching | None:
-        """What HiGHS makes of a linear model, unless the user has named a backend."""
+        """The answer of HiGHS for a linear model, or None. HiGHS is not used if the user named a backend."""
         if self.conic is None or self.solver is not self.conic or not self.request.max_iter:
             return None
         return branch_and_bound(self.space, self.conic, self.deadline)
 
     @property
     def method(self) -> str:
-        """What finds the search's points, for their records."""
+        """The name of the method that finds the search's points, for their records."""
         if self.space.is_pure:
             return "discrete search"
         return f"discrete search + {'CLARABEL' if self.solver is self.conic else self.backend.backend.name}"
@@ -76,7 +80,7 @@ class Tools:
             self._notes.append(text)
 
     def take_notes(self) -> list[str]:
-        """Return the notes on what has gone wrong since the last call, and clear them."""
+        """Return the notes so far. The count of Clarabel's failures is reported in them, and then reset."""
         conic, notes = vars(self).get("conic"), list(self._notes)
         if conic is not None and conic.failures:
             notes.append(

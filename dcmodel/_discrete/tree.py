@@ -22,7 +22,11 @@ _WHOLE = 1e-6
 
 
 class Tree:
-    """It dives towards the nearer integers, and then takes up the open node whose parent cost the least."""
+    """The open nodes of the search tree.
+
+    The search dives towards the nearer integers, and then takes up the open node whose parent had
+    the least cost.
+    """
 
     def __init__(self, space: Space, solver: Solver, relaxed: Array) -> None:
         self._space, self._solver, self._numbers = space, solver, count()
@@ -32,7 +36,11 @@ class Tree:
 
     @staticmethod
     def suits(space: Space) -> bool:
-        """A few dives must fit among the nodes. A count's switches have no rows that a bound would act on."""
+        """Return whether the model has a continuous part, no count, and few enough discrete entries.
+
+        A few dives must fit within the limit on nodes. Branching on a count's switch would have no effect,
+        since no row of the relaxation ties it to its entry.
+        """
         return not (space.is_pure or len(space.counted.switches)) and 3 * len(space.entries) <= MOST_NODES
 
     @property
@@ -40,13 +48,17 @@ class Tree:
         return self._nodes < MOST_NODES and not self._open
 
     def leaves(self, best: Callable[[], Candidate | None]) -> Iterator[Array]:
-        """Points whose discrete entries are whole. `best` gives the candidate by which nodes are pruned."""
+        """Yield points whose discrete entries are whole.
+
+        Nodes are pruned by the candidate that `best` gives.
+        """
         while self._open and self._nodes < MOST_NODES:
             cost, _, x, lower, upper = heapq.heappop(self._open)
             if _may_beat(cost, best()) and (leaf := self._dive(x, lower, upper, best())) is not None:
                 yield leaf
 
     def _dive(self, x: Array, lower: Array, upper: Array, best: Candidate | None) -> Array | None:
+        """Branch on the most fractional entry until a leaf is reached, and keep the other children open."""
         entries = self._space.entries
         while self._nodes < MOST_NODES:
             self._nodes += 1

@@ -1,4 +1,4 @@
-"""What a solve of a discrete model says."""
+"""The messages and the endings of a discrete solve."""
 
 import numpy as np
 
