@@ -28,16 +28,22 @@ from .._types import Array
 from .duals import StationaryMultipliers
 
 _MOST_TRIALS, _MOST_COEFFICIENTS = 50, 300_000
-"""The deletion filter solves at most so many problems, with at most so many coefficients in all."""
+"""The deletion filter solves at most this many problems, with at most this many coefficients in all."""
 
 _NEGLIGIBLE = 1e-6
 """A multiplier counts as zero if its term of the Lagrangian changes by under this share of the largest."""
 
 _MOST_NAMES = 8
-"""A message names so many members of a conflict, and counts the rest."""
+"""A message names this many members of a conflict, and counts the rest."""
 
 
 class Conflict(NamedTuple):
+    """Constraints that cannot hold together.
+
+    If `is_local`, that is known only near the last point. If `is_irreducible`, the others can hold without
+    any one of them.
+    """
+
     sources: Sequence[Any] = ()
     """Constraints, and descriptions of variables' own bounds and of atoms' domains."""
     is_local: bool = False
@@ -68,7 +74,7 @@ class Conflict(NamedTuple):
 
 
 def conflict_of(outcome: Outcome, reading: Reading, settings: Settings) -> Conflict:
-    """Return the conflict of an infeasible outcome. Its status stands even if there is no time for that."""
+    """Return the conflict of an infeasible outcome. If time runs out, the outcome's status still stands."""
     found = _in_the_model(outcome, reading, settings)
     premises = [each.constraint for each in reading.replacements if each.is_substituted]
     return Conflict([*found.sources, *premises], found.is_local) if found.sources and premises else found
@@ -90,9 +96,10 @@ def _in_the_model(outcome: Outcome, reading: Reading, settings: Settings) -> Con
 
 
 def irreducible(lowered: Lowered, rows: Array, x: Array, deadline: float) -> Conflict:
-    """The deletion filter (Chinneck and Dravnieks, 1991), from the `rows` of an accepted certificate.
+    """Shrink a conflict by the deletion filter (Chinneck and Dravnieks, 1991).
 
-    Each member is left out in turn. If the others still have a certificate, its members are the new set.
+    It starts from the constraints that own the `rows` of an accepted certificate. Each member is left out in
+    turn. If the others still have a certificate, its members are the new set.
     """
     owners, members = lowered.owners, set(lowered.owners[rows].tolist())
     trials, coefficients, needed = 0, 0, set[int]()
@@ -165,7 +172,10 @@ def _local_conflict(reading: Reading, x: Array, multipliers: Multipliers | None)
 def _forces(
     reading: Reading, scaling: Scaling, found: StationaryMultipliers
 ) -> Iterator[tuple[Any, float, list[Node]]]:
-    """Each source, how much its term of the Lagrangian changes over one scale, and what it bounds."""
+    """Yield each constraint's source, its *force*, and the variables that it bounds, if it is a bound.
+
+    The force is the change in its term of the Lagrangian when the variables move by their scales.
+    """
     model, given = reading.model, reading.constraints
     variables = {node.number: node for node in model.variables}
 

@@ -59,10 +59,11 @@ def solve_convex(problem: cp.Problem, reading: Reading, plan: Plan, observe: Obs
 
 
 def _ask_cvxpy(problem: cp.Problem, reading: Reading, deadline: float) -> tuple[str, np.ndarray | None]:
-    """Return CVXPY's status and point. The variables get their values back, and the duals stay set."""
+    """Return CVXPY's status and point. The variables get their values back, but the duals stay set."""
     restore, copy = reading.snapshot(), cp.Problem(problem.objective, problem.constraints)
     try:
-        for unknown in reading.all_unknowns:  # CVXPY's form of sum_largest fails on variables with values
+        # CVXPY's form of sum_largest fails on variables that have values.
+        for unknown in reading.all_unknowns:
             unknown.variable.save_value(None)
         with silenced_warnings():
             data, chain, inverse = copy.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})

@@ -18,10 +18,11 @@ from .._types import Array
 from .conflict import Conflict, irreducible, linked_to
 
 _MOST_SEARCHES, _MOST_ENTRIES = 12, 3000
-"""A local conflict is reduced by at most so many searches, over models of at most this extent in all."""
+"""The limits on the searches that shrink a local conflict: their number, and their models' total size."""
 
 
 def discrete_conflict(problem: cp.Problem, tools: Tools, finding: Finding) -> Conflict:
+    """Return the conflict of an infeasible or locally infeasible finding. Any other has an empty one."""
     if finding.status == "infeasible" and isinstance(finding.evidence, Proof):
         return _proved(problem, tools.space, finding.evidence, tools.deadline)
     if finding.status != "locally_infeasible" or finding.x is None:
@@ -48,10 +49,12 @@ def discrete_conflict(problem: cp.Problem, tools: Tools, finding: Finding) -> Co
 
 
 def _proved(problem: cp.Problem, space: Space, proof: Proof, deadline: float) -> Conflict:
+    """Return the conflict behind a certificate for the relaxation, in terms of the user's constraints."""
     found = irreducible(convex_relaxation(space, np.inf), proof.rows, proof.x, deadline)
     relaxed = space.relaxation.problem.constraints
     originals = dict(zip(map(id, relaxed), problem.constraints, strict=False))
-    hidden = {id(SWITCHES), *map(id, relaxed[len(problem.constraints) :])}  # Those define variables of ours.
+    # These constraints only define variables of our own.
+    hidden = {id(SWITCHES), *map(id, relaxed[len(problem.constraints) :])}
     members = set(map(id, found.sources))
     used = [each for each in space.relaxation.products if not members.isdisjoint(map(id, each.rows))]
     shown = [*found.sources, *(source for product in used for source in product.bounds)]
@@ -85,7 +88,8 @@ def _status_of(constraints: list[Any], tools: Tools) -> str:
 
     problem = cp.Problem(cp.Minimize(0), constraints)
     try:
-        if not is_discrete(problem):  # The relaxation of the whole model has a point.
+        # These constraints are continuous, and the relaxation of the whole model has a point.
+        if not is_discrete(problem):
             return "interrupted"
         space = Space(problem, warn=False)
     except ModelError:

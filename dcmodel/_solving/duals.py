@@ -32,7 +32,7 @@ DualValues = dict[cp.Constraint, list[Array]]
 """A value for each dual variable of the constraints that have any."""
 
 _ON_KINK = 1e-7
-"""How near to a kink an entry counts as on it, relative to its size: a conic solver comes no nearer."""
+"""An entry counts as on a kink within this fraction of its size, since a conic solver comes no nearer."""
 
 
 def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualValues:
@@ -43,19 +43,19 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
     if outcome.status != "stationary" or outcome.x is None or not reading.constraints.duals:
         return {}
     multipliers = outcome.multipliers
-    if multipliers is None:  # the start ran in another process
+    if multipliers is None:  # The start ran in another process.
         channel = replace(settings, deadline=np.inf).channel()
         prediction = judge(Scaling(balanced(reading.model.at(outcome.x))), channel, settings.tol).prediction
         multipliers = prediction and prediction.multipliers
     if multipliers is None:
         outcome.notes.append(f"The {settings.backend.name} backend gave no multipliers, so no dual values.")
         return {}
-    reading.store(outcome.x)  # a cone's dual value may need that of its argument
+    reading.store(outcome.x)  # A cone's dual value may need the value of its argument.
     found = StationaryMultipliers(multipliers)
     duals: DualValues = {}
     for constraint, dual in reading.constraints.duals:
         values = dual(found)
-        if constraint in duals:  # it is listed twice
+        if constraint in duals:  # The constraint is listed twice.
             values = [a + b for a, b in zip(values, duals[constraint], strict=True)]
         duals[constraint] = values
     return duals
@@ -87,6 +87,8 @@ def duals_of_definitions(
 
 
 class StationaryMultipliers:
+    """The `MultiplierSource` that reads each constraint's multipliers out of the judge's ζ and η."""
+
     def __init__(self, multipliers: Multipliers) -> None:
         self._multipliers, self._local = multipliers, multipliers.local
         self._model = multipliers.local.point.model
@@ -124,7 +126,11 @@ class StationaryMultipliers:
         return self._model.restrictions.paraboloids[node.number].unit
 
     def _of_step(self, slot: int, width: int) -> Array:
-        """A kink inside another is held by an epigraph, whose rows are (its argument, t) or its pieces."""
+        """Return the multipliers on the argument of a step of the tape, with a row for each group.
+
+        A kink inside another is held by an epigraph. Its rows are (argument, t), or else the kink's linear
+        pieces, whose multipliers are then mapped back to the argument.
+        """
         step, epigraph = self._model.tape.steps[slot], self._local.epigraphs.get(slot)
         for block, term in self._local.spans():
             if block is epigraph or (epigraph is None and block.slot == slot):
@@ -134,14 +140,20 @@ class StationaryMultipliers:
         return np.zeros((step.size, width))
 
     def _level(self, simplex: Node) -> Array:
-        """The multiplier on each Σ y = 1. It is that of the entries above zero, and y itself picks those."""
+        """Return the multiplier of each simplex's equation Σ y = 1.
+
+        It equals the simplex's multiplier on any positive entry, so it is their mean with the weights y.
+        """
         choice = self._placement.chosen[simplex.number]
         weights = (self._multipliers.x[choice.entries] * choice.scale).reshape(simplex.size, -1)
         return (weights * self.of_argument(simplex)).sum(axis=1)
 
     @cached_property
     def _of_all_bounds(self) -> tuple[Array, Array]:
-        """Each entry's multiplier goes to the first of its bounds that is the tightest on that side."""
+        """The multipliers of all the bounds end to end, and the position at which each constraint's begin.
+
+        An entry's whole multiplier goes to the first of its bounds that is the tightest on that side.
+        """
         bounds, (least, most) = self._model.restrictions.bounds, self._model.bounds
         keys, lower, upper = map(np.concatenate, zip(*bounds, strict=True))
         index = self._placement.positions(keys)
@@ -153,7 +165,10 @@ class StationaryMultipliers:
         return shares, np.cumsum([0, *(len(keys) for keys, _, _ in bounds)])
 
     def _against_bounds(self) -> Array:
-        """What is left of η when the other terms of h have taken all that they can, where a bound binds."""
+        """Return the part of η that belongs to the active bounds.
+
+        It is what remains once the subgradients of h's other terms account for as much of η as they can.
+        """
         local, size, x = self._local, self._model.size, self._multipliers.x
         terms = [term for term in local.regularizer.terms if not isinstance(term.function, ConvexSet)]
         smooth, kinked = (

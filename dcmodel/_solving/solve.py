@@ -32,7 +32,7 @@ from .observing import observer
 from .writing import write_back
 
 _LEAST_READING_TIME = 0.25
-"""Seconds. A small model is read whatever the limit, so that its start can be reported."""
+"""Reading gets at least this many seconds whatever the limit, so that a small model's start is reported."""
 
 
 def solve(
@@ -134,13 +134,13 @@ def solve(
 
 
 def solve_request(problem: cp.Problem, request: Request, began: float) -> Result:
-    """`began` is the `time.perf_counter()` from which the time limit counts."""
+    """Solve with checked keywords. The time limit counts from `began`, a `time.perf_counter()`."""
     read_by = began + max(_or_never(request.time_limit), _LEAST_READING_TIME)
     try:
         if is_discrete(problem):
             return _handed_back(problem, solve_discrete(problem, request, began, read_by), request, {})
         reading = read(problem, deadline=read_by, presolved=True)
-        with until(read_by):  # counting the fill of a large model's Hessian takes time too
+        with until(read_by):  # Counting the fill of a large model's Hessian takes time too.
             _ = reading.model.forms_hessian
     except OutOfTime:
         return _handed_back(problem, _unread(began), request, {})
@@ -180,6 +180,7 @@ def _unread(began: float) -> Result:
 
 
 def _run(problem: cp.Problem, reading: Reading, plan: Plan) -> list[Outcome]:
+    """Return the outcome of each start of a continuous model."""
     if reading.constraints.contradiction is not None:
         ending = evident_ending(reading.model)
         return [Outcome(ending.status, ending.message, evidence=ending.evidence)] * plan.request.starts
@@ -233,7 +234,7 @@ def _values_kept_on_error(reading: Reading) -> Iterator[None]:
 
 @contextmanager
 def _values_set_aside(problem: cp.Problem) -> Iterator[None]:
-    """A variable that the solve leaves without a value gets its own back."""
+    """Clear the variables' values for a cold start. One that the solve leaves empty gets its own back."""
     held = [(variable, variable._value) for variable in problem.variables()]
     for variable, _ in held:
         variable._value = None

@@ -1,4 +1,4 @@
-"""Leaving a result where CVXPY's own solvers leave theirs, with nothing of an earlier solve beside it."""
+"""Writing a result where CVXPY's own solvers leave theirs, and clearing what an earlier solve left there."""
 
 import cvxpy as cp
 from cvxpy.problems.problem import SolverStats
