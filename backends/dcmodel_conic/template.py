@@ -113,8 +113,7 @@ def _numbers(form: Equilibrated) -> Iterator[tuple[Any, bool]]:
 
 
 def _bounded(side: Side) -> tuple[Array, ...]:
-    """Return the indices of the entries that are fixed, that are bounded below, and that
-    are bounded above."""
+    """Return the indices of the fixed entries, of those bounded below, and of those bounded above."""
     fixed = side.lower == side.upper
     return tuple(
         map(np.flatnonzero, (fixed, np.isfinite(side.lower) & ~fixed, np.isfinite(side.upper) & ~fixed))

@@ -132,6 +132,6 @@ def _line_search(at: _Dual, d: Array) -> _Dual:
             if abs(trial.gradient @ d) <= _C2 * abs(slope):
                 return trial
             armijo = armijo or trial
-            if trial.gradient @ d < 0:  # Ψ̃ is convex, so at shorter steps the slope is steeper still
+            if trial.gradient @ d < 0:  # Ψ̃ is convex, so at shorter steps the slope is steeper still.
                 break
     return armijo or at

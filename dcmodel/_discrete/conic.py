@@ -29,8 +29,7 @@ _COARSE = 1e-6
 """The relaxation is solved again if its error exceeds this fraction of the objective's scale."""
 
 _FAR_UNIT = 500.0
-"""A variable is rescaled only if its unit differs from 1 by more than this factor. Clarabel
-scales the rest."""
+"""A variable is rescaled only if its unit is further than this factor from 1. Clarabel does the rest."""
 
 _LEAST_SCALE = 1e-2
 """The objective's scale is at least this fraction of its value.

@@ -103,7 +103,7 @@ class _Finder:
         return cp.sum(entries) if is_dot else entries
 
     def _scaled_boolean(self, factor: cp.Expression) -> tuple[Array, Array] | None:
-        """(a, c), if each entry is a b + c for one Boolean entry b."""
+        """Return (a, c) if each entry is a b + c for one Boolean entry b, and otherwise None."""
         rows = self._reader.flat(factor)
         found = one_each(rows) if rows.level == 0 else None
         if found is None or not found[1].all():

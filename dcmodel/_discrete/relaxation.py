@@ -159,8 +159,7 @@ class Relaxation:
         return made.row if expression is made.chosen else expression == made.chosen
 
     def _count(self, atom: Cardinality) -> Count:
-        """Return the `Count` of this atom, with new variables for any entries that
-        are compound expressions."""
+        """Return the `Count` of this atom, with new variables for entries that are compound expressions."""
         counted = atom.args[0]
         for count in self.counts:
             if count.atom.args[0] is counted:

@@ -68,7 +68,6 @@ class LinearRows:
 
     @cached_property
     def effects(self) -> AnyMatrix:
-        """The change of the rows for a step of +1 in each entry of x, followed by that for each
-        step of −1."""
+        """The rows' change for a step of +1 in each entry of x, followed by that for each step of −1."""
         effects = sp.vstack([self.matrix.T, -self.matrix.T], "csr")
         return effects.toarray() if len(self.offset) <= _FEW else effects

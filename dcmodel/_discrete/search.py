@@ -40,8 +40,7 @@ _FEW, _MANY = 8, 64
 _KICK_BEAM = 8
 
 _OPTIONAL_TIME = 0.5
-"""Branching and kicks stop after this fraction of a time limit, since they are optional and the
-polish is not."""
+"""Branching and kicks, which are optional, stop after this fraction of a time limit. The polish does not."""
 
 _RELAXATION_STARTS = 5
 """The most starts for a feasible point of a nonconvex relaxation. Each costs about one choice's solve."""
@@ -293,8 +292,7 @@ class Search:
                     self.observe(self.history[-1], here.x)
 
     def _settle(self) -> Outcome:
-        """Carry out step 6. The search ends only at a point that passes the same test
-        as `dc.certify` makes."""
+        """Carry out step 6. The search ends only at a point that passes the test of `dc.certify`."""
         seen: set[bytes] = set()
         while True:
             assert self.best is not None

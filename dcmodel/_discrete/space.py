@@ -28,8 +28,7 @@ def rounded_bounds(lower: Array, upper: Array, discrete: Array) -> tuple[Array, 
 
 
 class Space:
-    """The relaxation's model, with the structure that the search needs: its discrete entries,
-    rows and gates."""
+    """The relaxation's model, with what the search needs: its discrete entries, rows and gates."""
 
     def __init__(self, problem: cp.Problem, warn: bool = True, deadline: float = np.inf) -> None:
         self.relaxation = relaxation = Relaxation(problem)

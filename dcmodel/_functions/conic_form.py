@@ -125,7 +125,7 @@ class ConicForm:
         return np.nan_to_num(answer.z[: len(self._offset)], posinf=0.0, neginf=0.0)
 
     def _corrected(self, z: Array) -> Array:
-        """Alternate between the dual cone and the least relative change that gives Bᵀz = 0."""
+        """Project z on the dual cone, and make the least relative change that gives Bᵀz = 0, by turns."""
         z = self._into_dual(z)
         for _ in range(_FACTORISATIONS):
             if self._is_balanced(z).all():

@@ -55,8 +55,7 @@ class Eigenbasis:
         return self._join(matrices, spectrum[:, self._order :])
 
     def with_spectrum(self, spectrum: Array) -> Array:
-        """Return what `compose` does, but add a small change to Y so that its small entries
-        keep their digits."""
+        """Like `compose`, but a small change is added to Y, so that its small entries keep their digits."""
         matrices = (self._matrices + self._matrices.mT) / 2 if self._symmetric else self._matrices
         change = spectrum - self.spectrum
         is_small = np.abs(change).max(axis=1, keepdims=True) < np.abs(spectrum).max(axis=1, keepdims=True)

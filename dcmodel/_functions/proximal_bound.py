@@ -13,8 +13,7 @@ from .blocks import BlockSum, Term
 from .scalar import ScalarFunction
 
 _SHORT_STEP = 1e-8
-"""If a prox's result is lost in its argument's rounding error, it is refined with this fraction
-of the step."""
+"""A prox whose result is lost in its argument's rounding is refined with this fraction of the step."""
 
 _ULPS = 2e-15
 """A difference under this fraction of its operands may be only rounding error."""

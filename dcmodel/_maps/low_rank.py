@@ -148,7 +148,7 @@ class LiftedNormal:
         self.lifted = Normal(self.matrix, self.rows, previous)
 
     def factor(self, weights: Weights, diagonal: Weights) -> Factor | None:
-        """None if H + Aᵀ diag(weights) A + diag(diagonal) is not positive definite."""
+        """Factorise H + Aᵀ diag(weights) A + diag(diagonal), or return None unless it is definite."""
         found = self.lifted.factor(self.row_weights(weights), self.per_variable(diagonal, 0.0))
         return found and _Restricted(found, self, weights, diagonal)
 

@@ -10,7 +10,7 @@ from .._types import Array, Weights
 _UNIT = float(np.finfo(float).eps) / 2
 
 _EARLIER_ROUNDINGS = 6
-"""Each term was itself rounded: when it was typed, and by the few products that made it."""
+"""Each term has this many rounding errors already, from its input and the few products that made it."""
 
 
 def without_residue(sums: Array, sizes: Array, count: Weights) -> Array:

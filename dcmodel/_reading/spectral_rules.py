@@ -99,7 +99,7 @@ def _smooth_spectral(reader: Reader, name: str, matrix: Any) -> Affine:
 
 @rule("quantum_rel_entr")
 def _quantum_relative_entropy(reader: Reader, atom: Any) -> Affine:
-    """tr(X log X) − tr(X log Y) itself, where CVXPY solves a quadrature of it."""
+    """Read tr(X log X) − tr(X log Y) exactly, whereas CVXPY approximates it by a quadrature."""
     first, second = atom.args
     both = concatenate([reader.flat(first), _positive_definite(reader, second)])
     cross = reader.apply(TraceOfLog(first.shape[0]), both, both.size)

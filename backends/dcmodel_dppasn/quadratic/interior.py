@@ -100,8 +100,7 @@ class Interior:
         return True
 
     def _start(self, ends: Array) -> None:
-        """Choose a first iterate at d = 0 that is centred but infeasible, with each z as near zero as
-        it can be.
+        """Choose a centred but infeasible first iterate at d = 0, with each z as near zero as possible.
 
         An infeasible start must dominate the solution (Wright, 1997, chapter 6). If the feasible set is
         r times the variables' sizes away, the slacks therefore grow by r, and μ grows by r² as the

@@ -44,7 +44,8 @@ class Lowering:
         self.hinges: list[
             tuple[Any, ...]
         ] = []  # Each holds the rows, their values at the center minus the knot, lower, upper and softness.
-        self.cones: list[tuple[Array, Array, Cones]] = []  # rows, their values at the center, and the cones
+        # Each holds rows, their values at the center, and the cones.
+        self.cones: list[tuple[Array, Array, Cones]] = []
         # These cones are grouped by width, so that each group is handled as one batch.
         self._second_order: dict[int, list[tuple[Array, Array]]] = {}
         self.lifts: list[list[Array]] = []  # Each holds lifted rows, their sources and the coefficients.

@@ -47,7 +47,7 @@ _DRIFT = 3.0
 _BETTER = 0.9
 """An epoch that does not lower Φ still makes progress if it shrinks the certificate to this fraction."""
 _LOPSIDED = 4.0
-"""At this ratio of the certificate's parts, doubling τ would make them equal."""
+"""At this ratio of the certificate's two parts (see `_steer`), doubling τ would make them equal."""
 _SINGLE_DOWN_TO = 1e-5
 """Single precision is used while an epoch lowers Φ by more than this fraction of the size of its terms."""
 _SETTLED = 0.05

@@ -104,8 +104,8 @@ class Factors:
         norms = np.sqrt(np.einsum("ik,ik->k", own, own)[: self.rank], dtype=float) if weights.any() else 1.0
         ridges, pulls = weights / np.maximum(norms, np.finfo(float).tiny), np.zeros(self.rank)
         kernels.relax(own, gradient, self._grams[side], stiffness, self._penalties[side], ridges, pulls)
-        # Zero the columns whose norm's weight exceeds their slope at zero. Reweighting alone
-        # never reaches zero.
+        # Set a column to zero if its norm's weight exceeds the norm of its slopes at zero. Reweighting alone
+        # would never reach zero.
         own[:, np.flatnonzero(pulls < weights**2)] = 0.0
 
     def push(self, change: Array) -> None:
@@ -165,8 +165,8 @@ class Factors:
             np.square(other[:, :rank], out=products[:, :rank])
         sums = self._summed(kernels.weighted_sums, side, products, products, self._stiffnesses)
         self._grams[side] = np.ascontiguousarray(sums[:, :size].T)
-        # Enlarge the diagonals to cover the largest eigenvalue. For a row with that many entries, the
-        # Marchenko-Pastur law estimates it.
+        # Enlarge the diagonals to cover the largest eigenvalue. The Marchenko-Pastur law estimates it from
+        # the rank and the row's number of entries.
         if not self.coupled:
             spread = np.sqrt(rank / np.maximum(self._pattern.counts[side], 1))
             self._grams[side] *= np.maximum(_SLACK * _overlap(other), 1 + spread) ** 2

@@ -44,7 +44,7 @@ def unsquared(
 
 
 def _sides(excess: Affine) -> tuple[Affine, int, Affine] | None:
-    """(v, width, d), if each row is ‖its `width` entries of v‖² − d² for linear v and d."""
+    """Return (v, width, d) if each row is ‖v‖² − d², for `width` linear entries v and a linear d."""
     for node in excess.sources:
         if not (isinstance(function_of(node), Square) and node.argument and node.argument.linear):
             return None

@@ -95,7 +95,7 @@ def factorings(problem: cp.Problem) -> list[Factoring]:
 
 
 def rank_limit(constraint: Any) -> tuple[cp.Expression, int] | None:
-    """(X, k), if the constraint is `dc.rank(X) <= k`."""
+    """Return (X, k) if the constraint is `dc.rank(X) <= k`, and otherwise None."""
     if type(constraint) is not Inequality or type(constraint.args[0]) is not Rank:
         return None
     atom, limit = constraint.args
@@ -114,7 +114,7 @@ def as_difference(matrix: cp.Expression, rank: int) -> cp.Constraint:
 
 
 def _by_trace(constraint: Any) -> tuple[cp.Expression, int] | None:
-    """(X, k), if the constraint says that the k largest eigenvalues of a variable X add up to its trace."""
+    """Return (X, k) if the constraint says that the k largest eigenvalues of X add up to its trace."""
     if type(constraint) not in (Inequality, Equality) or any(len(side.args) > 2 for side in constraint.args):
         return None
     terms = [*_terms(constraint.args[0], 1), *_terms(constraint.args[1], -1)]

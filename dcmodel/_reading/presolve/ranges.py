@@ -35,7 +35,7 @@ class Ranges:
     def __init__(self, variables: Sequence[Node], statements: Sequence[Statement]) -> None:
         """The bounds come from those rows of the statements that hold a single entry of a variable."""
         self._variables, self._statements = variables, statements
-        self._known: dict[int, Interval] = {}  # by node number
+        self._known: dict[int, Interval] = {}  # The intervals so far, by node number.
 
     def of(self, rows: Affine) -> Interval:
         """Return lower and upper bounds on each row, valid where it is defined and x is within its bounds."""
