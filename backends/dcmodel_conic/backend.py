@@ -134,7 +134,7 @@ class ConicBackend(Backend):
                 if _was_interrupted(raw):
                     raise KeyboardInterrupt
                 problem.unpack_results(raw, chain, inverse)
-            except cp.SolverError:
+            except (cp.SolverError, np.linalg.LinAlgError):  # CVXPY's matrix_frac raises the latter.
                 return SolverAnswer()
         step = _finite(template.step.value)
         tie = _finite(template.ties[0].dual_value) if template.ties and step is not None else None

@@ -1,7 +1,7 @@
 """Whether each subproblem's q_lb lies under its value at the feasible points that can be found."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 from unittest.mock import patch
 
@@ -71,11 +71,15 @@ def _independent_step(subproblem: Subproblem) -> list[Array]:
     if len(subproblem.center) * (len(subproblem.center) + len(subproblem.inner)) > _CLARABEL_UP_TO:
         return []
     step = cp.Variable(len(subproblem.center))
-    with suppress(cp.SolverError, ValueError):
+    try:
         subproblem.to_cvxpy(cp.multiply(subproblem.sizes, step)).solve(
-            cp.CLARABEL,
-            chordal_decomposition_enable=False,  # which can panic
+            cp.CLARABEL, chordal_decomposition_enable=False
         )
+    except (cp.SolverError, ValueError):
+        pass
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # A panic of Clarabel has no class that can be imported.
+            raise
     return [] if step.value is None else [subproblem.sizes * step.value]
 
 

@@ -296,3 +296,10 @@ def test_a_matrix_that_an_atom_holds_symmetric_is_not_substituted():
     matrix = cp.bmat([[0, cp.exp(x[0])], [cp.exp(x[1]), 0]])
     dc.solve(cp.Problem(cp.Minimize(cp.lambda_max(Y) + cp.sum_squares(x - [1, 2])), [matrix == Y]))
     assert x.value[0] == pytest.approx(x.value[1])
+
+
+def test_an_even_power_has_its_range_on_both_sides_of_zero():
+    """The bound on t does not follow from those of x, although it does for x ≥ 0."""
+    x, t = cp.Variable(bounds=[-3, 1], value=-0.5), cp.Variable(bounds=[None, 2])
+    result = dc.solve(cp.Problem(cp.Minimize(x - t), [t == x**4]))
+    assert result.status == "stationary" and result.value == pytest.approx(-(2**0.25) - 2)

@@ -80,8 +80,8 @@ class Ranges:
             return corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
         if isinstance(function, Square | Absolute | Exp | Logistic | PositivePart | Power | NegativeLog):
             low, high = self._combined(node.argument)
-            if isinstance(function, Power | NegativeLog):
-                low = np.maximum(low, 0.0)
+            if isinstance(function, Power | NegativeLog):  # Only the part within the domain counts.
+                low = np.maximum(low, function.lower)
             # Each of these is monotone on both sides of zero.
             values = np.array([function.value(y[:, None]) for y in (low, np.clip(0.0, low, high), high)])
             return _widened(values.min(axis=0), values.max(axis=0))
