@@ -17,6 +17,7 @@ from .._accelerators.choice import Choice, accelerator_for
 from .._accelerators.protocol import Accelerator, Bound
 from .._channel import OutOfTime
 from .._form import Scaling
+from .._judge import Refusal, Verdict
 from .._types import Array, Weights
 from ..subproblem import Solution
 from . import endings
@@ -28,7 +29,9 @@ _ENOUGH = 0.8
 _SLOW = 10.0
 """The objective hardly falls if its decrease is at most this many times what the judge counts as none."""
 _AGAIN = 0.01
-"""After a refusal, sweeps go on until the certificate is this fraction of what it was."""
+"""After a refusal, sweeps go on until the certificate is this fraction of what it was, unless the point has
+only just failed the test of its gradient.
+"""
 
 _LONG = 20
 """After so many points, measuring the reference γ adds little to the cost of the sweeps."""
@@ -37,6 +40,8 @@ _CREEPING = 4
 
 The sweeps' multipliers ignore curvature, so a solved subproblem may give a far smaller certificate.
 """
+_CREEPING_IF_NEAR = 32
+"""The same number after a point has only just failed. A step would cost more than so many further points."""
 _GROWN = 1e3
 """Only steps look for unboundedness, so one is due once the objective's terms have grown by this factor."""
 
@@ -104,9 +109,12 @@ class Sweeping:
         scaling = self._measure()
         if not (left := self._certificate(bound)) <= min(_ENOUGH * tol * scaling.objective, self._ask_below):
             return False
-        self._termination.offer(scaling, bound.multipliers)
+        verdict = self._termination.offer(scaling, bound.multipliers)
         self._check_steps()
-        self._ask_below = np.inf if run.point is not bound.point else _AGAIN * left
+        fraction = _fraction_needed(verdict)
+        self._ask_below = np.inf if run.point is not bound.point else max(fraction, _AGAIN) * left
+        if fraction > _AGAIN:
+            self._most_creeping = max(self._most_creeping, _CREEPING_IF_NEAR)
         return run.point is not bound.point
 
     @property
@@ -138,3 +146,15 @@ class Sweeping:
         self._gamma, self._gammas = scaling.gamma, scaling.gamma / scaling.unit**2
         self._least = scaling.objective - scaling.terms
         return scaling
+
+
+def _fraction_needed(verdict: Verdict) -> float:
+    """Estimate the fraction of the certificate at which a refused point's gradient would pass, or return 0.
+
+    The certificate is about the square of the gradient.
+    """
+    if verdict.refusal is not Refusal.UNBALANCED or verdict.certificate is None:
+        return 0.0
+    slopes = verdict.certificate.slopes
+    shares = slopes.allowance[slopes.unbalanced] / np.abs(slopes.residual[slopes.unbalanced])
+    return float(np.nan_to_num(shares).min()) ** 2

@@ -80,7 +80,7 @@ class Termination:
         if not (has_moved or trial.passed):
             self._stall(trial, is_feasible)
 
-    def offer(self, scaling: Scaling, multipliers: dict[int, Array]) -> None:
+    def offer(self, scaling: Scaling, multipliers: dict[int, Array]) -> Verdict:
         """Ask the judge about a point that sweeps have found, with their multipliers as a hint."""
         run = self.run
         if not run.settings.judged:
@@ -90,6 +90,7 @@ class Termination:
         if verdict.better is not None:
             run.tracker.update(run.point, run.weights)
             self._follow(verdict)
+        return verdict
 
     def _ask(self, scaling: Scaling, hint: Multipliers | None, rough_tol: float | None = None) -> Verdict:
         """Return the judge's verdict on a feasible point, or end the run if the point is stationary."""
