@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from .entries import Entries
 from .fit import Fit
+from .scales import medians
 
 _MOST_LEVELS = 21  # 0 to 10 in halves
 _SAMPLE = 1 << 20
+_RARE = 0.02
+_GOES_ON = 0.25  # of the values in a scale's top quarter; gross errors put fewer just beyond its end
+_TELLING = 30  # entries from which a column shows the range of its values
 
 
 def rating_range(values: np.ndarray, predictions: np.ndarray, fit: Fit) -> tuple[float, float] | None:
@@ -24,7 +29,28 @@ def rating_range(values: np.ndarray, predictions: np.ndarray, fit: Fit) -> tuple
     exact = errors <= 0.03 * fit.scale
     if exact[sample != levels[counts.argmax()]].mean() >= 0.6 and exact.sum() * stride > 1.1 * parameters:
         return None
-    return _discrete_range(levels, counts) or _bounded_range(sample[errors <= fit.outlier_threshold])
+    scale = _discrete_range(levels, counts) or _bounded_range(sample[errors <= fit.outlier_threshold])
+    return scale if scale and not _has_a_tail(scale, sample) else None
+
+
+def _has_a_tail(scale: tuple[float, float], values: np.ndarray) -> bool:
+    """Counts and skewed amounts fade out towards the top of what looked like a scale, or go on beyond it."""
+    high, quarter = scale[1], (scale[1] - scale[0]) / 4
+    below = np.count_nonzero((values >= high - quarter) & (values <= high))
+    beyond = np.count_nonzero((values > high) & (values <= high + quarter))
+    return bool(below < _RARE * len(values) or beyond > _GOES_ON * below)
+
+
+def spans_every_column(scale: tuple[float, float], data: Entries) -> bool:
+    """Whether the columns share the scale. Ages do not lie on that of the flags beside them, nor do flags use
+    that of the counts beside them. An item that everybody rates alike is rare, and so is let pass.
+    """
+    width, (low, high) = data.shape[1], scale
+    telling = np.bincount(data.cols, minlength=width) >= _TELLING
+    middles = medians(data.cols, data.values, width)[telling]
+    beyond_two = np.bincount(data.cols, (data.values != 0) & (data.values != 1), width)[telling]
+    has_flags = (beyond_two == 0).any() and (beyond_two > 0).any() and np.mean(beyond_two == 0) > _RARE
+    return bool(((middles >= low) & (middles <= high)).all() and not has_flags)
 
 
 def _discrete_range(levels: np.ndarray, counts: np.ndarray) -> tuple[float, float] | None:

@@ -31,35 +31,79 @@ class NotFittedError(ValueError, AttributeError):
 
 
 class RobustCompletion:
-    """Complete a low-rank matrix from some of its entries, of which some may be grossly wrong.
+    """Complete a matrix from some of its entries, of which some may be grossly wrong.
 
-    Entry (i, j) is center_ + row_offsets_[i] + col_offsets_[j] + row_factors_[i]·col_factors_[j].
-    Columns in different units get their own scales. A noisy table of few columns is predicted from their
-    whole covariance instead, unless that does worse, or `lam`, `max_rank` or `offsets` is set.
+    In the low-rank model, entry (i, j) is
+    ``center_ + row_offsets_[i] + col_offsets_[j] + row_factors_[i] @ col_factors_[j]``, and columns in
+    different units get their own scales. A noisy table of few columns is instead predicted from the columns'
+    covariance and from similar rows, unless that does worse. Where the labels of the rows or of the columns
+    are dates, the neighbours in time are used too. Setting ``lam``, ``max_rank`` or ``offsets`` asks for the
+    low-rank model alone. Predictions are not rounded.
 
     Parameters
     ----------
-    loss : "scad", "mcp", "capped_l1" or "l1"
-    lam : the weight λ of the penalty on rank, whatever the units; None chooses it on held-out entries
-    max_rank : an upper limit on the rank; None chooses one from the data's size
-    offsets : whether to fit row and column offsets; "auto" does where they help
-    clip : the range of predictions: "auto" for the scale of ratings and none for other data, True for the
-        observed range, False for none, or (low, high)
-    seed : seeds every random choice
-    backend : as in `dcmodel.solve`
+    loss : {"scad", "mcp", "capped_l1", "l1"}, default="scad"
+        The loss on the residuals of the low-rank model.
+    lam : float, optional
+        The weight λ of the penalty on rank, whatever the units. By default it is chosen on held-out entries.
+    max_rank : int, optional
+        An upper limit on the rank. By default it follows from the number of observations.
+    offsets : bool or "auto", default="auto"
+        Whether to fit row and column offsets. ``"auto"`` does where they help.
+    clip : bool, "auto" or (float, float), default="auto"
+        The range of predictions. ``"auto"`` is the scale of ratings, and no limit for other data. ``True`` is
+        the observed range.
+    seed : int, default=0
+        Seeds every random choice.
+    backend : str, default="auto"
+        The solver of the subproblems, as in ``dcmodel.solve``.
 
     Attributes
     ----------
-    method_ : "low rank" or "covariance": which model predicts, and judges the outliers
-    col_scales_ : each column's own scale in the low-rank fit, or None if they share one
-    row_labels_, col_labels_ : pandas.Index, in the order of the factors and offsets
-    row_factors_, col_factors_, rank_ : the low-rank part
-    center_, row_offsets_, col_offsets_ : the additive part
-    outliers_ : DataFrame of row, column, value, prediction and residual, worst first, indexed by the
-        position among the observations
-    pair_names_ : the names of the two columns, if the pairs came in a DataFrame that names them
-    outlier_threshold_, scale_, lam_, clip_ : the values in use
-    result_ : the `dcmodel.Result` of the final solve; None after `load`
+    method_ : str
+        ``"low rank"`` or ``"covariance"``: the model that predicts, and judges the outliers.
+    median_columns_ : list
+        The labels of the columns in which the median did as well as the model on held-out entries. Their gaps
+        get the median.
+    outliers_ : pandas.DataFrame
+        The row, column, value, prediction and residual of each suspect entry, worst first. The index is the
+        entry's position among the observations.
+    outlier_threshold_ : float
+        The size of residual that makes a typical entry an outlier.
+    row_labels_, col_labels_ : pandas.Index
+        The labels, in the order of the factors and offsets.
+    row_factors_, col_factors_ : numpy.ndarray
+        The factors of the low-rank fit, with ``rank_`` columns each.
+    rank_ : int
+        The rank of the low-rank fit.
+    center_ : float
+        The constant of the low-rank fit.
+    row_offsets_, col_offsets_ : numpy.ndarray
+        The offsets of the low-rank fit.
+    col_scales_ : numpy.ndarray or None
+        Each column's own scale in the low-rank fit, or ``None`` if they share one.
+    scale_ : float
+        The robust scale of the data.
+    lam_ : float
+        The λ that was used.
+    clip_ : (float, float) or None
+        The range of predictions.
+    pair_names_ : tuple of str
+        The names of the two columns, if the pairs came in a frame that names them.
+    result_ : dcmodel.Result or None
+        The result of the final solve. It is ``None`` after ``load``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import dcmodel as dc
+    >>> table = np.add.outer(np.arange(8.0), np.arange(6.0))
+    >>> table[2, 3], table[5, 1] = np.nan, 100
+    >>> model = dc.RobustCompletion().fit(table)
+    >>> model.predict([(2, 3)]).round(2).tolist()
+    [5.0]
+    >>> model.outliers_[["row", "column"]].to_numpy().tolist()
+    [[5, 1]]
     """
 
     _model: Model
@@ -84,10 +128,10 @@ class RobustCompletion:
         self.backend = backend
 
     def fit(self, X: Any, y: Any = None, *, progress: Callable[[str], None] | None = None) -> Self:
-        """Fit (m, 2) pairs of labels `X` to the values `y` or, without `y`, the matrix `X`.
+        """Fit (m, 2) pairs of labels ``X`` to the values ``y`` or, without ``y``, the matrix ``X``.
 
         A matrix is a SciPy sparse one, whose stored zeros are data, or an array, masked array or DataFrame
-        with gaps. A repeated pair is a repeated measurement. `progress` is called with a line of status.
+        with gaps. A repeated pair is a repeated measurement. ``progress`` is called with a line of status.
         """
         check_parameters(self.get_params())
         return self._fit(from_matrix(X) if y is None else from_pairs(X, y), progress)
@@ -111,13 +155,13 @@ class RobustCompletion:
         return -float(np.abs(predictions - as_values(y, len(predictions))).mean())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to exactly `path`, atomically, as an .npz without pickle."""
+        """Write the fitted model to exactly ``path``, atomically, as an .npz without pickle."""
         check_parameters(self.get_params())
         save_model(path, self._fitted(), self.get_params())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a model that `save` or `dcmodel complete --save` wrote."""
+        """Read a model that ``save`` or ``dcmodel complete --save`` wrote."""
         model, parameters = load_model(path)
         return cls().set_params(**parameters)._adopt(model)
 
@@ -161,7 +205,14 @@ class RobustCompletion:
 
     @property
     def method_(self) -> str:
-        return "low rank" if self._fitted().fit.table is None else "covariance"
+        fit = self._fitted().fit
+        return "low rank" if fit.table is None or fit.blends_factors else "covariance"
+
+    @property
+    def median_columns_(self) -> list[Any]:
+        model = self._fitted()
+        failed = model.fit.report.failed if model.fit.report else []
+        return [model.col_labels.values[col] for col in failed if col < len(model.col_labels)]
 
     @property
     def col_scales_(self) -> np.ndarray | None:

@@ -30,7 +30,7 @@ class LowRank:
     """
 
     def __init__(self, data: Entries, scales: ColumnScales | None, settings: Settings) -> None:
-        self.scales, self.settings = scales, settings
+        self.data, self.scales, self.settings = data, scales, settings
         if scales:
             data = replace(data, values=scales.standardise(data.values, data.cols))
         offsets = bool(settings.offsets)

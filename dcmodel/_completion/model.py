@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .context import Context
 from .fit import Fit
 from .labels import Labels
 from .observations import Observations
@@ -51,11 +52,14 @@ def fit_model(
     rows, row_seen = _compact(data.rows, len(data.row_labels))
     cols, col_seen = _compact(data.cols, len(data.col_labels))
     shape = (int(row_seen.sum()), int(col_seen.sum()))
+    context = data.context or Context.of_labels(data.row_labels.values, data.col_labels.values)
+    settings = replace(settings, context=context.of_fitted(row_seen, col_seen))
     fit, ratings, verdict = fit_entries(rows, cols, data.values, shape, settings, progress)
 
     bounds = ratings if isinstance(clip, str) else _bounds(clip, data.values)
+    fit = _with_unseen(fit, row_seen, col_seen, len(context.other_kinds))
     if verdict is None:
-        errors = _clipped(fit.predict(rows, cols), bounds)  # from here on the one array is reused
+        errors = _clipped(fit.predict(data.rows, data.cols), bounds)  # from here on the one array is reused
         np.abs(np.subtract(data.values, errors, out=errors), out=errors)
         suspects = np.flatnonzero(errors > fit.outlier_threshold)
         suspects = suspects[np.argsort(-errors[suspects], kind="stable")]
@@ -63,15 +67,21 @@ def fit_model(
         suspects = verdict.positions
     outliers = Outliers(suspects, data.rows[suspects], data.cols[suspects], data.values[suspects])
 
-    fit = _with_unseen(fit, row_seen, col_seen)
     empty = tuple(np.flatnonzero(~col_seen).tolist()) if data.keeps_empty else ()
     return Model(fit, data.row_labels, data.col_labels, data.names, bounds, outliers, empty, verdict is None)
 
 
-def _with_unseen(fit: Fit, row_seen: np.ndarray, col_seen: np.ndarray) -> Fit:
-    table = fit.table
-    if table is not None:
-        table = _expand(_expand(table, row_seen, np.median(table, axis=0)).T, col_seen, fit.center).T
+def _with_unseen(fit: Fit, row_seen: np.ndarray, col_seen: np.ndarray, others: int) -> Fit:
+    """The table and the report already have all the rows."""
+    report = fit.report
+    if report is not None:
+        places = np.r_[np.flatnonzero(col_seen), len(col_seen) + np.arange(others)].tolist()
+        report = replace(
+            report,
+            failed=[places[col] for col in report.failed],
+            scores={places[col]: score for col, score in report.scores.items()},
+            series_keys=report.series_keys and tuple(places[col] for col in report.series_keys),
+        )
     return replace(
         fit,
         left=_expand(fit.left, row_seen),
@@ -79,7 +89,9 @@ def _with_unseen(fit: Fit, row_seen: np.ndarray, col_seen: np.ndarray) -> Fit:
         row_offsets=_expand(fit.row_offsets, row_seen),
         col_offsets=_expand(fit.col_offsets, col_seen),
         col_scales=None if fit.col_scales is None else _expand(fit.col_scales, col_seen, fit.scale),
-        table=table,
+        table=None if fit.table is None else _expand(fit.table.T, col_seen, fit.center).T,
+        medians=None if fit.medians is None else _expand(fit.medians, col_seen, np.nan),
+        report=report,
     )
 
 

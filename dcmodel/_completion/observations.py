@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
+from .context import Context
 from .labels import Labels, encode
 
 
@@ -19,6 +20,7 @@ class Observations(NamedTuple):
     col_labels: Labels
     names: tuple[str, ...] = ()  # of the two columns of a DataFrame of pairs
     keeps_empty: bool = True  # whether a column without entries stays empty, or counts as an unseen label
+    context: Context | None = None  # None leaves it to the labels
 
 
 def from_pairs(pairs: Any, values: Any) -> Observations:
@@ -61,7 +63,9 @@ def as_pandas(data: Any) -> Any:
     polars = sys.modules.get("polars")
     if polars is None or not isinstance(data, polars.DataFrame):
         return data
-    return pd.DataFrame({column.name: column.to_numpy() for column in data})
+    frame = pd.DataFrame({column.name: column.to_numpy() for column in data})
+    levelled = (polars.Categorical, polars.Enum)
+    return frame.astype({column.name: "category" for column in data if column.dtype in levelled})
 
 
 def column_names(pairs: Any) -> tuple[str, ...]:

@@ -1,54 +1,43 @@
 """Judge each entry against the noise of its own column and row, by a residual that it did not fit itself."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .covariance.filler import Filled
 from .entries import Entries
 from .fit import Factors
 from .low_rank import LowRank
 from .regression import leave_out
-from .scales import ColumnScales, medians
-from .spread import DEVIATIONS, EXACT, NORMAL_MEDIAN
+from .scales import FEWEST, ColumnScales, medians
+from .skew import Warp, lump
+from .spread import DEVIATIONS, EXACT, NORMAL_MEDIAN, OUTLIER_DEVIATIONS
 from .tails import without_tails
+from .verdict import Verdict
 
 _STRAYS = 0.05  # the share of entries that may be neither hit nor plainly missed in an exact fit
-_LIMIT = 4.0  # deviations; more than `DEVIATIONS`, as a row's and a column's noise are only estimates
+_TELLING, _LEAST_HIT = 20, 0.4  # a column of so many entries with a lower share hit is unexplained, not wrong
 _ROUNDS = 2
-
-
-class Verdict(NamedTuple):
-    """The outliers' positions, worst first, and the size of residual that makes a typical entry one."""
-
-    positions: np.ndarray
-    threshold: float
 
 
 def is_exact(low_rank: LowRank, scales: ColumnScales) -> bool:
     """Whether more entries are hit than the parameters explain, and the rest are missed by far.
 
     Noise is told by the residuals in between. Those of a small column count in that column's own scale.
+    To hit the one value that fills most of a column, as zero does a rare flag, is no sign of low rank.
     """
     entries, factors = low_rank.entries, low_rank.stage.factors
     sizes = np.abs(entries.residuals(factors))
     if not low_rank.scales:
         own = np.where(scales.constant, np.inf, scales.scales) / low_rank.units.size
         sizes /= np.minimum(own, 1)[entries.cols]
+    hit_shares = np.bincount(entries.cols, sizes <= 10 * EXACT) / scales.counts
+    if (hit_shares[scales.counts >= _TELLING] < _LEAST_HIT).any():
+        return False
+    is_usual = low_rank.data.values == scales.centers[entries.cols]
+    is_lumpy = (2 * np.bincount(entries.cols, is_usual) > scales.counts) & (scales.counts >= FEWEST)
+    if np.count_nonzero(~is_usual) >= FEWEST:  # else the table is constant but for a few errors
+        sizes = sizes[~(is_usual & is_lumpy[entries.cols])]
     hits, near = (np.count_nonzero(sizes <= limit) for limit in (0.1 * EXACT, 10 * EXACT))
     spare = len(sizes) - factors.freedom
     return bool(near - hits <= _STRAYS * len(sizes) and hits - factors.freedom >= spare / 2)
-
-
-def judge_filled(data: Entries, table: np.ndarray, filled: Filled) -> Verdict:
-    """The model has judged the table's cells. A repeated measurement may differ from its cell."""
-    at = data.rows, data.cols
-    residuals, deviations = data.values - filled.predictions[at], filled.deviations[at]
-    with np.errstate(over="ignore"):
-        sizes = np.abs(residuals) / deviations
-    suspect = np.where(data.values == table[at], filled.suspect[at], sizes > _LIMIT)
-    suspect = without_tails(data.cols, data.values, residuals, sizes, suspect)
-    return _verdict(sizes, suspect, _LIMIT * float(np.median(deviations)))
 
 
 def judge_low_rank(low_rank: LowRank) -> Verdict:
@@ -63,10 +52,33 @@ def judge_low_rank(low_rank: LowRank) -> Verdict:
         residuals, inflation = _left_out(entries, factors, np.maximum(noise, 0.1 * EXACT), kept)
         sizes = np.abs(residuals) / inflation
         noise = _noise(entries, sizes, None, float(np.median(sizes)) / NORMAL_MEDIAN) * inflation
-    limits = np.maximum(_LIMIT * noise, floor)
+    limits = np.maximum(OUTLIER_DEVIATIONS * noise, floor)
     sizes = np.abs(residuals) / limits
     suspect = without_tails(entries.cols, entries.values, residuals, sizes, sizes > 1)
-    return _verdict(sizes, suspect, float(np.median(limits * low_rank.sizes(entries.cols))))
+    suspect = _without_ordinary(low_rank.data, residuals * low_rank.sizes(entries.cols), suspect)
+    return Verdict.of(sizes, suspect, float(np.median(limits * low_rank.sizes(entries.cols))))
+
+
+def _without_ordinary(data: Entries, residuals: np.ndarray, suspect: np.ndarray) -> np.ndarray:
+    """The suspects, less those that are ordinary in a skewed column or beside a lump.
+
+    The low-rank model takes noise to be symmetric. So such a column's residuals are judged again on the scale
+    on which it is symmetric, against those of its cells that are not in the lump.
+    """
+    order, suspect = np.argsort(data.cols, kind="stable"), suspect.copy()
+    ends = np.r_[0, data.counts()[1].cumsum()]
+    for col in np.unique(data.cols[suspect]):
+        at = order[ends[col] : ends[col + 1]]
+        values = data.values[at]
+        warp, usual = Warp.of(values), lump(values)
+        others = values != usual
+        if (warp.bends or usual is not None) and others.sum() >= FEWEST:
+            predictions = (values - residuals[at]).clip(*np.quantile(values, [0.1, 1]))
+            sizes = np.abs(warp.forward(values) - warp.forward(predictions))
+            suspect[at] &= sizes > OUTLIER_DEVIATIONS * np.median(sizes[others]) / NORMAL_MEDIAN
+        elif set(values) == {0, 1}:
+            suspect[at] = False
+    return suspect
 
 
 def _left_out(
@@ -113,8 +125,3 @@ def _noise(entries: Entries, sizes: np.ndarray, telling: np.ndarray | None, typi
         logs -= (found - effects[side])[codes]
         effects[side] = found
     return typical * np.exp(effects[0][entries.rows] + effects[1][entries.cols])
-
-
-def _verdict(sizes: np.ndarray, suspect: np.ndarray, threshold: float) -> Verdict:
-    positions = np.flatnonzero(suspect)
-    return Verdict(positions[np.argsort(-sizes[positions], kind="stable")], threshold)

@@ -1,18 +1,21 @@
 """The estimator's parameters, and the checks on them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from .context import Context
+
 LOSSES = ("scad", "mcp", "capped_l1", "l1")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The parameters that the numerical fit takes."""
+    """The parameters that the numerical fit takes, and what else is known about the table."""
 
     loss: str = "scad"
     lam: float | None = None
@@ -20,6 +23,7 @@ class Settings:
     offsets: bool | str = "auto"
     seed: int = 0
     backend: str = "auto"
+    context: Context | None = None
 
     @property
     def steers_low_rank(self) -> bool:
@@ -44,6 +48,8 @@ def check_parameters(parameters: dict[str, Any]) -> None:
             'True, False, "auto" or (low, high), low < high',
         ),
         "seed": (lambda seed: _is(seed, Integral) and seed >= 0, "a non-negative integer"),
+        "kinds": (lambda kinds: kinds is None or isinstance(kinds, Mapping), "None or a dict"),
+        "add_indicator": (lambda add: isinstance(add, bool | np.bool_), "True or False"),
         "backend": (lambda backend: isinstance(backend, str), "the name of a backend"),
     }
     for name, (accepts, wanted) in rules.items():

@@ -10,6 +10,7 @@ NOISY = 0.5
 
 NORMAL_MEDIAN, _NORMAL_MEAN = 0.6745, 0.79  # of |z|, the mean being of those below 3
 DEVIATIONS = 3.5
+OUTLIER_DEVIATIONS = 4.0  # more than `DEVIATIONS`, as a row's and a column's noise are only estimates
 _MOST_LEVELS = 21
 
 

@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 
 from .._atomic_writes import write_atomically
-from .fit import Fit
+from .fit import Fit, Report
 from .label_json import from_json, to_json
 from .labels import Labels
 from .model import Model, Outliers
 from .parameters import check_parameters
 
-FORMAT_VERSION = 2
-"""Version 2 adds `_EXTRAS`, and `empty_cols` and `one_threshold` in the metadata. A model that needs none of
-them is written as version 1, which older releases read."""
+FORMAT_VERSION = 3
+"""A model is written in the oldest version that holds it, so that older releases read what they can.
+
+Version 2 adds the arrays `col_scales` and `table`, and `empty_cols` and `one_threshold` in the metadata.
+Version 3 adds the array `medians`, and `blends_factors` in the metadata. The metadata's `median_cols` changes
+no prediction, so it needs no version."""
 
 _ARRAYS = ("left", "right", "row_offsets", "col_offsets")
-_EXTRAS = ("col_scales", "table")
+_EXTRAS = ("col_scales", "table", "medians")
 _SCALARS = ("center", "scale", "lam", "outlier_threshold")
 _OUTLIERS = ("positions", "rows", "cols", "values")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
@@ -37,9 +40,13 @@ def save_model(path: str | os.PathLike[str], model: Model, parameters: dict[str,
         **{name: float(getattr(model.fit, name)) for name in _SCALARS},
     }
     extras = {name: array for name in _EXTRAS if (array := getattr(model.fit, name)) is not None}
-    version = FORMAT_VERSION if extras or model.empty_cols or not model.one_threshold else 1
+    version = 2 if extras or model.empty_cols or not model.one_threshold else 1
     if version > 1:
         metadata |= {"empty_cols": model.empty_cols, "one_threshold": model.one_threshold}
+    if "medians" in extras or model.fit.blends_factors:
+        version, metadata["blends_factors"] = 3, model.fit.blends_factors
+    if model.fit.report and model.fit.report.failed:
+        metadata["median_cols"] = [col for col in model.fit.report.failed if col < len(model.col_labels)]
     text = json.dumps(metadata, default=lambda number: number.item())
     arrays: dict[str, Any] = {
         "format_version": np.array(version),
@@ -76,6 +83,8 @@ def _unpack(archive: Any) -> tuple[Model, dict[str, Any]]:
     fields: dict[str, Any] = {name: archive[name] for name in _ARRAYS}
     fields |= {name: float(metadata[name]) for name in _SCALARS}
     fields |= {name: archive[name] for name in _EXTRAS if name in archive}
+    fields["blends_factors"] = bool(metadata.get("blends_factors"))
+    fields["report"] = Report(failed=list(map(int, metadata.get("median_cols", ()))))
     clip = metadata["clip"]
     model = Model(
         Fit(**fields),
@@ -101,6 +110,8 @@ def _check_consistent(model: Model) -> None:
     for extra, expected in ((fit.table, shape), (fit.col_scales, shape[1:])):
         if extra is not None and (extra.shape != expected or not np.isfinite(extra).all()):
             raise ValueError("its table or its scales do not fit its labels, or are not finite")
+    if fit.medians is not None and (fit.medians.shape != shape[1:] or np.isinf(fit.medians).any()):
+        raise ValueError("its medians do not fit its labels, or are infinite")
     for labels, factors, offsets, codes in (
         (model.row_labels, fit.left, fit.row_offsets, outliers.rows),
         (model.col_labels, fit.right, fit.col_offsets, outliers.cols),

@@ -1,5 +1,6 @@
 """`RobustImputer`, and the accuracy on real tables of the model that it shares with `RobustCompletion`."""
 
+import doctest
 import subprocess
 import sys
 
@@ -15,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 import dcmodel as dc
+from dcmodel._completion.mixed import validation
 
 WINE = load_wine(as_frame=True).data
 
@@ -32,7 +34,8 @@ def error(filled, truth, gaps):
 
 
 @pytest.mark.filterwarnings("ignore:X .* feature names")
-def test_scikit_learns_own_checks():
+def test_scikit_learns_own_checks(monkeypatch):
+    monkeypatch.setattr(validation, "_ENOUGH", 0)  # one fold in each of its hundred fits
     estimator_checks.check_estimator(dc.RobustImputer(), on_skip=None)
     for check in (
         estimator_checks.check_dataframe_column_names_consistency,
@@ -65,7 +68,9 @@ def test_planted_errors_are_flagged_and_little_else():
     model = dc.RobustCompletion().fit(table)
     flagged = planted[~gaps][model.outliers_.index]
     assert flagged.sum() >= 0.9 * planted.sum() and (~flagged).sum() < 0.01 * table.size
-    assert model.predict(np.argwhere(gaps)) == pytest.approx(dc.RobustImputer().fit_transform(table)[gaps])
+    # The two share their model, but the imputer screens each row alone, and so excuses no cell as a tail.
+    alike = np.isclose(model.predict(np.argwhere(gaps)), dc.RobustImputer().fit_transform(table)[gaps])
+    assert alike.mean() > 0.99
 
 
 @pytest.mark.parametrize("max_rank", [None, 2], ids=["covariance", "low rank"])
@@ -118,13 +123,72 @@ def test_frames_keep_their_names_and_their_kind_of_gap():
     )
 
 
-def test_an_empty_column_stays_empty_and_text_is_named():
-    frame = pd.DataFrame({"a": [1.0, np.nan, 1, 1], "b": np.nan})
-    with pytest.warns(UserWarning, match="stay empty: 'b'"):
+def test_no_nan_is_passed_on_and_nothing_is_invented():
+    frame = pd.DataFrame(
+        {"a": [1.0, np.nan, 1, 1], "b": np.nan, "user_id": [7, 8, None, 9], "name": [*"pq", None, "r"]}
+    )
+    with pytest.warns(UserWarning, match="get 0: 'b'"), pytest.warns(UserWarning, match="'user_id', 'name'"):
         filled = dc.RobustImputer().fit_transform(frame)
-    assert np.array_equal(filled, [[1, np.nan]] * 4, equal_nan=True)
-    with pytest.raises(ValueError, match="'kind' hold something else"):
-        dc.RobustImputer().fit(frame.assign(kind="oak"))
+    assert filled.tolist() == [[1, 0, 7, "p"], [1, 0, 8, "q"], [1, 0, -1, "missing"], [1, 0, 9, "r"]]
+
+
+def pets():
+    kind = np.arange(60) % 3
+    frame = pd.DataFrame(
+        {
+            "animal": pd.array(np.array(["cat", "dog", "pony"])[kind], "string"),
+            "use": pd.Categorical(np.array([20, 80, 10])[kind], [80, 20, 10, 5], ordered=True),
+            "tame": pd.array(kind == 1, "boolean"),
+            "legs": pd.array(2 * kind + np.arange(60) % 2, "Int64"),
+        }
+    )
+    return frame, frame.mask(np.eye(60, 4, dtype=bool))
+
+
+@pytest.mark.parametrize("max_rank", [None, 1], ids=["covariance", "low rank"])
+def test_categories_are_filled_with_their_own_levels_and_keep_their_types(max_rank):
+    truth, gappy = pets()
+    imputer = dc.RobustImputer(max_rank=max_rank, add_indicator=True).set_output(transform="pandas")
+    filled = imputer.fit_transform(gappy)
+    assert filled["animal"].tolist() == truth["animal"].tolist() and filled["use"].equals(truth["use"])
+    assert set(filled["tame"]) == {0, 1} and (filled["legs"] % 1 == 0).all()
+    assert np.array_equal(filled[[f"missingindicator_{name}" for name in truth]], gappy.isna())
+    assert list(imputer.kinds_.values()) == ["category", "category", "flag", "count"]
+    new = imputer.transform(truth[:1].assign(animal="yak", legs=pd.NA))
+    assert new["animal"].tolist() == ["yak"] and new.notna().all(axis=None)
+
+
+def test_kinds_can_be_given_and_object_arrays_hold_any_gap():
+    table = np.array([[k, 2 * k + k % 2, "ab"[k > 9]] for k in range(20)], object)
+    table[3, 0], table[15, 1], table[18, 2] = pd.NA, None, np.nan
+    imputer = dc.RobustImputer(kinds={0: "real"})
+    filled = imputer.fit_transform(table)
+    assert 0 < abs(filled[3, 0] - 3) < 1 and filled[15, 1] in (30, 31) and filled[18, 2] == "b"
+    frame = pd.DataFrame(table).rename(columns=str)
+    assert imputer.set_output(transform="polars").fit_transform(frame)["2"][18] == "b"
+
+
+@pytest.mark.parametrize(
+    "parameters, more, message",
+    [
+        ({"kinds": {"tail": "real"}}, {}, "'tail', which is not among"),
+        ({"kinds": {"legs": "whole"}}, {}, "one of real, skewed"),
+        ({"kinds": {"animal": "real"}}, {}, "'animal' cannot be of the kind real"),
+        ({"add_indicator": "yes"}, {}, "add_indicator must be"),
+        ({}, {"born": pd.Timestamp("2024-01-01")}, "'born' holds times"),
+        ({}, {"mass": np.inf}, "'mass' holds infinity"),
+    ],
+)
+def test_bad_input_is_named(parameters, more, message):
+    with pytest.raises(ValueError, match=message):
+        dc.RobustImputer(**parameters).fit(pets()[1].assign(**more))
+
+
+@pytest.mark.parametrize("estimator", [dc.RobustImputer, dc.RobustCompletion])
+def test_the_examples_in_the_docstrings(estimator):
+    (examples,) = doctest.DocTestFinder(recurse=False).find(estimator, globs={})
+    outcome = doctest.DocTestRunner().run(examples)
+    assert outcome.attempted and not outcome.failed
 
 
 def test_only_making_one_needs_scikit_learn():

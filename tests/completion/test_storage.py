@@ -1,6 +1,7 @@
 import datetime as dt
 import json
 import pickle
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from uuid import UUID
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from dcmodel._completion import RobustCompletion
+from dcmodel._completion.fit import Report
 
 # Format version 1, spelled out without the writer. Files like this exist, so this must never change.
 METADATA = """{
@@ -77,7 +79,7 @@ def test_a_label_that_would_need_pickle_is_refused(tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"format_version": np.array(3)}, "upgrade dcmodel"),
+        ({"format_version": np.array(4)}, "upgrade dcmodel"),
         ({"format_version": None}, "not a dcmodel model"),
         ({"left": None}, "damaged"),
         ({"left": np.array([[{}], [{}]])}, "damaged.*allow_pickle"),
@@ -102,12 +104,13 @@ def test_a_truncated_file_is_refused(tmp_path):
         RobustCompletion.load(path)
 
 
-RELEASE = Path(__file__).parent / "release_ed7f5d5"
-
-
 @pytest.mark.parametrize("name", ["model.npz", "model.pickle"])
-def test_models_of_the_release_predict_as_they_did(tmp_path, name):
-    path = RELEASE / name
+@pytest.mark.parametrize(
+    "release, method, outlier",
+    [("ed7f5d5", "low rank", ["site2", "d", 900]), ("6ea1d0d", "covariance", ["site2", "b", 9000])],
+)
+def test_models_of_the_releases_predict_as_they_did(tmp_path, release, method, outlier, name):
+    path = Path(__file__).parent / f"release_{release}" / name
     if path.suffix == ".pickle":
         pytest.importorskip("pandas", "3.0", "pandas 3 wrote its labels, and pandas 2 cannot read those")
     model = RobustCompletion.load(path) if path.suffix == ".npz" else pickle.loads(path.read_bytes())
@@ -115,9 +118,12 @@ def test_models_of_the_release_predict_as_they_did(tmp_path, name):
     model.save(tmp_path / "again.npz")
     for each in (model, RobustCompletion.load(tmp_path / "again.npz"), pickle.loads(pickle.dumps(model))):
         with pytest.warns(UserWarning, match="not in the fit"):
-            assert np.array_equal(each.predict(pairs), np.load(RELEASE / "predictions.npy"))
-        assert each.outliers_.iloc[0].tolist()[:3] == ["site2", "d", 900]
-        assert (each.method_, each.col_scales_) == ("low rank", None)
+            assert np.array_equal(
+                each.predict(pairs), np.load(path.parent / "predictions.npy"), equal_nan=True
+            )
+        assert each.outliers_.iloc[0].tolist()[:3] == outlier
+        assert (each.method_, each.median_columns_) == (method, [])
+        assert (each.col_scales_ is None) == (method == "low rank")
     assert name == "model.npz" or str(model.result_).startswith("stationary")
 
 
@@ -137,3 +143,32 @@ def test_version_2_keeps_the_covariance_fills_and_the_empty_columns(tmp_path):
         np.savez(tmp_path / "cut.npz", **(dict(archive) | {"table": archive["table"][1:]}))
     with pytest.raises(ValueError, match="damaged"):
         RobustCompletion.load(tmp_path / "cut.npz")
+
+
+SECOND_RELEASE = Path(__file__).parent / "release_6ea1d0d"
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_imputers_of_the_second_release_fill_as_they_did():
+    table, *expected = np.load(SECOND_RELEASE / "imputed.npy")
+    imputers = pickle.loads((SECOND_RELEASE / "imputers.pickle").read_bytes())
+    for imputer, filled in zip(imputers, expected, strict=True):
+        assert imputer.transform(table) == pytest.approx(filled, rel=1e-9, nan_ok=True)
+        assert imputer.get_params()["add_indicator"] is False and len(imputer.get_feature_names_out()) == 5
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"medians": np.array([np.nan, 4.0])}, {"table": np.array([[1.0, 4], [3, 4]]), "blends_factors": True}],
+    ids=["medians", "neighbours in time"],
+)
+def test_version_3_keeps_what_a_low_rank_model_gains(tmp_path, change):
+    np.savez(tmp_path / "old.npz", **VERSION_1)
+    model = RobustCompletion.load(tmp_path / "old.npz")
+    fit = replace(model._model.fit, report=Report(failed=[1]), **change)
+    model._adopt(replace(model._model, fit=fit)).save(tmp_path / "new.npz")
+    loaded, day = RobustCompletion.load(tmp_path / "new.npz"), dt.date(2024, 3, 1)
+    assert loaded.predict([("007", day), (7, day)]).tolist() == [4, 4]
+    assert (loaded.method_, loaded.median_columns_) == ("low rank", [day])
+    with np.load(tmp_path / "new.npz") as archive:
+        assert archive["format_version"] == 3

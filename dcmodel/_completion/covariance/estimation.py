@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import gammaln, ndtri
 
 from ..scales import FEWEST
-from ..spread import DEVIATIONS, level_step
+from ..skew import lump
+from ..spread import DEVIATIONS, NORMAL_MEDIAN, level_step
 from .rows import RowModel, condition
 from .search import sound_cells
 
@@ -23,10 +24,13 @@ _LEVEL_MARGIN = 1.1  # steps; a prediction can overshoot the next level a little
 _RESOLUTION = 1e-3  # of a column's scale
 
 
-def estimate(table: np.ndarray) -> RowModel:
+def estimate(table: np.ndarray, discrete: np.ndarray, is_sound: bool) -> RowModel:
     """Start from independent columns, under which only what is wild in its own column is an error."""
     width, observed = table.shape[1], ~np.isnan(table)
-    tolerance = np.array([_tolerance(column[~np.isnan(column)]) for column in table.T])
+    columns = [column[~np.isnan(column)] for column in table.T]
+    tolerance = np.array([_tolerance(values) for values in columns])
+    tolerance[discrete | is_sound] = np.inf
+    lumpy = discrete | np.array([lump(values) is not None for values in columns])
     model = RowModel(
         np.zeros(width), np.diag(_first_spreads(table) ** -2), _FIRST_TAIL, _FIRST_ERROR_SHARE, tolerance
     )
@@ -34,12 +38,13 @@ def estimate(table: np.ndarray) -> RowModel:
     for step in range(_MOST_STEPS):
         if step < _EAGER_STEPS or step % _SEARCH_EVERY == 0:
             kept = sound_cells(model, table)
-        given, counts = condition(model, table, kept), kept.sum(axis=1)
+        given, counts = condition(model, table, kept), kept[:, ~lumpy].sum(axis=1)
         change = np.mean(np.abs(given.predictions - before) / np.sqrt(given.variances))
-        if step >= _EAGER_STEPS and change < _SETTLED:
+        if step >= (1 if is_sound else _EAGER_STEPS) and change < _SETTLED:
             break
-        before, tail = given.predictions, _likeliest_tail(given.distances, counts)
-        weights = (tail + counts) / (tail + given.distances)
+        distances = np.maximum(given.distances - _distances_within(model, table, kept, lumpy), 0)
+        before, tail = given.predictions, _likeliest_tail(distances, counts)
+        weights = (tail + counts) / (tail + distances)
         filled = np.where(kept, table, given.predictions)
         mean = weights @ filled / weights.sum()
         covariance = (((filled - mean).T * weights) @ (filled - mean) + given.gap_covariance) / weights.sum()
@@ -51,6 +56,19 @@ def estimate(table: np.ndarray) -> RowModel:
             error_share=max(1 - kept.sum() / observed.sum(), _LEAST_ERROR_SHARE),
         )
     return model
+
+
+def _distances_within(model: RowModel, table: np.ndarray, kept: np.ndarray, lumpy: np.ndarray) -> np.ndarray:
+    """The part of each row's distance that is due to the columns that are discrete or have a `lump`.
+
+    It must not lower the row's weight. Otherwise the rows of a rare level would count less at each step,
+    until the level's variance was nil.
+    """
+    if not lumpy.any():
+        return np.zeros(len(table))
+    precision = np.linalg.inv(np.linalg.inv(model.precision)[np.ix_(lumpy, lumpy)])
+    marginal = replace(model, mean=model.mean[lumpy], precision=(precision + precision.T) / 2)
+    return condition(marginal, table[:, lumpy], kept[:, lumpy]).distances
 
 
 def _first_spreads(table: np.ndarray) -> np.ndarray:
@@ -79,8 +97,12 @@ def _likeliest_tail(distances: np.ndarray, counts: np.ndarray) -> float:
 
 
 def _tolerance(values: np.ndarray) -> float:
-    """A rare level is no error, and nor is an ordinary amount in a column that is mostly zero."""
-    step = level_step(values)
-    if not step and FEWEST <= np.count_nonzero(values) < len(values) / 2:
-        return 1.5 * float(np.median(np.abs(values[values != 0])))
-    return max(_LEVEL_MARGIN * step, _RESOLUTION)
+    """A rare level is no error, and nor is an ordinary amount in a column that has a lump."""
+    least, usual = max(_LEVEL_MARGIN * level_step(values), _RESOLUTION), lump(values)
+    if usual is None or np.count_nonzero(values != usual) < FEWEST:
+        return least
+    amounts = np.abs(values[values != usual] - usual)
+    middle = np.median(amounts)
+    return float(
+        max(least, 1.5 * middle, middle + DEVIATIONS * np.median(np.abs(amounts - middle)) / NORMAL_MEDIAN)
+    )

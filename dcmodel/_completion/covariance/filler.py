@@ -39,31 +39,32 @@ class CovarianceFiller:
 
     scales: ColumnScales
     model: RowModel
-    neighbours: Neighbours
     lowest: np.ndarray
     highest: np.ndarray
+    neighbours: Neighbours | None = None  # only in an imputer that an earlier release pickled
 
     @classmethod
-    def fit(cls, table: np.ndarray, seed: int) -> "CovarianceFiller":
-        """`table` has NaN for a gap, and no empty column."""
+    def fit(cls, table: np.ndarray, seed: int, discrete: np.ndarray, is_sound: bool) -> "CovarianceFiller":
+        """`table` has NaN for a gap, and no empty column.
+
+        No errors are sought in the `discrete` columns, nor in any if the table `is_sound`.
+        """
         observed = ~np.isnan(table)
         scales = ColumnScales.of(np.nonzero(observed)[1], table[observed], table.shape[1])
-        standard = _standardise(scales, table[_some_rows(observed, np.random.default_rng(seed))])
-        model = estimate(standard)
+        standard = _standardise(scales, table[some_rows(observed, np.random.default_rng(seed))])
+        model = estimate(standard, discrete, is_sound)
         kept = sound_cells(model, standard)
-        predictions = condition(model, standard, kept).predictions
-        residuals = np.where(kept, standard - predictions, np.nan)
-        neighbours = Neighbours.of(np.where(kept, standard, predictions), residuals)
         ends = standard.min(axis=0, where=kept, initial=0), standard.max(axis=0, where=kept, initial=0)
-        return cls(scales, model, neighbours, *ends)
+        return cls(scales, model, *ends)
 
     def fill(self, table: np.ndarray) -> Filled:
-        standard = _standardise(self.scales, table)
-        kept = sound_cells(self.model, standard)
+        standard, kept = self.screen(table)
         given = condition(self.model, standard, kept)
         spread = deviations(self.model, standard, kept, given)
-        completed = np.where(kept, standard, given.predictions)
-        guesses = given.predictions + self.neighbours.corrections(completed, np.isnan(table))
+        guesses = given.predictions
+        if self.neighbours is not None:
+            completed = np.where(kept, standard, guesses)
+            guesses = guesses + self.neighbours.corrections(completed, np.isnan(table))
         # A prediction leaves its column's range only by what it is sure of.
         inside = guesses.clip(self.lowest, self.highest)
         predictions = self.scales.restore(inside.clip(guesses - 3 * spread, guesses + 3 * spread))
@@ -71,6 +72,18 @@ class CovarianceFiller:
 
     def predict(self, table: np.ndarray) -> np.ndarray:
         return self.fill(table).predictions
+
+    def screen(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standardised table, and which of its cells are neither gaps nor gross errors."""
+        standard = _standardise(self.scales, table)
+        return standard, sound_cells(self.model, standard)
+
+    def completed(self, standard: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """The standardised table with each cell that is not kept regressed on those that are."""
+        return np.where(kept, standard, condition(self.model, standard, kept).predictions)
+
+    def restore(self, standard: np.ndarray, col: int) -> np.ndarray:
+        return self.scales.centers[col] + self.scales.scales[col] * standard * ~self.scales.constant[col]
 
     def _with_sign(self, predictions: np.ndarray) -> np.ndarray:
         """A column that keeps to one side of zero is filled on that side."""
@@ -84,7 +97,7 @@ def _standardise(scales: ColumnScales, table: np.ndarray) -> np.ndarray:
     return scales.standardise(table).clip(-_WILDEST, _WILDEST)
 
 
-def _some_rows(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def some_rows(observed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows at random from a long table, and more for the columns that are seldom observed."""
     order, wanted = rng.permutation(len(observed)), _FITTED_CELLS // observed.shape[1]
     chosen = np.zeros(len(observed), bool)

@@ -19,6 +19,8 @@ def sound_cells(model: RowModel, table: np.ndarray) -> np.ndarray:
     search starts from what a blurred model rejects, and the likelier outcome stands.
     """
     observed = ~np.isnan(table)
+    if np.isinf(model.tolerance).all():
+        return observed
     blurred = np.linalg.inv(np.linalg.inv(model.precision) + _BLUR * np.eye(len(model.mean)))
     kept = _dropping(model, table, observed)
     start = _dropping(replace(model, precision=blurred), table, observed)
