@@ -10,6 +10,8 @@ from .._tables.options import ReadOptions
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _SWITCH = {"auto": "auto", "yes": True, "no": False}
+# The values of `Kind`, whose module is too slow to import for --help.
+_KINDS = ("real", "skewed", "count", "flag", "category", "date", "identifier", "text")
 _SHARED = ("encoding", "decimal", "missing")  # given for FILE, these hold for the other files too
 
 
@@ -41,6 +43,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--max-rank", type=int, metavar="N", help="upper limit on the rank")
     add("--offsets", type=_offsets, default="auto", metavar="auto|yes|no", help="row and column offsets")
     add("--clip", type=_clip, default="auto", metavar="auto|yes|no|LOW,HIGH", help="range of predictions")
+    add(
+        "--round",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether counts and 0/1 flags are filled with whole numbers (default: yes)",
+    )
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--backend", default="auto", metavar="NAME", help="solver of the subproblems")
     reading = complete.add_argument_group(
@@ -86,6 +94,13 @@ def _add_reading_flags(group: Any, prefix: str) -> None:
     add("header-lines", "lines in a wide table's header", type=_line_count, metavar="LINES")
     add("labels", "the columns that label a wide table's rows", type=_names, metavar="COLUMN,...")
     add("set-aside", "columns of a wide table to keep out of the fit", type=_names, metavar="COLUMN,...")
+    add(
+        "kind",
+        f"the kinds of a wide table's columns: {', '.join(_KINDS)}; may be repeated",
+        type=_kinds,
+        action="extend",
+        metavar="COLUMN=KIND,...",
+    )
     add("sheet", "of a workbook, by name or by number from 1", metavar="NAME")
     add("missing", "a value that marks a gap, such as 99; may be repeated", action="append", metavar="VALUE")
     add("separator", "a character, ::, tab or space", type=_separator, metavar="TEXT")
@@ -118,6 +133,17 @@ def _clip(text: str) -> Any:
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.split(","))
+
+
+def _kinds(text: str) -> list[tuple[str, str]]:
+    pairs = [
+        (name.strip(), kind.strip()) for name, _, kind in (part.rpartition("=") for part in _names(text))
+    ]
+    if not all(name and kind in _KINDS for name, kind in pairs):
+        raise argparse.ArgumentTypeError(
+            f"expected COLUMN=KIND, with one of {', '.join(_KINDS)}; not {text!r}"
+        )
+    return pairs
 
 
 def _columns(text: str) -> tuple[str, ...]:

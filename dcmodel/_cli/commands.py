@@ -2,9 +2,11 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 
 import numpy as np
 
+from .._completion.context import Context
 from .._completion.estimator import RobustCompletion
 from .._completion.labels import Labels, listed
 from .._completion.observations import Observations
@@ -13,6 +15,7 @@ from .._tables.filled import check_format, check_writable, write_filled
 from .._tables.table import Table
 from .arguments import read_options
 from .console import show, status_line, tell
+from .filling import count_filled, filling_warnings, fills_of
 from .matching import Vocabulary, read_aloud
 from .outputs import MOST_GAPS, write_gaps, write_outliers, write_predictions
 from .paths import check_outputs
@@ -84,11 +87,12 @@ def _read_training(arguments: Namespace) -> Table:
         raise ValueError("--filled: a Matrix Market file has no cells to fill; list its gaps with --out")
     else:
         check_writable(arguments.filled, train.sheet, options)
-        if not np.isnan(train.sheet.numbers).any():
-            others = f"; --out lists the {train.gaps:,} pairs that have no line" if train.gaps else ""
-            tell(f"warning: the table has no gaps among its cells, so --filled only copies it{others}")
+        for warning in filling_warnings(arguments.filled, train, train.sheet):
+            tell(f"warning: {warning}")
+    train.context = train.context or Context.of_labels(train.row_labels, train.col_labels)
+    train.context = replace(train.context, rounds=arguments.round)
     empty = np.flatnonzero(np.bincount(train.rows, minlength=len(train.row_labels)) == 0)
-    if len(empty):
+    if len(empty) and not train.context.informs:
         labels = listed([train.row_labels[row] for row in empty])
         tell(f"warning: {len(empty):,} row(s) have no data, and get each column's typical value: {labels}")
     return train
@@ -102,8 +106,9 @@ def _write_files(
         model.save(arguments.save)
     summary = {}
     if train.sheet is not None:
-        count = write_filled(arguments.filled, train.sheet, model._model.predict)
-        summary["filled"] = f"{count:,} gaps, in {arguments.filled}"
+        fills = fills_of(train, train.sheet, model._model, arguments.round)
+        write_filled(arguments.filled, train.sheet, fills)
+        summary["filled"] = f"{count_filled(train.sheet, fills):,} gaps, in {arguments.filled}"
     if arguments.outliers:
         write_outliers(arguments.outliers, train, model)
     if arguments.out and wanted is not None:
@@ -119,7 +124,10 @@ def _fit(model: RobustCompletion, train: Table) -> None:
     """The model's codes are the table's."""
     labels = Labels(train.row_labels), Labels(train.col_labels)
     with status_line("fitting") as progress:
-        model._fit(Observations(train.rows, train.cols, train.values, *labels, train.names[:2]), progress)
+        data = Observations(
+            train.rows, train.cols, train.values, *labels, train.names[:2], True, train.context
+        )
+        model._fit(data, progress)
     result = model.result_
     if result.status == "interrupted":  # the solver turns Ctrl-C into a status
         raise KeyboardInterrupt

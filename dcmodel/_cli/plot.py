@@ -8,10 +8,13 @@ import numpy as np
 
 from .._atomic_writes import write_atomically
 from .._completion.estimator import RobustCompletion
+from .._completion.scales import ColumnScales
 from .._tables.table import Table
+from .summary import column_titles, model_name
 
 _FORMATS = ("png", "pdf", "svg")
 _MOST_POINTS = 20_000
+_MOST_BARS = 20
 _BLUE, _ORANGE = "#0072b2", "#d55e00"
 
 
@@ -29,21 +32,35 @@ def write_plot(path: str, table: Table, model: RobustCompletion) -> None:
     values = table.values[shown]
     predictions = model._model.predict(table.rows[shown], table.cols[shown])
     suspect = np.isin(shown, model.outliers_.index)
-    threshold, units = model.outlier_threshold_, ""
-    if model.col_scales_ is not None:  # else the largest column would hide the others
-        threshold /= model.scale_
-        cols, scales = table.cols[shown], model.col_scales_
-        levels = model.center_ + model.col_offsets_[cols]
-        values, predictions = ((each - levels) / scales[cols] for each in (values, predictions))
-        units = ", each in its column's scale"
+    threshold, units, report = model.outlier_threshold_, "", model._model.fit.report
+    scores = report.scores if report else {}
+    scales = ColumnScales.of(table.cols, table.values, len(table.col_labels))
+    by_column = model.col_scales_ is not None or model.method_ == "covariance"
+    if by_column:  # else the largest column would hide the others
+        values, predictions = (scales.standardise(each, table.cols[shown]) for each in (values, predictions))
+        threshold, units = threshold / scales.typical, ", each in its column's scale"
+        if model.method_ == "covariance":
+            threshold = float(np.quantile(np.abs(values - predictions), 0.95))
 
     figure = Figure(figsize=(13, 4.2), layout="constrained")
-    title = f"Rank {model.rank_}; {len(model.outliers_):,} outliers among {len(table):,} observations{units}"
+    title = model_name(model).capitalize() + f", rank {model.rank_}" * (model.method_ == "low rank")
+    title += f"; {len(model.outliers_):,} outliers among {len(table):,} observations{units}"
     figure.suptitle(title + (f" ({len(shown):,} drawn)" if len(shown) < len(table) else ""))
     left, middle, right = figure.subplots(1, 3)
-    _draw_fit(left, predictions, values, suspect)
     _draw_residuals(middle, values - predictions, suspect, threshold, model._model.one_threshold)
-    _draw_spectrum(right, model)
+    if numeric := [col for col in scores if col < len(table.col_labels)]:
+        # The blend never predicts a cell that it has seen, so its own accuracy shows on the held-out ones.
+        cols = np.repeat(numeric, [len(scores[col].values) for col in numeric])
+        held = [np.concatenate([scores[col][side] for col in numeric]) for side in (0, 1)]
+        held = [scales.standardise(each, cols) for each in held] if by_column else held
+        values, predictions = np.r_[held[0], values[suspect]], np.r_[held[1], predictions[suspect]]
+        suspect = np.arange(len(values)) >= len(cols)
+    _draw_fit(left, predictions, values, suspect, "held out" if numeric else "kept")
+    if scores or model.method_ == "covariance":
+        titles = column_titles(table)
+        _draw_checks(right, {titles[col]: score.ratio for col, score in scores.items()})
+    else:
+        _draw_spectrum(right, model)
     with write_atomically(path) as stream:
         figure.savefig(stream, format=_format(path), dpi=120)
 
@@ -52,7 +69,9 @@ def _format(path: str) -> str:
     return Path(path).suffix.lower().removeprefix(".") or "png"
 
 
-def _draw_fit(axes: Any, predictions: np.ndarray, values: np.ndarray, suspect: np.ndarray) -> None:
+def _draw_fit(
+    axes: Any, predictions: np.ndarray, values: np.ndarray, suspect: np.ndarray, sound: str
+) -> None:
     """Values far beyond the predictions are drawn at the edge, so that they do not flatten the rest."""
     margin = np.ptp(predictions) or np.ptp(values) or 1.0
     drawn = np.clip(values, predictions.min() - margin, predictions.max() + margin)
@@ -62,7 +81,7 @@ def _draw_fit(axes: Any, predictions: np.ndarray, values: np.ndarray, suspect: n
         drawn = drawn + np.diff(levels).min() * np.random.default_rng(0).uniform(-0.3, 0.3, len(drawn))
         ylabel = "observed (jittered)"
     for chosen, colour, marker, label in (
-        (~suspect, _BLUE, ".", "kept"),
+        (~suspect, _BLUE, ".", sound),
         (suspect & ~beyond, _ORANGE, ".", "outlier"),
         (suspect & beyond, _ORANGE, "x", "outlier, off the chart"),
     ):
@@ -92,6 +111,17 @@ def _draw_residuals(
             axes.axvline(side, color="black", linestyle="--", linewidth=0.8)
     label = "observed − predicted (the end bars hold all beyond)"
     axes.set(title="Residuals" + " and the outlier threshold" * for_all, xlabel=label, ylabel="entries")
+
+
+def _draw_checks(axes: Any, ratios: dict[str, float]) -> None:
+    """The columns that are filled worst are the ones to know about."""
+    worst = sorted(ratios, key=ratios.__getitem__)[-_MOST_BARS:]
+    which = f"the worst {len(worst)} columns" if len(worst) < len(ratios) else "each column with gaps"
+    axes.barh(range(len(worst)), [ratios[title] for title in worst], color=_BLUE)
+    axes.set_yticks(range(len(worst)), [title[:20] for title in worst], parse_math=False, fontsize="small")
+    axes.set(
+        title=f"Held-out error in {which}", xlabel="over that of the median or commonest value", xlim=(0, 1)
+    )
 
 
 def _draw_spectrum(axes: Any, model: RobustCompletion) -> None:

@@ -26,7 +26,7 @@ class Coded(NamedTuple):
 
 def encode(column: pa.ChunkedArray) -> Coded:
     """An empty cell has the label ""."""
-    codes, found = number_cells(column)
+    codes, found = number_cells(as_text(column) if column.type in (pa.null(), pa.float16()) else column)
     cells = as_text(pa.chunked_array([found])).fill_null("").to_pylist()
     labels = [cell.strip().lstrip("\ufeff") for cell in cells]
     if labels == cells and "" not in labels:
@@ -47,7 +47,7 @@ def joined(parts: Sequence[Coded]) -> Coded:
     return whole
 
 
-def check_labels(coded: Coded, kind: str, lines: np.ndarray, options: ReadOptions, advice: str = "") -> None:
+def check_labels(coded: Coded, kind: str, lines: np.ndarray, options: ReadOptions) -> None:
     if all(coded.labels) and "".join(coded.labels).isprintable():
         return
     for code, label in enumerate(coded.labels):
@@ -55,7 +55,7 @@ def check_labels(coded: Coded, kind: str, lines: np.ndarray, options: ReadOption
             continue
         fault = None
         if not label:
-            fault = f"a {kind} label is empty{advice}"
+            fault = f"a {kind} label is empty"
         elif "\0" in label:
             fault = f"a {kind} label holds binary data"
         elif kind != "header" and "\n" in label and any(separator in label for separator in ",;\t"):

@@ -18,7 +18,8 @@ UNDECODED = "\ufdd0"
 """A noncharacter that stands for undecodable bytes, so that they are an error only in cells that are used."""
 
 _PEEK, _PIECE = 1 << 20, 1 << 24
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSIONS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"\x93NUMPY": "a NumPy file",

@@ -19,6 +19,8 @@ class Grid:
     """Row k starts on line `lines[k]`. An empty cell is null.
 
     `typed` says whether the file gave its cells types, and `stored` is a Parquet file's own table.
+    `categories` are the columns that Parquet declares categorical. `mixed` holds the cells of a workbook's
+    columns that have several types, which `columns` has as text.
     """
 
     columns: list[pa.ChunkedArray]
@@ -26,6 +28,8 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     typed: bool = False
     stored: pa.Table | None = None
+    categories: frozenset[int] = frozenset()
+    mixed: dict[int, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -34,7 +38,9 @@ class Grid:
         if not dropped.any():
             return self
         keep = pa.array(~dropped)
-        return replace(self, columns=[each.filter(keep) for each in self.columns], lines=self.lines[~dropped])
+        columns = [each.filter(keep) for each in self.columns]
+        mixed = {position: cells[~dropped] for position, cells in self.mixed.items()}
+        return replace(self, columns=columns, lines=self.lines[~dropped], mixed=mixed)
 
     def empty_rows(self, start: int = 0) -> np.ndarray:
         """Which rows have nothing but blanks from the column `start` on."""

@@ -2,23 +2,27 @@
 
 from itertools import combinations
 
+from .._completion.dates import days_in_unit
 from .numbers import any_number, is_gap, is_integer
 from .options import TableError, Training
 from .sample import Sample, role
 from .table import Table
 
 _ENOUGH = 60  # columns from which to tell the layout
+_TELLING = 5  # lines below the header
 
 
 def is_wide(sample: Sample, training: Training | None) -> bool:
     options = sample.options
     if options.layout or options.columns:
         return options.layout == "wide"
-    if options.labels or options.set_aside or (options.header_lines or 0) > 1:
+    if options.labels or options.set_aside or options.kind or (options.header_lines or 0) > 1:
         return True
-    if sample.width <= 2 or _named_as_in_training(sample, training):
+    if _named_as_in_training(sample, training):
         return False
-    if _has_many_values(sample):
+    if sample.width <= 2:
+        return training is None and _is_two_column_table(sample)
+    if _has_many_values(sample) or (training is None and _has_records(sample)):
         return True
     if _named_as_triples(sample):
         return False
@@ -95,6 +99,42 @@ def counts_its_row(sample: Sample) -> bool:
         flag = sample.options.flag("missing")
         raise TableError(f"the first column counts the entries other than 99; give {flag} 99")
     return False
+
+
+def _has_header(sample: Sample) -> bool:
+    names = sample.first[int(sample.has_index and not sample.lacks_corner) : sample.first_length]
+    return all(map(sample.is_text, names)) if sample.options.header is None else sample.options.header
+
+
+def _is_two_column_table(sample: Sample) -> bool:
+    """Whether two columns are a table, such as date and level, rather than pairs that lack their values."""
+    if sample.width < 2 or {role(name) for name in sample.first} == {"row", "column"}:
+        return False
+    has_numbers = not (sample.textual(0) and sample.textual(1))
+    return has_numbers and (_has_header(sample) or sample.distinct(0))
+
+
+def _has_records(sample: Sample) -> bool:
+    """Whether each line is a record of several values, under a header.
+
+    A list of entries has no gaps among its labels, and has no use for a date that never comes again. Beyond
+    its labels it has one column of values, where a panel has several.
+    """
+    start, roles = int(sample.has_index), {role(name) for name in sample.first}
+    numeric = [at for at in range(start, min(sample.width, _ENOUGH)) if not sample.textual(at)]
+    if not numeric or len(sample.body) < _TELLING or not _has_header(sample) or {"row", "column"} <= roles:
+        return False
+    keys = range(start, start + 2)
+    if sample.width - start < 3 or (sample.dates(start) and sample.distinct(start)):
+        return True
+    names = {at: sample.first[at - sample.lacks_corner] for at in range(start, sample.width)}
+    if sum(sample.has_gaps(at) for at in names if at < _ENOUGH) > 1 and any(map(sample.has_gaps, keys)):
+        return True
+    if any(sample.has_gaps(at) and sample.textual(at) for at in keys) and "value" not in roles:
+        return True
+    values = [at for at in numeric if at not in keys and not _holds_times(sample, at)]
+    has_time = any(sample.dates(at) or days_in_unit(names[at]) for at in keys)
+    return len(values) > 1 and "value" not in roles and (has_time or sum(map(sample.has_gaps, values)) > 1)
 
 
 def _named_as_in_training(sample: Sample, training: Training | None) -> bool:

@@ -36,12 +36,34 @@ _NUMBER = {
 }
 _INTEGER = re.compile(r"[+-]?\d+(?:\.0*)?|\d\.\d+e\+\d+")
 
+UNIT_MARKS = "%‰$€£¥₹"
+_MARKED = re.compile(rf"(\(?)([+-]?)([{UNIT_MARKS}] ?)?(.*?)( ?[{UNIT_MARKS}])?(\)?)", re.DOTALL)
+
+
+def split_mark(cell: str) -> tuple[str, tuple[str, str] | None]:
+    """A cell such as 41% or $1,211 as its bare number, and what stands before and after that.
+
+    Accounts put a negative amount in brackets. A cell with no mark, or with two, comes back whole.
+    """
+    text = cell.strip().translate(_TYPOGRAPHY)
+    opening, sign, before, number, after, closing = _MARKED.fullmatch(text).groups("")  # type: ignore[union-attr]
+    if bool(before) == bool(after) or bool(opening) != bool(closing):
+        return text, None
+    return ("-" if opening else "") + sign + number, (before, after)
+
 
 def parse(cell: str, decimal: str) -> float | None:
-    """The cell's value under the given decimal mark, or None. Thousands may be grouped."""
+    """The cell's value under the given decimal mark, or None. Thousands may be grouped.
+
+    41% is 41. Where dollars or pounds stand in front, the decimal mark is a point.
+    """
     text = cell.strip().translate(_TYPOGRAPHY)
     if not _NUMBER[decimal].fullmatch(text):
-        return None
+        text, mark = split_mark(text)
+        if mark is None or not _NUMBER[decimal].fullmatch(text):
+            return None
+        if decimal == "," and mark[0] in ("$", "£") and _NUMBER["."].fullmatch(text) and not text.isdecimal():
+            return None
     for group in (" ", "'", "," if decimal == "." else "."):
         text = text.replace(group, "")
     return float(text.replace(",", "."))

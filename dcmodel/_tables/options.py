@@ -24,6 +24,7 @@ class ReadOptions:
     header_lines: int | None = None
     labels: tuple[str, ...] | None = None
     set_aside: tuple[str, ...] = ()
+    kind: tuple[tuple[str, str], ...] = ()  # pairs of a column and its kind
     sheet: str | None = None
     prefix: str = ""
 

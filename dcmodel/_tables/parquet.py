@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
@@ -38,9 +39,12 @@ class Parquet:
         return self._names, 2
 
     def grid(self, first_line: int, width: int, least: int) -> Grid:
-        return Grid(
-            self._columns, np.arange(2, 2 + len(self._columns[0]), dtype=np.uint32), [], True, self._table
-        )
+        schema, lines = self._table.schema, np.arange(2, 2 + len(self._columns[0]), dtype=np.uint32)
+        notes = (schema.pandas_metadata or {}).get("columns", [])
+        named = {note.get("field_name") for note in notes if note.get("pandas_type") == "categorical"}
+        fields = enumerate(schema.field(at) for at in column_order(schema))
+        categories = {at for at, field in fields if field.name in named or pa.types.is_dictionary(field.type)}
+        return Grid(self._columns, lines, [], True, self._table, frozenset(categories))
 
 
 def column_order(schema: pa.Schema) -> list[int]:
@@ -51,6 +55,7 @@ def column_order(schema: pa.Schema) -> list[int]:
 
 def _read(data: bytes) -> pa.Table:
     """Text is read as dictionaries, so that its unpacked size is known before it is unpacked."""
+    pa.array(pd.PeriodIndex([], freq="D").array)  # makes pandas tell Arrow of its periods and intervals
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
     metadata = file.metadata
     groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
@@ -75,6 +80,11 @@ def _read(data: bytes) -> pa.Table:
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The column in a type that Arrow can compute with. The output takes its type from the stored table."""
+    if isinstance(column.type, pa.BaseExtensionType):
+        is_pandas = column.type.extension_name.startswith("pandas.")
+        cells = column.to_pandas().astype(object).tolist() if is_pandas else column.to_pylist()
+        return pa.chunked_array([[cell_text(cell) or None for cell in cells]], pa.string())
     if pa.types.is_dictionary(column.type):
         return column.cast(column.type.value_type)
     return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column

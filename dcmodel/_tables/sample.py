@@ -6,6 +6,7 @@ from copy import copy
 from itertools import pairwise
 from typing import Any
 
+from .._completion.dates import as_days
 from .grid import Source
 from .numbers import any_number, is_gap, is_integer, is_text
 from .options import TableError
@@ -16,7 +17,6 @@ _ROLES = {
     "value": "value val rating score stars measurement reading prediction",
 }
 _LABEL_NAME = re.compile(r"(?i)(.*[ _.-])?(id|index|name|label|year|date|time|day)|rownames|unnamed: 0")
-_IDENTIFIER = re.compile(r"(?i:(.*[ _.-])?(id|zip|zip ?code|postcode))|.*[a-z]I[dD]")
 _JUDGED = 300  # cells that tell a column of words from one of numbers
 
 
@@ -32,10 +32,6 @@ def role(name: str) -> str | None:
 
 def names_labels(name: str) -> bool:
     return role(name) in ("row", "column") or bool(_LABEL_NAME.fullmatch(name))
-
-
-def names_identifier(name: str) -> bool:
-    return bool(_IDENTIFIER.fullmatch(name))
 
 
 def is_consecutive(numbers: list[float]) -> bool:
@@ -173,6 +169,14 @@ class Sample:
     def integers(self, position: int) -> bool:
         cells = self.column(position)
         return sum(map(is_integer, cells)) >= 0.98 * len(cells)
+
+    def dates(self, position: int) -> bool:
+        cells = [cell for cell in self.column(position)[:_JUDGED] if not is_gap(cell, self.options)]
+        return len(cells) > 2 and as_days(cells) is not None
+
+    def has_gaps(self, position: int) -> bool:
+        """An empty cell, in a line that is more than a note."""
+        return any(not cells[position] and any(cells[1:]) for cells in self.body)
 
     def timestamps(self, position: int) -> bool:
         return all(is_integer(cell) and float(cell) > 1e8 for cell in self.column(position) if cell)

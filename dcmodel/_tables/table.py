@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._completion.context import Context
+from .._completion.kinds import Kind
 from .grid import Grid
 from .options import TableError
 
@@ -14,7 +16,9 @@ class Sheet:
     """The table as it was, for writing it back.
 
     The grid's columns at `positions` hold `numbers`, one row of that array each, with NaN for a gap. `rows`
-    and `cols` broadcast against `numbers`, and give each cell's codes.
+    and `cols` broadcast against `numbers`, and give each cell's codes. `kinds` are those of the same
+    columns. `codes` has the levels of the categories and flags that hold no numbers, by position. `unfilled`
+    says for a position how many gaps it will keep, and why.
     """
 
     header: list[list[Any]]
@@ -25,6 +29,10 @@ class Sheet:
     rows: np.ndarray
     cols: np.ndarray
     decimal: str
+    titles: list[str]
+    kinds: list[Kind]
+    codes: dict[int, np.ndarray] = field(default_factory=dict)
+    unfilled: dict[int, tuple[int, str]] = field(default_factory=dict)
 
 
 @dataclass
@@ -45,6 +53,9 @@ class Table:
     set_aside: list[str] = field(default_factory=list)  # the columns that take no part in the fit
     repeats: int = 0  # the entries that measure a pair that an earlier entry measured
     sheet: Sheet | None = None
+    kinds: list[tuple[str, Kind]] = field(default_factory=list)  # of a wide table's columns, by title
+    context: Context | None = None
+    others: dict[int, str] = field(default_factory=dict)  # the titles of the context's columns, by position
 
     def __post_init__(self) -> None:
         if not len(self):

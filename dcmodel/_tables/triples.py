@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from .._completion.kinds import Contents, kind_of
 from .coding import Coded, check_labels, encode, joined
 from .decoding import check_decoded
 from .grid import Grid, Source
@@ -12,6 +13,8 @@ from .sample import Sample
 from .table import Sheet, Table, count_repeats
 from .triple_columns import find_columns
 from .values import NumberReader
+
+_JUDGED = 100_000  # values that tell their kind; all of a long file's would be slow to sort
 
 
 def read_triples(source: Source, sample: Sample, training: Training | None, pairs_only: bool) -> Table:
@@ -60,9 +63,22 @@ def read_triples(source: Source, sample: Sample, training: Training | None, pair
         [titles[position] for position in unused],
         count_repeats(table.rows, table.cols),
     )
+    kind = kind_of(Contents("", numbers[0][:: len(grid) // _JUDGED + 1]))
     table.sheet = Sheet(
-        header, sample.line, grid, used[-1:], numbers, rows.codes, cols.codes, reader.decimal or "."
+        header,
+        sample.line,
+        grid,
+        used[-1:],
+        numbers,
+        rows.codes,
+        cols.codes,
+        reader.decimal or ".",
+        titles,
+        [kind],
     )
+    for position in unused:
+        if count := grid.columns[position].null_count:
+            table.sheet.unfilled[position] = count, "it takes no part in the fit"
     if gaps.any():
         table.warnings.append(f"{gaps.sum():,} line(s) have no value and were left out of the fit")
     if table.repeats:

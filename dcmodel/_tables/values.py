@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .decoding import check_decoded
-from .grid import as_text, characters, is_number_column
-from .numbers import GAPS, any_number, is_gap, parse
+from .grid import as_text, characters, is_number_column, is_text_column
+from .numbers import GAPS, UNIT_MARKS, any_number, is_gap, parse, split_mark
 from .options import ReadOptions, TableError
 
 _EVIDENCE = 20_000  # cells in which the decimal mark is sought
@@ -25,27 +25,38 @@ class NumberReader:
         spellings = [spell(gap) for gap in GAPS for spell in (str.lower, str.upper, str.title)]
         self.gaps = pa.array([*spellings, "NaN", *options.missing])
 
-    def convert(
-        self, columns: Sequence[pa.ChunkedArray], lines: np.ndarray, names: Sequence[str] = ()
-    ) -> np.ndarray:
-        """One row of the result for each column, with NaN for a gap. `names` are those of a wide table."""
+    def convert(self, columns: Sequence[pa.ChunkedArray], lines: np.ndarray) -> np.ndarray:
+        """One row of the result for each column, with NaN for a gap. Any other cell must be a number."""
+        values = self.read(columns, lines)
+        for column, found in zip(columns, values, strict=True):
+            self.check(column, found, lines)
+        return values
+
+    def read(self, columns: Sequence[pa.ChunkedArray], lines: np.ndarray) -> np.ndarray:
+        """As `convert`, but a cell that is no number comes out infinite."""
         columns = [column if is_number_column(column) else as_text(column) for column in columns]
         self.decimal = self.decimal or self._find_decimal(columns, lines) or "."
         values = np.empty((len(columns), len(lines)))
-        for position, (column, found) in enumerate(zip(columns, values, strict=True)):
+        for column, found in zip(columns, values, strict=True):
             start = 0
             for chunk in column.chunks:
                 found[start : start + len(chunk)] = self._convert(chunk)
                 start += len(chunk)
-                for row in np.flatnonzero(np.isinf(found[start - len(chunk) : start]))[:1]:
-                    cell, line = str(chunk[row].as_py()).strip(), lines[start - len(chunk) + row]
-                    raise self._bad_value(cell, line, names[position] if names else None)
         for sentinel in self.sentinels:
             values[values == sentinel] = np.nan
         return values
 
+    def check(
+        self, column: pa.ChunkedArray, values: np.ndarray, lines: np.ndarray, name: str | None = None
+    ) -> None:
+        """Name the first cell that is no number. `name` is that of a wide table's column."""
+        for row in np.flatnonzero(np.isinf(values))[:1]:
+            raise self._bad_value(str(column[row].as_py()).strip(), lines[row], name)
+        if len(marks := unit_marks(column)) > 1:
+            one, other = ("".join(mark).strip() for mark in marks[:2])
+            raise TableError(f"one column holds amounts in {one} and in {other}; convert them to one unit")
+
     def _convert(self, chunk: pa.Array) -> np.ndarray:
-        """A cell that is no number comes out infinite."""
         if is_number_column(chunk):
             return _floats(chunk)
         if self.decimal == "." and (values := _plain(chunk)) is not None:
@@ -113,6 +124,21 @@ class NumberReader:
             f"line {line}: {cell!r} may be {parse(cell, '.'):g} ({flag} point) or {parse(cell, ','):g} "
             f"({flag} comma); say which"
         )
+
+
+def unit_marks(column: pa.ChunkedArray) -> list[tuple[str, str]]:
+    """What stands before and after the column's numbers, once for each different mark, such as % or $."""
+    if not is_text_column(column) or not any(map(_may_be_marked, column.chunks)):
+        return []
+    cells = column.filter(pc.match_substring_regex(column, f"[{UNIT_MARKS}]")).unique().to_pylist()
+    marks = (split_mark(cell)[1] for cell in cells if any_number(cell) is not None)
+    return list({"".join(mark).strip(): mark for mark in marks if mark}.values())
+
+
+def _may_be_marked(chunk: pa.Array) -> bool:
+    """A quick look at the bytes: the marks are $, % and some beyond ASCII, and digits lie between those."""
+    text = characters(chunk)
+    return bool(len(text)) and (text.min() <= ord("%") or text.max() > 127)
 
 
 def _has(chunk: pa.Array, mark: str) -> bool:

@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from .._completion.dates import days_in_unit
+from .._completion.kinds import Kind
 from .._completion.labels import listed
 from .coding import JOINT, Coded, check_labels, encode, joined, made_distinct
+from .column_kinds import Column, read_columns
 from .grid import Grid, Source, cell_text
 from .options import TableError
 from .sample import Sample
 from .table import Sheet, Table
 from .values import NumberReader
 from .wide_columns import Roles, find_roles
+from .wide_context import add_other_columns
 from .wide_header import count_header_lines
 
 _MARGINS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
@@ -24,14 +28,18 @@ def read_wide(source: Source, sample: Sample) -> Table:
     roles = find_roles(sample, names, width)
     grid = source.grid(first_line, width, 1)
     notes = None
-    if roles.labels:  # without labels, a line of bare separators is a row
+    # A line of bare separators is a row of gaps, unless all other rows have a label.
+    if roles.labels and grid.stored is None and not sample.has_gaps(roles.labels[0]):
         grid, notes = _without_notes(grid.without(grid.empty_rows()))
+    elif roles.labels and grid.stored is None:
+        grid, notes = _without_notes(grid.without(np.logical_and.accumulate(grid.empty_rows()[::-1])[::-1]))
 
     titles = [name or str(position + 1) for position, name in enumerate(names or [""] * width)]
+    reader = NumberReader(options, source.separator)
+    columns = _read_columns(grid, titles, roles, sample, reader)
     # A column with neither a name nor a value only spaces the others out.
-    positions = [
-        at for at in roles.values if not names or names[at] or grid.columns[at].null_count < len(grid)
-    ]
+    used = [at for at in range(width) if not names or names[at] or grid.columns[at].null_count < len(grid)]
+    positions = [at for at in used if columns[at].is_numeric]
     if not positions:
         raise TableError(f"no column holds numbers: {listed(titles)}")
     numbered = [str(number + 1) for number in range(len(positions))]
@@ -42,23 +50,37 @@ def read_wide(source: Source, sample: Sample) -> Table:
     row_labels, keys, repeated = _row_labels(grid, roles, sample)
     warnings += _repeat_warnings(repeated, "row")
 
-    reader = NumberReader(options, source.separator)
-    numbers = reader.convert(
-        [grid.columns[at] for at in positions], grid.lines, [titles[at] for at in positions]
-    )
+    numbers = np.array([columns[at].values for at in positions])
     observed = ~np.isnan(numbers.T)
     rows, cols = (codes.astype(np.int32) for codes in np.nonzero(observed))
     description = _describe(header_lines, [titles[at] for at in keys], keys, roles, notes)
     table = Table(
         row_labels, col_labels, rows, cols, numbers.T[observed], grid.lines[rows], description, warnings
     )
-    table.set_aside = [titles[at] for at in sorted({*roles.labels, *roles.aside} - set(keys))]
-    codes = np.arange(len(grid)), np.arange(len(positions))[:, None]
-    table.sheet = Sheet(header, sample.line, grid, positions, numbers, *codes, reader.decimal or ".")
+    codes, kinds = (
+        (np.arange(len(grid)), np.arange(len(positions))[:, None]),
+        [columns[at].kind for at in positions],
+    )
+    table.sheet = Sheet(
+        header, sample.line, grid, positions, numbers, *codes, reader.decimal or ".", titles, kinds
+    )
+    add_other_columns(table, table.sheet, {at: columns[at] for at in used}, keys, roles.aside)
     for kind, label in (("row", row_labels[-1]), ("column", col_labels[-1])):
         if label.lower() in _MARGINS:
             warnings.append(f"the {kind} {label!r} was read as data; remove it if it sums up the others")
     return table
+
+
+def _read_columns(
+    grid: Grid, titles: list[str], roles: Roles, sample: Sample, reader: NumberReader
+) -> list[Column]:
+    """A label is text as it stands, unless its name says that it counts time."""
+    labels = {at for at in roles.labels if days_in_unit(titles[at]) is None and at not in roles.kinds}
+    as_words = labels | set(filter(sample.textual, range(len(titles))))
+    chosen = roles.kinds | dict.fromkeys(roles.aside, Kind.TEXT)
+    for at in labels - roles.aside - {at for at in labels if sample.textual(at)}:
+        chosen[at] = Kind.IDENTIFIER
+    return read_columns(grid, titles, as_words, chosen, reader, set(roles.labels))
 
 
 def _names(header: list[list[object]]) -> list[str]:
@@ -84,17 +106,22 @@ def _without_notes(grid: Grid) -> tuple[Grid, int | None]:
 
 
 def _row_labels(grid: Grid, roles: Roles, sample: Sample) -> tuple[list[str], list[int], list[str]]:
-    """The labels, the columns that make them, and those that had to be numbered: each line is its own row."""
+    """The labels, the columns that make them, and those that had to be numbered: each line is its own row.
+
+    A row whose label is a gap is named after its line.
+    """
     if not roles.labels:
         return [str(number + 1) for number in range(len(grid))], [], []
     parts = {at: encode(grid.columns[at]) for at in roles.labels}
     keys = roles.labels if sample.options.labels else _fewest_keys(parts, len(grid))
     coded = joined([parts[at] for at in keys])
-    advice = f"; name the columns that label the rows with {sample.options.flag('labels')}"
     check_labels(
-        coded, "row", grid.lines, sample.options, f"{advice}, or give --no-{sample.options.prefix}row-labels"
+        Coded(coded.codes, [label or "?" for label in coded.labels]), "row", grid.lines, sample.options
     )
-    labels, repeated = made_distinct(np.array(coded.labels, object)[coded.codes].tolist())
+    cells = np.array(coded.labels, object)[coded.codes]
+    labels, repeated = made_distinct(
+        [cell or f"line {line}" for cell, line in zip(cells, grid.lines, strict=True)]
+    )
     return labels, keys, repeated
 
 

@@ -1,21 +1,25 @@
-"""Find out which columns of a wide table label its rows, which hold its values, and which are set aside."""
+"""Find out which columns of a wide table label its rows, and which the user has set aside or given a kind."""
 
 import re
 from itertools import takewhile
 from typing import NamedTuple
 
+from .._completion.kinds import Kind
+from .column_kinds import sample_kind
 from .layout import counts_its_row
 from .numbers import is_gap
 from .options import TableError
-from .sample import Sample, is_consecutive, is_ordered, names_identifier, names_labels
+from .sample import Sample, is_consecutive, is_ordered, names_labels
+
+_COMPARED = 9  # columns that show whether zeros in front are the file's way to write numbers
 
 
 class Roles(NamedTuple):
     """Of the columns that may serve as `labels`, the fewest that tell the rows apart do."""
 
     labels: list[int]
-    values: list[int]
-    aside: list[int]
+    aside: set[int]
+    kinds: dict[int, Kind]
     counts: bool  # whether the first column counts its row's entries, as in the Jester files
 
 
@@ -23,36 +27,32 @@ def find_roles(sample: Sample, names: list[str], width: int) -> Roles:
     """`names` is empty for a table without a header."""
     options = sample.options
     aside = {sample.find(name, names, "set-aside") for name in options.set_aside}
+    kinds = {sample.find(name, names, "kind"): Kind(kind) for name, kind in options.kind}
     counts = options.row_labels is None and not options.labels and counts_its_row(sample)
-    codes = {at for at in range(width) if _holds_codes(sample, at, names[at] if names else "")}
-    codes = codes if 2 * len(codes) <= width else set()  # else it is the numbers that are padded
-    words = codes | set(filter(sample.textual, range(width)))
+
+    def is_identifier(at: int) -> bool:
+        return sample_kind(sample, at, names[at] if names else "") is Kind.IDENTIFIER
+
+    def holds_names(at: int) -> bool:
+        if at in kinds:
+            return not kinds[at].is_filled or (sample.textual(at) and not kinds[at].is_amount)
+        if sample.textual(at) or not is_identifier(at):
+            return sample.textual(at)
+        numeric = [other for other in range(min(width, _COMPARED)) if not sample.textual(other)]
+        return not all(map(is_identifier, numeric))
+
     if options.labels:
         labels = [sample.find(name, names, "labels") for name in options.labels]
     elif counts or 0 in aside or options.row_labels is False:
         labels = []
-    elif options.row_labels or 0 in words or _has_row_labels(sample, names):
+    elif options.row_labels or holds_names(0) or (0 not in kinds and _has_row_labels(sample, names)):
         labels = [
             0,
-            *takewhile(lambda at: at in words or _is_further_key(sample, at, names), range(1, width)),
+            *takewhile(lambda at: holds_names(at) or _is_further_key(sample, at, names), range(1, width)),
         ]
     else:
         labels = []
-    aside = (aside | words) - set(labels)
-    return Roles(
-        labels,
-        [at for at in range(counts, width) if at not in aside and at not in labels],
-        sorted(aside),
-        counts,
-    )
-
-
-def _holds_codes(sample: Sample, position: int, name: str) -> bool:
-    """Digits that are no amounts: with zeros in front, as postal codes have, or named as an identifier."""
-    cells = [cell for cell in sample.column(position) if cell]
-    if not cells or not all(map(str.isdecimal, cells)):
-        return False
-    return names_identifier(name) or any(re.match(r"0\d\d", cell) for cell in cells)
+    return Roles(labels, aside | ({0} if counts else set()), kinds, counts)
 
 
 def _is_further_key(sample: Sample, position: int, names: list[str]) -> bool:

@@ -1,6 +1,6 @@
 """Find out whether a wide table has column labels above it, and on how many lines."""
 
-from .numbers import is_gap, is_integer
+from .numbers import is_gap, is_integer, split_mark
 from .options import TableError
 from .sample import Sample, are_years, is_consecutive, is_ordered, names_labels
 
@@ -34,6 +34,10 @@ def _has_header(sample: Sample) -> bool:
     filled = [cell for cell in cells if not is_gap(cell, sample.options)]
     if 2 * sum(map(sample.is_text, filled)) > len(filled) or not cells or sample.has_years():
         return True
+    if all(split_mark(cell)[1] for cell in cells) and not any(
+        split_mark(cell)[1] for row in sample.body[:20] for cell in row
+    ):
+        return True  # such as 5%, 50% and 95%, above plain numbers
     if len(set(filled)) < len(cells):
         return False
     if names_labels(corner) or (sample.is_text(corner) and not sample.textual(0)):

@@ -1,5 +1,6 @@
 """A sheet of an xlsx workbook as a source of records. A row's number is its line."""
 
+import datetime as dt
 import io
 import re
 import zipfile
@@ -12,7 +13,7 @@ import pyarrow as pa
 from .._completion.labels import listed
 from . import limits
 from .extras import require
-from .grid import SAMPLE_CELLS, SAMPLE_RECORDS, Grid, cell_text
+from .grid import SAMPLE_CELLS, SAMPLE_RECORDS, Grid, cell_text, is_text_column
 from .options import ReadOptions, TableError
 
 # The start tag of a cell that is not empty.
@@ -36,9 +37,15 @@ class Workbook:
                 if each.visible == calamine.SheetVisibleEnum.Visible
             ]
             names = [_named_sheet(book.sheet_names, options)] if options.sheet else shown
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+            sheets = {name: _cells(book, name) for name in names}
         except calamine.CalamineError as error:
             raise TableError(f"this workbook is damaged ({error})") from None
+        unread = [name for name, rows in sheets.items() if rows is None]
+        sheets = {name: rows for name, rows in sheets.items() if rows is not None}
+        fault = f"the sheet {listed(unread)} has a date or a duration that is out of range"
+        if unread and not any(map(_holds_numbers, sheets.values())):
+            raise TableError(f"{fault}; correct that cell, or give it the format of a number")
+        self._warnings = [f"{fault}, and was passed over"] if unread else []
         name = _only_table(sheets, options)
         self.options, self.origin, self._rows = options, f"sheet {name!r}", sheets[name]
         start, count = options.skip or 0, min(SAMPLE_RECORDS, SAMPLE_CELLS // len(self._rows[0]) + 30)
@@ -63,7 +70,13 @@ class Workbook:
                         f"line {line}: {cell!r} lies to the right of the table; name its column, or clear it"
                     )
         lines = np.arange(first_line, first_line + len(rows), dtype=np.uint32)
-        return Grid([self._column(column) for column in cells[:width]], lines, typed=True)
+        columns = [self._column(column) for column in cells[:width]]
+        mixed = {
+            at: np.array(cells[at], object)
+            for at, column in enumerate(columns)
+            if is_text_column(column) and set(map(type, cells[at])) - {str}
+        }
+        return Grid(columns, lines, list(self._warnings), typed=True, mixed=mixed)
 
     def _column(self, cells: list[Any]) -> pa.ChunkedArray:
         """Cells of one type keep it, and a mixture becomes text."""
@@ -74,13 +87,35 @@ class Workbook:
             return pa.chunked_array(
                 [pa.array(cells, pa.float64()).cast(pa.int64() if whole else pa.float64())]
             )
-        if len(kinds) == 1:
+        if kinds == {dt.date, dt.datetime}:  # the reader gives a time at midnight as a date
+            cells = [
+                dt.datetime.combine(cell, dt.time()) if type(cell) is dt.date else cell for cell in cells
+            ]
+        if len(kinds) == 1 or kinds == {dt.date, dt.datetime}:
             return pa.chunked_array([cells])
         return pa.chunked_array([[self._text(cell) or None for cell in cells]], pa.string())
 
     def _text(self, cell: Any) -> str:
         text = cell_text(cell)
         return text.replace(".", ",") if isinstance(cell, float) and self.options.decimal == "," else text
+
+
+def _cells(book: Any, name: str) -> Any:
+    """The sheet's rows, or None if it has a time that Python cannot hold.
+
+    For some of those the reader, which is written in Rust, panics. That is no `Exception`, and has no class
+    that could be imported.
+    """
+    try:
+        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except BaseException as error:
+        if isinstance(error, OverflowError | ValueError) or type(error).__name__ == "PanicException":
+            return None
+        raise
+
+
+def _holds_numbers(rows: list[list[Any]]) -> bool:
+    return sum(not {int, float}.isdisjoint(map(type, row)) for row in rows) > 1
 
 
 def _named_sheet(names: list[str], options: ReadOptions) -> str:
@@ -97,10 +132,7 @@ def _only_table(sheets: dict[str, list[list[Any]]], options: ReadOptions) -> str
     used = [name for name, rows in sheets.items() if any(cell != "" for row in rows for cell in row)]
     if not used:
         raise TableError("the sheet is empty" if options.sheet else "the workbook is empty")
-    numeric = [
-        name for name in used if sum(not {int, float}.isdisjoint(map(type, row)) for row in sheets[name]) > 1
-    ]
-    candidates = numeric or used
+    candidates = [name for name in used if _holds_numbers(sheets[name])] or used
     if len(candidates) > 1:
         raise TableError(
             f"the sheets {listed(candidates, 20)} all hold data; choose one with {options.flag('sheet')}"

@@ -6,7 +6,6 @@ from decimal import Decimal
 from itertools import chain
 from typing import Any, BinaryIO
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from .extras import require
@@ -14,7 +13,8 @@ from .grid import Grid, cell_text, is_text_column
 from .options import TableError
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
-_TIMES = {dt.datetime: "yyyy-mm-dd hh:mm:ss", dt.date: "yyyy-mm-dd", dt.time: "hh:mm:ss"}
+_TIMES: dict[type, str] = {dt.datetime: "yyyy-mm-dd hh:mm:ss", dt.date: "yyyy-mm-dd", dt.time: "hh:mm:ss"}
+_TIMES[dt.timedelta] = "[h]:mm:ss"
 
 
 class _AllDigits(float):
@@ -44,13 +44,11 @@ def check_fits_workbook(header: list[list[Any]], grid: Grid) -> None:
             )
 
 
-def write_workbook(stream: BinaryIO, header: list[list[Any]], columns: list[pa.ChunkedArray]) -> None:
+def write_workbook(stream: BinaryIO, header: list[list[Any]], columns: list[list[Any]]) -> None:
     with require_writer().Workbook(stream, {"in_memory": True}) as book:
         sheet = book.add_worksheet()
         formats = {kind: book.add_format({"num_format": pattern}) for kind, pattern in _TIMES.items()}
-        for row, cells in enumerate(
-            chain(header, zip(*(column.to_pylist() for column in columns), strict=True))
-        ):
+        for row, cells in enumerate(chain(header, zip(*columns, strict=True))):
             for col, cell in enumerate(cells):
                 _write_cell(sheet, row, col, cell, formats)
 
@@ -58,9 +56,9 @@ def write_workbook(stream: BinaryIO, header: list[list[Any]], columns: list[pa.C
 def _write_cell(sheet: Any, row: int, col: int, cell: Any, formats: dict[type, Any]) -> None:
     if isinstance(cell, bool):
         sheet.write_boolean(row, col, cell)
-    elif isinstance(cell, int | float | Decimal) and math.isfinite(cell) and not _is_long_integer(cell):
+    elif isinstance(cell, int | float | Decimal) and math.isfinite(cell) and not _is_too_long(cell):
         sheet.write_number(row, col, _AllDigits(cell))
-    elif isinstance(cell, dt.date | dt.time) and _has_serial_number(cell):
+    elif isinstance(cell, dt.date | dt.time | dt.timedelta) and _has_serial_number(cell):
         sheet.write_datetime(
             row, col, cell, next(formats[kind] for kind in formats if isinstance(cell, kind))
         )
@@ -70,10 +68,12 @@ def _write_cell(sheet: Any, row: int, col: int, cell: Any, formats: dict[type, A
         sheet.write_string(row, col, text)
 
 
-def _is_long_integer(cell: Any) -> bool:
-    return isinstance(cell, int) and float(cell) != cell
+def _is_too_long(cell: Any) -> bool:
+    """Whether a float would lose digits of an integer or a decimal."""
+    return not isinstance(cell, float) and Decimal(repr(float(cell))) != cell
 
 
-def _has_serial_number(moment: dt.date | dt.time) -> bool:
-    """A workbook knows no time zones, and no dates before 1900."""
-    return getattr(moment, "tzinfo", None) is None and getattr(moment, "year", 1900) >= 1900
+def _has_serial_number(moment: dt.date | dt.time | dt.timedelta) -> bool:
+    """A workbook knows no time zones, and programs disagree about its dates before March 1900."""
+    is_early = isinstance(moment, dt.date) and (moment.year, moment.month) < (1900, 3)
+    return getattr(moment, "tzinfo", None) is None and not is_early

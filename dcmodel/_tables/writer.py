@@ -9,7 +9,8 @@ import numpy as np
 
 from .._atomic_writes import write_atomically
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+FORMULA_START = r"\s*[=+\-@＝＋－＠]|[\t\r]"
+_FORMULA = re.compile(FORMULA_START)
 _SIGNED_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?|-")
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 _LINES_AT_ONCE = 50_000
@@ -68,5 +69,8 @@ def _blanked(numbers: np.ndarray) -> np.ndarray:
 
 
 def text_cell(label: str) -> str:
-    text = defuse(label)
+    return quoted(defuse(label))
+
+
+def quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -64,7 +64,7 @@ def test_typed_files_hold_the_same_table_and_can_be_read_again(run, suffix):
         found = pd.read_parquet("out.parquet")
     assert found["site"].tolist() == ["007", "7", "Zoë", "b"] and found["count"].dtype == np.int64
     assert found["depth"].tolist() == [6, 0.30000000000000004, 7, 8.25]
-    assert "no gaps" in run(f"complete out.{suffix} --filled again.csv").err
+    assert "1 gap(s) stay in the column 'kind'" in run(f"complete out.{suffix} --filled again.csv").err
     assert text("again.csv") == FILLED.replace("1.50", "1.5").replace("1e3", "1000")
 
 
@@ -76,7 +76,7 @@ def test_no_cell_becomes_a_formula(run):
     sheet = openpyxl.load_workbook("out.xlsx").active
     assert [cell.value for cell in sheet["A"]] == ["=name", *words]
     assert {cell.data_type for cell in (*sheet["A"], *sheet["E"], *sheet[1])} == {"s"}
-    run("complete in.csv --filled out.csv")
+    assert "'=name', '-b', 'note', text that a spreadsheet" in run("complete in.csv --filled out.csv").err
     assert text("out.csv").startswith("'=name,a,'-b,c,note\n'=1+1,1.5,2.5,1.5,'=1+1\n'+A1,")
 
 
@@ -107,7 +107,7 @@ def test_parquet_keeps_its_index_order_and_types(run):
     )
     frame.to_parquet("in.parquet")
     assert run("complete in.parquet --filled out.parquet").status == 0
-    expected = frame.astype({"a": float}).fillna({"a": 2, "b": 2})
+    expected = frame.fillna({"a": 2, "b": 2})
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected)
 
 

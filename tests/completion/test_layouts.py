@@ -50,14 +50,14 @@ ROWS = [["site", *FRAME], *LABELLED.reset_index().to_numpy().tolist()]
 @pytest.mark.parametrize(
     "before, after, aside",
     [
-        ({"site": SITES}, {"ok": [True, False] * 6, "seen": "2024-03-01"}, ["ok", "seen"]),
+        ({"site": SITES}, {"ok": [True, False] * 6, "seen": "2024-03-01"}, []),
         ({"series": "rain", "site": SITES, "code": list("ABCDEFGHIJKL")}, {}, ["series", "code"]),
-        ({"kind": ["oak", "elm"] * 6, "site": SITES}, {}, ["kind"]),
-        ({"site": SITES}, {"area": ["02134", "10001"] * 6, "probe_id": range(12)}, ["area", "probe_id"]),
+        ({"kind": ["oak", "elm"] * 6, "site": SITES}, {}, []),
+        ({"site": SITES}, {"area": ["02134", "10001"] * 6, "probe_id": range(12)}, ["probe_id"]),
     ],
     ids=["flags and dates", "a constant first", "a group first", "codes"],
 )
-def test_text_columns_are_set_aside(tmp_path, before, after, aside):
+def test_text_columns_are_no_values_and_those_that_say_nothing_are_set_aside(tmp_path, before, after, aside):
     table = read(tmp_path, FRAME.assign(**before, **after)[[*before, *FRAME, *after]].to_csv(index=False))
     assert_holds(table)
     assert table.set_aside == aside and not table.warnings

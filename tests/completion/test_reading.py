@@ -88,6 +88,7 @@ SAVED_AS = {
     "fenced": lambda text: f"```csv\n{text}```\n",
     "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
+    "bzip2 -1": lambda text: bz2.compress(text.encode(), 1),
     "xz": lambda text: lzma.compress(text.encode()),
 }
 

@@ -65,7 +65,7 @@ def test_a_small_noisy_table_is_not_interpolated(complete, run):
     result = complete("pandas_index_and_day.csv", "--test pandas_index_and_day.csv")
     summary = dict(line.split(":", 1) for line in result.out.splitlines())
     assert result.err == "" and pd.read_csv("suspects.csv").empty
-    assert int(summary["rank"]) <= 2 and float(summary["MAE"]) > 0.2  # the noise is 0.3
+    assert int(summary.get("rank", 0)) <= 2 and float(summary["MAE"]) > 0.2  # the noise is 0.3
 
 
 @pytest.mark.parametrize(
@@ -76,10 +76,13 @@ def test_a_small_noisy_table_is_not_interpolated(complete, run):
         ("zero_means_unrated.csv", "", (30, 12), "there are no gaps, and 57% of the values are 0"),
         ("nbsp_in_label.csv", "", (7, 5), r"'Anna\xa0Berg' and 'Anna Berg' differ only in spaces"),
         ("bank_export.csv", "", (12, 7), "set aside:      Country Code, Indicator Name, Indicator Code"),
-        ("text_column_last.csv", "", (12, 5), "set aside:      kind"),
+        ("text_column_last.csv", "", (12, 5), "flag:           kind"),
         ("wide_with_score_column.csv", "", (20, 5), "a wide table"),
         ("wide_subject_A_to_J.csv", "", (20, 10), "a wide table"),
         ("value_first.tsv", "", (5, 6), "triples in columns date, station, level"),
+        ("gap_in_first_text_column.csv", "", (40, 3), "flag:           site"),
+        ("mixed_codes.csv", "", (40, 3), "set aside:      ticket"),
+        ("percent.csv", "", (40, 4), "count:          share"),
         ("two_dots_gap.csv", "", (20, 5), "a wide table"),
         ("long_third_key.csv", "--columns country,year,count", (6, 5), "'type' tells them apart"),
     ],
