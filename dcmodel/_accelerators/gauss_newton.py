@@ -1,7 +1,10 @@
-"""A move for small least-squares fits: damped Gauss-Newton steps on the tape itself.
+"""A move for small least-squares fits Φ = ½ ‖r(x)‖², by the Levenberg-Marquardt method:
 
-They are the steps that the loop would take, less the subproblem and its bound, which cost ten times as much.
-Each is kept only if Φ falls, and the point that they reach is judged like any other.
+    (JᵀJ + γ D) d = −Jᵀ r,
+
+where J is the Jacobian of r, and the diagonal D scales the variables (Nocedal and Wright, section 10.3).
+These are the steps that iLPA would take, but without the subproblem and its bound, which cost ten times as
+much. Each is kept only if Φ falls, and the point that they reach is judged like any other.
 """
 
 from typing import NamedTuple
@@ -12,26 +15,37 @@ from scipy.linalg import lapack
 from .._form import Model, Point, Scales
 from .._form.scales import ROUNDING
 from .._functions import Square
+from .._maps.forward import ForwardPass
 from .._maps.inspection import function_of
-from .._maps.linear import dense
 from .._maps.rows import end_to_end
-from .._method import thresholds as t
 from .._types import Array
 
 _MOST_TRIALS = 40
-"""Of one move, after which the loop measures the natural sizes again and looks at the clock."""
+"""The most steps of one move. After them the run measures the scales again and looks at the clock."""
 
 _MOST_WORK = 2e6
 """The multiply-adds of a dense JᵀJ up to which it costs less than a subproblem's overhead."""
 
 _MOST_FAILURES = 4
-"""After this many failures in a row, the loop takes over."""
+"""After this many failures in a row, iLPA's own steps take over."""
+
+_ACCEPTED, _VERY_SUCCESSFUL = 0.02, 0.7
+"""A step is taken from the first ratio of actual to predicted decrease on, and corrected below the second."""
+
+_GAMMA_FACTOR = 10.0
+"""The damping γ falls by at most this factor after a step."""
+
+_DAMPED = 1e-3
+"""γ shortens a step noticeably if its term is this fraction of the predicted decrease."""
+
+_LONGEST_CORRECTION = 0.7
+"""A correction that is longer than this fraction of the step is not a second-order effect."""
 
 
 class Descent(NamedTuple):
     point: Point
     has_settled: bool
-    """Whether the model there promises no more than rounding."""
+    """Whether the model there predicts a decrease of no more than rounding error."""
 
 
 class _Linear(NamedTuple):
@@ -46,7 +60,7 @@ class _Linear(NamedTuple):
 
 class GaussNewton:
     def __init__(self, model: Model, scales: Scales) -> None:
-        self._model, self._scales = model, scales
+        self._model, self._scales, self._forward = model, scales, ForwardPass(model.tape, model.weights)
         self._roots = np.sqrt(
             np.concatenate([2 * w + np.zeros(model.tape.sizes[slot]) for slot, w in model.weights.items()])
         )
@@ -65,30 +79,28 @@ class GaussNewton:
         )
 
     def descend(self, start: Point, gamma: float) -> Descent:
-        """From the γ of the step that led to `start`."""
+        """Take steps from `start`. `gamma` is the γ of the step that led there."""
         point, failures, linear = start, 0, self._linearised(start)
         metric = np.diag(np.ones(len(point.x)) / self._scales.unit**2)
-        gamma /= t.FACTOR
+        gamma /= _GAMMA_FACTOR
         for _ in range(_MOST_TRIALS):
             factor, step, is_singular = lapack.dposv(linear.normal + gamma * metric, -linear.slope)
             predicted, proximal = -linear.slope.dot(step) / 2, gamma * step.dot(metric).dot(step) / 2
             if is_singular or not predicted < np.inf:
                 break
-            if (
-                predicted <= linear.noise and proximal > t.HOLDING * predicted and not failures
-            ):  # γ may hide the rest
-                gamma /= t.FACTOR**2
+            if predicted <= linear.noise and proximal > _DAMPED * predicted and not failures:
+                gamma /= _GAMMA_FACTOR**2  # The damping may be hiding the rest of the decrease.
                 continue
             trial = self._at(point.x + step)
-            if predicted <= linear.noise:  # Φ cannot show this step's gain, but x has digits to gain from it
+            if predicted <= linear.noise:  # Φ cannot show this decrease, but the step still improves x.
                 is_level = trial.cost <= min(point.cost + linear.noise, start.cost)
                 return Descent(trial if is_level else point, not failures)
-            if t.GOOD * predicted > point.cost - trial.cost > -np.inf:
+            if _VERY_SUCCESSFUL * predicted > point.cost - trial.cost > -np.inf:
                 trial = self._corrected(point, trial, linear, factor)
             ratio = (point.cost - trial.cost) / predicted
-            if ratio >= t.ENOUGH:
+            if ratio >= _ACCEPTED:
                 point, failures, linear = trial, 0, self._linearised(trial)
-                gamma *= max(1 / t.FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
+                gamma *= max(1 / _GAMMA_FACTOR, 1 - (2 * ratio - 1) ** 3)  # Nielsen's rule
             elif (failures := failures + 1) < _MOST_FAILURES:
                 gamma *= max(2.0**failures, predicted / proximal)
             else:
@@ -96,11 +108,11 @@ class GaussNewton:
         return Descent(point, False)
 
     def _corrected(self, origin: Point, plain: Point, linear: _Linear, factor: Array) -> Point:
-        """The step again, with the residuals' error at its end added to them, if that does better."""
+        """Solve again with the residuals' linearisation error added, and keep that if it is better."""
         step = plain.x - origin.x
         error = self._residuals(plain) - linear.residuals - linear.jacobian.dot(step)
         correction = lapack.dpotrs(factor, -error.dot(linear.jacobian))[0]
-        if not self._scales.norm(correction) <= t.NEAR * self._scales.norm(step):
+        if not self._scales.norm(correction) <= _LONGEST_CORRECTION * self._scales.norm(step):
             return plain
         corrected = self._at(plain.x + correction)
         return corrected if corrected.cost < plain.cost else plain
@@ -109,11 +121,12 @@ class GaussNewton:
         return self._model.at(self._model.clip(x))
 
     def _residuals(self, point: Point) -> Array:
-        """Φ is half the sum of their squares."""
+        """Return r, of which Φ is half the sum of squares."""
         return self._roots * end_to_end([point.evaluation.arguments[slot] for slot in self._model.weights])
 
     def _linearised(self, point: Point) -> _Linear:
-        parts = [dense(point.evaluation.total_derivative(slot).matrix()) for slot in self._model.weights]
+        jacobians = self._forward.jacobians(point.evaluation)
+        parts = [jacobians[slot] for slot in self._model.weights]
         residuals, jacobian = self._residuals(point), self._roots[:, None] * end_to_end(parts)
         sizes = np.abs(residuals)
         noise = ROUNDING * sizes.dot(np.abs(jacobian).dot(np.abs(point.x)) + sizes)

@@ -1,4 +1,4 @@
-"""`dc.testing.check_backend`."""
+"""`dc.testing.check_backend`, which tests whether a backend keeps the contract of `dcmodel.subproblem`."""
 
 import time
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from .. import _backends
 from .._options import check_positive
 from .._reading import read
 from ..subproblem import Accuracy, Backend, Subproblem
-from .comparison import Answer, Judge, ask, size_of
+from .comparison import Answer, AnswerTests, ask, size_of
 from .linearization import linearize
 from .specimens import specimens
 
@@ -18,10 +18,34 @@ _LATE = 2.0
 
 
 def check_backend(backend: str | Backend, *, gap: float = 1e-6) -> list[str]:
-    """Hold a backend to the contract, on every built-in case whose functions it accepts.
+    """Test that a backend keeps the contract, on every built-in subproblem whose functions it accepts.
 
-    Returns the names of the cases that were run, or raises AssertionError with all that went wrong.
-    `gap` is the accuracy that the backend must reach, relative to the size of q's terms.
+    Each subproblem is solved four times: from a cold start, from a warm start of other sizes, to a loose
+    accuracy, and after its deadline. The points, values and bounds are compared with the conic backend's.
+
+    Parameters
+    ----------
+    backend : str or Backend
+        The backend, or its name.
+    gap : float, default 1e-6
+        The gap between value and bound that the backend must reach, relative to the size of the subproblem's
+        terms.
+
+    Returns
+    -------
+    list of str
+        The names of the subproblems that were tried.
+
+    Raises
+    ------
+    AssertionError
+        If the backend breaks the contract. The message lists all that went wrong.
+
+    Examples
+    --------
+    >>> import dcmodel as dc
+    >>> "linear constraints" in dc.testing.check_backend("dppasn")
+    True
     """
     check_positive("gap", gap)
     backend = _backends.load(backend)
@@ -48,7 +72,7 @@ class _Examiner:
         self.warm = None  # from the case before, whose sizes differ
 
     def breaches(self, subproblem: Subproblem) -> Iterator[str]:
-        """Those of the first call that has any."""
+        """Return the breaches of the contract in the first call that has any."""
         size, before = size_of(subproblem), _data(subproblem)
         reference = ask("the reference", _backends.load("conic"), subproblem, Accuracy(1e-10 * size))
         tight = Accuracy(self.gap * size)
@@ -61,7 +85,7 @@ class _Examiner:
         for call, (accuracy, warm) in calls.items():
             answer = ask(self.backend.name, self.backend, subproblem, accuracy, warm)
             faults = [
-                *Judge(subproblem, [answer, reference], 1.0).comparison().faults,
+                *AnswerTests(subproblem, [answer, reference], 1.0).comparison().faults,
                 *_shortfalls(answer, subproblem, accuracy),
             ]
             if _data(subproblem) != before:

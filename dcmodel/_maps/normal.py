@@ -62,14 +62,39 @@ class Factor(ABC):
 
 
 class Normal:
-    """H is symmetric or None, and may be indefinite. `previous` lends its symbolic work, where that fits."""
+    """The matrices M = H + Aᵀ diag(weights) A + diag(diagonal) of a Newton method, for fixed H and A.
+
+    ``factor(weights, diagonal)`` factorises M, and returns None if M is not positive definite. Otherwise it
+    returns an object whose ``solve(b)`` gives M⁻¹ b. The sparsity pattern is analysed only once.
+
+    Parameters
+    ----------
+    matrix : ndarray, sparse array or None
+        The symmetric matrix H, which may be indefinite. None stands for zero.
+    jacobian_matrix : ndarray or sparse array
+        The matrix A.
+    previous : Normal, optional
+        An earlier instance, whose analysis is used again if its pattern fits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dcmodel.subproblem import Normal
+    >>> normal = Normal(np.diag([1.0, -1.0]), np.array([[0.0, 1.0]]))
+    >>> normal.factor(np.array([0.0]), 0.0) is None
+    True
+    >>> normal.factor(np.array([5.0]), 0.0).solve(np.array([1.0, 8.0]))
+    array([1., 2.])
+    """
 
     def __init__(
         self, matrix: AnyMatrix, jacobian_matrix: AnyMatrix, previous: "Normal | None" = None
     ) -> None:
         rows, columns = jacobian_matrix.shape
         self._is_sparse = False
-        self._lent: _Layout | None = vars(previous).get("_layout", previous._lent) if previous else None
+        self._previous_layout: _Layout | None = (
+            vars(previous).get("_layout", previous._previous_layout) if previous else None
+        )
         self._rows: AnyMatrix
         self._matrix: AnyMatrix
         if (rows + columns) * columns**2 <= _TINY or _count(jacobian_matrix) > _CROWDED * columns * max(
@@ -86,8 +111,8 @@ class Normal:
 
     @cached_property
     def _layout(self) -> "_Layout | None":
-        """It waits for the first factorisation, as a backend may have no use for this matrix."""
-        layout, self._lent = self._lent, None
+        """The sparse layout. It is built at the first factorisation, as a backend may never ask for one."""
+        layout, self._previous_layout = self._previous_layout, None
         if not self._is_sparse:
             return None
         if layout is None or not layout.is_of(self._matrix, self._rows):
@@ -285,7 +310,7 @@ class _Sparse(Factor):
 
 
 def _dense_cost(rows: int, columns: int) -> float:
-    """Of multiplying out so many dense rows, and of the Cholesky factorisation."""
+    """Return the multiply-adds for multiplying out so many dense rows, and for the Cholesky factorisation."""
     fill = dense_fill(columns)
     fits = fill.work <= DENSE_BLOCK or 8 * _DENSE_COPIES * fill.entries <= memory_budget()
     return fill.work + rows * columns**2 / 2 if fits else inf
@@ -297,7 +322,7 @@ def _gram(rows: AnyMatrix, weights: Weights) -> Array:
 
 
 def _cholesky(matrix: Array) -> Factor | None:
-    """Of the lower triangle, in place."""
+    """Factorise the matrix in place, from its lower triangle."""
     upper = matrix.T
     if dense_fill(len(matrix)).work > DENSE_BLOCK:
         return None if eliminate(upper, len(matrix)) is None else _Dense(upper)
@@ -318,7 +343,7 @@ def _count(matrix: AnyMatrix) -> int:
 
 
 def _canonical(matrix: AnyMatrix) -> sp.csr_array:
-    """In CSR form, with sorted indices and no repeats."""
+    """Return the matrix in CSR form, with sorted indices and no repeated entries."""
     matrix = matrix if isinstance(matrix, sp.csr_array) else sp.csr_array(matrix)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()

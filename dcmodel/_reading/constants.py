@@ -49,7 +49,7 @@ def _terms_in_each_entry(atom: Any) -> int:
 
 
 def as_data(value: Any, expression: Any) -> AnyMatrix:
-    """Complex only if an imaginary part is not zero."""
+    """Return the value as data, which are complex only if some imaginary part is not zero."""
     if type(value) is np.ndarray and value.dtype == np.float64 and value.shape == expression.shape:
         return value
     kind: type = float
@@ -66,6 +66,8 @@ def check_finite(value: AnyMatrix, expression: Any, infinite: bool = False) -> N
     """With `infinite`, only NaN is refused."""
     entries = value if isinstance(value, np.ndarray) else value.data
     if entries.size == 1 and cmath.isfinite(entries.item()):
+        return
+    if entries.flags.forc and cmath.isfinite((flat := entries.ravel("K")) @ flat):  # BLAS is the quickest.
         return
     if not np.isfinite(entries).all() and (not infinite or np.isnan(entries).any()):
         bad = np.flatnonzero(~np.isfinite(entries))

@@ -1,6 +1,7 @@
-"""Rows that must be at most zero, or zero.
+"""How the rows g(x) ≤ 0 and g(x) = 0 of a constraint enter the composite form.
 
-Linear, piecewise linear and convex quadratic ones are held exactly. Most others become exact penalties.
+Linear, piecewise linear and convex quadratic rows are held exactly: they become bounds or sets that every
+iterate lies in. Most others become the exact penalty β max(g, 0) or β |g|.
 """
 
 from collections.abc import Callable
@@ -46,7 +47,7 @@ from .tied import TiedConstraint
 _MAXIMA = (Absolute, Maximum, NormInf, PositivePart)
 
 Terms = Callable[[], Array]
-"""The size of the constants that were added up in each row. It is found only when rows seem to clash."""
+"""The size of the constants that were added up in each row. It is found only when rows seem to conflict."""
 
 
 class Relations(Restrictions):
@@ -81,28 +82,28 @@ class Relations(Restrictions):
         self.constants.append((Affine(constants), source))
 
     def uncross(self, placement: Placement) -> bool:
-        """Let bounds meet where only rounding crossed them, and note a clash elsewhere. Whether any moved."""
+        """Let bounds meet where only rounding crossed them, or note a conflict. Return whether any moved."""
         crossed = placement.lower > placement.upper
         if not crossed.any():
             return False
-        floor, ceiling = np.full(len(crossed), -np.inf), np.full(len(crossed), np.inf)
+        greatest_lower, least_upper = np.full(len(crossed), -np.inf), np.full(len(crossed), np.inf)
         involved = []
         for number, (keys, lower, upper) in enumerate(self.bounds):
             index = placement.positions(keys)
             if crossed[index].any():
                 ends = np.where(np.isfinite(lower), lower, upper)
                 margin = MARGIN * np.maximum(self._bound_terms[number](), np.abs(ends))
-                np.maximum.at(floor, index, lower - margin)
-                np.minimum.at(ceiling, index, upper + margin)
+                np.maximum.at(greatest_lower, index, lower - margin)
+                np.minimum.at(least_upper, index, upper + margin)
                 involved.append((number, index, lower - margin, upper + margin))
-        if (floor > ceiling).any():
-            entry = np.argmax(floor > ceiling)
-            above = next(n for n, index, ends, _ in involved if floor[entry] in ends[index == entry])
-            below = next(n for n, index, _, ends in involved if ceiling[entry] in ends[index == entry])
+        if (greatest_lower > least_upper).any():
+            entry = np.argmax(greatest_lower > least_upper)
+            above = next(n for n, index, ends, _ in involved if greatest_lower[entry] in ends[index == entry])
+            below = next(n for n, index, _, ends in involved if least_upper[entry] in ends[index == entry])
             names = dict.fromkeys(describe(self.bound_sources[number]) for number in (above, below))
             self.contradiction = " together with ".join(names)
-            crossed &= floor <= ceiling
-        meeting = placement.upper.clip(floor, ceiling)
+            crossed &= greatest_lower <= least_upper
+        meeting = placement.upper.clip(greatest_lower, least_upper)
         for number, index, _, _ in involved:
             keys, lower, upper = self.bounds[number]
             lower = np.where(crossed[index], np.minimum(lower, meeting[index]), lower)
@@ -140,7 +141,9 @@ class Relations(Restrictions):
 
     def _hold(self, excess: Affine, equal: bool, terms: Terms) -> Held:
         penalties = len(self.penalties)
-        if excess.linear:
+        if _is_scalar_bound(excess):
+            held = self._scalar_bound(excess, equal, terms)
+        elif excess.linear:
             excess = self._without_constant_rows(excess, equal, terms)
             held = self._linear(excess, equal, terms)
         else:
@@ -157,7 +160,10 @@ class Relations(Restrictions):
         return np.resize(constant_terms(self._reader, source), size)  # a complex one has two rows an entry
 
     def _checked(self, constants: Array, terms: Terms) -> Array:
-        """Constants that must not be above zero, less their rounding. Any that still is makes a clash."""
+        """Return constants that must not be positive, less their rounding error.
+
+        One that is still positive after that is a conflict.
+        """
         if (constants <= 0).all():
             return constants
         sizes = terms()
@@ -168,8 +174,10 @@ class Relations(Restrictions):
         return np.where(is_false, constants, np.minimum(constants, 0.0))
 
     def _without_constant_rows(self, excess: Affine, equal: bool, terms: Terms) -> Affine:
-        """With the rows that no variable moves checked once, and left as zeros unless they clash."""
+        """With the rows that no variable moves checked once, and left as zeros unless they are false."""
         listed = excess.listed().merged(always=True)
+        if excess.size == 1 and len(listed.keys) and not listed.level:
+            return excess
         constant, values = np.bincount(listed.rows, minlength=excess.size) == 0, excess.offset
         if listed.level:
             ((values, changes, sizes),) = probe([excess])
@@ -180,6 +188,16 @@ class Relations(Restrictions):
         rest = listed.only(~constant[listed.rows])
         offset = np.where(constant, np.maximum(amounts, 0.0), excess.offset)
         return Affine(offset, rest.rows, rest.keys, rest.values, rest.nodes)
+
+    def _scalar_bound(self, excess: Affine, equal: bool, terms: Terms) -> Held:
+        """The commonest case of `_linear`, of which a model that is written entry by entry has thousands."""
+        slope, number = float(excess.values[0]), len(self.bounds)
+        end = -float(excess.offset[0]) / slope + 0.0
+        lower, upper = end if equal or slope < 0 else -np.inf, end if equal or slope > 0 else np.inf
+        self.bounds.append((excess.keys, np.array([lower]), np.array([upper])))
+        self.bound_sources.append(self._reader.graph.source)
+        self._bound_terms.append(lambda: terms() / abs(slope))
+        return Held("held exactly, as bounds", lambda found: found.of_bounds(number) / slope)
 
     def _linear(self, excess: Affine, equal: bool, terms: Terms) -> Held:
         listed = excess.listed().merged(always=True)
@@ -329,6 +347,11 @@ class Relations(Restrictions):
         self.convex_penalties.append(convex)
         treatment = f"{'convex' if convex else 'nonconvex'}: an exact penalty"
         return Held(treatment, lambda found: found.of_argument(node) @ signs)
+
+
+def _is_scalar_bound(excess: Affine) -> bool:
+    """Whether it is one row, with one entry of x."""
+    return excess.size == len(excess.keys) == 1 and not (excess.runs or excess.level or excess.values[0] == 0)
 
 
 def _on_boundary(multipliers: Array) -> Array:

@@ -68,9 +68,9 @@ class Conflict(NamedTuple):
 
 
 def conflict_of(outcome: Outcome, reading: Reading, settings: Settings) -> Conflict:
-    """The status stands even if there is no time to name the conflict."""
+    """Return the conflict of an infeasible outcome. Its status stands even if there is no time for that."""
     found = _in_the_model(outcome, reading, settings)
-    premises = [each.constraint for each in reading.replacements if each.forms_hessian]
+    premises = [each.constraint for each in reading.replacements if each.is_substituted]
     return Conflict([*found.sources, *premises], found.is_local) if found.sources and premises else found
 
 
@@ -165,7 +165,7 @@ def _local_conflict(reading: Reading, x: Array, multipliers: Multipliers | None)
 def _forces(
     reading: Reading, scaling: Scaling, found: StationaryMultipliers
 ) -> Iterator[tuple[Any, float, list[Node]]]:
-    """Each source, how much its term of the Lagrangian changes over a natural move, and what it bounds."""
+    """Each source, how much its term of the Lagrangian changes over one scale, and what it bounds."""
     model, given = reading.model, reading.constraints
     variables = {node.number: node for node in model.variables}
 

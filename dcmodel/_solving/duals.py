@@ -1,6 +1,7 @@
 """The dual values of the user's constraints, from the judge's multipliers at a stationary point.
 
-ζ prices the rows of ϑ1, and η the entries of x in h. The reading knows which each constraint became.
+ζ is the multiplier of the rows of ϑ1, and η that of the entries of x in h. The reading knows which rows or
+entries each constraint became.
 """
 
 from contextlib import suppress
@@ -35,7 +36,10 @@ _ON_KINK = 1e-7
 
 
 def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualValues:
-    """Empty unless the outcome is stationary. If there are no multipliers even so, its notes say that."""
+    """Return the dual values, which are empty unless the outcome is stationary.
+
+    If a stationary outcome has no multipliers, a note says so.
+    """
     if outcome.status != "stationary" or outcome.x is None or not reading.constraints.duals:
         return {}
     multipliers = outcome.multipliers
@@ -60,7 +64,10 @@ def dual_values(reading: Reading, outcome: Outcome, settings: Settings) -> DualV
 def duals_of_definitions(
     problem: cp.Problem, reading: Reading, outcome: Outcome, settings: Settings
 ) -> DualValues:
-    """Those of the equations that were read into atoms, from a subproblem of the model as written."""
+    """Return the dual values of the equations that presolve substituted into atoms.
+
+    They come from a subproblem of the model as it was written.
+    """
     equations = [each.constraint for each in reading.replacements if isinstance(each, Definition)]
     if outcome.status != "stationary" or outcome.x is None or not equations:
         return {}

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._plurals import noun_for
 from .._result import Result
 from ._style import BLUE, GREY, INK, ORANGE, check_result, new_figure
 
@@ -14,7 +15,26 @@ _FEASIBLE = 1e-5
 
 
 def starts(result: Result) -> "Figure":
-    """The sorted values of `dc.solve(..., starts=N)`. Each plateau is a local optimum."""
+    """Draw the values that the runs from several starts reached, in rising order.
+
+    Each plateau is the value of a local optimum, and its width shows how easily that is found.
+
+    Parameters
+    ----------
+    result : Result
+        What ``dc.solve(problem, starts=N)`` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import cvxpy as cp, dcmodel as dc
+    >>> x = cp.Variable(bounds=[-1, 2])
+    >>> result = dc.solve(cp.Problem(cp.Maximize(x**2)), starts=12, escape=False)
+    >>> dc.plots.starts(result).savefig("starts.png")
+    """
     check_result(result)
     if not result.runs:
         raise ValueError("This result has one start. Pass starts=N to dc.solve.")
@@ -24,7 +44,7 @@ def starts(result: Result) -> "Figure":
     feasible = stationary | np.array([run.violation <= _FEASIBLE for run in runs], dtype=bool)
     best = feasible & np.isclose(values, result.value, rtol=1e-5, atol=1e-5 * min(np.ptp([0, *values]), 1))
 
-    figure, (axes,) = new_figure(1, 1, (7, 4))
+    figure, (axes,) = new_figure(1, 1, (7, 4.3))
     for chosen, label, color, marker in (
         (best, "best value", BLUE, "o"),
         (stationary & ~best, "another stationary value", ORANGE, "o"),
@@ -34,15 +54,16 @@ def starts(result: Result) -> "Figure":
         if chosen.any():
             places, label = np.flatnonzero(chosen) + 1, f"{label} ({chosen.sum()})"
             axes.plot(places, values[chosen], marker, color=color, markersize=5, label=label)
-    title = f"No feasible point from {len(result.runs)} starts"
+    starts = f"{len(result.runs)} {noun_for(len(result.runs), 'start')}"
+    title = f"No feasible point from {starts}"
     if best.any():
         axes.axhline(result.value, color=BLUE, linewidth=0.8, zorder=0)
-        title = f"{best.sum()} of {len(result.runs)} starts reach the best value, {result.value:.6g}"
+        title = f"{best.sum()} of {starts} reach the best value, {result.value:.6g}"
     if len(runs) < len(result.runs):
         title += f"; {len(result.runs) - len(runs)} have no finite value"
     axes.set(title=title, xlabel="starts, sorted by value", ylabel="objective")
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.grid(alpha=0.25)
     if runs:
-        axes.legend(frameon=False)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -1,4 +1,4 @@
-"""What the rules share that act on CVXPY's expressions, before any row is read."""
+"""A variable that presolve replaces by an expression. `definitions.py` and `factoring.py` both do that."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,7 +21,7 @@ class Replacement(ABC):
     expression: cp.Expression
     implied: list[cp.Constraint]
     """The constraints that then hold by themselves, and are not read."""
-    forms_hessian: bool = True
+    is_substituted: bool = True
     """Whether a variable is read as the expression. If not, an equation ties the two."""
 
     @property
