@@ -8,12 +8,21 @@ import pandas as pd
 import pytest
 
 import dcmodel as dc
+from dcmodel._completion import fitting
+from dcmodel._completion.entries import Entries
+from dcmodel._completion.medians import better_medians
 from dcmodel._completion.mixed.forest import Forest
 from dcmodel._completion.mixed.series import interpolated
 from dcmodel._completion.mixed.timeline import Timeline
 from dcmodel._completion.mixed.validation import folds
 
 FILES = Path(__file__).parent / "files"
+
+
+@pytest.fixture(autouse=True)
+def brief_low_rank(monkeypatch):
+    """Where the low-rank fit only describes a table, its last solve has no bearing on the fills."""
+    monkeypatch.setattr(fitting, "_BRIEF", 1)
 
 
 @pytest.fixture
@@ -102,16 +111,27 @@ def test_a_small_category_far_from_the_rest_is_no_error(complete):
     assert (result.suspects["value"] < 100).all() and (result.table["mass"] - truth["mass"]).abs().max() < 100
 
 
-def test_a_wide_table_keeps_its_low_rank_but_not_for_a_column_that_it_cannot_predict(complete, run):
+def test_categories_are_filled_beside_a_low_rank_fit(complete):
     rng = np.random.default_rng(0)
     level = rng.normal(size=(240, 1))
     truth = pd.DataFrame(level + rng.normal(0, 0.05, (240, 12))).add_prefix("c")
     truth = truth.assign(c0=rng.normal(0, 0.5, 240), sign=np.where(level[:, 0] > 0, "up", "down"))
     given = with_gaps(truth, ["c0", "c1", "sign"])
-    model = dc.RobustCompletion(max_rank=1, offsets=True).fit(given.drop(columns="sign"))
-    assert model.method_ == "low rank" and set(model.median_columns_) <= {"c0"}
     result = complete(given, "--max-rank 1")
+    assert "low rank" in result.out and error(result.table, given, truth, "c1") < 0.1
     assert (result.table["sign"] == truth["sign"]).mean() > 0.98
+
+
+@pytest.mark.parametrize("is_wary, failing", [(False, [1, 2]), (True, [2])])
+def test_a_low_rank_column_that_loses_to_its_median_gets_it(is_wary, failing):
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(100, 3))
+    data, _ = Entries.sorted(*np.indices(table.shape).reshape(2, -1), table.ravel(), table.shape)
+    held = data.rows < 40
+    plain = np.abs(table[:40] - np.median(table[40:], axis=0))
+    errors = plain + [-0.5, 0.01, 2] + np.resize([0.3, -0.3], (40, 1))
+    found = better_medians(data, held, errors.ravel(), is_wary)
+    assert np.flatnonzero(~np.isnan(found)).tolist() == failing and found[2] == np.median(table[:, 2])
 
 
 def test_a_daily_series_is_filled_as_well_as_by_interpolation(complete):
