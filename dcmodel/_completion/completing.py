@@ -17,7 +17,7 @@ from .mixed.columns import Columns
 from .mixed.filling import fit_mixed, without
 from .mixed.guesses import Guesses
 from .mixed.panels import find_timeline
-from .mixed.regression import Regression
+from .mixed.regression import Regression, warps_of
 from .mixed.suspects import excused
 from .mixed.timeline import Timeline
 from .mixed.validation import folds
@@ -56,9 +56,10 @@ class WholeTable:
         It is tried with warps and without, as the blend will have both. `units` are the columns' scales.
         """
         table, held_out = self.context.table(self.data[~held].dense())[0], self.data[held]
-        models = [Regression.fit(table, self._columns, self.seed, is_sound=False)]
+        warps = warps_of(table, self._columns)
+        models = [Regression.fit(table, self._columns, self.seed, is_sound=False, warps=warps)]
         if models[0].design.bends:
-            models.append(Regression.fit(table, self._columns, self.seed, is_sound=False, warped=False))
+            models.append(Regression.fit(table, self._columns, self.seed, is_sound=False))
         at = self.context.rows(held_out.rows), held_out.cols
         errors = (np.abs(held_out.values - model.predict(table)[at]) for model in models)
         return min(errors, key=lambda each: np.minimum(each / units[held_out.cols], 1).sum())

@@ -9,7 +9,7 @@ from ..verdict import Verdict
 from .blend import Blend
 from .columns import Columns
 from .guesses import TREES, Guesses, RowGuesser
-from .regression import Regression
+from .regression import Regression, warps_of
 from .suspects import judge
 from .timeline import Timeline
 from .validation import folds
@@ -48,11 +48,14 @@ def fit_mixed(
     entries: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None,
 ) -> MixedFit:
     """Prepare to fill the columns `targets`. The verdict is on the `entries`, or else on the cells."""
+    # Every fold has the same warps. Otherwise the weights of a column that is barely skewed could be learnt
+    # for a regression other than the one that fills it.
+    warps = warps_of(table, columns)
 
     def refit(rest: np.ndarray, held: np.ndarray) -> Guesses:
-        return RowGuesser.fit(rest, columns, np.any(held, 0), seed, _TRIAL_TREES).guess(rest, held)
+        return RowGuesser.fit(rest, columns, warps, np.any(held, 0), seed, _TRIAL_TREES).guess(rest, held)
 
-    regression = Regression.fit(table, columns, seed, is_sound=False)
+    regression = Regression.fit(table, columns, seed, is_sound=False, warps=warps)
     filled = regression.filler.fill(regression.design.encode(table))
     rows, cols, values = entries or (*np.nonzero(~np.isnan(table)), table[~np.isnan(table)])
     verdict = judge((rows, cols, values), table, columns, regression, filled, timeline)
@@ -60,7 +63,7 @@ def fit_mixed(
     masks = folds(sound, targets, timeline, np.random.default_rng(seed))
     blend = Blend.fit(sound, columns, targets, masks, refit, timeline)
     modelled = np.isin(np.arange(len(columns)), list(blend.row_weights))
-    filler = MixedFiller(regression, RowGuesser.fit(sound, columns, modelled, seed), blend)
+    filler = MixedFiller(regression, RowGuesser.fit(sound, columns, warps, modelled, seed), blend)
     return MixedFit(filler, regression.decode(filled.predictions), sound, verdict)
 
 

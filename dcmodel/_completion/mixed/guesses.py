@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import mode
 
 from ..covariance.filler import some_rows
+from ..skew import Warp
 from .columns import Columns
 from .forest import Forest
 from .regression import Regression
@@ -47,18 +48,15 @@ class RowGuesser:
         cls,
         table: np.ndarray,
         columns: Columns,
+        warps: tuple[Warp, ...],
         targets: np.ndarray,
         seed: int,
         trees: int = TREES,
     ) -> "RowGuesser":
         """Prepare to guess the columns `targets`. The gross errors of `table` are already gaps."""
         rng = np.random.default_rng(seed)
-        regression = Regression.fit(table, columns, seed, is_sound=True)
-        straight = (
-            Regression.fit(table, columns, seed, is_sound=True, warped=False)
-            if regression.design.bends
-            else None
-        )
+        regression = Regression.fit(table, columns, seed, is_sound=True, warps=warps)
+        straight = Regression.fit(table, columns, seed, is_sound=True) if regression.design.bends else None
         guesser = cls(columns, regression, straight, {})
         table = table[some_rows(~np.isnan(table), rng)]
         standard, kept = regression.filler.screen(regression.design.encode(table))

@@ -14,6 +14,13 @@ _MOST_INDICATORS = 40  # a gap in a category is a gap in each of them, and a row
 _ROWS_FOR_EACH = 5  # rows for each indicator, so that a small table is not explained by its labels alone
 
 
+def warps_of(table: np.ndarray, columns: Columns) -> tuple[Warp, ...]:
+    return tuple(
+        Warp.of(observed(column)) if kind in (Kind.SKEWED, Kind.COUNT) else Warp()
+        for column, kind in zip(table.T, columns.kinds, strict=True)
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """Column k of the design comes from the table's column `sources[k]`.
@@ -26,7 +33,7 @@ class Design:
     warps: tuple[Warp, ...]
 
     @classmethod
-    def of(cls, table: np.ndarray, columns: Columns, warped: bool) -> "Design":
+    def of(cls, table: np.ndarray, columns: Columns, warps: tuple[Warp, ...]) -> "Design":
         """The commonest levels get indicators. Each category's first level is what remains without them."""
         plain, indicators = [], []
         for col in range(len(columns)):
@@ -38,10 +45,6 @@ class Design:
                 plain.append((col, np.nan))
         most = min(_MOST_INDICATORS, len(table) // _ROWS_FOR_EACH)
         parts = np.array(plain + [entry[1:] for entry in sorted(indicators)[:most]]).reshape(-1, 2)
-        warps = tuple(
-            Warp.of(observed(column)) if warped and kind in (Kind.SKEWED, Kind.COUNT) else Warp()
-            for column, kind in zip(table.T, columns.kinds, strict=True)
-        )
         return cls(parts[:, 0].astype(int), parts[:, 1], warps)
 
     @property
@@ -69,9 +72,10 @@ class Regression:
 
     @classmethod
     def fit(
-        cls, table: np.ndarray, columns: Columns, seed: int, is_sound: bool, warped: bool = True
+        cls, table: np.ndarray, columns: Columns, seed: int, is_sound: bool, warps: tuple[Warp, ...] = ()
     ) -> "Regression":
-        design = Design.of(table, columns, warped)
+        """`warps` has one for each column; without any, the regression is on the columns as they are."""
+        design = Design.of(table, columns, warps or (Warp(),) * len(columns))
         if not len(design.sources):  # only categories, each too varied for an indicator
             design = Design(np.zeros(1, int), np.array([-np.inf]), design.warps)
         encoded = design.encode(table)
