@@ -129,7 +129,7 @@ def test_a_low_rank_column_that_loses_to_its_median_gets_it(is_wary, failing):
     data, _ = Entries.sorted(*np.indices(table.shape).reshape(2, -1), table.ravel(), table.shape)
     held = data.rows < 40
     plain = np.abs(table[:40] - np.median(table[40:], axis=0))
-    errors = plain + [-0.5, 0.01, 2] + np.resize([0.3, -0.3], (40, 1))
+    errors = plain + np.array([-0.5, 0.01, 2]) + np.resize([0.3, -0.3], (40, 1))
     found = better_medians(data, held, errors.ravel(), is_wary)
     assert np.flatnonzero(~np.isnan(found)).tolist() == failing and found[2] == np.median(table[:, 2])
 
