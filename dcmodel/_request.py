@@ -27,6 +27,8 @@ class Request:
     options: Options | None = None
     may_fall_back: bool = True
     """Whether "auto" may hand a hard subproblem to the conic backend. It is not a keyword of `solve`."""
+    judged: bool = True
+    """If false, a run only finds a start for another, and claims nothing. It is not a keyword either."""
 
     def __post_init__(self) -> None:
         if self.tol is not None:

@@ -3,8 +3,6 @@
 from importlib import import_module
 from types import ModuleType
 
-import pytest
-
 MODULES = (
     "dcmodel",
     "dcmodel.plots",
@@ -24,11 +22,3 @@ def public_names():
             if not isinstance(thing, ModuleType) and thing not in found.values():
                 found[f"{module.__name__}.{name}"] = thing
     return found
-
-
-def with_examples():
-    """The names as test cases. The estimators have their examples in docs/completion.md only."""
-    lacking = pytest.mark.xfail(strict=True, reason="The docstring has no example.")
-    return [
-        pytest.param(name, marks=[lacking] * name.startswith("dcmodel.Robust")) for name in public_names()
-    ]

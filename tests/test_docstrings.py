@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from tests.public_names import public_names, with_examples
+from tests.public_names import public_names
 
 PUBLIC = public_names()
 FUNCTIONS = [name for name, thing in PUBLIC.items() if inspect.isfunction(thing)]
@@ -19,7 +19,7 @@ def section(thing, title):
     return found[1] if found else ""
 
 
-@pytest.mark.parametrize("name", with_examples())
+@pytest.mark.parametrize("name", public_names())
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")

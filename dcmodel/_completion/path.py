@@ -89,7 +89,7 @@ class Path:
             if stage.noise < _NEARLY_EXACT
             else _NOISY_TOL
         )
-        return self._solve(stage, entries, 1.0, tol=float(tol), max_iter=max_iter)
+        return self._solve(stage, entries, 1.0, tol=float(tol), max_iter=max_iter, judged=True)
 
     def _rough(self, stage: Stage, training: Entries, held_out: Entries) -> Stage:
         """Once the noise collapses, the rest may be the solver's error, which new columns must not fit."""
@@ -98,11 +98,14 @@ class Path:
             stage = self._solve(stage, training, _WIDER_KNEE, *_FINE)
         return replace(stage, noise=_noise(stage.factors, training, held_out))
 
-    def _solve(self, stage: Stage, entries: Entries, widening: float, tol: float, max_iter: int) -> Stage:
+    def _solve(
+        self, stage: Stage, entries: Entries, widening: float, tol: float, max_iter: int, judged: bool = False
+    ) -> Stage:
+        """The points along the path are only starts for later solves, so they need no certificate."""
         objective = stage.weights.objective(entries, stage.lam, stage.noise, _peak(stage.factors, entries))
         objective = replace(objective, knee=widening * objective.knee)
         factors, result = minimise(
-            objective, entries, stage.factors, backend=self.backend, tol=tol, max_iter=max_iter
+            objective, entries, stage.factors, backend=self.backend, tol=tol, max_iter=max_iter, judged=judged
         )
         stage = replace(stage, factors=factors, result=result)
         if result.status == "interrupted":

@@ -45,13 +45,22 @@ class Objective:
 
 
 def minimise(
-    objective: Objective, entries: Entries, start: Factors, *, backend: str, tol: float, max_iter: int
+    objective: Objective,
+    entries: Entries,
+    start: Factors,
+    *,
+    backend: str,
+    tol: float,
+    max_iter: int,
+    judged: bool,
 ) -> tuple[Factors, Result]:
-    """Solve from `start`, and drop the columns that died."""
+    """Solve from `start`, and drop the columns that died. Only a `judged` run can be stationary."""
     start = _in_svd_form(start)
     problem = _problem(objective, entries, start)
     # A conic solver would spend minutes on a step that the native backend finds hard, so none may take over.
-    request = Request(backend, tol, max_iter, escape=False, options=Options(), may_fall_back=False)
+    request = Request(
+        backend, tol, max_iter, escape=False, options=Options(), may_fall_back=False, judged=judged
+    )
     result = solve_request(problem, request, time.perf_counter())
     found = {variable.name(): np.asarray(variable.value) for variable in problem.variables()}
     del problem

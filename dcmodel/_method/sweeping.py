@@ -151,10 +151,10 @@ class Sweeping:
 def _fraction_needed(verdict: Verdict) -> float:
     """Estimate the fraction of the certificate at which a refused point's gradient would pass, or return 0.
 
-    The certificate is about the square of the gradient.
+    The certificate is about the square of the gradient. The estimate is halved, since each refusal is dear.
     """
     if verdict.refusal is not Refusal.UNBALANCED or verdict.certificate is None:
         return 0.0
     slopes = verdict.certificate.slopes
     shares = slopes.allowance[slopes.unbalanced] / np.abs(slopes.residual[slopes.unbalanced])
-    return float(np.nan_to_num(shares).min()) ** 2
+    return float(np.nan_to_num(shares).min()) ** 2 / 2

@@ -43,6 +43,7 @@ class Plan:
             np.inf if request.time_limit is None else began + request.time_limit,
             referee=conic,
             has_no_start=request.starts == 1 and bool(np.isnan(given).all()),
+            judged=request.judged,
             is_named=request.backend != "auto",
             may_escape=request.escape is not False,
         )

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import OutOfTime
 from .._form import Multipliers, Point
 from .._form.paraboloids import balanced
-from .._method.endings import Ended, Stopped, interrupted, out_of_time
+from .._method.endings import AtRest, Ended, Stopped, interrupted, out_of_time
 from .._method.ilpa import Ilpa
 from .._method.printed import PrintedIlpa
 from .._method.projection import project
@@ -102,6 +102,8 @@ class _Start:
         first = starter.along_interior_path(starter.admit(x, self._rng))
         starter.notes, self._trail = [], Trail(first)
         run, ending = self._descend(self._begin(self._kind, first))
+        if isinstance(ending, AtRest):
+            return Ended("iteration_limit", ending.message)
         search = self._search_after(run, ending, first, escape)
         while search and (found := _searched(search, run)):
             was_trapped, self._trail = run.verdict is None, Trail(found[0])
