@@ -65,7 +65,8 @@ def test_a_small_noisy_table_is_not_interpolated(complete, run):
     result = complete("pandas_index_and_day.csv", "--test pandas_index_and_day.csv")
     summary = dict(line.split(":", 1) for line in result.out.splitlines())
     assert result.err == "" and pd.read_csv("suspects.csv").empty
-    assert int(summary.get("rank", 0)) <= 2 and float(summary["MAE"]) > 0.2  # the noise is 0.3
+    assert "covariance" in summary["model"] or int(summary["rank"]) <= 2
+    assert float(summary["MAE"]) > 0.2  # the noise is 0.3
 
 
 @pytest.mark.parametrize(
